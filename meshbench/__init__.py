@@ -1,0 +1,28 @@
+"""Benchmark optimal power flow formulations. The names in ``__all__`` are the public API."""
+
+from importlib import import_module
+from typing import TYPE_CHECKING, Any
+
+from meshbench.errors import CaseWarning, InputError
+
+__version__ = "0.1.0"
+
+__all__ = [
+    "CaseWarning",
+    "InputError",
+    "build_model",
+    "derive_format",
+    "load_case",
+    "run_benchmark",
+    "solve",
+]
+
+if TYPE_CHECKING:
+    from meshbench.api import build_model, derive_format, load_case, run_benchmark, solve
+
+
+def __getattr__(name: str) -> Any:
+    # The numerical libraries take seconds to import, and `meshbench --help` needs none of them.
+    if name in __all__:
+        return getattr(import_module("meshbench.api"), name)
+    raise AttributeError(f"module 'meshbench' has no attribute {name!r}")

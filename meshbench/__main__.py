@@ -1,0 +1,3 @@
+from meshbench.cli import main
+
+main()

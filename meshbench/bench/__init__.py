@@ -1,0 +1,1 @@
+"""Plan runs, time them in worker processes, and store them."""

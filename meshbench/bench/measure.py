@@ -1,0 +1,114 @@
+"""What a worker process does: warm up, then time and check one run."""
+
+import gc
+from dataclasses import asdict
+from functools import cache
+
+import numpy as np
+
+from meshbench.bench import machine
+from meshbench.bench.plan import Task
+from meshbench.bench.runs_file import COLUMNS, Row
+from meshbench.errors import one_line
+from meshbench.methods.catalog import find_format
+from meshbench.methods.plugins import plugin_formats
+from meshbench.methods.run import run_format
+from meshbench.methods.solution import Solution
+from meshbench.network.build import build_network
+from meshbench.network.data import Network
+from meshbench.network.tables import tables_from_fields
+from meshbench.settings import Settings, Status
+from meshbench.verify.powerflow import try_dispatch
+
+
+def warm_up(format: str, settings: Settings) -> None:
+    """Keep imports and first calls out of the times."""
+    if format == "pypower":
+        _warm_up(("pypower",), None, settings.limit)
+    elif format != "matpower":  # which warms up inside Octave
+        _warm_up(("exact-1", "exact-4", "approx-1", "polar"), settings.solver, settings.limit)
+
+
+@cache
+def _warm_up(formats: tuple[str, ...], solver: str | None, limit: str) -> None:
+    network = _triangle()
+    for name in formats:
+        try:
+            solution = run_format(network, find_format(name, {}), Settings(limit, solver=solver))
+        except Exception:  # the real run will meet the same fault, and report it
+            continue
+        if solution._point:
+            try_dispatch(network, solution._point, limit)
+    gc.collect()
+    gc.freeze()  # so that collecting between runs need not scan the libraries
+
+
+def _triangle() -> Network:
+    bus = [[n, 3 if n == 1 else 1, 20, 5, 0, 1, 1, 1, 0, 0, 1, 1.1, 0.9] for n in (1, 2, 3)]
+    branch = [[n, n % 3 + 1, 0.01, 0.1, 0.02, 90, 0, 0, n == 3 and 1.02, 0, 1] for n in (1, 2, 3)]
+    fields = {
+        "baseMVA": 100,
+        "bus": bus,
+        "branch": branch,
+        "gen": [[n, 0, 0, 50, -50, 1, 100, 1, 90, 0] for n in (1, 2)],
+        "gencost": [[2, 0, 0, 3, 0.01, 10 * n, 0] for n in (1, 2)],
+    }
+    arrays = {name: np.array(value) for name, value in fields.items()}
+    return build_network(tables_from_fields(arrays, "warm-up"), "warm-up")
+
+
+def solve(task: Task) -> Solution:
+    """A failure of any kind is a result too."""
+    try:
+        choice = find_format(task.format, plugin_formats(task.plugins))
+        return run_format(task.network, choice, task.settings)
+    except Exception as error:
+        return failure(task, Status.ERROR, one_line(error))
+
+
+def failure(task: Task, status: Status, message: str) -> Solution:
+    limit = task.row.get("limit", task.settings.limit)
+    return Solution(task.network.name, task.format, "", str(status), message, limit, task.network)
+
+
+def measure(task: Task) -> Row:
+    """The run's row. Under the key `prices` it also holds the nodal prices, if there are any."""
+    gc.collect()
+    machine.reset_peak_memory()
+    solution = solve(task)
+    row = row_of(task, solution)
+    if task.format != "matpower":  # its memory is Octave's
+        row["peak_memory_mb"] = machine.peak_memory_mb()
+    return row | _consequences(task, solution) if solution.status == Status.SOLVED else row
+
+
+def row_of(task: Task, solution: Solution) -> Row:
+    return task.row | {name: value for name, value in vars(solution).items() if name in COLUMNS}
+
+
+def _consequences(task: Task, solution: Solution) -> Row:
+    network, point = task.network, solution._point
+    assert point is not None
+    row: Row = {"prices": point.price}
+    if task.format == "soc" and _has_convex_costs(network):
+        row["lower_bound"] = solution.objective
+    exact_families = () if task.settings.as_published else ("exact", "own-exact")
+    if task.row["family"] not in (*exact_families, "polar", "reference"):
+        outcome = try_dispatch(network, point, solution.limit)
+        row["pf_converged"] = outcome is not None
+        if outcome:
+            row |= {f"pf_{name}": value for name, value in asdict(outcome).items()}
+    return row
+
+
+def _has_convex_costs(network: Network) -> bool:
+    """Otherwise a solver's optimum of the relaxation may be local, and certifies nothing."""
+    units = network.generators
+    return all(
+        curve.is_convex(lowest, highest)
+        for curves, lower, upper in (
+            (network.p_costs, units.p_min, units.p_max),
+            (network.q_costs, units.q_min, units.q_max),
+        )
+        for curve, lowest, highest in zip(curves, lower, upper, strict=False)
+    )

@@ -1,0 +1,169 @@
+"""A sweep's runs, and the record of everything that decides their results."""
+
+import hashlib
+import json
+import math
+import os
+from collections.abc import Iterable, Mapping, Sequence
+from dataclasses import dataclass, field, replace
+from pathlib import Path
+from typing import Any
+
+from meshbench.bench import machine
+from meshbench.bench.runs_file import FORMAT_VERSION, KEY_LENGTH, Row, identity
+from meshbench.errors import InputError
+from meshbench.methods.catalog import RESERVED, Choice, family_of, name_of, select_formats
+from meshbench.methods.plugins import Plugin, plugin_formats, read_plugin
+from meshbench.methods.run import check_runnable
+from meshbench.network.build import scale_load
+from meshbench.network.data import Network
+from meshbench.settings import DEFAULT_PENALTY, Settings
+from meshbench.solvers.driver import BUILT_IN
+
+Case = tuple[Network, Mapping[str, float]]  # with the values published for it
+
+
+@dataclass(frozen=True)
+class Task:
+    """All that a worker needs for one run, wherever it is."""
+
+    network: Network
+    format: str
+    settings: Settings
+    plugins: tuple[Plugin, ...]
+    timeout: float | None
+    row: Row = field(default_factory=dict)  # the columns that are known beforehand
+
+
+@dataclass(frozen=True)
+class Sweep:
+    formats: Sequence[Choice]
+    settings: Settings
+    penalties: Sequence[float] = (DEFAULT_PENALTY,)
+    load_scales: Sequence[float] = (1.0,)
+    repeat: int = 1
+    timeout: float | None = None
+    plugins: tuple[Plugin, ...] = ()
+
+    def __post_init__(self) -> None:
+        for penalty in self.penalties:
+            replace(self.settings, penalty=penalty)  # refuses a bad one
+        if not self.penalties or not self.load_scales:
+            raise InputError("at least one penalty and one load scale are needed")
+        if not all(0 < scale < math.inf for scale in self.load_scales):
+            raise InputError("a load scale must be a finite number above 0")
+        if self.repeat < 1:
+            raise InputError("repeat must be 1 or more")
+        if self.timeout is not None and not 0 < self.timeout < 1e9:
+            raise InputError("the timeout must be a number of seconds above 0 and below 1e9")
+
+
+def make_sweep(
+    spec: str | Iterable[str],
+    settings: Settings,
+    plugin_files: Iterable[str | os.PathLike[str]],
+    **details: Any,
+) -> Sweep:
+    """Refuses unknown formats and solvers. `details` are further fields of the sweep."""
+    plugins = tuple(read_plugin(Path(file)) for file in plugin_files)
+    formats = select_formats(spec, plugin_formats(plugins))
+    check_runnable(formats, settings)
+    return Sweep(formats, settings, plugins=plugins, **details)
+
+
+def plan(sweep: Sweep, cases: Sequence[Case]) -> tuple[list[Task], dict[str, Any]]:
+    """The tasks in the order to run them, and the content of `run.json`."""
+    levels = [
+        (scale_load(network, scale), network.name, scale, published if scale == 1 else {})
+        for network, published in cases
+        for scale in dict.fromkeys(sweep.load_scales)
+    ]
+    names = [network.name for network, *_ in levels]
+    if len(set(names)) < len(names):
+        twice = next(name for name in names if names.count(name) > 1)
+        raise InputError(f"two cases are both called {twice!r}")
+    manifest = _manifest(sweep, [network for network, *_ in levels])
+    variants = [
+        (choice, penalty)
+        for choice in sweep.formats
+        for penalty in (dict.fromkeys(sweep.penalties) if _is_penalized(choice) else [0.0])
+    ]
+    tasks = []
+    for network, base_case, scale, published in levels:
+        # Repetitions go round the formats, so that a slow spell of the machine hits all alike.
+        for repetition in range(1, sweep.repeat + 1):
+            for choice, penalty in variants:
+                is_reference = family_of(choice) == "reference"
+                row = {
+                    "case": network.name,
+                    "format": name_of(choice),
+                    "repetition": repetition,
+                    "penalty": penalty,
+                    "family": family_of(choice),
+                    "limit": sweep.settings.reference_limit
+                    if is_reference
+                    else sweep.settings.limit,
+                    "as_published": sweep.settings.as_published,
+                    "timeout_s": sweep.timeout,
+                    "base_case": base_case,
+                    "load_scale": scale,
+                    "buses": len(network.buses),
+                    "branches": len(network.branches),
+                    **published,
+                }
+                row["run_key"] = run_key(manifest, row)
+                settings = replace(sweep.settings, penalty=penalty)
+                tasks.append(
+                    Task(network, name_of(choice), settings, sweep.plugins, sweep.timeout, row)
+                )
+    return tasks, manifest
+
+
+def run_key(manifest: Mapping[str, Any], row: Mapping[str, Any]) -> str:
+    """Equal only for runs of the same case content, format, settings and versions."""
+    inputs = (
+        identity(row),
+        manifest["cases"].get(row["case"]),
+        manifest["plugins"].get(row["format"]),
+        manifest["settings"],
+        manifest["versions"],
+    )
+    return f"k{_digest(inputs)}"[:KEY_LENGTH]  # the letter keeps it text in a spreadsheet
+
+
+def _is_penalized(choice: Choice) -> bool:
+    return not isinstance(choice, str) and choice.penalized
+
+
+def _digest(content: Any) -> str:
+    return hashlib.sha256(json.dumps(content, sort_keys=True).encode()).hexdigest()[:20]
+
+
+def _manifest(sweep: Sweep, networks: list[Network]) -> dict[str, Any]:
+    settings = sweep.settings
+    plugin_digest = _digest([plugin.source for plugin in sweep.plugins])
+    return {
+        "format_version": FORMAT_VERSION,
+        "settings": {
+            "limit": settings.limit,
+            "as_published": settings.as_published,
+            "solver": settings.solver,
+            "solver_options": dict(settings.solver_options),
+            "timeout_s": sweep.timeout and float(sweep.timeout),
+            "threads": 1,
+            "start": "flat voltages, angles that follow the phase shifts, mid-range generation",
+            "default_solver_options": {
+                name: {"tuned": dict(solver.TUNED_OPTIONS), "retry": dict(solver.SAFE_OPTIONS)}
+                for name, solver in BUILT_IN.items()
+            },
+        },
+        "formats": [name_of(choice) for choice in sweep.formats],
+        "penalties": list(sweep.penalties),
+        "load_scales": list(sweep.load_scales),
+        "repeat": sweep.repeat,
+        "cases": {network.name: network.digest for network in networks},
+        "plugins": {name_of(c): plugin_digest for c in sweep.formats if name_of(c) not in RESERVED},
+        "cpu": machine.cpu_name(),
+        "cores": os.cpu_count(),
+        "versions": machine.versions(),
+    }

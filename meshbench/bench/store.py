@@ -1,0 +1,146 @@
+"""A results folder: who may write to it, what survives a new command, and each run's saving."""
+
+import json
+import os
+import shutil
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager, suppress
+from itertools import count
+from pathlib import Path
+from typing import Any
+
+from filelock import FileLock, Timeout
+
+from meshbench.bench.plan import run_key
+from meshbench.bench.prices import PRICES, add_price_errors, encode_prices
+from meshbench.bench.runs_file import MANIFEST, RUNS, Row, encode_rows, read_manifest, read_runs
+from meshbench.errors import InputError
+from meshbench.files import unwritable, write_atomically
+
+EARLIER = "earlier"
+
+_STORED = (RUNS, MANIFEST, PRICES)
+_DERIVED = ("report.html", "report.tex", "reproduction.md", "reproduction.csv", "tables", "plots")
+
+
+@contextmanager
+def open_store(folder: Path, notify: Callable[[str], None]) -> Iterator["Store"]:
+    lock = FileLock(folder / ".lock")  # the system frees it if this process is killed
+    try:
+        folder.mkdir(parents=True, exist_ok=True)
+        lock.acquire(timeout=0)
+    except Timeout:
+        raise InputError(f"{folder}: another meshbench command is writing to it") from None
+    except OSError as error:
+        raise unwritable(folder, error) from None
+    try:
+        yield Store(folder, notify)
+    finally:
+        lock.release()
+
+
+class Store:
+    def __init__(self, folder: Path, notify: Callable[[str], None]) -> None:
+        self.folder = folder
+        self.rows: list[Row] = []
+        self._notify = notify
+
+    def begin(self, manifest: dict[str, Any], resume: bool, overwrite: bool) -> None:
+        """Leave in the folder only runs that belong with the new ones."""
+        try:
+            present = [name for name in _STORED + _DERIVED if (self.folder / name).exists()]
+            if resume and RUNS in present:
+                self._resume(manifest, present)
+            elif present and not overwrite:
+                self._notify(f"the earlier results are kept in {self._set_aside(present)}")
+            else:
+                for name in (PRICES, "reproduction.md", "reproduction.csv"):
+                    (self.folder / name).unlink(missing_ok=True)
+        except OSError as error:
+            raise unwritable(self.folder, error) from None
+        self._rewrite()
+        write_atomically(self.folder / MANIFEST, json.dumps(manifest, indent=2) + "\n")
+
+    def add(self, row: Row) -> None:
+        prices = row.pop("prices", None)
+        if prices is not None:
+            self._append(PRICES, encode_prices(row["run_key"], prices))
+        self._append(RUNS, encode_rows([row], header=False))
+        self.rows.append(row)
+
+    def finish(self, keys: list[str]) -> None:
+        """Put the rows in the planned order, after any others, and complete their price errors."""
+        order = {key: position for position, key in enumerate(keys)}
+        self.rows.sort(key=lambda row: order.get(row["run_key"], -1))
+        add_price_errors(self.rows, self.folder / PRICES)
+        self._rewrite()
+
+    def _resume(self, manifest: dict[str, Any], present: list[str]) -> None:
+        stored, warnings = read_runs(self.folder)
+        earlier = read_manifest(self.folder)
+        for warning in warnings:
+            self._notify(warning)
+        # Cases and formats that this command does not name stay, if their settings are the same.
+        known = manifest | {
+            part: earlier.get(part, {}) | manifest[part] for part in ("cases", "plugins")
+        }
+        self.rows = [
+            row
+            for row in stored
+            if row["run_key"] == run_key(known, row)
+            and (not row["penalty"] or row["penalty"] in manifest["penalties"])
+        ]
+        for part, column in (("cases", "case"), ("plugins", "format")):
+            kept = {row[column] for row in self.rows}
+            manifest[part] |= {name: value for name, value in known[part].items() if name in kept}
+        manifest["formats"] = list(
+            dict.fromkeys(manifest["formats"] + [r["format"] for r in self.rows])
+        )
+        if len(self.rows) < len(stored):
+            self._notify(
+                f"{len(stored) - len(self.rows)} of {len(stored)} stored runs are not reused "
+                f"({_changes(earlier, manifest)}); they are kept in {self._set_aside(present, True)}"
+            )
+
+    def _set_aside(self, names: list[str], keep_stored: bool = False) -> Path:
+        archive = next(
+            path for n in count(1) if not (path := self.folder / EARLIER / str(n)).exists()
+        )
+        archive.mkdir(parents=True)
+        for name in names:
+            move = shutil.copy2 if keep_stored and name in _STORED else shutil.move
+            move(self.folder / name, archive / name)
+        return archive
+
+    def _rewrite(self) -> None:
+        write_atomically(self.folder / RUNS, encode_rows(self.rows, header=True))
+
+    def _append(self, name: str, text: str) -> None:
+        path, size = self.folder / name, None
+        try:
+            with path.open("ab") as file:
+                size = file.tell()
+                file.write(text.encode(errors="replace"))
+                file.flush()
+                os.fsync(file.fileno())
+        except OSError as error:
+            with suppress(OSError, TypeError):
+                os.truncate(path, size)  # type: ignore[arg-type]
+            raise InputError(
+                f"{unwritable(path, error)}. The {len(self.rows)} runs stored so far are whole; "
+                "--resume goes on from them."
+            ) from None
+
+
+def _changes(earlier: dict[str, Any], manifest: dict[str, Any]) -> str:
+    if not earlier:
+        return f"there is no readable {MANIFEST}"
+    changed = [
+        name
+        for part in ("settings", "versions", "cases", "plugins")
+        for name, value in manifest[part].items()
+        if earlier.get(part, {}).get(name, value) != value
+    ]
+    if earlier.get("penalties") != manifest["penalties"]:
+        changed.append("penalty")
+    return f"changed: {', '.join(changed[:6])}" if changed else "their keys do not match"

@@ -1,0 +1,198 @@
+"""Worker processes that are reused from run to run, and replaced when one hangs or dies."""
+
+import ctypes
+import os
+import signal
+import sys
+import threading
+import time
+import warnings
+from collections.abc import Callable, Iterable, Iterator, Sequence
+from concurrent.futures import BrokenExecutor, CancelledError, ThreadPoolExecutor, as_completed
+from functools import partial
+from importlib import import_module
+from queue import SimpleQueue
+from typing import TYPE_CHECKING, Any, Self, TypeVar
+
+from loky import ProcessPoolExecutor
+
+from meshbench.bench import machine
+from meshbench.bench.runs_file import Row
+from meshbench.errors import InputError
+from meshbench.network.sources import CaseSource
+from meshbench.settings import ONE_THREAD, Status
+
+if TYPE_CHECKING:
+    from meshbench.bench.plan import Task
+    from meshbench.methods.solution import Solution
+    from meshbench.network.data import Network
+
+Result = TypeVar("Result")
+
+_WARM_UP_SECONDS = 300
+_PR_SET_PDEATHSIG = 1
+
+
+class Worker:
+    """One process. Each has an executor of its own, so that killing it spares the others."""
+
+    def __init__(self, idle_seconds: float | None = None) -> None:
+        self._idle_seconds = idle_seconds
+        self._executor: Any = None
+        self._closed = False
+        self._lock = threading.Lock()
+
+    def call(
+        self, function: Callable[..., Any], *arguments: Any, timeout: float | None = None
+    ) -> Any:
+        with self._lock:
+            if self._closed:
+                raise CancelledError
+            if self._executor is None:
+                self._executor = ProcessPoolExecutor(
+                    max_workers=1,
+                    timeout=self._idle_seconds,
+                    initializer=_enter_worker,
+                    initargs=(os.getpid(),),
+                    env=ONE_THREAD,
+                )
+            executor = self._executor
+        try:
+            return executor.submit(function, *arguments).result(timeout)
+        except (TimeoutError, BrokenExecutor):
+            self._kill()
+            raise
+
+    def solve(self, task: "Task") -> "Solution":
+        from meshbench.bench.measure import solve
+
+        return self._guarded(task, solve, lambda solution: solution)
+
+    def run(self, task: "Task") -> Row:
+        from meshbench.bench.measure import measure, row_of
+
+        row = self._guarded(task, measure, partial(row_of, task))
+        return row | {"machine": machine.machine_id(), "cpu": machine.cpu_name()}
+
+    def _guarded(
+        self, task: "Task", work: Callable[["Task"], Result], of_failure: Callable[[Any], Result]
+    ) -> Result:
+        from meshbench.bench.measure import failure, warm_up
+
+        try:
+            try:
+                self.call(warm_up, task.format, task.settings, timeout=_WARM_UP_SECONDS)
+            except BrokenExecutor:  # it died between two runs, which need cost neither
+                self.call(warm_up, task.format, task.settings, timeout=_WARM_UP_SECONDS)
+            return self.call(work, task, timeout=task.timeout)
+        except TimeoutError:
+            message = f"stopped after {task.timeout or _WARM_UP_SECONDS:g} s"
+            return of_failure(failure(task, Status.TIMEOUT, message))
+        except BrokenExecutor:
+            message = "the worker process crashed or was killed, perhaps for lack of memory"
+            return of_failure(failure(task, Status.ERROR, message))
+
+    def close(self) -> None:
+        self._closed = True
+        self._kill()
+
+    def _kill(self) -> None:
+        with self._lock:
+            executor, self._executor = self._executor, None
+        if executor:
+            executor.shutdown(kill_workers=True)
+
+
+class LocalPool:
+    """Workers on this machine."""
+
+    def __init__(self, jobs: int) -> None:
+        if jobs < 1:
+            raise InputError("jobs must be 1 or more")
+        # loky restarts a worker that has grown by 300 MB, and would tell the user.
+        warnings.filterwarnings("ignore", "A worker stopped while some jobs")
+        self._workers = [Worker() for _ in range(jobs)]
+        self._idle: SimpleQueue[Worker] = SimpleQueue()
+        for worker in self._workers:
+            self._idle.put(worker)
+        self._threads = ThreadPoolExecutor(jobs)
+
+    def __enter__(self) -> Self:
+        return self
+
+    def __exit__(self, *error: object) -> None:
+        self.close()
+
+    def close(self) -> None:
+        self._threads.shutdown(wait=False, cancel_futures=True)
+        for worker in self._workers:
+            worker.close()
+        self._threads.shutdown()
+
+    def preload(self) -> None:
+        """Have the workers import their libraries while the caller imports its own."""
+        for _ in self._workers:
+            self._threads.submit(self._on_idle_worker, Worker.call, _import_libraries)
+
+    def load(self, sources: Sequence[CaseSource]) -> Iterator["Network"]:
+        """The workers have pandapower imported anyway, and a damaged file can crash a reader."""
+        loading = self.map(_load, sources)
+
+        def result(source: CaseSource) -> "Network":
+            try:
+                return next(loading)
+            except BrokenExecutor:
+                raise InputError(
+                    f"{source.path}: damaged; the process reading it crashed"
+                ) from None
+
+        return map(result, sources)
+
+    def solve(self, task: "Task") -> "Solution":
+        return self._threads.submit(self._on_idle_worker, Worker.solve, task).result()
+
+    def map(self, function: Callable[[Any], Any], items: Iterable[Any]) -> Iterator[Any]:
+        return self._threads.map(
+            lambda item: self._on_idle_worker(Worker.call, function, item), items
+        )
+
+    def run_all(self, tasks: list["Task"]) -> Iterator[Row]:
+        """Each task's row, as soon as it ends."""
+        sharing = {"sharing": min(len(self._workers), len(tasks))}
+        started = (self._threads.submit(self._on_idle_worker, Worker.run, task) for task in tasks)
+        for future in as_completed(started):
+            yield future.result() | sharing
+
+    def _on_idle_worker(self, method: Callable[..., Any], *arguments: Any) -> Any:
+        worker = self._idle.get()
+        try:
+            return method(worker, *arguments)
+        finally:
+            self._idle.put(worker)
+
+
+def _import_libraries() -> None:
+    import_module("meshbench.bench.measure")
+    import_module("pandapower")
+
+
+def _load(source: CaseSource) -> "Network":
+    from meshbench.network.load import load_network
+
+    return load_network(source)
+
+
+def _enter_worker(parent: int) -> None:
+    signal.signal(signal.SIGINT, signal.SIG_IGN)  # on Ctrl-C the parent ends its workers
+    os.dup2(2, 1)  # a solver's log must not mix with the results
+    if sys.platform == "linux":  # reaches even native code that never lets a thread run
+        ctypes.CDLL(None).prctl(_PR_SET_PDEATHSIG, signal.SIGKILL)
+    threading.Thread(target=_exit_with, args=(parent,), daemon=True).start()
+
+
+def _exit_with(parent: int) -> None:
+    import psutil
+
+    while psutil.pid_exists(parent):
+        time.sleep(1)
+    os._exit(1)

@@ -1,0 +1,55 @@
+"""The command line: arguments and messages only. Each command imports what it needs when run."""
+
+import os
+import signal
+import sys
+
+import click
+
+from meshbench import __version__
+from meshbench.cli.listings import cases, formats
+from meshbench.cli.reports import compare, report
+from meshbench.cli.solve import solve
+from meshbench.cli.sweeps import reproduce, run
+from meshbench.errors import InputError
+from meshbench.settings import ONE_THREAD
+
+
+@click.group(context_settings={"help_option_names": ["-h", "--help"], "max_content_width": 100})
+@click.version_option(__version__, prog_name="meshbench")
+def commands() -> None:
+    """Benchmark optimal power flow formulations of the branch flow model for mesh networks.
+
+    \b
+    Examples:
+      meshbench run --case case118 --format all
+      meshbench run --suite paper --jobs 2
+      meshbench solve --case my_grid.m --format approx-3
+      meshbench reproduce
+
+    Exit status: 0 if all went well, 1 if a run did not solve or a comparison differs, 2 for bad
+    input, 130 if interrupted.
+    """
+
+
+for command in (run, solve, report, compare, reproduce, cases, formats):
+    commands.add_command(command)
+
+
+def main() -> None:
+    os.environ.update(ONE_THREAD)  # before NumPy loads
+    signal.signal(signal.SIGTERM, signal.default_int_handler)  # as a batch system sends it
+    for stream in (sys.stdout, sys.stderr):
+        stream.reconfigure(errors="replace")  # type: ignore[union-attr]
+    try:
+        status = commands.main(prog_name="meshbench", standalone_mode=False)
+    except click.ClickException as error:
+        error.show()
+        status = 2
+    except InputError as error:
+        click.echo(f"Error: {error}", err=True)
+        status = 2
+    except click.Abort:
+        click.echo("Interrupted.", err=True)
+        status = 130
+    sys.exit(status)

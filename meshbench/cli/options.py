@@ -1,0 +1,106 @@
+"""Options and messages that several commands share."""
+
+import shutil
+from collections.abc import Callable
+from contextlib import suppress
+from pathlib import Path
+from typing import TYPE_CHECKING, Any
+
+import click
+
+from meshbench.settings import LIMITS, SolverOptions
+
+if TYPE_CHECKING:
+    from meshbench.network.data import Network
+
+PATH = click.Path(path_type=Path, readable=False)
+
+Decorator = Callable[[Callable[..., Any]], Callable[..., Any]]
+
+
+def notify(message: str) -> None:
+    click.echo(f"Note: {message}", err=True)
+
+
+def warn_about(network: "Network") -> None:
+    for warning in network.warnings:
+        click.echo(f"Warning: {network.name}: {warning}", err=True)
+
+
+def terminal_width() -> int:
+    return shutil.get_terminal_size((200, 24)).columns
+
+
+def parse_numbers(context: click.Context, option: click.Parameter, text: str) -> list[float]:
+    try:
+        return [float(word) for word in text.split(",")]
+    except ValueError:
+        raise click.BadParameter(f"{text!r} is not a comma-separated list of numbers") from None
+
+
+def _parse_solver_options(
+    context: click.Context, option: click.Parameter, pairs: tuple[str, ...]
+) -> SolverOptions:
+    options = {}
+    for pair in pairs:
+        key, _, value = (part.strip() for part in pair.partition("="))
+        if not key or not value:
+            raise click.BadParameter(f"{pair!r} is not KEY=VALUE")
+        options[key] = _typed(value)
+    return options
+
+
+def _typed(text: str) -> str | int | float | bool:
+    for kind in (int, float):
+        with suppress(ValueError):
+            return kind(text)
+    return {"true": True, "false": False}.get(text.lower(), text)
+
+
+def _together(*decorators: Decorator) -> Decorator:
+    def decorate(command: Callable[..., Any]) -> Callable[..., Any]:
+        for decorator in reversed(decorators):
+            command = decorator(command)
+        return command
+
+    return decorate
+
+
+plugin_option = click.option(
+    "--plugin", "plugins", multiple=True, type=PATH, metavar="FILE",
+    help="A Python file with formats of your own. It is run as code.",
+)  # fmt: skip
+
+model_options = _together(
+    click.option(
+        "--limit", type=click.Choice(LIMITS, case_sensitive=False),
+        help="What a rating limits: current at the sending end (the default, unless a suite "
+        "says otherwise), current at both ends, or apparent power.",
+    ),
+    click.option("--as-published", is_flag=True, help="Use the paper's own conventions."),
+    click.option(
+        "--solver", metavar="NAME",
+        help="ipopt for all formats, or any solver that Pyomo can run. By default Ipopt solves "
+        "exact formats and Clarabel convex ones.",
+    ),
+    click.option(
+        "--solver-option", "solver_options", multiple=True, metavar="KEY=VALUE",
+        callback=_parse_solver_options,
+        help="Override a solver setting, such as max_iter=500 or ipopt.tol=1e-9.",
+    ),
+    plugin_option,
+)  # fmt: skip
+
+folder_options = _together(
+    click.option(
+        "--out", type=PATH, metavar="DIR",
+        help="The results folder; earlier results in it move to DIR/earlier. By default, a new "
+        "folder under results/.",
+    ),
+    click.option("--resume", is_flag=True, help="Reuse the stored runs that still apply."),
+    click.option("--overwrite", is_flag=True, help="Replace the earlier results."),
+    click.option(
+        "--jobs", type=click.IntRange(1, 4096), default=1, metavar="N",
+        help="Run so many at once on this machine.",
+    ),
+)  # fmt: skip

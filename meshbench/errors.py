@@ -1,0 +1,28 @@
+"""The error and the warning that meshbench addresses to its user."""
+
+import difflib
+from collections.abc import Iterable, Sequence
+
+
+class InputError(ValueError):
+    """Bad input. The message names the file, the place and the cause."""
+
+
+class CaseWarning(UserWarning):
+    """A case loaded, but something in it was left out or filled in."""
+
+
+def suggestion(word: str, known: Iterable[str]) -> str:
+    """A question that offers the known names nearest to a word, or nothing if none is near."""
+    by_lower = {name.lower(): name for name in known}
+    near = difflib.get_close_matches(word.lower(), by_lower, n=3, cutoff=0.7)
+    return f" Did you mean {' or '.join(by_lower[name] for name in near)}?" if near else ""
+
+
+def brief_list(items: Sequence[object], most: int = 6) -> str:
+    shown = ", ".join(str(item) for item in items[:most])
+    return shown if len(items) <= most else f"{shown} and {len(items) - most} more"
+
+
+def one_line(error: BaseException) -> str:
+    return " ".join(f"{type(error).__name__}: {error}".split())[:300]

@@ -1,0 +1,1 @@
+"""Run one format on one network, and judge the result."""

@@ -1,0 +1,1 @@
+"""From a `Network` and a format to a Pyomo model."""

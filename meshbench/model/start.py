@@ -1,0 +1,78 @@
+"""The starting point that all formats share. It comes from the network's data alone."""
+
+from dataclasses import dataclass
+
+import numpy as np
+from scipy.sparse import csr_array, diags_array
+from scipy.sparse.csgraph import breadth_first_order
+from scipy.sparse.linalg import spsolve
+
+from meshbench.network.data import Network
+
+
+@dataclass(frozen=True)
+class Start:
+    v: np.ndarray
+    theta: np.ndarray
+    pg: np.ndarray
+    qg: np.ndarray
+    shift: np.ndarray  # each branch's, moved by whole turns to fit `theta`
+
+
+def starting_point(network: Network) -> Start:
+    buses, generators = network.buses, network.generators
+    shift = _unwrapped_shifts(network)
+    return Start(
+        v=np.clip(1.0, buses.v_min, buses.v_max),
+        theta=fit_angles(network, shift),
+        pg=_middle(generators.p_min, generators.p_max, 0.0),
+        qg=np.clip(0.0, generators.q_min, generators.q_max),
+        shift=shift,
+    )
+
+
+def _middle(lower: np.ndarray, upper: np.ndarray, otherwise: float) -> np.ndarray:
+    bounded = np.isfinite(lower) & np.isfinite(upper)
+    middle = (np.where(bounded, lower, otherwise) + np.where(bounded, upper, otherwise)) / 2
+    return np.clip(middle, lower, upper)
+
+
+def _unwrapped_shifts(network: Network) -> np.ndarray:
+    """Shifts of 330° and −30° are the same, but only one keeps θ within ±90° round a loop."""
+    buses, branches = network.buses, network.branches
+    if abs(branches.shift).sum() < np.pi:
+        return branches.shift
+    ends = list(zip(branches.from_bus.tolist(), branches.to_bus.tolist(), strict=True))
+    # Where a branch has angle limits, they say which turn is meant.
+    centre = _middle(branches.angle_min, branches.angle_max, np.nan)
+    shifts = _nearest_turn(branches.shift, np.where(np.isnan(centre), branches.shift, centre))
+    delay = dict(zip(ends, shifts.tolist(), strict=True))
+    delay |= {(end, start): -shift for (start, end), shift in delay.items()}
+    graph = csr_array((np.ones(len(ends)), (branches.from_bus, branches.to_bus)), (len(buses),) * 2)
+    angle = np.where(buses.is_reference, buses.angle, np.nan)
+    references = np.flatnonzero(buses.is_reference)
+    for root in references[np.unique(buses.island[references], return_index=True)[1]]:
+        order, parent = breadth_first_order(graph, root, directed=False)
+        for bus in order[~buses.is_reference[order]].tolist():
+            angle[bus] = angle[parent[bus]] - delay[parent[bus], bus]
+    return _nearest_turn(branches.shift, angle[branches.from_bus] - angle[branches.to_bus])
+
+
+def _nearest_turn(angle: np.ndarray, target: np.ndarray) -> np.ndarray:
+    return angle + 2 * np.pi * np.round((target - angle) / (2 * np.pi))
+
+
+def fit_angles(network: Network, differences: np.ndarray) -> np.ndarray:
+    """The bus angles nearest to given differences across the branches, weighted by admittance."""
+    buses, branches = network.buses, network.branches
+    angle = np.where(buses.is_reference, buses.angle, 0.0)
+    free = np.flatnonzero(~buses.is_reference)
+    if not len(free) or not (differences.any() or angle.any()):
+        return angle
+    each = np.arange(len(branches))
+    places = np.tile(each, 2), np.concatenate([branches.from_bus, branches.to_bus])
+    incidence = csr_array((np.repeat([1.0, -1.0], len(each)), places), (len(each), len(buses)))
+    weighted = incidence[:, free].T @ diags_array(1 / np.hypot(branches.r, branches.x))
+    laplacian = (weighted @ incidence[:, free]).tocsc()
+    angle[free] = spsolve(laplacian, weighted @ (differences - incidence @ angle))
+    return angle

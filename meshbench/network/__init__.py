@@ -1,0 +1,1 @@
+"""From a case's name or path to an immutable, per-unit `Network`."""

@@ -1,0 +1,61 @@
+"""Cost curves in $/h, as functions of per-unit power."""
+
+from dataclasses import dataclass
+
+import numpy as np
+from numpy.polynomial import polynomial
+
+from meshbench.network.columns import PIECEWISE, Cost
+
+
+@dataclass(frozen=True)
+class Polynomial:
+    coefficients: tuple[float, ...]  # the constant first
+
+    def __call__(self, power: float) -> float:
+        value = 0.0
+        for coefficient in reversed(self.coefficients):
+            value = value * power + coefficient
+        return value
+
+    def is_convex(self, lowest: float, highest: float) -> bool:
+        if not any(self.coefficients[3:]):
+            return sum(self.coefficients[2:3]) >= 0
+        curvature = polynomial.polyder(self.coefficients, 2)
+        turns = polynomial.polyroots(polynomial.polytrim(polynomial.polyder(curvature))).real
+        points = np.clip([lowest, highest, *turns], max(lowest, -1e9), min(highest, 1e9))
+        return bool((polynomial.polyval(points, curvature) >= 0).all())
+
+
+@dataclass(frozen=True)
+class Piecewise:
+    """The largest of some straight lines, which is how MATPOWER reads a list of points."""
+
+    segments: tuple[tuple[float, float], ...]  # slope, intercept
+
+    def __call__(self, power: float) -> float:
+        return max(slope * power + intercept for slope, intercept in self.segments)
+
+    def is_convex(self, lowest: float, highest: float) -> bool:
+        return True
+
+
+CostCurve = Polynomial | Piecewise
+
+
+def cost_curve(row: np.ndarray, base_mva: float) -> CostCurve:
+    """The curve of a valid `gencost` row."""
+    if row[Cost.MODEL] == PIECEWISE:
+        power, cost = cost_points(row)
+        slopes = np.diff(cost) / np.diff(power)
+        intercepts = cost[:-1] - slopes * power[:-1]
+        segments = tuple(zip((slopes * base_mva).tolist(), intercepts.tolist(), strict=True))
+        return Piecewise(segments) if len(segments) > 1 else Polynomial(segments[0][::-1])
+    coefficients = row[Cost.COST : Cost.COST + int(row[Cost.NCOST])][::-1]
+    return Polynomial(tuple((coefficients * base_mva ** np.arange(len(coefficients))).tolist()))
+
+
+def cost_points(row: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    """The powers and costs of a piecewise linear `gencost` row."""
+    values = row[Cost.COST : Cost.COST + 2 * int(row[Cost.NCOST])]
+    return values[::2], values[1::2]

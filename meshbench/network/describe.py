@@ -1,0 +1,45 @@
+"""A case in figures, for `meshbench cases`."""
+
+import numpy as np
+
+from meshbench.network.costs import Piecewise
+from meshbench.network.data import Network
+
+
+def describe(network: Network) -> dict[str, str]:
+    buses, branches, generators = network.buses, network.branches, network.generators
+    tables, base = network.tables, network.base_mva
+    islands = int(buses.island.max()) + 1
+    shifters = branches.shift != 0
+    dispatchable = (generators.p_min < 0) & (generators.p_max <= 1e-9)
+    kinds = {
+        "piecewise linear" if isinstance(curve, Piecewise) else "polynomial"
+        for curve in network.p_costs + network.q_costs
+    }
+    costs = " and ".join(sorted(kinds)) + (", also on reactive power" if network.q_costs else "")
+    return {
+        "file": tables.source,
+        "base": f"{base:g} MVA",
+        "buses": _in_service(len(buses), len(tables.bus)),
+        "generators": _in_service(len(generators), len(tables.gen)),
+        "branches": _in_service(len(branches), len(tables.branch)),
+        "load": f"{buses.demand_p.sum() * base:.10g} MW, {buses.demand_q.sum() * base:.10g} Mvar",
+        "dispatchable loads": str(dispatchable.sum()),
+        "capacity": f"{generators.p_max.sum() * base:.10g} MW",
+        "costs": "none" if tables.gencost is None else costs,
+        "islands": str(islands),
+        "loops": str(len(branches) - len(buses) + islands),
+        "transformers": f"{((branches.tap != 1) | shifters).sum()} with a tap or a shift, "
+        f"{shifters.sum()} of them phase shifters",
+        "rated branches": str(np.isfinite(branches.rating).sum()),
+        "angle limits": str(
+            (np.isfinite(branches.angle_min) | np.isfinite(branches.angle_max)).sum()
+        ),
+        "degenerate branches": f"{((branches.r <= 0) | (branches.x <= 0)).sum()} "
+        f"(R = 0: {(branches.r == 0).sum()}, X = 0: {(branches.x == 0).sum()}, "
+        f"R < 0: {(branches.r < 0).sum()}, X < 0: {(branches.x < 0).sum()})",
+    }
+
+
+def _in_service(count: int, rows: int) -> str:
+    return str(count) if count == rows else f"{count} in service, of {rows}"

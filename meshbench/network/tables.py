@@ -1,0 +1,142 @@
+"""Case tables in MATPOWER's version 2 layout: what every reader's fields are brought to."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from meshbench.errors import InputError
+from meshbench.network.columns import Branch, Bus, Cost, Gen
+
+# Fields that describe or report, and so have no bearing on an optimal power flow.
+_DESCRIPTIVE = frozenset({
+    "areas", "bus_name", "gen_name", "branch_name", "gentype", "genfuel", "bus_geo", "internal",
+    "order", "et", "success", "iterations", "f", "x", "mu", "var", "nle", "nli", "nln", "lin",
+    "qdc", "nlc", "cost", "raw", "om",
+})  # fmt: skip
+_READ = frozenset({"version", "baseMVA", "bus", "gen", "branch", "gencost", "branch_g"})
+_KNOWN_EXTRAS = {"dcline": "DC lines", "dclinecost": "DC line costs", "if": "interface limits"}
+# Fields that change the optimum in the program that wrote them. A warning would not be enough.
+_REFUSED = {
+    "A": "user-defined constraints",
+    "N": "user-defined costs",
+    **{f"branch_{part}_asym": "asymmetric branches" for part in "rxgb"},
+}
+
+
+@dataclass(frozen=True, eq=False)
+class CaseTables:
+    """Input columns only, with out-of-service rows, the file's bus numbers and its units."""
+
+    source: str
+    base_mva: float
+    bus: np.ndarray
+    gen: np.ndarray
+    branch: np.ndarray
+    gencost: np.ndarray | None
+    branch_g: np.ndarray  # total shunt conductance of each branch, p.u.
+    warnings: tuple[str, ...] = ()
+
+
+def tables_from_fields(fields: Mapping[str, Any], source: str) -> CaseTables:
+    """Check the shapes of a case struct's fields, and bring them to the version 2 layout."""
+    for name in ("baseMVA", "bus", "gen", "branch"):
+        if name not in fields:
+            raise InputError(f"{source}: the case has no `{name}`")
+    base = _table(fields, "baseMVA", 1, source)
+    if base.size != 1 or not 0 < base.item() < np.inf:
+        raise InputError(f"{source}: `baseMVA` must be one positive number")
+    bus = _table(fields, "bus", Bus.VMIN + 1, source)
+    gen = _table(fields, "gen", Gen.PMIN + 1, source)
+    branch = _table(fields, "branch", Branch.BR_STATUS + 1, source)
+    gencost = _table(fields, "gencost", Cost.NCOST + 1, source) if "gencost" in fields else None
+
+    warnings = _unmodelled_fields(fields, source)
+    if _version(fields, gen, source) == "1":
+        if "version" not in fields and branch.shape[1] > Branch.ANGMIN:
+            warnings.append(
+                "the case states no version and has short generator rows, so like MATPOWER "
+                "meshbench reads it as version 1, without angle limits or capability curves"
+            )
+        gen, branch = gen[:, : Gen.PC1], branch[:, : Branch.ANGMIN]
+    branch = _to_width(branch, [0.0] * Branch.ANGMIN + [-360.0, 360.0])
+    branch[branch[:, Branch.TAP] == 0, Branch.TAP] = 1
+    return CaseTables(
+        source=source,
+        base_mva=base.item(),
+        bus=_to_width(bus, [0.0] * (Bus.VMIN + 1)),
+        gen=_to_width(gen, [0.0] * (Gen.APF + 1)),
+        branch=branch,
+        gencost=gencost if gencost is not None and gencost.size else None,
+        branch_g=_conductances(fields, len(branch), source),
+        warnings=tuple(warnings),
+    )
+
+
+def _table(fields: Mapping[str, Any], name: str, least_columns: int, source: str) -> np.ndarray:
+    table = fields[name]
+    if not isinstance(table, np.ndarray) or table.dtype.kind not in "biufc" or table.ndim > 2:
+        raise InputError(f"{source}: `{name}` is not a table of numbers")
+    if table.size == 0:
+        return np.zeros((0, least_columns))
+    if np.iscomplexobj(table) and table.imag.any():
+        raise InputError(f"{source}: `{name}` holds complex numbers")
+    table = np.atleast_2d(table.real).astype(float)
+    if table.shape[1] < least_columns:
+        raise InputError(
+            f"{source}, {name} row 1: {table.shape[1]} columns, "
+            f"but at least {int(least_columns)} are needed"
+        )
+    return table
+
+
+def _to_width(table: np.ndarray, defaults: list[float]) -> np.ndarray:
+    result = np.tile(defaults, (len(table), 1))
+    shared = min(len(defaults), table.shape[1])
+    result[:, :shared] = table[:, :shared]
+    return result
+
+
+def _version(fields: Mapping[str, Any], gen: np.ndarray, source: str) -> str:
+    if "version" not in fields:
+        return "2" if gen.shape[1] > Gen.APF else "1"
+    version = fields["version"]
+    if isinstance(version, np.ndarray) and version.size == 1 and version.dtype.kind in "iuf":
+        version = f"{version.item():g}"
+    if not isinstance(version, str) or version not in ("1", "2"):
+        raise InputError(f"{source}: `version` must be '1' or '2'")
+    return version
+
+
+def _conductances(fields: Mapping[str, Any], branches: int, source: str) -> np.ndarray:
+    """pandapower saves line conductance beside the branch table, which has no column for it."""
+    if "branch_g" not in fields:
+        return np.zeros(branches)
+    values = _table(fields, "branch_g", 1, source).ravel()
+    if len(values) != branches:
+        raise InputError(
+            f"{source}: `branch_g` has {len(values)} values for {branches} branches, so they "
+            "cannot be matched; save the pandapower network with to_json instead"
+        )
+    return values
+
+
+def _unmodelled_fields(fields: Mapping[str, Any], source: str) -> list[str]:
+    warnings = []
+    for name, value in fields.items():
+        if name in _READ or name in _DESCRIPTIVE or not _holds_numbers(value):
+            continue
+        if name in _REFUSED:
+            raise InputError(f"{source}: `{name}` holds {_REFUSED[name]}, which are not modelled")
+        meaning = f" ({_KNOWN_EXTRAS[name]})" if name in _KNOWN_EXTRAS else ""
+        warnings.append(f"`{name}`{meaning} is not modelled, and is left out")
+    return warnings
+
+
+def _holds_numbers(value: Any) -> bool:
+    if isinstance(value, dict):
+        return any(map(_holds_numbers, value.values()))
+    if isinstance(value, list):
+        return any(map(_holds_numbers, value))
+    return not isinstance(value, str) and 0 not in getattr(value, "shape", ())

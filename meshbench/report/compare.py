@@ -1,0 +1,93 @@
+"""What changed between two results folders."""
+
+import math
+from dataclasses import dataclass
+
+import numpy as np
+import pandas as pd
+
+from meshbench.report.results import Results
+from meshbench.report.table import Table
+from meshbench.report.tables import seconds
+
+_KEYS = ["case", "format", "penalty"]
+
+
+@dataclass(frozen=True)
+class Comparison:
+    tables: list[Table]
+    lines: list[str]
+    differs: bool
+
+
+def compare(old: Results, new: Results, tolerance: float, time_limit: float | None) -> Comparison:
+    """A run that NEW lacks is a difference. One that it adds is only listed."""
+    pairs = old.cells.merge(new.cells, "outer", on=_KEYS, suffixes=("_old", "_new"))
+    pairs["label"] = pairs.format + pairs.penalty.map(lambda xi: f" (ξ={xi:g})" if xi else "")
+    added = pairs.status_old.isna()
+    pairs = pairs[~added].fillna({"status_new": "missing"})
+    changed = pairs[pairs.status_old != pairs.status_new]
+    solved = pairs[(pairs.status_old == "solved") & (pairs.status_new == "solved")]
+    # Relative, but absolute below 1 $/h, where a solver's own tolerance is too.
+    change = (solved.objective_new - solved.objective_old) / solved.objective_old.abs().clip(
+        lower=1
+    )
+    moved = solved.assign(change=change)[~(change.abs() <= tolerance)]
+    times = _geometric_means(solved)
+    slower = times[times.ratio > (time_limit or math.inf)]
+
+    tables = [
+        Table(
+            "statuses",
+            "Changed statuses",
+            ["Case", "Format", "Old", "New"],
+            changed[["case", "label", "status_old", "status_new"]].to_numpy().tolist(),
+            text_columns=4,
+        ),
+        Table(
+            "objectives",
+            f"Objectives that differ by more than {tolerance:g}, relative",
+            ["Case", "Format", "Old [$/h]", "New [$/h]", "Change"],
+            [
+                [
+                    r.case,
+                    r.label,
+                    f"{r.objective_old:.6f}",
+                    f"{r.objective_new:.6f}",
+                    f"{r.change:+.1e}",
+                ]
+                for r in moved.itertuples()
+            ],
+            text_columns=2,
+        ),
+        Table(
+            "times",
+            "Time, as the geometric mean over the cases that both solved",
+            ["Format", "Old [s]", "New [s]", "New/old"],
+            [
+                [str(r.Index), seconds(r.old), seconds(r.new), f"{r.ratio:.2f}"]
+                for r in times.itertuples()
+            ],
+        ),
+    ]
+    lines = [
+        f"{len(pairs)} runs compared: {len(changed)} changed status, {len(moved)} changed objective."
+    ]
+    if len(times):
+        lines.append(f"Overall, NEW takes {np.exp(np.log(times.ratio).mean()):.2f} times as long.")
+    if time_limit:
+        lines.append(f"{len(slower)} formats take more than {time_limit:g} times as long.")
+    if added.any():
+        lines.append(f"{added.sum()} runs are only in NEW.")
+    for column in ("limit", "as_published", "solver", "cpu"):
+        if (solved[f"{column}_old"].astype(str) != solved[f"{column}_new"].astype(str)).any():
+            lines.append(f"The folders differ in their {column.replace('_', '-')} column.")
+    differs = bool(len(changed) or len(moved) or len(slower))
+    return Comparison([table for table in tables if table.rows], lines, differs)
+
+
+def _geometric_means(solved: pd.DataFrame) -> pd.DataFrame:
+    solved = solved.sort_values("rank_new")
+    logs = np.log(solved[["total_s_old", "total_s_new"]].clip(lower=1e-6))
+    means = np.exp(logs.groupby(solved.label, sort=False).mean()).set_axis(["old", "new"], axis=1)
+    return means.assign(ratio=means.new / means.old)

@@ -1,0 +1,43 @@
+"""Keep any text plain text in LaTeX and Markdown."""
+
+import re
+import unicodedata
+
+_LATEX = {
+    **{letter: f"\\{letter}" for letter in "_%&$#{}"},
+    # After `\\`, LaTeX would read a bracket or a star as an argument.
+    "[": "{[}", "]": "{]}", "*": "{*}", "`": r"\`{}",
+    "\\": r"\textbackslash{}", "~": r"\textasciitilde{}", "^": r"\textasciicircum{}",
+    "<": r"\textless{}", ">": r"\textgreater{}", "|": r"\textbar{}", '"': r"{\ttfamily\char34}",
+    "ξ": r"$\xi$", "×": r"$\times$", "–": "--", "ß": r"\ss{}", "ø": r"\o{}", "Ø": r"\O{}",
+    "æ": r"\ae{}", "Æ": r"\AE{}", "œ": r"\oe{}", "Œ": r"\OE{}", "ł": r"\l{}", "Ł": r"\L{}",
+}  # fmt: skip
+_ACCENTS = {
+    "\u0300": "`", "\u0301": "'", "\u0302": "^", "\u0303": "~", "\u0304": "=", "\u0306": "u",
+    "\u0307": ".", "\u0308": '"', "\u030a": "r", "\u030b": "H", "\u030c": "v", "\u0327": "c",
+}  # fmt: skip
+
+
+def latex(text: str) -> str:
+    """A letter that pdflatex has no font for is shown as its code point."""
+    letters = unicodedata.normalize("NFC", text)
+    return re.sub(r"(?<=-)(?=-)|(?<=')(?=')", "\0", letters).translate(_LatexLetters())
+
+
+class _LatexLetters(dict[int, str]):
+    def __missing__(self, code: int) -> str:
+        letter = chr(code)
+        if letter in _LATEX:
+            return _LATEX[letter]
+        if letter.isascii():
+            return letter if letter.isprintable() else "{}"  # which also breaks a ligature
+        base, *marks = unicodedata.normalize("NFD", letter)
+        if base.isascii() and base.isalpha() and len(marks) == 1 and marks[0] in _ACCENTS:
+            return f"\\{_ACCENTS[marks[0]]}{{{base}}}"
+        return f"(U+{code:04X})"
+
+
+def markdown(text: str) -> str:
+    # An underscore between two letters or digits is no markup, and case names are full of them.
+    escaped = re.sub(r"[\\`*{}\[\]#|~$]|(?<![^\W_])_|_(?![^\W_])", r"\\\g<0>", text)
+    return escaped.replace("&", "&amp;").replace("<", "&lt;").replace(">", "&gt;")

@@ -1,0 +1,187 @@
+"""Plots with the formats along the horizontal axis."""
+
+from typing import Any
+
+import numpy as np
+import pandas as pd
+from matplotlib.figure import Figure
+from matplotlib.patches import Patch
+
+from meshbench.report.results import Results
+from meshbench.report.style import (
+    CASE_COLOURS,
+    MARKERS,
+    family_colour,
+    legend_below,
+    log_axis,
+    new_figure,
+    shortened,
+)
+from meshbench.verify.check import MISMATCH_TOLERANCE_MVA
+
+GAP_FLOOR = 1e-12
+
+_NUMBERED = ("exact", "approx", "penalized")
+_RELAXED = ("approx", "penalized", "own-approx", "own-penalized", "refined", "soc")
+
+
+def loss_gaps(results: Results) -> Figure | None:
+    labels = _labels_with(results, "gap_q", _RELAXED)
+    if labels.empty:
+        return None
+    figure, panels = new_figure(4.4, rows=2, sharex=True)
+    for axes, column, kind in zip(panels, ("gap_p", "gap_q"), ("Active", "Reactive"), strict=True):
+        entries = _by_case(axes, results, labels, results.grid(column).clip(lower=GAP_FLOOR))
+        axes.set_ylabel(f"{kind} loss gap [p.u.]")
+        axes.set_ylim(
+            GAP_FLOOR / 4, 4 * max(results.cells.gap_q.max(), results.cells.gap_p.max(), 1)
+        )
+        log_axis(axes)
+    _format_axis(panels[-1], labels)
+    legend_below(figure, entries)
+    return figure
+
+
+def cost_error(results: Results) -> Figure | None:
+    labels = _labels_with(results, "cost_error", (*_RELAXED, "own-exact", "dc"))
+    if labels.empty:
+        return None
+    figure, (axes,) = new_figure(3.2)
+    errors = results.grid("cost_error", labels.index)
+    entries = _by_case(axes, results, labels, errors)
+    axes.axhline(0, color="black", linewidth=0.6, zorder=1)
+    axes.set_ylabel("Cost against the exact optimum [%]")
+    if errors.abs().max(axis=None) > 0.05:  # else one outlier flattens all the others
+        axes.set_yscale("symlog", linthresh=0.001, linscale=0.6)
+        axes.yaxis.set_major_formatter("{x:g}")
+        axes.minorticks_off()
+    _format_axis(axes, labels)
+    legend_below(figure, entries)
+    return figure
+
+
+def ac_mismatch(results: Results) -> Figure | None:
+    labels = _labels_with(results, "mismatch_mva")
+    if labels.empty:
+        return None
+    figure, (axes,) = new_figure(3.2)
+    entries = _by_case(axes, results, labels, results.grid("mismatch_mva").clip(lower=GAP_FLOOR))
+    line = axes.axhline(MISMATCH_TOLERANCE_MVA, color="black", linewidth=0.8, linestyle="--")
+    axes.set_ylabel("Largest AC mismatch [MVA]")
+    log_axis(axes)
+    _format_axis(axes, labels)
+    legend_below(figure, [*entries, (line, "tolerance")])
+    return figure
+
+
+def time_split(results: Results) -> Figure | None:
+    """Over the cases that every format shown has solved, so that the bars compare."""
+    labels = _labels_with(results, "total_s")
+    solved = results.grid("total_s", labels.index).notna()
+    while len(labels) and not solved.all().any():
+        labels = labels.drop(solved.sum(axis=1).idxmin())
+        solved = solved.loc[labels.index]
+    if labels.empty:
+        return None
+    cases = solved.columns[solved.all()]
+    times = {
+        column: results.grid(column, labels.index)[cases]
+        for column in ("build_s", "total_s", "fastest_s", "slowest_s")
+    }
+    total, fastest, slowest = (
+        np.exp(np.log(times[column].clip(lower=1e-6)).mean(axis=1))
+        for column in ("total_s", "fastest_s", "slowest_s")
+    )
+    build = total * (times["build_s"] / times["total_s"]).mean(axis=1).fillna(0)
+
+    figure, (axes,) = new_figure(3.0)
+    places, colours = _places(labels), labels.family.map(family_colour).tolist()
+    axes.bar(places, build, color=colours, alpha=0.35)
+    axes.bar(places, total - build, bottom=build, color=colours)
+    entries: list[tuple[Any, str]] = [
+        (Patch(color="#555555", alpha=0.35), "build"),
+        (Patch(color="#555555"), "solve"),
+    ]
+    if (slowest > fastest).any():
+        spread = [(total - fastest).clip(lower=0), (slowest - total).clip(lower=0)]
+        bars = axes.errorbar(places, total, spread, fmt="none", ecolor="#CC3311", capsize=1.5)
+        entries.append((bars, "fastest to slowest repetition"))
+    over = (
+        f"on {shortened(cases[0])}"
+        if len(cases) == 1
+        else f"geometric mean over {len(cases)} cases"
+    )
+    axes.set_title(f"Time, {over}")
+    axes.set_ylabel("Time [s]")
+    _format_axis(axes, labels)
+    legend_below(figure, entries)
+    return figure
+
+
+def _labels_with(results: Results, column: str, families: tuple[str, ...] = ()) -> pd.DataFrame:
+    labels = results.plotted
+    labels = labels[labels.family.isin(families)] if families else labels
+    return labels[results.grid(column, labels.index).notna().any(axis=1)]
+
+
+def _groups(labels: pd.DataFrame) -> pd.Series:
+    return labels.family.where(labels.family.isin(_NUMBERED), "")
+
+
+def _places(labels: pd.DataFrame) -> np.ndarray:
+    groups = _groups(labels)
+    return np.arange(len(labels)) + 0.8 * (groups != groups.shift()).cumsum().to_numpy()
+
+
+def _format_axis(axes: Any, labels: pd.DataFrame) -> None:
+    """The paper's formats by number, under their family's name, and the others by name."""
+    places, groups = _places(labels), _groups(labels)
+    ticks = [
+        name.split("-")[-1] if group else shortened(name, 16)
+        for name, group in zip(labels.format, groups, strict=True)
+    ]
+    axes.set_xticks(places, ticks)
+    for text, group in zip(axes.get_xticklabels(), groups, strict=True):
+        text.set_rotation(0 if group or len(labels) < 12 else 90)
+    for family in groups[groups != ""].unique():
+        xi = labels.penalty[groups == family].iloc[0]
+        axes.annotate(
+            f"penalized (ξ = {xi:g})" if family == "penalized" else family,
+            (places[groups == family].mean(), 0),
+            (0, -18),
+            xycoords=("data", "axes fraction"),
+            textcoords="offset points",
+            ha="center",
+            va="top",
+        )
+    axes.set_xlim(places[0] - 0.8, places[-1] + 0.8)
+
+
+def _by_case(
+    axes: Any, results: Results, labels: pd.DataFrame, grid: pd.DataFrame
+) -> list[tuple[Any, str]]:
+    """A marker for each case, or a box for each format where the cases are too many."""
+    places, grid = _places(labels), grid.loc[labels.index]
+    axes.grid(axis="x", visible=False)
+    for place in places[::2]:
+        axes.axvspan(place - 0.5, place + 0.5, color="#F4F4F4", linewidth=0, zorder=0)
+    count = len(results.cases)
+    if count > len(CASE_COLOURS):
+        boxes = axes.boxplot(
+            [row.dropna() for _, row in grid.iterrows()],
+            positions=places,
+            widths=0.6,
+            whis=(0, 100),
+            patch_artist=True,
+            manage_ticks=False,
+            medianprops={"color": "white"},
+        )["boxes"]
+        for box, family in zip(boxes, labels.family, strict=True):
+            box.set(facecolor=family_colour(family), edgecolor=family_colour(family))
+        return [(Patch(color="#555555"), f"quartiles and range of {count} cases")]
+    entries = []
+    for index, case in enumerate(results.cases):
+        offset = 0.75 * ((index + 0.5) / count - 0.5)
+        style = {"color": CASE_COLOURS[index], "markersize": 5 if count < 4 else 3.2, "mew": 0}
+        entries.append((axes.plot(places + offset, grid[case], MARKERS[index], **style)[0], case))
+    return entries

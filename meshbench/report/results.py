@@ -1,0 +1,139 @@
+"""Stored runs, reduced to one figure for each case and format."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+import pandas as pd
+
+from meshbench.bench.runs_file import COLUMNS, Row
+from meshbench.settings import DEFAULT_PENALTY, Status
+from meshbench.verify.check import MISMATCH_TOLERANCE_MVA, TOLERANCE
+
+TIME_SHIFT_S = 0.1
+FAILURE_FACTOR = 10
+
+_TIMES = ["build_s", "solve_s", "total_s"]
+_FAMILY_ORDER = (
+    "exact", "own-exact", "approx", "own-approx", "penalized", "own-penalized",
+    "refined", "polar", "soc", "dc", "reference",
+)  # fmt: skip
+
+
+def runs_frame(rows: Sequence[Row]) -> pd.DataFrame:
+    frame = pd.DataFrame(list(rows), columns=list(COLUMNS))
+    kinds = {str: object, float: float, int: "Int64"}
+    return frame.astype({name: kinds[kind] for name, kind in COLUMNS.items()})
+
+
+@dataclass(frozen=True)
+class Results:
+    """`cells` has one row for each case and label. A label is a format, with ξ if that varies.
+
+    A cell is solved only if all its repetitions are, and only then does it hold figures. Its
+    times are medians.
+    """
+
+    runs: pd.DataFrame
+    cells: pd.DataFrame
+    cases: list[str]
+    labels: pd.DataFrame  # format, family and penalty by label, in the order of the tables
+
+    def labels_of(self, *families: str) -> list[str]:
+        return self.labels.index[self.labels.family.isin(families)].tolist()
+
+    def grid(self, column: str, labels: Sequence[str] | None = None) -> pd.DataFrame:
+        """Labels down, cases across."""
+        grid = self.cells.pivot(index="label", columns="case", values=column)
+        return grid.reindex(
+            index=self.labels.index if labels is None else labels, columns=self.cases
+        )
+
+    @cached_property
+    def penalties(self) -> list[float]:
+        return sorted(set(self.labels.penalty[self.labels.family == "penalized"]))
+
+    @cached_property
+    def plotted(self) -> pd.DataFrame:
+        """The labels that plots by format show: of several penalties, the nearest to the paper's."""
+        distance = (self.labels.penalty - DEFAULT_PENALTY).abs()
+        nearest = distance.groupby(self.labels.format, sort=False).idxmin()
+        return self.labels.loc[nearest]
+
+    @cached_property
+    def ranking(self) -> pd.DataFrame:
+        """By success rate, then by the shifted geometric mean of time."""
+        cells = self.cells
+        slowest = cells.total_s.groupby(cells.case).transform("max")
+        failure = np.fmax(cells.timeout_s, FAILURE_FACTOR * slowest)
+        charged = np.log(cells.total_s.fillna(failure).where(slowest.notna()) + TIME_SHIFT_S)
+        by_label = cells.assign(charged=charged, error=cells.cost_error.abs()).groupby("label")
+        ranking = self.labels.assign(
+            solved=by_label.solved.sum(),
+            tried=by_label.size(),
+            verified=by_label.verified.sum(),
+            time=np.exp(by_label.charged.mean()) - TIME_SHIFT_S,
+            cost_error=by_label.error.mean(),
+            mismatch_mva=by_label.mismatch_mva.median(),
+        )
+        ranking["rate"] = ranking.solved / ranking.tried
+        return ranking.sort_values(["rate", "time"], ascending=[False, True], kind="stable")
+
+
+def summarise(rows: Sequence[Row]) -> Results:
+    runs = runs_frame(rows)
+    runs = runs.astype({name: float for name, kind in COLUMNS.items() if kind is int})
+    runs["penalty"] = runs.penalty.fillna(0)
+    runs["family"] = runs.family.where(runs.family != "", runs.format.map(_family))
+    runs["base_case"] = runs.base_case.where(runs.base_case != "", runs.case)
+    varies = runs.groupby("format").penalty.transform("nunique") > 1
+    runs["label"] = runs.format.where(
+        ~varies, runs.format + runs.penalty.map(" (ξ={:.10g})".format)
+    )
+    runs["solved"] = runs.status == Status.SOLVED
+
+    keys = ["case", "label"]
+    cells = runs.sort_values(["solved", "repetition"]).drop_duplicates(keys).set_index(keys)
+    times = runs.groupby(keys)[_TIMES]
+    cells[_TIMES] = times.median()
+    cells["fastest_s"], cells["slowest_s"] = times.min().total_s, times.max().total_s
+    cells = cells.reset_index()
+    figures = [*_TIMES, "fastest_s", "slowest_s", "objective", "gap_p", "gap_q", "mismatch_mva"]
+    cells.loc[~cells.solved, [*figures, "lower_bound", "price_error_mean", "price_error_max"]] = (
+        np.nan
+    )
+    cells["verified"] = (cells.mismatch_mva < MISMATCH_TOLERANCE_MVA) & (
+        cells.violation.fillna(0) <= TOLERANCE
+    )
+
+    labels = cells.groupby("label")[["format", "family", "penalty"]].first()
+    labels = labels.loc[sorted(labels.index, key=lambda label: _order(*labels.loc[label]))]
+    cells["rank"] = cells.label.map({label: rank for rank, label in enumerate(labels.index)})
+    cells = cells.sort_values("rank", kind="stable", ignore_index=True)
+    cells["exact_cost"] = cells.case.map(_exact_costs(cells))
+    scale = cells.exact_cost.abs().where(cells.exact_cost != 0)
+    cells["cost_error"] = 100 * (cells.objective - cells.exact_cost) / scale
+    bound = cells.case.map(cells.groupby("case").lower_bound.max())
+    gap = 100 * (cells.objective - bound) / cells.objective.abs().where(cells.objective != 0)
+    cells["certified_gap"] = gap.where(cells.verified)
+    return Results(runs, cells, runs.case.unique().tolist(), labels)
+
+
+def _exact_costs(cells: pd.DataFrame) -> pd.Series:
+    """The lowest verified exact cost. As published none may be verified, and the first stands."""
+    exact = cells[cells.solved & cells.family.isin(["exact", "polar"])]
+    lowest = exact[exact.verified & (exact.as_published != 1)].groupby("case").objective.min()
+    return lowest.combine_first(exact.groupby("case").objective.first())
+
+
+def _family(format: str) -> str:
+    stem = format.split("-")[0]
+    if stem in ("pypower", "matpower"):
+        return "reference"
+    return stem if stem in _FAMILY_ORDER else "own-approx"
+
+
+def _order(format: str, family: str, penalty: float) -> tuple[int, float, str]:
+    rank = _FAMILY_ORDER.index(family) if family in _FAMILY_ORDER else len(_FAMILY_ORDER)
+    return rank, penalty, format.rjust(len(family) + 3)  # so that exact-2 comes before exact-10

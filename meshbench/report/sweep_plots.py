@@ -1,0 +1,180 @@
+"""Plots across cases, penalties and load levels."""
+
+from typing import Any
+
+import numpy as np
+import pandas as pd
+from matplotlib.figure import Figure
+from matplotlib.lines import Line2D
+
+from meshbench.report.format_plots import GAP_FLOOR
+from meshbench.report.results import Results
+from meshbench.report.style import (
+    CASE_COLOURS,
+    MARKERS,
+    family_colour,
+    legend_below,
+    log_axis,
+    new_figure,
+)
+
+_ERROR_FLOOR_PCT = 1e-6
+
+
+def performance_profile(results: Results) -> Figure | None:
+    """Dolan and Moré's: the share of cases solved within a factor of the fastest format."""
+    times = results.grid("total_s", results.plotted.index).clip(lower=1e-6)
+    if len(times) < 2 or times.isna().all(axis=None):
+        return None
+    ratios = times / times.min()
+    end = 1.3 * ratios.max(axis=None)
+    leaders = _leaders(results)
+    figure, (axes,) = new_figure(3.2)
+    entries = []
+    for label, of_label in ratios.iterrows():
+        steps = np.sort(of_label.dropna())
+        shares = 100 * np.append(np.arange(len(steps) + 1), len(steps)) / len(results.cases)
+        style = (
+            {"linewidth": 1.8, "zorder": 3}
+            if label in leaders
+            else {"linewidth": 0.6, "alpha": 0.4}
+        )
+        colour = family_colour(results.labels.family[label])
+        dashes = "--" if label == "matpower" else "-"
+        (line,) = axes.step([1, *steps, end], shares, dashes, where="post", color=colour, **style)
+        if label in leaders:
+            entries.append((line, str(label)))
+    if len(leaders) < len(ratios):
+        entries.append((Line2D([], [], color="#999999", linewidth=0.6), "rest of each family"))
+    axes.set(xlabel="Time, as a multiple of the fastest format's", ylabel="Cases solved [%]")
+    axes.set(xlim=(0.98, end), ylim=(-2, 102))
+    log_axis(axes, "x")
+    legend_below(figure, entries)
+    return figure
+
+
+def accuracy_against_time(results: Results) -> Figure | None:
+    ranking = results.ranking.loc[results.plotted.index]
+    ranking = ranking[(ranking.solved > 0) & (ranking.time > 0)]
+    if len(ranking) < 2:
+        return None
+    quantities = [("mismatch_mva", "Median AC mismatch [MVA]", GAP_FLOOR)]
+    if ranking.cost_error.notna().any():
+        quantities.insert(0, ("cost_error", "Mean magnitude of cost error [%]", _ERROR_FLOOR_PCT))
+    figure, panels = new_figure(3.0, columns=len(quantities))
+    for axes, (column, title, floor) in zip(panels, quantities, strict=True):
+        entries = []
+        for index, (name, rows) in enumerate(ranking.groupby(_series(ranking), sort=False)):
+            style = {"color": family_colour(rows.family.iloc[0]), "markersize": 5, "alpha": 0.75}
+            values, marker = rows[column].clip(lower=floor), MARKERS[index % len(MARKERS)]
+            entries.append((axes.plot(rows.time, values, marker, mew=0, **style)[0], str(name)))
+        axes.set(xlabel="Time, shifted geometric mean [s]", ylabel=title)
+        log_axis(axes, "x")
+        log_axis(axes)
+    legend_below(figure, entries)
+    return figure
+
+
+def time_against_size(results: Results) -> Figure | None:
+    cells = results.cells[results.cells.solved & results.cells.label.isin(results.plotted.index)]
+    if cells.buses.nunique() < 2:
+        return None
+    figure, (axes,) = new_figure(3.2)
+    entries = []
+    for index, (name, rows) in enumerate(cells.groupby(_series(cells), sort=False)):
+        by_size, colour = rows.groupby("buses"), family_colour(rows.family.iloc[0])
+        median = by_size.total_s.median()
+        line = "-" if len(median) <= 40 else ""
+        marker = MARKERS[index % len(MARKERS)]
+        entries.append((axes.plot(median, marker + line, color=colour, mew=0)[0], str(name)))
+        spread = by_size.fastest_s.min(), by_size.slowest_s.max()
+        axes.vlines(median.index, *spread, color=colour, linewidth=0.8, alpha=0.5)
+    axes.set(xlabel="Buses", ylabel="Time, median and range [s]")
+    log_axis(axes, "x")
+    log_axis(axes)
+    legend_below(figure, entries)
+    return figure
+
+
+def penalty_sweep(results: Results) -> Figure | None:
+    cells = results.cells[results.cells.solved & results.cells.family.str.endswith("penalized")]
+    if cells.penalty.nunique() < 2:
+        return None
+    # Without an exact solution, the cost is set against that at the smallest penalty.
+    first = cells.sort_values("penalty").groupby(["case", "format"]).objective.transform("first")
+    has_exact = cells.cost_error.notna().any()
+    cells = cells.assign(
+        cost=cells.cost_error if has_exact else 100 * (cells.objective / first - 1)
+    )
+    against = "the exact optimum" if has_exact else "the smallest ξ"
+    figure, panels = new_figure(2.9, columns=3)
+    entries = _trends(panels, cells, "penalty", "case", f"Cost against {against} [%]", "-")
+    penalties = sorted(cells.penalty.unique())
+    for axes in panels:
+        axes.set_xlabel("ξ [$/h per Mvar]")
+        axes.set_xscale("symlog", linthresh=min(xi for xi in penalties if xi > 0), linscale=0.8)
+        shown = penalties[:: 1 + (len(penalties) - 1) // 6]
+        axes.set_xticks(shown, [f"{xi:g}" for xi in shown])
+        axes.minorticks_off()
+    legend_below(figure, entries)
+    return figure
+
+
+def load_levels(results: Results) -> Figure | None:
+    cells = results.cells[results.cells.solved & results.cells.label.isin(results.plotted.index)]
+    cells = cells[cells.family.str.endswith(("approx", "penalized"))]
+    if cells.load_scale.nunique() < 2:
+        return None
+    figure, panels = new_figure(2.9, columns=3)
+    by_case, kinds = {}, []
+    for family, dashes in (("approx", "-"), ("penalized", "--")):
+        of_family = cells.family.str.endswith(family)
+        if of_family.any():
+            shown = cells.assign(cost=cells.cost_error)
+            shown.loc[~of_family, ["cost", "gap_p", "gap_q"]] = np.nan
+            title = "Cost against the exact optimum [%]"
+            entries = _trends(panels, shown, "load_scale", "base_case", title, dashes)
+            by_case = by_case or {name: line for line, name in entries}
+            kinds.append((Line2D([], [], color="#555555", linestyle=dashes), family))
+    for axes in panels:
+        axes.set_xlabel("Load level")
+    legend_below(figure, [*((line, name) for name, line in by_case.items()), *kinds])
+    return figure
+
+
+def _trends(
+    panels: Any, cells: pd.DataFrame, across: str, case: str, cost_title: str, dashes: str
+) -> list[tuple[Any, str]]:
+    """Both gaps and the cost, as the median over formats: for each case, or over many."""
+    count = cells[case].nunique()
+    names = cells[case] if count <= len(CASE_COLOURS) else [f"median of {count} cases"] * len(cells)
+    titles = {
+        "gap_p": "Active loss gap [p.u.]",
+        "gap_q": "Reactive loss gap [p.u.]",
+        "cost": cost_title,
+    }
+    entries = []
+    for index, (name, rows) in enumerate(cells.groupby(np.array(names))):
+        medians = rows.groupby(across)[list(titles)].median()
+        for axes, column in zip(panels, titles, strict=True):
+            values = medians[column] if column == "cost" else medians[column].clip(lower=GAP_FLOOR)
+            (line,) = axes.plot(values, MARKERS[index] + dashes, color=CASE_COLOURS[index])
+        entries.append((line, str(name)))
+    for axes, (column, title) in zip(panels, titles.items(), strict=True):
+        axes.set_ylabel(title)
+        if column != "cost":
+            axes.set_ylim(GAP_FLOOR / 4, 4 * max(cells.gap_q.max(), 1))
+            log_axis(axes)
+        elif cells.cost.isna().all():
+            axes.set_title("needs an exact format in the run")
+    return entries
+
+
+def _series(rows: pd.DataFrame) -> pd.Series:
+    """The paper's families count as one series each, and every other format as its own."""
+    return rows.family.where(rows.family.isin(["exact", "approx", "penalized"]), rows.format)
+
+
+def _leaders(results: Results) -> list[str]:
+    ranking = results.ranking[results.ranking.index.isin(results.plotted.index)]
+    return ranking.index[~_series(ranking).duplicated()].tolist()

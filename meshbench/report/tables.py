@@ -1,0 +1,226 @@
+"""The paper's Tables V to XII, and the tables that go beyond it."""
+
+import math
+from collections.abc import Callable, Iterator, Sequence
+
+import numpy as np
+import pandas as pd
+
+from meshbench.report.context import limit_note, reference_note, timing_notes
+from meshbench.report.results import FAILURE_FACTOR, TIME_SHIFT_S, Results
+from meshbench.report.table import Table
+from meshbench.settings import Status
+
+Style = Callable[[float], str]
+
+MARKS: dict[str, str] = {
+    Status.INACCURATE: "inaccurate",
+    Status.INFEASIBLE: "infeasible",
+    Status.ITERATION_LIMIT: "iter. limit",
+    Status.TIMEOUT: "timeout",
+    Status.ERROR: "error",
+}
+_NOT_RUN, _NO_VALUE = "not run", "n/a"
+
+_EXACT = ("exact", "own-exact", "polar", "reference")
+_CONVEX = ("approx", "own-approx", "own-penalized", "refined", "soc", "dc")
+
+
+def cost(value: float) -> str:
+    """Cents, or as many more decimals as give five digits."""
+    decimals = 4 - math.floor(math.log10(abs(value))) if 0 < abs(value) < math.inf else 2
+    return f"{value:z.{min(max(decimals, 2), 6)}f}"
+
+
+def fixed(decimals: int) -> Style:
+    return lambda value: f"{value:z.{decimals}f}"
+
+
+def scientific(value: float) -> str:
+    return f"{value:z.2e}"
+
+
+seconds = fixed(3)
+
+
+def all_tables(results: Results) -> list[Table]:
+    """Those that the runs do not support have no rows."""
+    tables = [*paper_tables(results), ranking_table(results), *_trust_tables(results)]
+    return [*tables, published_table(results), _resource_table(results)]
+
+
+def paper_tables(results: Results) -> Iterator[Table]:
+    exact, convex = results.labels_of(*_EXACT), results.labels_of(*_CONVEX)
+    plain = results.labels_of("approx", "own-approx", "soc")
+    penalized = results.labels_of("penalized", "own-penalized", "refined")
+    limits, timing = [limit_note(results)], timing_notes(results)
+    reference = reference_note(results)
+    xi = [f"ξ = {results.penalties[0]:g} $/h per Mvar."] if len(results.penalties) == 1 else []
+    for name, title, labels, column, style, notes in (
+        ("05_exact_objective", "V. Objective of the exact OPF model [$/h]",
+         exact, "objective", cost, limits + reference),
+        ("06_exact_time", "VI. Time of the exact OPF model [s]",
+         exact, "total_s", seconds, timing + reference),
+        ("07_approx_objective", "VII. Objective of the approximate OPF model [$/h]",
+         convex, "objective", cost, limits),
+        ("08_approx_time", "VIII. Time of the approximate OPF model [s]",
+         convex, "total_s", seconds, timing),
+        ("09_gap_p", "IX. Largest gap of the active power loss [p.u.]",
+         plain, "gap_p", scientific, []),
+        ("10_gap_q", "X. Largest gap of the reactive power loss [p.u.]",
+         plain, "gap_q", scientific, ["The reactive loss is often not unique, so it depends on the solver."]),
+        ("11_penalized_gap_p", "XI. Largest gap of the active power loss, with the penalty [p.u.]",
+         penalized, "gap_p", scientific, xi),
+        ("12_penalized_gap_q", "XII. Largest gap of the reactive power loss, with the penalty [p.u.]",
+         penalized, "gap_q", scientific, xi),
+    ):  # fmt: skip
+        yield _by_case(results, f"table_{name}", f"Table {title}", labels, column, style, notes)
+
+
+def cells_text(
+    results: Results, labels: Sequence[str], column: str, style: Style
+) -> list[list[str]]:
+    """One row for each label, in which only a solved run is a number."""
+    values = results.grid(column, labels).to_numpy(float).tolist()
+    statuses = results.grid("status", labels).to_numpy().tolist()
+    diverged = (results.grid("pf_converged", labels) == 0).to_numpy().tolist()
+
+    def text(value: float, status: Status, no_flow: bool) -> str:
+        if status != Status.SOLVED:
+            return MARKS.get(status, _NOT_RUN)
+        if math.isnan(value):
+            return "diverged" if no_flow and column.startswith("pf_") else _NO_VALUE
+        return style(value)
+
+    return [
+        [label, *map(text, *row)]
+        for label, *row in zip(labels, values, statuses, diverged, strict=True)
+    ]
+
+
+def _by_case(
+    results: Results,
+    name: str,
+    title: str,
+    labels: Sequence[str],
+    column: str,
+    style: Style,
+    notes: Sequence[str] = (),
+) -> Table:
+    rows = cells_text(results, labels, column, style) if labels else []
+    return Table(name, title, ["Format", *results.cases], rows, notes)
+
+
+def _having(results: Results, column: str) -> list[str]:
+    present = set(results.cells.label[results.cells[column].notna()])
+    return [label for label in results.labels.index if label in present]
+
+
+def _trust_tables(results: Results) -> Iterator[Table]:
+    flowed, priced = _having(results, "pf_converged"), _having(results, "price_error_mean")
+    penalized = results.labels_of("penalized")
+    flow = ["From a Newton power flow that holds the dispatch's active powers and voltages."]
+    exact = ["Against the cheapest exact solution of the case in this run."]
+    for name, title, labels, column, style, notes in (
+        ("penalized_objective", "Generation cost with the penalty, which it excludes [$/h]",
+         penalized, "objective", cost, []),
+        ("penalized_time", "Time with the penalty [s]",
+         penalized, "total_s", seconds, timing_notes(results)),
+        ("cost_error", "Cost error [%]",
+         _having(results, "cost_error"), "cost_error", fixed(4), exact),
+        ("ac_mismatch", "Largest AC power mismatch at a bus [MVA]",
+         list(results.labels.index), "mismatch_mva", scientific, []),
+        ("certified_gap", "Certified optimality gap [%]",
+         _having(results, "certified_gap"), "certified_gap", fixed(3),
+         ["The distance of each verified AC solution from the lower bound of soc."]),
+        ("dispatch_cost", "If the dispatch is used: true cost [$/h]",
+         flowed, "pf_cost", cost, flow),
+        ("dispatch_voltage", "If the dispatch is used: worst voltage violation [p.u.]",
+         flowed, "pf_voltage_pu", fixed(4), flow),
+        ("dispatch_active", "If the dispatch is used: worst active power violation [MW]",
+         flowed, "pf_active_mw", fixed(2), flow),
+        ("dispatch_reactive", "If the dispatch is used: worst reactive power violation [Mvar]",
+         flowed, "pf_reactive_mvar", fixed(2), flow),
+        ("dispatch_branch", "If the dispatch is used: worst branch overload [% of rating]",
+         flowed, "pf_branch_pct", fixed(2), flow),
+        ("price_error_mean", "Mean error of the nodal prices [$/MWh]",
+         priced, "price_error_mean", fixed(3), exact),
+        ("price_error_max", "Largest error of the nodal prices [$/MWh]",
+         priced, "price_error_max", fixed(3), exact),
+    ):  # fmt: skip
+        yield _by_case(results, name, title, labels, column, style, notes)
+
+
+def or_mark(style: Style, value: float) -> str:
+    return _NO_VALUE if pd.isna(value) else style(value)
+
+
+def ranking_table(results: Results) -> Table:
+    rows = [
+        [
+            str(label),
+            str(rank),
+            f"{row.solved} of {row.tried}",
+            or_mark(seconds, row.time if row.solved else np.nan),
+            or_mark(fixed(4), row.cost_error),
+            or_mark(scientific, row.mismatch_mva),
+        ]
+        for rank, (label, row) in enumerate(results.ranking.iterrows(), start=1)
+    ]
+    header = ["Format", "Rank", "Solved", "Time [s]", "Cost error [%]", "Mismatch [MVA]"]
+    method = (
+        f"Time is the geometric mean over cases, shifted by {TIME_SHIFT_S:g} s. A failure counts as "
+        f"{FAILURE_FACTOR} times the case's slowest success, or as the timeout if that is longer. "
+        "Cost error is the mean magnitude, and mismatch the median, over the solved cases."
+    )
+    return Table("ranking", "Formats by success rate, then time", header, rows, [method])
+
+
+def published_table(results: Results) -> Table:
+    cells = results.cells[results.cells.published_ac.notna() & (results.cells.limit == "mva")]
+    rows = []
+    for case in results.cases:
+        of_case = cells[cells.case == case]
+        if len(of_case):
+            rows.append([case, *_beside_published(of_case)])
+    header = ["Case", "AC, PGLib", "AC, ours", "Difference [%]", "SOC gap, PGLib [%]"]
+    header += ["SOC gap, ours [%]", "DC, PGLib", "DC, ours"]
+    note = (
+        "Costs in $/h, with MVA limits. PGLib prints five digits. Its DC model takes the "
+        "susceptance from R and X and leaves out taps and shifts; ours is MATPOWER's."
+    )
+    return Table("pglib_baseline", "PGLib's published baseline beside ours", header, rows, [note])
+
+
+def _beside_published(cells: pd.DataFrame) -> list[str]:
+    def ours(value: float, style: Style, *families: str) -> str:
+        statuses = cells.status[cells.family.isin(families)]
+        if not math.isnan(value):
+            return style(value)
+        return MARKS.get(statuses.iloc[0], _NO_VALUE) if len(statuses) else _NOT_RUN
+
+    first = cells.iloc[0]
+    exact, dc = first.exact_cost, cells.objective[cells.family == "dc"].max()
+    return [
+        f"{first.published_ac:.4e}",
+        ours(exact, cost, "exact", "polar"),
+        or_mark(fixed(4), 100 * (exact / first.published_ac - 1)),
+        or_mark(fixed(2), first.published_soc_gap),
+        ours(100 * (1 - cells.lower_bound.max() / exact), fixed(2), "soc"),
+        MARKS[Status.INFEASIBLE] if pd.isna(first.published_dc) else f"{first.published_dc:.4e}",
+        ours(dc, cost, "dc"),
+    ]
+
+
+def _resource_table(results: Results) -> Table:
+    cells = results.cells
+    largest = cells.case[cells.buses.fillna(0).idxmax()]
+    of_case = cells[cells.case == largest]
+    columns = ["variables", "constraints", "iterations", "peak_memory_mb"]
+    rows = [
+        [row.label, *(or_mark(fixed(0), row[column]) for column in columns)]
+        for _, row in of_case.iterrows()
+    ]
+    header = ["Format", "Variables", "Constraints", "Iterations", "Peak memory [MiB]"]
+    note = "Memory is that of the whole worker process, its libraries included."
+    return Table("model_size", f"Model size and memory on {largest}", header, rows, [note])

@@ -1,0 +1,45 @@
+"""The compact summary that a command prints."""
+
+from pathlib import Path
+
+from meshbench.report.context import verdict
+from meshbench.report.results import Results
+from meshbench.report.table import Table, as_text
+from meshbench.report.tables import (
+    cells_text,
+    cost,
+    fixed,
+    published_table,
+    ranking_table,
+    scientific,
+    seconds,
+)
+
+_MOST_FAILURES = 8
+
+
+def summary(results: Results, folder: Path, width: int) -> str:
+    tables = [_one_case(results)] if len(results.cases) == 1 else [ranking_table(results)]
+    tables.append(published_table(results))
+    lines = [as_text(table, width) for table in tables if table.rows]
+    lines += [f"{heading}: {text}" for heading, text in verdict(results).items()]
+    failed = results.runs[~results.runs.solved].groupby(["case", "status"], sort=False)
+    for _, runs in list(failed)[:_MOST_FAILURES]:
+        first, others = runs.iloc[0], f" and {len(runs) - 1} more" if len(runs) > 1 else ""
+        lines.append(f"  {first.case}, {first.label}{others}: {first.status}: {first.message}")
+    lines += ["", f"Results are in {folder}: report.html, report.tex, runs.csv, tables and plots."]
+    return "\n".join(lines)
+
+
+def _one_case(results: Results) -> Table:
+    columns = {
+        "Cost [$/h]": ("objective", cost),
+        "Error [%]": ("cost_error", fixed(4)),
+        "Gap q": ("gap_q", scientific),
+        "Miss [MVA]": ("mismatch_mva", scientific),
+        "Time [s]": ("total_s", seconds),
+    }
+    labels = list(results.labels.index)
+    texts = [cells_text(results, labels, *column) for column in columns.values()]
+    rows = [[label, *(text[index][1] for text in texts)] for index, label in enumerate(labels)]
+    return Table("summary", results.cases[0], ["Format", *columns], rows)

@@ -1,0 +1,1 @@
+"""Solve any continuous Pyomo model. Nothing here knows about power systems."""

@@ -1,0 +1,17 @@
+"""What one call of a solver gives."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from meshbench.settings import Status
+
+
+@dataclass(frozen=True)
+class Attempt:
+    status: Status
+    message: str
+    iterations: int
+    solve_s: float  # inside the solver; all other time counts as building
+    x: np.ndarray
+    duals: np.ndarray  # the change of the optimum per unit of each row's bound

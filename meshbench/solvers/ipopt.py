@@ -1,0 +1,98 @@
+"""Ipopt with MUMPS, from CasADi's wheel."""
+
+from time import perf_counter
+from typing import Any
+
+import casadi
+import numpy as np
+
+from meshbench.settings import SolverOptions, Status
+from meshbench.solvers.attempt import Attempt
+from meshbench.solvers.derivatives import nlp_functions
+from meshbench.solvers.problem import Problem
+
+SAFE_OPTIONS: SolverOptions = {
+    "tol": 1e-8,
+    "constr_viol_tol": 1e-8,
+    "acceptable_constr_viol_tol": 1e-7,
+    "max_iter": 1000,
+    # Moving the solution back inside its bounds would unbalance branches of tiny impedance.
+    "honor_original_bounds": "no",
+}
+TUNED_OPTIONS: SolverOptions = {
+    **SAFE_OPTIONS,
+    "max_iter": 300,
+    # Costs of thousands per unit would swamp the barrier, and keep the first steps short.
+    "nlp_scaling_obj_target_gradient": 3.0,
+    "barrier_tol_factor": 100.0,
+    "mumps_mem_percent": 20,
+    "mumps_pivot_order": 2,  # approximate minimum fill
+    "mumps_scaling": 0,
+    "mumps_permuting_scaling": 0,
+    "min_refinement_steps": 0,
+    "constr_mult_init_max": 0.0,
+    "fast_step_computation": "yes",
+}
+_STATUSES = {
+    "Solve_Succeeded": (Status.SOLVED, ""),
+    "Feasible_Point_Found": (Status.SOLVED, ""),  # as many equations as variables
+    "Solved_To_Acceptable_Level": (Status.SOLVED, "Ipopt reached its acceptable tolerance only"),
+    "Infeasible_Problem_Detected": (
+        Status.INFEASIBLE,
+        "Ipopt found the problem locally infeasible",
+    ),
+    "Maximum_Iterations_Exceeded": (Status.ITERATION_LIMIT, "Ipopt reached its iteration limit"),
+    "Maximum_CpuTime_Exceeded": (Status.TIMEOUT, "Ipopt reached its time limit"),
+    "Maximum_WallTime_Exceeded": (Status.TIMEOUT, "Ipopt reached its time limit"),
+}
+
+
+def solve(problem: Problem, options: SolverOptions, safe: bool) -> Attempt:
+    nlp, derivatives = nlp_functions(problem)
+    defaults = SAFE_OPTIONS if safe else TUNED_OPTIONS
+    solver = _solver(nlp, {**defaults, **options}, derivatives)
+    bounds = {
+        "x0": problem.start,
+        "lbx": problem.lower,
+        "ubx": problem.upper,
+        "lbg": problem.row_lower,
+        "ubg": problem.row_upper,
+    }
+    inputs = {name: casadi.DM(values.tolist()) for name, values in bounds.items()}
+    started = perf_counter()
+    result = solver(**inputs)
+    solve_s = perf_counter() - started
+    statistics = solver.stats()
+    outcome = statistics["return_status"]
+    status, message = _STATUSES.get(outcome, (Status.ERROR, f"Ipopt ended with {outcome}"))
+    x, multipliers = (np.array(result[name].nonzeros()) for name in ("x", "lam_g"))
+    return Attempt(status, message, statistics.get("iter_count", 0), solve_s, x, -multipliers)
+
+
+def accepts(name: str, value: object) -> bool:
+    x = casadi.SX.sym("x")
+    try:
+        solver = _solver({"x": x, "f": x**2}, {name: value, "print_level": 0}, {})
+        solver()
+    except RuntimeError:
+        return False
+    return solver.stats()["return_status"] != "Invalid_Option"
+
+
+def _solver(nlp: dict[str, Any], options: dict[str, Any], derivatives: dict[str, Any]) -> Any:
+    # Without an empty file name, Ipopt would obey any `ipopt.opt` in the working folder.
+    quiet = {"print_level": 0, "sb": "yes", "option_file_name": ""}
+    return casadi.nlpsol(
+        "ipopt",
+        "ipopt",
+        nlp,
+        {
+            "ipopt": quiet | options,
+            "print_time": False,
+            "show_eval_warnings": False,
+            "inputs_check": False,
+            "calc_lam_p": False,
+            "no_nlp_grad": True,
+            **derivatives,
+        },
+    )

@@ -1,0 +1,238 @@
+"""Translate a Pyomo model into a `Problem`.
+
+This walks the expressions once, by direct recursion. Pyomo's own visitors and its NL writer cost
+more than a solve.
+"""
+
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+import pyomo.environ as pyo
+from pyomo.core.base.var import VarData
+from pyomo.core.expr import numeric_expr as nodes
+from scipy.sparse import csr_array
+
+from meshbench.errors import InputError
+from meshbench.solvers.problem import ARGUMENT, FUNCTIONS, SQUARE, Problem, Shape, Terms
+
+_NUMBERS = (float, int)
+_AFFINE = frozenset({VarData, nodes.MonomialTermExpression, nodes.LinearExpression, *_NUMBERS})
+_SUMS = (nodes.LinearExpression, nodes.SumExpression)
+
+
+@dataclass(frozen=True)
+class Translation:
+    problem: Problem
+    variables: list[Any]
+    constraints: list[Any]
+    lazy: np.ndarray  # rows of the components that the model names in `lazy_constraints`
+    sense: int  # -1 if the model maximises
+
+
+def translate(model: Any) -> Translation:
+    variables = list(model.component_data_objects(pyo.Var))
+    walker = _Walker(variables)
+    constraints, bounds, lazy = [], [], []
+    lazy_names = getattr(model, "lazy_constraints", ())
+    for component in model.component_objects(pyo.Constraint, active=True):
+        rows = [row for row in component.values() if row.active]
+        try:
+            bounds += [walker.add_constraint(row) for row in rows]
+        except _Untranslatable as error:
+            raise InputError(f"constraint {component.name}: {error}") from None
+        constraints += rows
+        lazy += [component.local_name in lazy_names] * len(rows)
+
+    objectives = list(model.component_data_objects(pyo.Objective, active=True))
+    if len(objectives) != 1 or any(model.component_data_objects(pyo.SOSConstraint, active=True)):
+        raise InputError("the model needs exactly one active objective, and no SOS constraint")
+    sense = int(objectives[0].sense)
+    try:
+        walker.add(objectives[0].expr, sense, walker.rows, walker.rows.new())
+    except _Untranslatable as error:
+        raise InputError(f"objective: {error}") from None
+    problem, free = _assemble(walker, variables, np.array(bounds, dtype=float).reshape(-1, 2))
+    return Translation(problem, free, constraints, np.array(lazy, dtype=bool), sense)
+
+
+class _Untranslatable(Exception):
+    pass
+
+
+class _AffineRows:
+    """A sparse matrix and an offset, growing entry by entry."""
+
+    def __init__(self, identity: int = 0) -> None:
+        self.entries: list[float] = []  # row, column, value, row, column, value, ...
+        self.offset = [0.0] * identity
+        self.identity = identity  # so many first rows are the variables themselves
+
+    def new(self) -> int:
+        self.offset.append(0.0)
+        return len(self.offset) - 1
+
+    def matrix(self, columns: int) -> csr_array:
+        diagonal = np.arange(self.identity)
+        identity = np.column_stack([diagonal, diagonal, np.ones(self.identity)])
+        row, column, value = np.vstack([np.array(self.entries).reshape(-1, 3), identity]).T
+        places = row.astype(np.int64), column.astype(np.int64)
+        matrix = csr_array((value, places), shape=(len(self.offset), columns))
+        matrix.eliminate_zeros()
+        return matrix
+
+
+class _Walker:
+    def __init__(self, variables: list[Any]) -> None:
+        self.column = {id(variable): index for index, variable in enumerate(variables)}
+        self.rows = _AffineRows()
+        self.arguments = _AffineRows(identity=len(variables))
+        self.terms: dict[Shape, list[list[float]]] = {}  # row, weight, arguments...
+        self.seen: dict[int, tuple[Shape, list[int]]] = {}  # subexpressions that rows share
+
+    def add_constraint(self, constraint: Any) -> tuple[float, float]:
+        lower, body, upper = constraint.to_bounded_expression(evaluate_bounds=True)
+        self.add(body, 1.0, self.rows, self.rows.new())
+        return -np.inf if lower is None else lower, np.inf if upper is None else upper
+
+    def add(self, node: Any, weight: float, target: _AffineRows, row: int) -> None:
+        """Add `weight * node` to a row. The commonest kinds of node come first."""
+        kind = node.__class__
+        if kind is VarData:
+            target.entries += (row, self.column[id(node)], weight)
+        elif kind in _SUMS:
+            for part in node.args:
+                self.add(part, weight, target, row)
+        elif kind in _NUMBERS:
+            target.offset[row] += weight * node
+        elif kind is nodes.MonomialTermExpression:
+            factor, variable = node.args
+            if factor.__class__ not in _NUMBERS:
+                factor = pyo.value(factor)
+            target.entries += (row, self.column[id(variable)], weight * factor)
+        elif scaled := _scaled(node):
+            self.add(scaled[1], weight * scaled[0], target, row)
+        elif _is_constant(node):
+            target.offset[row] += weight * pyo.value(node)
+        elif node.is_variable_type():
+            target.entries += (row, self.column[id(node)], weight)
+        else:
+            shape, arguments = self.nonlinear(node)
+            self.terms.setdefault(shape, []).append([row, weight, *arguments])
+
+    def operand(self, node: Any) -> tuple[Shape, list[int]]:
+        if node.__class__ is VarData:
+            return ARGUMENT, [self.column[id(node)]]
+        if not _is_affine(node):
+            return self.nonlinear(node)
+        row = self.arguments.new()
+        self.add(node, 1.0, self.arguments, row)
+        return ARGUMENT, [row]
+
+    def nonlinear(self, node: Any) -> tuple[Shape, list[int]]:
+        if id(node) not in self.seen:
+            self.seen[id(node)] = self.shape(node)
+        return self.seen[id(node)]
+
+    def shape(self, node: Any) -> tuple[Shape, list[int]]:
+        kind, operands = node.__class__, node.args
+        if kind is nodes.PowExpression:
+            if _is_constant(operands[1]):
+                shape, arguments = self.operand(operands[0])
+                return ("power", shape, pyo.value(operands[1])), arguments
+            operation = "raised"
+        elif kind is nodes.ProductExpression:
+            if operands[0] is operands[1] and _is_affine(operands[0]):
+                return SQUARE, self.operand(operands[0])[1]
+            operation = "product"
+        elif kind is nodes.DivisionExpression:
+            operation = "quotient"
+        elif kind is nodes.SumExpression:
+            operation = "sum"
+        elif kind is nodes.NegationExpression:
+            operation, operands = "product", (-1.0, operands[0])
+        elif node.is_named_expression_type():
+            return self.operand(node.expr)
+        elif (operation := node.getname().replace("abs", "fabs")) not in FUNCTIONS:
+            raise _Untranslatable(f"the built-in solvers cannot take `{node.getname()}`")
+        shapes, arguments = [operation], []
+        for operand in operands:
+            shape, more = self.operand(operand)
+            shapes.append(shape)
+            arguments += more
+        return tuple(shapes), arguments
+
+
+def _is_constant(node: Any) -> bool:
+    return not hasattr(node, "is_potentially_variable") or not node.is_potentially_variable()
+
+
+def _scaled(node: Any) -> tuple[float, Any] | None:
+    """The factor and the rest, if a node only scales another."""
+    kind = node.__class__
+    if kind is nodes.PowExpression:
+        return None
+    if kind is nodes.ProductExpression:
+        left, right = node.args
+        if _is_constant(left):
+            return pyo.value(left), right
+        return (pyo.value(right), left) if _is_constant(right) else None
+    if kind is nodes.NegationExpression:
+        return -1.0, node.args[0]
+    if kind is nodes.DivisionExpression:
+        left, right = node.args
+        return (1 / pyo.value(right), left) if _is_constant(right) else None
+    if not _is_constant(node) and node.is_named_expression_type():
+        return 1.0, node.expr
+    return None
+
+
+def _is_affine(node: Any) -> bool:
+    kind = node.__class__
+    if kind in _AFFINE:
+        return True
+    if kind is nodes.SumExpression:
+        return all(map(_is_affine, node.args))
+    if scaled := _scaled(node):
+        return _is_affine(scaled[1])
+    return _is_constant(node) or node.is_variable_type()
+
+
+def _assemble(
+    walker: _Walker, variables: list[Any], row_bounds: np.ndarray
+) -> tuple[Problem, list[Any]]:
+    """Make matrices of what the walker found, without the fixed and the unused variables."""
+    linear, arguments = (rows.matrix(len(variables)) for rows in (walker.rows, walker.arguments))
+    terms = []
+    used = np.zeros(len(variables), dtype=bool)
+    used[linear.indices] = True
+    for shape, found in walker.terms.items():
+        table = np.array(found)
+        places = table[:, 2:].astype(np.int64)
+        terms.append(Terms(shape, table[:, 0].astype(np.int64), table[:, 1], places))
+        used[arguments[places.ravel()].indices] = True
+
+    values = np.array([variable.value or 0.0 for variable in variables], dtype=float)
+    fixed = np.array([variable.fixed for variable in variables], dtype=bool)
+    columns = np.flatnonzero(used & ~fixed)
+    free = [variables[column] for column in columns.tolist()]
+    if not all(domain.get_interval()[2] == 0 for domain in _domains(free)):
+        raise InputError("the built-in solvers take continuous variables only")
+    lower, upper = np.array([variable.bounds for variable in free], dtype=float).reshape(-1, 2).T
+    problem = Problem(
+        lower=np.where(np.isnan(lower), -np.inf, lower),
+        upper=np.where(np.isnan(upper), np.inf, upper),
+        start=values[columns],
+        row_lower=row_bounds[:, 0],
+        row_upper=row_bounds[:, 1],
+        linear=linear[:, columns],
+        offset=walker.rows.offset + linear @ (values * fixed),
+        arguments=arguments[:, columns],
+        argument_offset=walker.arguments.offset + arguments @ (values * fixed),
+        terms=tuple(terms),
+    )
+    return problem, free
+
+
+def _domains(variables: list[Any]) -> list[Any]:
+    return list({id(variable.domain): variable.domain for variable in variables}.values())

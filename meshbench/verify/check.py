@@ -1,0 +1,84 @@
+"""The independent check: the power mismatch and the limit violations of an operating point."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from meshbench.network.data import Network
+from meshbench.network.point import OperatingPoint
+from meshbench.verify import ac
+
+MISMATCH_TOLERANCE_MVA = 1e-3
+TOLERANCE = 1e-5  # per unit or radians; for the mismatch too, where the base is small
+
+
+@dataclass(frozen=True)
+class Check:
+    mismatch_mva: float
+    violation: float  # the largest, per unit or radians
+    violated: str  # which limit that is
+    passed: bool
+
+    def complaint(self) -> str:
+        limit = f", and {self.violated} is off by {self.violation:.1e} p.u."
+        return (
+            f"the AC check failed: the mismatch is {self.mismatch_mva:.1e} MVA"
+            f"{'' if self.violation <= TOLERANCE else limit}"
+        )
+
+
+def check(network: Network, point: OperatingPoint, limit: str) -> Check:
+    voltage = point.voltage
+    generation = ac.at_buses(network, point.pg + 1j * point.qg)
+    with np.errstate(all="ignore"):
+        mismatch = largest(abs(generation - ac.needed_generation(network, voltage)))
+        violations = {name: largest(by) for name, by in _violations(network, point, limit).items()}
+    violated = max(violations, key=violations.__getitem__)
+    mismatch_mva = mismatch * network.base_mva
+    passed = (
+        mismatch_mva < MISMATCH_TOLERANCE_MVA and max(mismatch, violations[violated]) <= TOLERANCE
+    )
+    return Check(mismatch_mva, violations[violated], violated, passed)
+
+
+def largest(excess: np.ndarray) -> float:
+    """Never below zero, and infinite if any value is not a number."""
+    return np.inf if np.isnan(excess).any() else float(excess.max(initial=0.0))
+
+
+def outside(value: np.ndarray, lower: np.ndarray, upper: np.ndarray) -> np.ndarray:
+    return np.maximum(lower - value, value - upper)
+
+
+def _violations(network: Network, point: OperatingPoint, limit: str) -> dict[str, np.ndarray]:
+    buses, branches, generators = network.buses, network.branches, network.generators
+    flow = ac.limited_flow(network, point.vm, ac.terminal_powers(network, point.voltage), limit)
+    difference = point.va[branches.from_bus] - point.va[branches.to_bus]
+    tied = ~np.isnan(generators.q_per_p)
+    sloped = [
+        side.p_weight * point.pg[side.generator]
+        + side.q_weight * point.qg[side.generator]
+        - side.bound
+        for side in network.capability_limits
+    ]
+    return {
+        "a voltage limit": outside(point.vm, buses.v_min, buses.v_max),
+        "an active power limit": outside(point.pg, generators.p_min, generators.p_max),
+        "a reactive power limit": outside(point.qg, generators.q_min, generators.q_max),
+        "a branch rating": flow - branches.rating,
+        "an angle limit": outside(difference, branches.angle_min, branches.angle_max),
+        "a reference angle": abs(point.va - buses.angle)[buses.is_reference],
+        "a load's power factor": abs(point.qg - generators.q_per_p * point.pg)[tied],
+        "a capability curve": np.array(sloped),
+    }
+
+
+def capacity_shortfall(network: Network) -> float:
+    """Active demand that an island's generators provably cannot cover, in MW."""
+    buses, branches = network.buses, network.branches
+    least_shunt = np.minimum(buses.shunt_g * buses.v_min**2, buses.shunt_g * buses.v_max**2)
+    deficit = buses.demand_p + least_shunt - ac.at_buses(network, network.generators.p_max)
+    by_island = np.bincount(buses.island, deficit)
+    # A negative resistance or conductance is a source, so there the sum proves nothing.
+    by_island[buses.island[branches.from_bus[(branches.r < 0) | (branches.g < 0)]]] = 0
+    return largest(by_island) * network.base_mva
