@@ -97,9 +97,10 @@ class Store:
             dict.fromkeys(manifest["formats"] + [r["format"] for r in self.rows])
         )
         if len(self.rows) < len(stored):
+            archive = self._set_aside(present, keep_stored=True)
             self._notify(
                 f"{len(stored) - len(self.rows)} of {len(stored)} stored runs are not reused "
-                f"({_changes(earlier, manifest)}); they are kept in {self._set_aside(present, True)}"
+                f"({_changes(earlier, manifest)}); they are kept in {archive}"
             )
 
     def _set_aside(self, names: list[str], keep_stored: bool = False) -> Path:

@@ -1,6 +1,7 @@
 """Worker processes that are reused from run to run, and replaced when one hangs or dies."""
 
 import ctypes
+import multiprocessing
 import os
 import signal
 import sys
@@ -185,6 +186,10 @@ def _load(source: CaseSource) -> "Network":
 def _enter_worker(parent: int) -> None:
     signal.signal(signal.SIGINT, signal.SIG_IGN)  # on Ctrl-C the parent ends its workers
     os.dup2(2, 1)  # a solver's log must not mix with the results
+    if sys.platform != "win32":
+        # No process is forked here. But Pyomo makes a lock when imported, and under any other
+        # method Python reports that lock as leaked once the worker is killed.
+        multiprocessing.set_start_method("fork", force=True)
     if sys.platform == "linux":  # reaches even native code that never lets a thread run
         ctypes.CDLL(None).prctl(_PR_SET_PDEATHSIG, signal.SIGKILL)
     threading.Thread(target=_exit_with, args=(parent,), daemon=True).start()

@@ -63,7 +63,7 @@ def in_service_case(network: Network) -> dict[str, Any]:
         "bus": bus,
         "gen": gen,
         "branch": branch,
-        "gencost": np.vstack(blocks[:, generators.row]),
+        "gencost": np.concatenate(blocks[:, generators.row]),
     }
     return {"version": "2", "baseMVA": network.base_mva, **case}
 

@@ -18,7 +18,7 @@ def values(variable: Any) -> np.ndarray:
 
 def prices(model: Any, duals: Mapping[int, float]) -> np.ndarray:
     found = (model.component(name) for name in _ACTIVE_BALANCES)
-    balance = next((component for component in found if component is not None), {})
+    balance: Any = next((component for component in found if component is not None), {})
     rows = (balance[bus] if bus in balance else None for bus in model.buses)  # noqa: SIM401
     return np.array([duals.get(id(row), np.nan) for row in rows]) / model.network.base_mva
 

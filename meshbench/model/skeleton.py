@@ -80,7 +80,8 @@ class Skeleton:
         theta = self.add_variable("theta", index, start.theta)
         for position in np.flatnonzero(buses.is_reference):
             theta[position].fix()
-        v = squared = [None] * len(buses)
+        v: list[Expression] = [None] * len(buses)
+        squared = v
         if voltage == "v":
             v = self.add_variable("v", index, start.v, buses.v_min, buses.v_max)
             squared = [magnitude**2 for magnitude in v]

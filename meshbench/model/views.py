@@ -1,4 +1,4 @@
-"""One branch or one bus as an equation sees it: its data and its variables, in the paper's terms."""
+"""A branch or a bus as an equation sees it: its data and variables, in the paper's terms."""
 
 import math
 from dataclasses import dataclass, field

@@ -37,7 +37,11 @@ _WIDTHS = {
     "branch": range(Branch.BR_STATUS + 1, len(Branch) + 1),
     "gencost": range(Cost.COST + 1, 1000),
 }
-_BUS_NUMBERS = {"bus": [Bus.BUS_I], "gen": [Gen.GEN_BUS], "branch": [Branch.F_BUS, Branch.T_BUS]}
+_BUS_NUMBERS: dict[str, list[int]] = {
+    "bus": [Bus.BUS_I],
+    "gen": [Gen.GEN_BUS],
+    "branch": [Branch.F_BUS, Branch.T_BUS],
+}
 
 
 def read_plain(text: str) -> dict[str, Any] | None:

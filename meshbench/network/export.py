@@ -60,7 +60,7 @@ def save_solved_case(
     # MATPOWER insists that a dispatchable load stands exactly at its power factor.
     qg = np.where(np.isnan(generators.q_per_p), point.qg, generators.q_per_p * point.pg)
     gen[:, [Gen.PG, Gen.QG]] = 0
-    gen[np.ix_(generators.row, [Gen.PG, Gen.QG, Gen.VG])] = np.column_stack(
+    gen[generators.row[:, None], [Gen.PG, Gen.QG, Gen.VG]] = np.column_stack(
         [point.pg * base, qg * base, point.vm[generators.bus]]
     )
     flows = np.zeros((len(branch), 4))

@@ -167,7 +167,7 @@ def _tighten_voltage_limits(net: Any, bus: np.ndarray) -> None:
 
 
 def _bus_numbers(net: Any, count: int, notes: list[str]) -> np.ndarray:
-    """pandapower's bus indices. Joined buses take the lowest, and auxiliary ones follow the last."""
+    """pandapower's bus indices. Joined buses take the lowest, and auxiliary ones come last."""
     live = net.bus.index[net.bus.in_service.astype(bool)].to_numpy()
     position = net._pd2ppc_lookups["bus"][live]
     supplied = (position >= 0) & (position < count)

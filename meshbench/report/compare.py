@@ -71,7 +71,8 @@ def compare(old: Results, new: Results, tolerance: float, time_limit: float | No
         ),
     ]
     lines = [
-        f"{len(pairs)} runs compared: {len(changed)} changed status, {len(moved)} changed objective."
+        f"{len(pairs)} runs compared: "
+        f"{len(changed)} changed status, {len(moved)} changed objective."
     ]
     if len(times):
         lines.append(f"Overall, NEW takes {np.exp(np.log(times.ratio).mean()):.2f} times as long.")

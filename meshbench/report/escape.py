@@ -31,7 +31,7 @@ class _LatexLetters(dict[int, str]):
             return _LATEX[letter]
         if letter.isascii():
             return letter if letter.isprintable() else "{}"  # which also breaks a ligature
-        base, *marks = unicodedata.normalize("NFD", letter)
+        base, *marks = list(unicodedata.normalize("NFD", letter))
         if base.isascii() and base.isalpha() and len(marks) == 1 and marks[0] in _ACCENTS:
             return f"\\{_ACCENTS[marks[0]]}{{{base}}}"
         return f"(U+{code:04X})"

@@ -9,7 +9,7 @@ from meshbench.report.style import plot_style, render
 PLOTS = {
     "loss_gaps": (
         format_plots.loss_gaps,
-        "Largest loss gaps by format, without and with the penalty. Gaps below 1e-12 are drawn there.",
+        "Largest loss gaps, without and with the penalty. Gaps below 1e-12 are drawn at 1e-12.",
     ),
     "cost_error": (format_plots.cost_error, "Generation cost against the exact optimum."),
     "ac_mismatch": (
@@ -26,7 +26,7 @@ PLOTS = {
     ),
     "accuracy_vs_time": (
         sweep_plots.accuracy_against_time,
-        "Accuracy against time, one marker a format. Cost errors below 1e-6% are drawn there.",
+        "Accuracy against time, one marker a format. Smaller cost errors are drawn at 1e-6%.",
     ),
     "time_vs_size": (sweep_plots.time_against_size, "Time against the size of the network."),
     "penalty_sweep": (

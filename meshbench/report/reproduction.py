@@ -52,7 +52,9 @@ def reproduce(results: Results) -> list[Cell]:
             table, format, case = entry["table"], entry["format"], entry["case"]
             family, column, _ = _TABLES[table]
             key = case, "pypower" if format == "MATPOWER" else f"{family}-{format}"
-            run = runs.loc[key] if key in runs.index else {column: math.nan, "status": "not run"}
+            run: Any = (
+                runs.loc[key] if key in runs.index else {column: math.nan, "status": "not run"}
+            )
             facts = table, format, case, float(entry["value"]), float(run[column]), run["status"]
             cell = Cell(*facts, MATCHED)
             if not _agrees(column, cell.printed, cell.ours):

@@ -56,7 +56,7 @@ class Results:
 
     @cached_property
     def plotted(self) -> pd.DataFrame:
-        """The labels that plots by format show: of several penalties, the nearest to the paper's."""
+        """One label for each format: of several penalties, the nearest to the paper's."""
         distance = (self.labels.penalty - DEFAULT_PENALTY).abs()
         nearest = distance.groupby(self.labels.format, sort=False).idxmin()
         return self.labels.loc[nearest]

@@ -126,7 +126,8 @@ def load_levels(results: Results) -> Figure | None:
     if cells.load_scale.nunique() < 2:
         return None
     figure, panels = new_figure(2.9, columns=3)
-    by_case, kinds = {}, []
+    by_case: dict[str, Any] = {}
+    kinds = []
     for family, dashes in (("approx", "-"), ("penalized", "--")):
         of_family = cells.family.str.endswith(family)
         if of_family.any():
@@ -135,7 +136,7 @@ def load_levels(results: Results) -> Figure | None:
             title = "Cost against the exact optimum [%]"
             entries = _trends(panels, shown, "load_scale", "base_case", title, dashes)
             by_case = by_case or {name: line for line, name in entries}
-            kinds.append((Line2D([], [], color="#555555", linestyle=dashes), family))
+            kinds.append((Line2D([], [], color="#555555", ls=dashes), family))
     for axes in panels:
         axes.set_xlabel("Load level")
     legend_below(figure, [*((line, name) for name, line in by_case.items()), *kinds])

@@ -56,6 +56,7 @@ def paper_tables(results: Results) -> Iterator[Table]:
     limits, timing = [limit_note(results)], timing_notes(results)
     reference = reference_note(results)
     xi = [f"ξ = {results.penalties[0]:g} $/h per Mvar."] if len(results.penalties) == 1 else []
+    not_unique = ["The reactive loss is often not unique, so its gap depends on the solver."]
     for name, title, labels, column, style, notes in (
         ("05_exact_objective", "V. Objective of the exact OPF model [$/h]",
          exact, "objective", cost, limits + reference),
@@ -65,13 +66,13 @@ def paper_tables(results: Results) -> Iterator[Table]:
          convex, "objective", cost, limits),
         ("08_approx_time", "VIII. Time of the approximate OPF model [s]",
          convex, "total_s", seconds, timing),
-        ("09_gap_p", "IX. Largest gap of the active power loss [p.u.]",
+        ("09_gap_p", "IX. Largest active loss gap [p.u.]",
          plain, "gap_p", scientific, []),
-        ("10_gap_q", "X. Largest gap of the reactive power loss [p.u.]",
-         plain, "gap_q", scientific, ["The reactive loss is often not unique, so it depends on the solver."]),
-        ("11_penalized_gap_p", "XI. Largest gap of the active power loss, with the penalty [p.u.]",
+        ("10_gap_q", "X. Largest reactive loss gap [p.u.]",
+         plain, "gap_q", scientific, not_unique),
+        ("11_penalized_gap_p", "XI. Largest active loss gap with the penalty [p.u.]",
          penalized, "gap_p", scientific, xi),
-        ("12_penalized_gap_q", "XII. Largest gap of the reactive power loss, with the penalty [p.u.]",
+        ("12_penalized_gap_q", "XII. Largest reactive loss gap with the penalty [p.u.]",
          penalized, "gap_q", scientific, xi),
     ):  # fmt: skip
         yield _by_case(results, f"table_{name}", f"Table {title}", labels, column, style, notes)
@@ -169,8 +170,8 @@ def ranking_table(results: Results) -> Table:
     ]
     header = ["Format", "Rank", "Solved", "Time [s]", "Cost error [%]", "Mismatch [MVA]"]
     method = (
-        f"Time is the geometric mean over cases, shifted by {TIME_SHIFT_S:g} s. A failure counts as "
-        f"{FAILURE_FACTOR} times the case's slowest success, or as the timeout if that is longer. "
+        f"Time is the geometric mean over cases, shifted by {TIME_SHIFT_S:g} s. A failure counts "
+        f"as {FAILURE_FACTOR} times the case's slowest success, or the timeout if that is longer. "
         "Cost error is the mean magnitude, and mismatch the median, over the solved cases."
     )
     return Table("ranking", "Formats by success rate, then time", header, rows, [method])

@@ -96,9 +96,12 @@ def _linear_rows(problem: Problem, form: ConicForm) -> tuple[csr_array, csr_arra
     each = np.arange(len(rows))
     sign = np.where(each < len(equal) + len(above), 1.0, -1.0)
     bound = np.where(sign > 0, lower[rows], upper[rows])
-    pick = csr_array((sign, (each, rows)), shape=(len(rows), len(lower)))
+    # Clarabel's own scaling is bounded, and does not see the constants.
+    size = np.maximum(abs(functions).max(axis=1).toarray()[rows], abs(bound))
+    weight = sign / np.maximum(size, 1)
+    pick = csr_array((weight, (each, rows)), shape=(len(rows), len(lower)))
     constant = csr_array(
-        (sign * bound, (each, np.full(len(rows), columns))), shape=(len(rows), columns + 1)
+        (weight * bound, (each, np.full(len(rows), columns))), shape=(len(rows), columns + 1)
     )
     slacks = csr_array(pick @ functions - constant)
     return slacks[: len(equal)], slacks[len(equal) :], csr_array(pick.T)[:count]

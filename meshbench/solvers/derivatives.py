@@ -9,7 +9,7 @@ from typing import Any, NamedTuple
 
 import casadi
 import numpy as np
-from scipy.sparse import csc_array, csr_array
+from scipy.sparse import csr_array
 
 from meshbench.solvers.problem import Problem, Shape, Terms, evaluate_shape
 
@@ -31,6 +31,14 @@ class _Entries(NamedTuple):
     values: Any
 
 
+class _Block(NamedTuple):
+    """Some rows of a problem, as functions of x."""
+
+    values: Any
+    first: list[_Entries]
+    second: list[_Entries]
+
+
 @cache
 def _differentiate(shape: Shape, arity: int) -> _ShapeFunctions:
     z, multiplier = casadi.SX.sym("z", arity), casadi.SX.sym("multiplier")
@@ -50,79 +58,84 @@ def nlp_functions(problem: Problem) -> tuple[dict[str, Any], dict[str, Any]]:
     rows, columns = problem.row_count, len(problem.start)
     x, nothing = casadi.MX.sym("x", columns), casadi.MX.sym("p", 0)
     lam_f, lam_g = casadi.MX.sym("lam_f"), casadi.MX.sym("lam_g", rows)
-    multipliers = casadi.vertcat(lam_g, lam_f)
-
-    constraints, objective = (
-        casadi.mtimes(_matrix(problem.linear[part]), x) + _vector(problem.offset[part])
-        for part in (slice(rows), slice(rows, None))
-    )
-    linear = problem.linear.tocoo()
-    no_source = np.zeros(linear.nnz, dtype=np.int64)
-    constant = _Entries(linear.row, linear.col, no_source, linear.data, casadi.MX(1))
-    gradient = [_of_rows(constant, linear.row == rows)]
-    jacobian = [_of_rows(constant, linear.row < rows)]
-    hessian = []
-    for terms, in_objective in _split_at_objective(problem):
-        count, arity = terms.arguments.shape
-        shape = _differentiate(terms.shape, arity)
-        gather = problem.arguments[terms.arguments.ravel()]
-        z = casadi.mtimes(_matrix(gather), x)
-        z = casadi.reshape(z + _vector(problem.argument_offset[terms.arguments.ravel()]), arity, -1)
-        weights = csc_array((terms.weights, (terms.rows, np.arange(count))), (rows + 1, count))
-        value = shape.value.map(count)(z).T
-        first = _first_derivatives(terms, gather, shape.gradient.map(count)(z))
-        if in_objective:
-            objective += casadi.dot(_vector(terms.weights), value)
-            gradient.append(first)
-        else:
-            constraints += casadi.mtimes(_matrix(weights[:rows]), value)
-            jacobian.append(first)
-        second = shape.hessian.map(count)(z, casadi.mtimes(_matrix(weights.T), multipliers).T)
-        hessian.append(_second_derivatives(gather, arity, shape.hessian_places, second))
-
-    flat = [part._replace(row=np.zeros_like(part.row)) for part in gradient]
-    grad_f = casadi.densify(_scatter(flat, (1, columns)).T)
-    jac_g, hess_lag = _scatter(jacobian, (rows, columns)), _scatter(hessian, (columns, columns))
+    f = _block(problem, np.array([rows]), x, lam_f)
+    g = _block(problem, np.arange(rows), x, lam_g)
+    grad_f = casadi.densify(_scatter(f.first, (1, columns)).T)
+    jac_g = _scatter(g.first, (rows, columns))
+    hess_lag = _scatter(f.second + g.second, (columns, columns))
     derivatives = {
-        "grad_f": casadi.Function("grad_f", [x, nothing], [objective, grad_f]),
-        "jac_g": casadi.Function("jac_g", [x, nothing], [constraints, jac_g]),
+        "grad_f": casadi.Function("grad_f", [x, nothing], [f.values, grad_f]),
+        "jac_g": casadi.Function("jac_g", [x, nothing], [g.values, jac_g]),
         "hess_lag": casadi.Function("hess_lag", [x, nothing, lam_f, lam_g], [hess_lag]),
     }
-    return {"x": x, "f": objective, "g": constraints}, derivatives
+    return {"x": x, "f": f.values, "g": g.values}, derivatives
 
 
-def _split_at_objective(problem: Problem) -> list[tuple[Terms, bool]]:
-    return [
-        (terms.only(chosen), in_objective)
+def _block(problem: Problem, rows: np.ndarray, x: Any, multipliers: Any) -> _Block:
+    """`rows` are consecutive."""
+    row, column, weight = _entries_of(problem.linear, rows)
+    linear = _matrix(row, column, weight, (len(rows), x.numel()))
+    values = casadi.mtimes(linear, x) + _vector(problem.offset[rows])
+    constant = _Entries(row, column, np.zeros_like(row), weight, casadi.MX(1))
+    groups = [
+        terms.only(chosen)
         for terms in problem.terms
-        for in_objective in (False, True)
-        if (chosen := (terms.rows == problem.row_count) == in_objective).any()
+        if len(rows) and (chosen := (terms.rows >= rows[0]) & (terms.rows <= rows[-1])).any()
     ]
+    if not groups:
+        return _Block(values, [constant], [])
+
+    # The terms of all groups in one sequence, and likewise their arguments.
+    term_row = np.concatenate([terms.rows for terms in groups]) - rows[0]
+    term_weight = np.concatenate([terms.weights for terms in groups])
+    arguments = np.concatenate([terms.arguments.ravel() for terms in groups])
+    each_term = np.arange(len(term_row))
+    arities = np.concatenate([np.full(*terms.arguments.shape) for terms in groups])
+    argument, column, weight = _entries_of(problem.arguments, arguments)
+    z = casadi.mtimes(_matrix(argument, column, weight, (len(arguments), x.numel())), x)
+    z += _vector(problem.argument_offset[arguments])
+    weights = _matrix(term_row, each_term, term_weight, (len(rows), len(each_term)))
+    shapes, gradients, hessians, pairs = _evaluate(groups, z, casadi.mtimes(weights.T, multipliers))
+
+    term = np.repeat(each_term, arities)[argument]
+    first = _Entries(term_row[term], column, argument, weight * term_weight[term], gradients)
+    second = _second_derivatives(problem.arguments, arguments[pairs], hessians)
+    return _Block(values + casadi.mtimes(weights, shapes), [constant, first], [second])
 
 
-def _of_rows(entries: _Entries, chosen: np.ndarray) -> _Entries:
-    row, column, source, weight, values = entries
-    return _Entries(row[chosen], column[chosen], source[chosen], weight[chosen], values)
+def _evaluate(groups: list[Terms], z: Any, multipliers: Any) -> tuple[Any, Any, Any, np.ndarray]:
+    """All terms' values, gradients and Hessian entries, and each entry's two places in z."""
+    term_starts = np.cumsum([0, *(len(terms.rows) for terms in groups)]).tolist()
+    z_starts = np.cumsum([0, *(terms.arguments.size for terms in groups)]).tolist()
+    parts = casadi.vertsplit(z, z_starts), casadi.vertsplit(multipliers, term_starts)
+    values, gradients, hessians, pairs = [], [], [], []
+    for terms, z_start, own_z, own_multipliers in zip(groups, z_starts, *parts, strict=False):
+        count, arity = terms.arguments.shape
+        shape, own_z = _differentiate(terms.shape, arity), casadi.reshape(own_z, arity, count)
+        values.append(shape.value.map(count)(own_z))
+        gradients.append(shape.gradient.map(count)(own_z))
+        hessians.append(shape.hessian.map(count)(own_z, own_multipliers.T))
+        firsts = z_start + arity * np.arange(count)[:, None]
+        pairs.append((firsts + shape.hessian_places[:, None, :]).reshape(2, -1))
+    return casadi.vvcat(values), casadi.vvcat(gradients), casadi.vvcat(hessians), np.hstack(pairs)
 
 
-def _first_derivatives(terms: Terms, gather: csr_array, gradients: Any) -> _Entries:
-    entries = gather.tocoo()
-    term = entries.row // terms.arguments.shape[1]
-    weight = entries.data * terms.weights[term]
-    return _Entries(terms.rows[term], entries.col, entries.row, weight, gradients)
-
-
-def _second_derivatives(
-    gather: csr_array, arity: int, places: np.ndarray, hessians: Any
-) -> _Entries:
+def _second_derivatives(arguments: csr_array, pairs: np.ndarray, hessians: Any) -> _Entries:
     """By the chain rule, each entry spreads over all pairs of its two arguments' variables."""
-    first_of_term = np.arange(0, gather.shape[0], arity)[:, None]
-    left = gather[(first_of_term + places[0]).ravel()].tocoo()
-    right = gather[(first_of_term + places[1]).ravel()][left.row].tocoo()
-    pair = right.row
-    weight = left.data[pair] * right.data
-    entries = _Entries(left.col[pair], right.col, left.row[pair], weight, hessians)
-    return _of_rows(entries, entries.row <= entries.column)  # Ipopt takes the upper triangle
+    source, row, row_weight = _entries_of(arguments, pairs[0])
+    left, column, column_weight = _entries_of(arguments, pairs[1][source])
+    upper = row[left] <= column  # Ipopt takes the upper triangle
+    left, column, column_weight = left[upper], column[upper], column_weight[upper]
+    return _Entries(row[left], column, source[left], row_weight[left] * column_weight, hessians)
+
+
+def _entries_of(matrix: csr_array, rows: np.ndarray) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+    """`matrix[rows]` as triplets. SciPy's own indexing would be most of a small case's time."""
+    starts = matrix.indptr[rows]
+    counts = matrix.indptr[rows + 1] - starts
+    owner = np.repeat(np.arange(len(rows)), counts)
+    places = np.arange(len(owner)) + (starts - np.cumsum(counts) + counts)[owner]
+    return owner, matrix.indices[places].astype(np.int64), matrix.data[places]
 
 
 def _scatter(parts: list[_Entries], shape: tuple[int, int]) -> Any:
@@ -130,23 +143,26 @@ def _scatter(parts: list[_Entries], shape: tuple[int, int]) -> Any:
         return casadi.MX(*shape)
     starts = np.cumsum([0] + [part.values.numel() for part in parts])
     source = np.concatenate([p.source + start for p, start in zip(parts, starts, strict=False)])
-    keys = np.concatenate([part.column.astype(np.int64) * shape[0] + part.row for part in parts])
-    weight = np.concatenate([part.weight for part in parts])
-    places, target = np.unique(keys, return_inverse=True)
-    column_starts = np.searchsorted(places, np.arange(shape[1] + 1) * shape[0])
-    sparsity = casadi.Sparsity(*shape, column_starts.tolist(), (places % shape[0]).tolist())
-    spread = csc_array((weight, (target, source)), shape=(len(places), starts[-1]))
-    values = casadi.vertcat(*(casadi.vec(part.values) for part in parts))
-    return casadi.MX(sparsity, casadi.mtimes(_matrix(spread), values))
+    row, column, _, weight = (np.concatenate([part[i] for part in parts]) for i in range(4))
+    sparsity, target = _pattern(row, column, shape)
+    spread = _matrix(target, source, weight, (sparsity.nnz(), int(starts[-1])))
+    return casadi.MX(sparsity, casadi.mtimes(spread, casadi.vvcat([p.values for p in parts])))
 
 
-def _matrix(matrix: Any) -> Any:
-    # CasADi reads lists several times faster than arrays.
-    matrix = csc_array(matrix)
-    matrix.sort_indices()
-    sparsity = casadi.Sparsity(*matrix.shape, matrix.indptr.tolist(), matrix.indices.tolist())
-    return casadi.DM(sparsity, _vector(matrix.data))
+def _pattern(row: np.ndarray, column: np.ndarray, shape: tuple[int, int]) -> tuple[Any, np.ndarray]:
+    """The sparsity of some entries, and which of its non-zeros each entry is."""
+    height = max(shape[0], 1)
+    places, target = np.unique(column * height + row, return_inverse=True)
+    column_starts = np.searchsorted(places, np.arange(shape[1] + 1) * height)
+    return casadi.Sparsity(*shape, column_starts.tolist(), (places % height).tolist()), target
+
+
+def _matrix(row: np.ndarray, column: np.ndarray, value: np.ndarray, shape: tuple[int, int]) -> Any:
+    sparsity, target = _pattern(row, column, shape)
+    return casadi.DM(sparsity, _vector(np.bincount(target, value)))
 
 
 def _vector(values: np.ndarray) -> Any:
-    return casadi.DM(values.tolist())
+    return casadi.DM(
+        values.astype(float).tolist()
+    )  # CasADi reads lists several times faster than arrays

@@ -141,9 +141,9 @@ def _attempt(
 ) -> Attempt:
     attempt = BUILT_IN[outcome.solver].solve(problem, _options_for(outcome.solver, options), safe)
     # Clarabel's tolerances are relative to the whole problem, and can hide one bad row.
-    if attempt.status == Status.SOLVED and outcome.solver == "clarabel" and not safe:
-        if not problem.residual(attempt.x) <= RESIDUAL_TOLERANCE:
-            attempt = replace(attempt, status=Status.INACCURATE, message="a row did not hold")
+    doubtful = attempt.status == Status.SOLVED and outcome.solver == "clarabel" and not safe
+    if doubtful and not problem.residual(attempt.x) <= RESIDUAL_TOLERANCE:
+        attempt = replace(attempt, status=Status.INACCURATE, message="a row did not hold")
     outcome.solve_s += attempt.solve_s
     outcome.iterations = (outcome.iterations or 0) + attempt.iterations
     return attempt

@@ -18,6 +18,7 @@ from meshbench.solvers.problem import ARGUMENT, FUNCTIONS, SQUARE, Problem, Shap
 
 _NUMBERS = (float, int)
 _AFFINE = frozenset({VarData, nodes.MonomialTermExpression, nodes.LinearExpression, *_NUMBERS})
+_NONLINEAR = frozenset({nodes.PowExpression, nodes.ProductExpression, nodes.DivisionExpression})
 _SUMS = (nodes.LinearExpression, nodes.SumExpression)
 
 
@@ -102,7 +103,10 @@ class _Walker:
             target.entries += (row, self.column[id(node)], weight)
         elif kind in _SUMS:
             for part in node.args:
-                self.add(part, weight, target, row)
+                if part.__class__ is VarData:  # as below, but without a call for each
+                    target.entries += (row, self.column[id(part)], weight)
+                else:
+                    self.add(part, weight, target, row)
         elif kind in _NUMBERS:
             target.offset[row] += weight * node
         elif kind is nodes.MonomialTermExpression:
@@ -110,15 +114,15 @@ class _Walker:
             if factor.__class__ not in _NUMBERS:
                 factor = pyo.value(factor)
             target.entries += (row, self.column[id(variable)], weight * factor)
-        elif scaled := _scaled(node):
+        elif kind is not nodes.PowExpression and (scaled := _scaled(node)):
             self.add(scaled[1], weight * scaled[0], target, row)
-        elif _is_constant(node):
-            target.offset[row] += weight * pyo.value(node)
-        elif node.is_variable_type():
-            target.entries += (row, self.column[id(node)], weight)
-        else:
+        elif kind in _NONLINEAR or not (_is_constant(node) or node.is_variable_type()):
             shape, arguments = self.nonlinear(node)
             self.terms.setdefault(shape, []).append([row, weight, *arguments])
+        elif _is_constant(node):
+            target.offset[row] += weight * pyo.value(node)
+        else:
+            target.entries += (row, self.column[id(node)], weight)
 
     def operand(self, node: Any) -> tuple[Shape, list[int]]:
         if node.__class__ is VarData:
@@ -130,16 +134,17 @@ class _Walker:
         return ARGUMENT, [row]
 
     def nonlinear(self, node: Any) -> tuple[Shape, list[int]]:
-        if id(node) not in self.seen:
-            self.seen[id(node)] = self.shape(node)
-        return self.seen[id(node)]
+        found = self.seen.get(id(node))
+        if found is None:
+            found = self.seen[id(node)] = self.shape(node)
+        return found
 
     def shape(self, node: Any) -> tuple[Shape, list[int]]:
         kind, operands = node.__class__, node.args
         if kind is nodes.PowExpression:
             if _is_constant(operands[1]):
                 shape, arguments = self.operand(operands[0])
-                return ("power", shape, pyo.value(operands[1])), arguments
+                return ("power", shape, _value(operands[1])), arguments
             operation = "raised"
         elif kind is nodes.ProductExpression:
             if operands[0] is operands[1] and _is_affine(operands[0]):
@@ -164,24 +169,29 @@ class _Walker:
 
 
 def _is_constant(node: Any) -> bool:
+    kind = node.__class__
+    if kind in _NUMBERS or kind in _NONLINEAR or kind is VarData:
+        return kind in _NUMBERS
     return not hasattr(node, "is_potentially_variable") or not node.is_potentially_variable()
+
+
+def _value(constant: Any) -> float:
+    return constant if constant.__class__ in _NUMBERS else pyo.value(constant)
 
 
 def _scaled(node: Any) -> tuple[float, Any] | None:
     """The factor and the rest, if a node only scales another."""
     kind = node.__class__
-    if kind is nodes.PowExpression:
-        return None
     if kind is nodes.ProductExpression:
         left, right = node.args
         if _is_constant(left):
-            return pyo.value(left), right
-        return (pyo.value(right), left) if _is_constant(right) else None
+            return _value(left), right
+        return (_value(right), left) if _is_constant(right) else None
     if kind is nodes.NegationExpression:
         return -1.0, node.args[0]
     if kind is nodes.DivisionExpression:
         left, right = node.args
-        return (1 / pyo.value(right), left) if _is_constant(right) else None
+        return (1 / _value(right), left) if _is_constant(right) else None
     if not _is_constant(node) and node.is_named_expression_type():
         return 1.0, node.expr
     return None
@@ -189,8 +199,8 @@ def _scaled(node: Any) -> tuple[float, Any] | None:
 
 def _is_affine(node: Any) -> bool:
     kind = node.__class__
-    if kind in _AFFINE:
-        return True
+    if kind in _AFFINE or kind is nodes.PowExpression:
+        return kind in _AFFINE
     if kind is nodes.SumExpression:
         return all(map(_is_affine, node.args))
     if scaled := _scaled(node):

@@ -23,7 +23,7 @@ def scalar(value: float) -> np.ndarray:
 
 def array(value: Any) -> np.ndarray:
     if not isinstance(value, np.ndarray):
-        kind = {str: "text", dict: "a struct"}.get(type(value), "a cell array")
+        kind = {"str": "text", "dict": "a struct"}.get(type(value).__name__, "a cell array")
         raise MatlabError(f"expected numbers, but found {kind}")
     return value
 

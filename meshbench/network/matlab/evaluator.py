@@ -116,7 +116,7 @@ class Evaluator:
 
     def unpack(self, target: Node, expression: Node) -> None:
         """`[PQ, PV, ...] = idx_bus`, and `[rows, columns] = size(table)`."""
-        row = target.children[0] if len(target.children) == 1 else None
+        row: Node = target.children[0] if len(target.children) == 1 else None
         names = [_bare_name(cell) for cell in row.children] if _is(row, "row") else [""]
         if not all(names):
             raise MatlabError("the left side of `=` is not a list of names")
