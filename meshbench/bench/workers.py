@@ -117,6 +117,7 @@ class LocalPool:
         for worker in self._workers:
             self._idle.put(worker)
         self._threads = ThreadPoolExecutor(jobs)
+        self._earlier_threads = set(threading.enumerate())
 
     def __enter__(self) -> Self:
         return self
@@ -129,6 +130,10 @@ class LocalPool:
         for worker in self._workers:
             worker.close()
         self._threads.shutdown()
+        # loky's feeder threads free their locks as they end. If Python exits first, it warns.
+        for thread in set(threading.enumerate()) - self._earlier_threads:
+            if thread.name == "QueueFeederThread":
+                thread.join(1)
 
     def preload(self) -> None:
         """Have the workers import their libraries while the caller imports its own."""

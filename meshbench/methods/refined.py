@@ -26,7 +26,7 @@ from meshbench.settings import DEFAULT_PENALTY, Settings, Status
 from meshbench.solvers.driver import collector_paused
 from meshbench.verify.check import check
 
-_MOST_SOLVES = 40
+_MOST_SOLVES = 60
 _OPEN_GAP = 1e-6  # per unit
 _SETTLED_COST = 2e-5  # relative change from one solve to the next
 _FIRST_WEIGHT = 0.01  # of the typical price

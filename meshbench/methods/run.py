@@ -58,6 +58,7 @@ def judge(network: Network, format: str, answer: Answer) -> Solution:
         }
         if point.gap_p is not None and point.gap_q is not None:
             figures |= {"gap_p": _widest(point.gap_p), "gap_q": _widest(point.gap_q)}
+            notes += _free_power(network, point.gap_p)
         if answer.claims_ac and not verdict.passed:
             status = Status.INACCURATE
             notes.append(verdict.complaint())
@@ -85,6 +86,14 @@ def judge(network: Network, format: str, answer: Answer) -> Solution:
         _point=point,
         **figures,
     )
+
+
+def _free_power(network: Network, gap_p: np.ndarray) -> list[str]:
+    """Where R < 0 the relaxed loss has no floor, and a cheap optimum may live off it."""
+    created = gap_p[network.branches.r < 0].sum()
+    if created <= 1e-4 * max(network.buses.demand_p.sum(), 1):
+        return []
+    return [f"the gaps on negative resistances create {created * network.base_mva:.4g} MW for free"]
 
 
 def _widest(gaps: np.ndarray) -> float:

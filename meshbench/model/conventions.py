@@ -8,6 +8,7 @@ from meshbench.model import equations
 from meshbench.model.formats import Equation, paper_equation
 from meshbench.model.views import BranchView, Expression
 
+_NEGLIGIBLE = 1e-5
 _REACTIVE_TWIN = {"1m": "1n", "2g": "2h", "3j": "3k", "3j_receiving": "3k_receiving"}
 _ACTIVE_TWIN = {reactive: active for active, reactive in _REACTIVE_TWIN.items()}
 
@@ -22,12 +23,14 @@ class Conventions:
         """The rows of one branch.
 
         Where R is 0, so is po, and a row in po says nothing: the rating would be lost, and with
-        (1o) qo would be free. Its twin in qo takes its place. Likewise where X is 0.
+        (1o) qo would be free. Its twin in qo takes its place. The same goes for an R so small that
+        po is below a solver's tolerance, and there (1o) gives po. Likewise for X.
         """
-        if b.R and b.X:
+        if min(abs(b.R), abs(b.X)) > _NEGLIGIBLE * max(abs(b.R), abs(b.X)):
             return labels
-        twin = _ACTIVE_TWIN if b.R else _REACTIVE_TWIN
-        return dict.fromkeys(twin.get(label, label) for label in labels if label != "1o")
+        twin = _ACTIVE_TWIN if abs(b.R) > abs(b.X) else _REACTIVE_TWIN
+        twins = dict.fromkeys(twin.get(label, label) for label in labels if label != "1o")
+        return [*twins, "1o"] if b.R and b.X else twins
 
     def restrict_losses(self, b: BranchView) -> None:
         if not b.R:

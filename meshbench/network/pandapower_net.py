@@ -131,11 +131,10 @@ def _prepare(net: Any) -> tuple[Any, Any]:
 
 
 def _conductances(net: Any, case: dict[str, Any], source: str) -> np.ndarray:
-    from pandapower.pypower import idx_brch
-
-    branch, in_service = net._ppc["branch"].real, case["internal"]["branch_is"]
-    columns = [idx_brch.BR_R_ASYM, idx_brch.BR_X_ASYM, idx_brch.BR_G_ASYM, idx_brch.BR_B_ASYM]
-    asymmetric = (abs(branch[:, columns]) > 1e-12).any(axis=1) & in_service
+    in_service, none = case["internal"]["branch_is"], np.zeros(len(case["branch"]))
+    asymmetric = np.zeros(len(in_service), dtype=bool)
+    for part in "rxgb":
+        asymmetric[in_service] |= abs(case.get(f"branch_{part}_asym", none)) > 1e-12
     for name, (first, last) in net._pd2ppc_lookups["branch"].items():
         rows = np.flatnonzero(asymmetric[first:last])
         if len(rows):
@@ -143,7 +142,7 @@ def _conductances(net: Any, case: dict[str, Any], source: str) -> np.ndarray:
                 f"{source}, {name} {net[name].index[rows[0] % len(net[name])]}: it differs "
                 "between its two ends, and the Π-model here is symmetric"
             )
-    return branch[in_service, idx_brch.BR_G]
+    return case.get("branch_g", none).real
 
 
 def _tighten_voltage_limits(net: Any, bus: np.ndarray) -> None:

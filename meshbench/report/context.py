@@ -35,6 +35,16 @@ def reference_note(results: Results) -> list[str]:
     ]
 
 
+def free_power_note(results: Results) -> list[str]:
+    cases = results.cells.case[results.cells.message.str.contains("negative resistances")].unique()
+    if not len(cases):
+        return []
+    return [
+        f"On {brief_list(cases.tolist())}, the relaxed loss of a negative resistance creates "
+        "power for free in some formats, so their cost is too low."
+    ]
+
+
 def timing_notes(results: Results) -> list[str]:
     runs = results.runs
     repetitions = int(runs.groupby(["case", "label"]).size().max())

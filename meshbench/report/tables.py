@@ -6,7 +6,7 @@ from collections.abc import Callable, Iterator, Sequence
 import numpy as np
 import pandas as pd
 
-from meshbench.report.context import limit_note, reference_note, timing_notes
+from meshbench.report.context import free_power_note, limit_note, reference_note, timing_notes
 from meshbench.report.results import FAILURE_FACTOR, TIME_SHIFT_S, Results
 from meshbench.report.table import Table
 from meshbench.settings import Status
@@ -63,7 +63,7 @@ def paper_tables(results: Results) -> Iterator[Table]:
         ("06_exact_time", "VI. Time of the exact OPF model [s]",
          exact, "total_s", seconds, timing + reference),
         ("07_approx_objective", "VII. Objective of the approximate OPF model [$/h]",
-         convex, "objective", cost, limits),
+         convex, "objective", cost, limits + free_power_note(results)),
         ("08_approx_time", "VIII. Time of the approximate OPF model [s]",
          convex, "total_s", seconds, timing),
         ("09_gap_p", "IX. Largest active loss gap [p.u.]",
@@ -124,7 +124,7 @@ def _trust_tables(results: Results) -> Iterator[Table]:
     exact = ["Against the cheapest exact solution of the case in this run."]
     for name, title, labels, column, style, notes in (
         ("penalized_objective", "Generation cost with the penalty, which it excludes [$/h]",
-         penalized, "objective", cost, []),
+         penalized, "objective", cost, free_power_note(results)),
         ("penalized_time", "Time with the penalty [s]",
          penalized, "total_s", seconds, timing_notes(results)),
         ("cost_error", "Cost error [%]",

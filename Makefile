@@ -1,0 +1,45 @@
+PYTHON ?= python3
+VENV ?= .venv
+BIN := $(VENV)/bin
+READY := $(VENV)/.installed
+FRESH := results/fresh
+
+.PHONY: run setup test test-slow lint tables check-tables bench bench-sweep
+
+run: $(READY)
+	$(BIN)/meshbench run --case case118 --format all
+
+setup: $(READY)
+
+$(READY): pyproject.toml constraints.txt
+	@$(PYTHON) -c 'import sys; sys.exit(sys.version_info < (3, 11) and "meshbench needs Python 3.11 or newer")'
+	$(PYTHON) -m venv $(VENV)
+	$(BIN)/python -m pip install --quiet --constraint constraints.txt --editable '.[dev]'
+	touch $@
+
+test: $(READY)
+	$(BIN)/pytest --numprocesses 2 --dist worksteal
+
+# The PGLib cases up to 800 buses, and MATPOWER's up to 3,200.
+test-slow: $(READY)
+	$(BIN)/pytest --numprocesses 2 --dist worksteal -m slow
+
+lint: $(READY)
+	$(BIN)/ruff check .
+	$(BIN)/ruff format --check .
+	$(BIN)/mypy
+
+tables: $(READY)
+	$(BIN)/meshbench run --suite paper --out results/paper --overwrite
+
+# Generate the same tables afresh, and hold them against the committed ones.
+check-tables: $(READY)
+	$(BIN)/meshbench run --suite paper --out $(FRESH) --overwrite
+	$(BIN)/meshbench compare results/paper $(FRESH) --markdown > $(FRESH)/comparison.md; \
+		status=$$?; cat $(FRESH)/comparison.md; exit $$status
+
+bench: $(READY)
+	$(BIN)/python benchmarks/peers.py
+
+bench-sweep: $(READY)
+	$(BIN)/python benchmarks/sweeps.py

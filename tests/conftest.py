@@ -1,0 +1,16 @@
+import os
+
+from meshbench.settings import ONE_THREAD
+
+os.environ.update(ONE_THREAD)
+
+from hypothesis import HealthCheck, settings
+
+settings.register_profile(
+    "seeded",
+    derandomize=True,
+    database=None,
+    deadline=None,
+    suppress_health_check=list(HealthCheck),
+)
+settings.load_profile("seeded")

@@ -1,0 +1,119 @@
+"""What the tests share: paths, reference values, and ways to run the real command."""
+
+import csv
+import shutil
+import subprocess
+import sys
+import time
+from dataclasses import replace
+from functools import cache
+from pathlib import Path
+
+import numpy as np
+import psutil
+import pytest
+
+import meshbench
+from meshbench.network.build import build_network
+from meshbench.network.sources import package_folder
+
+ROOT = Path(__file__).parent.parent
+SMALL = ROOT / "cases" / "small"
+PLAIN = SMALL / "mesh_plain.m"
+COMMAND = [sys.executable, "-m", "meshbench"]
+PAPER_CASES = [
+    "case9", "case14", "case30", "case57", "case89pegase", "case118", "case_ACTIVSg200", "case300",
+    "case_ACTIVSg500",
+]  # fmt: skip
+EXACT = [f"exact-{number}" for number in range(1, 13)]
+APPROX = [f"approx-{number}" for number in range(1, 13)]
+
+load = cache(meshbench.load_case)
+
+
+def needs(program):
+    return pytest.mark.skipif(not shutil.which(program), reason=f"{program} is not installed")
+
+
+def read_csv(path):
+    with Path(path).open(encoding="utf-8", newline="") as file:
+        return list(csv.DictReader(file))
+
+
+def _reference(name):
+    rows = read_csv(ROOT / "cases" / "reference" / name)
+    return {
+        row.pop("case"): {key: float(cell) for key, cell in row.items() if cell} for row in rows
+    }
+
+
+STOCK, QUIRKS = _reference("matpower_stock.csv"), _reference("matpower_quirks.csv")
+
+
+def solved(*arguments, **options):
+    solution = meshbench.solve(*arguments, **options)
+    assert solution.status == "solved", (solution.format, solution.message)
+    return solution
+
+
+def edited(network, **tables):
+    return build_network(replace(network.tables, **tables), network.name)
+
+
+def plain_with(folder, statements, name="edited.m"):
+    path = folder / name
+    path.write_text(PLAIN.read_text() + statements + "\n", encoding="utf-8")
+    return path
+
+
+def assert_same_tables(ours, theirs):
+    for name in ("base_mva", "bus", "gen", "branch", "gencost", "branch_g"):
+        np.testing.assert_allclose(getattr(ours, name), getattr(theirs, name), rtol=1e-13)
+
+
+def cli(*arguments, expect=0, **options):
+    done = subprocess.run(
+        [*COMMAND, *map(str, arguments)], capture_output=True, text=True, timeout=900, **options
+    )
+    assert "Traceback" not in done.stderr, done.stderr
+    assert done.returncode == expect, done.stdout + done.stderr
+    return done
+
+
+def start_cli(*arguments, **options):
+    return subprocess.Popen(
+        [*COMMAND, *map(str, arguments)],
+        stdout=subprocess.PIPE,
+        stderr=subprocess.PIPE,
+        text=True,
+        start_new_session=True,
+        **options,
+    )
+
+
+def wait_until(condition, seconds=180):
+    deadline = time.monotonic() + seconds
+    while not (result := condition()):
+        assert time.monotonic() < deadline, "the condition never held"
+        time.sleep(0.05)
+    return result
+
+
+def stored_runs(folder):
+    path = folder / "runs.csv"
+    return read_csv(path) if path.exists() else []
+
+
+def is_gone(process):
+    try:
+        return process.status() == psutil.STATUS_ZOMBIE
+    except psutil.NoSuchProcess:
+        return True
+
+
+def octave(script, folder):
+    """Run a script with MATPOWER on the path, and give what it prints."""
+    parts = ("lib", "data", "mips/lib", "mp-opt-model/lib", "mptest/lib")
+    paths = "".join(f"addpath('{package_folder('matpower') / part}');" for part in parts)
+    command = ["octave-cli", "--quiet", "--norc", "--no-history", "--eval", paths + script]
+    return subprocess.run(command, cwd=folder, capture_output=True, text=True, check=True).stdout

@@ -1,0 +1,121 @@
+"""pandapower networks, against pandapower's own power flow and OPF."""
+
+import copy
+
+import numpy as np
+import pandapower as pp
+import pandapower.networks as networks
+import pytest
+from pandapower.converter.matpower import to_mpc
+from support import solved
+
+import meshbench
+from meshbench import InputError
+
+pytestmark = pytest.mark.filterwarnings("ignore::DeprecationWarning", "ignore::FutureWarning")
+
+NETWORKS = {
+    "example_simple": networks.example_simple,
+    "example_multivoltage": networks.example_multivoltage,
+    "cigre_mv": lambda: networks.create_cigre_network_mv(with_der="pv_wind"),
+    "cigre_lv": networks.create_cigre_network_lv,
+    "cigre_hv": networks.create_cigre_network_hv,
+    "mv_oberrhein": networks.mv_oberrhein,
+    "case14": networks.case14,
+    "case118": networks.case118,
+}
+
+
+def assert_voltages_match_the_power_flow(net, solution):
+    """Generators come in the order external grids, then `gen`."""
+    buses, flow = solution.buses.set_index("id"), copy.deepcopy(net)
+    units = solution.generators
+    grids, gens = units[: len(net.ext_grid)], units[len(net.ext_grid) :][: len(net.gen)]
+    flow.ext_grid["vm_pu"] = buses.vm[grids.bus].to_numpy()
+    flow.gen["vm_pu"], flow.gen["p_mw"] = buses.vm[gens.bus].to_numpy(), gens.p_mw.to_numpy()
+    pp.runpp(flow, calculate_voltage_angles=True, init="dc", numba=False, tolerance_mva=1e-9)
+    theirs = flow.res_bus.loc[flow.res_bus.index.intersection(buses.index)]
+    assert len(theirs) >= 0.4 * len(net.bus)  # the others are joined to these by switches
+    ours = buses.loc[theirs.index]
+    np.testing.assert_allclose(
+        ours.vm * np.exp(1j * np.radians(ours.va_deg)),
+        theirs.vm_pu * np.exp(1j * np.radians(theirs.va_degree)),
+        atol=1e-6,
+    )
+
+
+@pytest.mark.parametrize("name", NETWORKS)
+def test_voltages_agree_with_pandapowers_power_flow(name):
+    net = NETWORKS[name]()
+    if name.startswith(("example", "cigre_hv")):  # their generators have no limits for an OPF
+        net.gen["min_p_mw"], net.gen["max_p_mw"] = 0.9 * net.gen.p_mw, net.gen.p_mw
+        net.bus["min_vm_pu"], net.bus["max_vm_pu"] = 0.8, 1.2
+    before = pp.to_json(net)
+    solution = solved(net)
+    assert pp.to_json(net) == before
+    assert_voltages_match_the_power_flow(net, solution)
+
+
+def market():
+    net = pp.create_empty_network(sn_mva=10)
+    a, b, c = (pp.create_bus(net, 110, min_vm_pu=0.95, max_vm_pu=1.05, index=i) for i in (7, 0, 3))
+    grid = pp.create_ext_grid(net, a, vm_pu=1.02, min_p_mw=0, max_p_mw=200, index=4)
+    limits = {"controllable": True, "min_p_mw": 0, "min_q_mvar": -20, "max_q_mvar": 20}
+    pp.create_gen(net, b, 5, max_p_mw=80, in_service=False, **limits)
+    gen = pp.create_gen(net, b, 5, max_p_mw=80, **limits)
+    load = pp.create_load(net, c, 5, max_p_mw=15, **limits)
+    pp.create_load(net, c, 70, 10)
+    for start, end in ((a, b), (b, c), (a, c)):
+        pp.create_line_from_parameters(
+            net, start, end, 20, 0.1, 0.4, 10, 0.25, g_us_per_km=2, max_loading_percent=100
+        )
+    pp.create_poly_cost(net, grid, "ext_grid", 20)
+    pp.create_poly_cost(net, load, "load", -90)
+    return net, gen
+
+
+@pytest.mark.parametrize("piecewise", [False, True])
+def test_costs_limits_and_conductance_are_kept(tmp_path, piecewise):
+    net, gen = market()
+    if piecewise:
+        pp.create_pwl_cost(net, gen, "gen", [[0, 10, 15], [10, 80, 40]])
+    else:
+        pp.create_poly_cost(net, gen, "gen", 30, cp2_eur_per_mw2=0.1, cp0_eur=7)
+    pp.to_json(net, str(tmp_path / "market.json"))
+    solution = solved(tmp_path / "market.json", limit="current")
+    net.ext_grid.index, net.poly_cost.loc[0, "element"] = [0], 0  # runopp takes no other index
+    pp.runopp(net, numba=False)
+    assert solution.objective == pytest.approx(net.res_cost, rel=1e-4)
+    assert solution.branches.binding.tolist() == (net.res_line.loading_percent > 99.9).tolist()
+    assert solution.branches.binding.any()
+    assert solution.branches.loss_mw.to_numpy() == pytest.approx(net.res_line.pl_mw, abs=1e-3)
+    solution.save(tmp_path / "market.m")
+    assert solved(tmp_path / "market.m", limit="current").objective == pytest.approx(
+        net.res_cost, rel=0.1
+    )
+
+
+def test_a_mat_file_from_pandapower_keeps_iron_losses(tmp_path):
+    net = networks.simple_four_bus_system()
+    net.bus["min_vm_pu"], net.bus["max_vm_pu"] = 0.8, 1.2
+    to_mpc(net, str(tmp_path / "four.mat"), init="flat", mode="opf")
+    solution = solved(tmp_path / "four.mat")
+    pp.runpp(net, numba=False)
+    assert solution.generators.p_mw.sum() == pytest.approx(net.res_ext_grid.p_mw.sum(), rel=1e-5)
+
+
+@pytest.mark.parametrize(
+    ("name", "add"),
+    [
+        ("dcline 0", lambda net: pp.create_dcline(net, 7, 3, 5, 1, 0, 1, 1)),
+        ("svc 0", lambda net: pp.create_svc(net, 3, 1, -10, 1, 120)),
+        ("asymmetric_load 0", lambda net: pp.create_asymmetric_load(net, 3, 1)),
+        ("load 2", lambda net: pp.create_load(net, 3, 1, const_z_p_percent=50)),
+        ("impedance 0", lambda net: pp.create_impedance(net, 7, 3, 0.1, 0.1, 10, rtf_pu=0.2)),
+    ],
+)
+def test_an_element_that_would_be_lost_is_refused_by_name(name, add):
+    net, _ = market()
+    add(net)
+    with pytest.raises(InputError, match=name):
+        meshbench.load_case(net)

@@ -1,0 +1,144 @@
+"""The adapters on small models with answers known by hand."""
+
+import math
+
+import casadi
+import numpy as np
+import pyomo.environ as pyo
+import pytest
+from support import PLAIN, QUIRKS, SMALL, load, solved
+
+import meshbench
+from meshbench.solvers.derivatives import nlp_functions
+from meshbench.solvers.driver import solve_model
+from meshbench.solvers.translate import translate
+
+SOLVERS = ["ipopt", "clarabel", "pounce"]
+
+
+def plane(objective, *constraints, sense=pyo.minimize):
+    model = pyo.ConcreteModel()
+    model.x, model.y = pyo.Var(bounds=(0, 10), initialize=1), pyo.Var(bounds=(0, 10), initialize=1)
+    model.objective = pyo.Objective(expr=objective(model.x, model.y), sense=sense)
+    model.rows = pyo.Constraint(
+        range(len(constraints)), rule=lambda m, i: constraints[i](model.x, model.y)
+    )
+    return model
+
+
+@pytest.mark.parametrize("solver", SOLVERS)
+@pytest.mark.parametrize(
+    ("objective", "constraint", "optimum"),
+    [
+        (lambda x, y: -x - y, lambda x, y: x**2 + y * y <= 2, (1, 1)),
+        (lambda x, y: x + 4 * y, lambda x, y: (x + 2) ** 2 / y <= 8, (0, 0.5)),
+        (lambda x, y: 2 * y - 4 * x, lambda x, y: y >= x**2, (1, 1)),
+        (lambda x, y: y - x, lambda x, y: (2 * x) ** 2 <= y * (y + 3), (3**0.5 / 4, 3**0.5 - 1.5)),
+        (lambda x, y: (x - 3) ** 2 + 2 * y**2, lambda x, y: x - y == 0, (1, 1)),
+        (lambda x, y: x - y, lambda x, y: (2, x + y, 5), (0, 5)),
+    ],
+)
+def test_every_solver_finds_the_optimum(solver, objective, constraint, optimum):
+    model = plane(objective, constraint)
+    outcome = solve_model(model, solver, {})
+    assert (outcome.status, outcome.solver) == ("solved", solver)
+    assert (model.x.value, model.y.value) == pytest.approx(optimum, abs=2e-4)
+
+
+@pytest.mark.parametrize("solver", SOLVERS)
+def test_a_dual_is_the_change_of_the_optimum_with_the_bound(solver):
+    model = plane(lambda x, y: 300 * x**2 + 7 * y, lambda x, y: 4 * x == 8, lambda x, y: y >= 3)
+    duals = solve_model(model, solver, {}).duals
+    assert [duals[id(row)] for row in model.rows.values()] == pytest.approx([300, 7], rel=1e-4)
+
+
+@pytest.mark.parametrize("solver", ["ipopt", "clarabel"])
+def test_maximising_and_rows_left_out_until_needed(solver):
+    model = plane(lambda x, y: x + 2 * y, lambda x, y: x + y <= 4, sense=pyo.maximize)
+    model.lazy_constraints = {"rows"}
+    outcome = solve_model(model, solver, {})
+    assert (model.x.value, model.y.value) == pytest.approx((0, 4), abs=1e-5)
+    assert outcome.duals[id(model.rows[0])] == pytest.approx(2, rel=1e-5)
+
+
+@pytest.mark.parametrize(
+    "constraint",
+    [
+        lambda x, y: x**2 + y**2 >= 2,
+        lambda x, y: x**2 + y**2 == 2,
+        lambda x, y: x * y + x >= 2,
+        lambda x, y: x**2 <= (y - 3) * (y + 5),
+        lambda x, y: pyo.exp(x) >= 2,
+    ],
+)
+def test_what_is_no_cone_goes_to_ipopt_and_says_so(constraint):
+    outcome = solve_model(plane(lambda x, y: x + 2 * y, constraint), "clarabel", {})
+    assert (outcome.solver, outcome.status) == ("ipopt", "solved")
+    assert "in place of Clarabel" in outcome.notes[0]
+
+
+def test_a_cubic_cost_goes_to_ipopt():
+    solution = solved(SMALL / "mesh_cubic_cost.m", "approx-3")
+    assert solution.solver == "ipopt"
+    assert "cost" in solution.message
+
+
+def awkward_model():
+    model = plane(
+        lambda x, y: x**y + pyo.sqrt(x * x + 1) - abs(y - 9),
+        lambda x, y: pyo.sin(x - 2 * y + 1) * (x + y) * x / (1 + pyo.cos(y) ** 2) <= 3,
+        lambda x, y: -(pyo.log(x + y) * -(x * y)) / 4 + 2 * (x + 3 * y**3) == 1,
+    )
+    model.weight, model.z = pyo.Param(initialize=2.5, mutable=True), pyo.Var(initialize=0.7)
+    model.z.fix()
+    model.named = pyo.Expression(expr=model.weight * model.x * model.z + model.y)
+    model.more = pyo.Constraint(expr=model.named**2 + model.named >= model.weight**2)
+    return model
+
+
+@pytest.mark.parametrize("format", [None, "exact-1", "exact-12", "approx-5", "polar", "soc"])
+def test_translation_equals_pyomo_and_derivatives_equal_casadis_own(format):
+    case = load(SMALL / "mesh_opposite_parallel.m")
+    model = meshbench.build_model(case, format, limit="mva") if format else awkward_model()
+    translation, random = translate(model), np.random.default_rng(1)
+    x = random.uniform(0.5, 1.5, len(translation.variables))
+    for variable, value in zip(translation.variables, x, strict=True):
+        variable.set_value(value, skip_validation=True)
+    expected = [
+        *(pyo.value(row.body) for row in translation.constraints),
+        pyo.value(model.objective),
+    ]
+    assert translation.problem.evaluate(x)[0] == pytest.approx(expected)
+
+    nlp, ours = nlp_functions(translation.problem)
+    multipliers = random.normal(size=len(expected) - 1)
+    hessian = casadi.hessian(0.3 * nlp["f"] + casadi.dot(multipliers, nlp["g"]), nlp["x"])[0]
+    first = casadi.gradient(nlp["f"], nlp["x"]), casadi.jacobian(nlp["g"], nlp["x"])
+    theirs = casadi.Function("all", [nlp["x"]], [nlp["g"], *first, casadi.triu(hessian)])(x)
+    assert theirs[0].full().ravel() == pytest.approx(expected[:-1])
+    found = (
+        ours["grad_f"](x, [])[1],
+        ours["jac_g"](x, [])[1],
+        ours["hess_lag"](x, [], 0.3, multipliers),
+    )
+    for mine, automatic in zip(found, theirs[1:], strict=True):
+        np.testing.assert_allclose(mine.full(), automatic.full(), rtol=1e-10, atol=1e-9)
+
+
+def test_another_solver_runs_through_pyomo():
+    solution = solved(load(PLAIN), "exact-4", limit="mva", solver="pounce")
+    assert solution.objective == pytest.approx(QUIRKS["mesh_plain"]["objective_mva"], rel=1e-6)
+
+
+@pytest.mark.parametrize("format", ["exact-1", "approx-1"])
+def test_a_failure_is_retried_and_the_row_says_so(format):
+    solution = meshbench.solve(load("case30"), format, solver_options={"max_iter": 2})
+    assert (solution.status, solution.retries, solution.iterations) == ("iteration_limit", 1, 4)
+    assert "retried" in solution.message
+    assert math.isnan(solution.objective)
+
+
+def test_an_ipopt_file_in_the_working_folder_is_ignored(tmp_path, monkeypatch):
+    (tmp_path / "ipopt.opt").write_text("max_iter 1\n")
+    monkeypatch.chdir(tmp_path)
+    assert solved(load(PLAIN)).iterations > 1
