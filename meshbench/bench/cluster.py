@@ -11,7 +11,6 @@ import uuid
 import warnings
 from collections import Counter, deque
 from collections.abc import Callable, Iterator
-from concurrent.futures import CancelledError
 from contextlib import suppress
 from typing import Any, Self
 
@@ -38,7 +37,8 @@ class ClusterPool:
                 "--scheduler needs Dask. Install it with `pip install 'dask[distributed]'`, "
                 "which is meshbench's extra `cluster`."
             ) from None
-        logging.getLogger("distributed").setLevel(logging.CRITICAL)  # it logs tracebacks
+        for name in ("distributed", "distributed.client"):  # they log tracebacks
+            logging.getLogger(name).setLevel(logging.CRITICAL)
         warnings.filterwarnings("ignore", "Sending large graph")
         self._address, self._notify, self._sweep = address, notify, uuid.uuid4().hex
         self._machines: dict[str, str] = {}  # of the workers that have been checked
@@ -65,8 +65,7 @@ class ClusterPool:
 
     def run_all(self, tasks: list[Task]) -> Iterator[Row]:
         """Submit no more than there are threads, so that a sweep's networks never pile up."""
-        from distributed import wait
-
+        finished = threading.Event()
         waiting, running, told = deque(tasks), dict[Any, Task](), False
         while waiting or running:
             threads = self._threads_by_machine()
@@ -75,13 +74,20 @@ class ClusterPool:
             told = not threads
             while waiting and len(running) < max(threads.total(), 1):
                 task = waiting.popleft()
-                key = f"meshbench-{uuid.uuid4().hex}"
-                running[self._client.submit(_run, self._sweep, task, key=key)] = task
-            with suppress(TimeoutError, CancelledError):
-                wait(list(running), timeout=1, return_when="FIRST_COMPLETED")
+                running[self._submit(task, finished)] = task
+            finished.wait(1)
+            finished.clear()
             for future in [future for future in running if future.done()]:
                 row = self._row(future, running.pop(future))
                 yield row | {"sharing": min(threads[row.get("machine", "")] or 1, len(tasks))}
+
+    def _submit(self, task: Task, finished: threading.Event) -> Any:
+        try:
+            future = self._client.submit(_run, self._sweep, task, pure=False)
+        except Exception as error:
+            raise self._lost(error) from None
+        future.add_done_callback(lambda _: finished.set())
+        return future
 
     def _row(self, future: Any, task: Task) -> Row:
         from distributed import KilledWorker
