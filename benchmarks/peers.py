@@ -35,7 +35,7 @@ STYLES = {
     "pandapower": ("D--", "#999999"),
 }
 SAME_OPTIMUM = 1e-4
-TIMEOUT_S = 120
+TIMEOUT_S = 300
 
 
 @dataclass

@@ -27,7 +27,9 @@ def parallel_gain(out: Path) -> str:
     paper = "run", "--suite", "paper", "--out", out / "paper", "--overwrite", "--jobs"
     rounds = [(wall_time(*paper, 1), wall_time(*paper, 2)) for _ in range(3)]
     one, two = map(statistics.median, zip(*rounds, strict=True))
-    return f"Suite paper: {one:.1f} s, and {two:.1f} s with --jobs 2: {one / two:.2f} times as fast."
+    return (
+        f"Suite paper: {one:.1f} s, and {two:.1f} s with --jobs 2: {one / two:.2f} times as fast."
+    )
 
 
 def memory_drift(out: Path) -> str:

@@ -64,6 +64,11 @@ def decode(content: bytes, path: Path) -> str:
     return text
 
 
+def is_unicode(content: bytes) -> bool:
+    """Otherwise `decode` has to assume a code page."""
+    return bool(_wide_encoding(content)) or content.decode(errors="replace").encode() == content
+
+
 def _wide_encoding(content: bytes) -> str | None:
     for mark, encoding in _MARKS:
         if content.startswith(mark):

@@ -123,6 +123,13 @@ def test_the_reader_equals_the_converter_on_plain_files():
     assert not plain & {"case33bw", "case533mt_hi", "mesh_commas", "mesh_comments", "mesh_one_line"}
 
 
+@pytest.mark.parametrize("number", ["Inf", "1e30"])
+def test_a_bus_number_that_crashes_the_converter(tmp_path, number):
+    (tmp_path / "case.m").write_text(PLAIN.read_text().replace("\t5\t1\t85", f"\t{number}\t1\t85"))
+    with pytest.raises(InputError, match=r"bus row 5: .* is not a valid bus number"):
+        meshbench.load_case(tmp_path / "case.m")
+
+
 def test_what_the_converters_first_stage_does():
     """The contract that the adapter relies on."""
     from pandapower.converter.matpower.from_mpc import _m2ppc

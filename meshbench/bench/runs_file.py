@@ -10,7 +10,7 @@ from pathlib import Path
 from typing import Any
 
 from meshbench.errors import InputError
-from meshbench.files import read_text
+from meshbench.files import decode, is_unicode, read_bytes, read_text
 from meshbench.settings import Status
 
 FORMAT_VERSION = 1
@@ -84,9 +84,12 @@ def read_runs(folder: Path) -> tuple[list[Row], list[str]]:
     if not path.is_file():
         raise InputError(f"{folder}: not a results folder, as it has no {RUNS}")
     read_manifest(folder)
-    text = read_text(path)
+    content = read_bytes(path)
+    text = decode(content, path)
     header, records, delimiter = _records(text, path)
     warnings = []
+    if not is_unicode(content):
+        warnings.append(f"{path}: read as Windows-1252; if names look wrong, save it as UTF-8")
     if records and not text.endswith("\n") and _is_cut_short(header, records[-1][1]):
         warnings.append(f"{path}, line {records.pop()[0]}: a half-written row is left out")
 

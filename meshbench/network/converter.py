@@ -58,7 +58,10 @@ def read_plain(text: str) -> dict[str, Any] | None:
     others = {name: _other_field(literal) for name, literal in literals.items()}
     if any(value is None for value in others.values()):
         return None
-    return others | _convert(tables)
+    try:
+        return others | _convert(tables)
+    except (ValueError, OverflowError):  # it casts bus numbers and cost models to integers
+        return None
 
 
 def _plain_literals(text: str) -> dict[str, str | list[str]] | None:
@@ -103,7 +106,7 @@ def _convert(tables: dict[str, str | list[str]]) -> dict[str, np.ndarray]:
     # `.M`, brackets in comments, and name lists of the wrong length.
     blocks = [f"mpc.{name} = [\n" + "\n".join(rows) + "\n];\n" for name, rows in tables.items()]
     with tempfile.TemporaryDirectory() as folder, warnings.catch_warnings():
-        warnings.filterwarnings("ignore", "Mixed cost models")  # concerns only column labels
+        warnings.simplefilter("ignore")  # they concern only the labels of rows and columns
         copy = Path(folder, "plain.m")
         copy.write_text("function mpc = plain\n" + "".join(blocks), encoding="ascii")
         converted = _m2ppc(str(copy))

@@ -53,6 +53,11 @@ def tables_from_fields(fields: Mapping[str, Any], source: str) -> CaseTables:
     gencost = _table(fields, "gencost", Cost.NCOST + 1, source) if "gencost" in fields else None
 
     warnings = _unmodelled_fields(fields, source)
+    if "internal" in fields and gencost is None:
+        warnings.append(
+            "pandapower saved this for a power flow, with placeholder ratings and no reactive "
+            "range at the slack; for an OPF use to_mpc(mode='opf'), or better to_json"
+        )
     if _version(fields, gen, source) == "1":
         if "version" not in fields and branch.shape[1] > Branch.ANGMIN:
             warnings.append(

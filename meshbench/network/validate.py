@@ -127,9 +127,10 @@ def _validate_costs(tables: CaseTables, gencost: np.ndarray, gen_on: np.ndarray)
     cost.refuse(~known, "cost model {} is not 1 (piecewise) or 2 (polynomial)", Cost.MODEL)
     cost.refuse(~(terms >= 0) | (terms != np.floor(terms)), "NCOST is {}", Cost.NCOST)
     values = gencost[:, Cost.COST :]
-    needed = np.where(model == PIECEWISE, 2, 1) * terms
-    cost.refuse(needed > values.shape[1], "NCOST is {}, but the row is too short", Cost.NCOST)
-    used = np.arange(values.shape[1]) < needed[:, None]
+    per_term = np.where(model == PIECEWISE, 2, 1)
+    too_short = terms > values.shape[1] // per_term
+    cost.refuse(too_short, "NCOST is {}, but the row is too short", Cost.NCOST)
+    used = np.arange(values.shape[1]) // per_term[:, None] < terms[:, None]
     cost.refuse((used & ~np.isfinite(values)).any(axis=1), "a cost value is not finite")
     piecewise = _narrowed(cost, model == PIECEWISE)
     piecewise.refuse(terms < 2, "a piecewise linear cost needs at least two points")

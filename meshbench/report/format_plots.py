@@ -48,13 +48,13 @@ def cost_error(results: Results) -> Figure | None:
         return None
     figure, (axes,) = new_figure(3.2)
     errors = results.grid("cost_error", labels.index)
-    entries = _by_case(axes, results, labels, errors)
-    axes.axhline(0, color="black", linewidth=0.6, zorder=1)
-    axes.set_ylabel("Cost against the exact optimum [%]")
     if errors.abs().max(axis=None) > 0.05:  # else one outlier flattens all the others
         axes.set_yscale("symlog", linthresh=0.001, linscale=0.6)
         axes.yaxis.set_major_formatter("{x:g}")
         axes.minorticks_off()
+    entries = _by_case(axes, results, labels, errors)
+    axes.axhline(0, color="black", linewidth=0.6, zorder=1)
+    axes.set_ylabel("Cost against the exact optimum [%]")
     _format_axis(axes, labels)
     legend_below(figure, entries)
     return figure
@@ -113,6 +113,7 @@ def time_split(results: Results) -> Figure | None:
     )
     axes.set_title(f"Time, {over}")
     axes.set_ylabel("Time [s]")
+    axes.grid(axis="x", visible=False)
     _format_axis(axes, labels)
     legend_below(figure, entries)
     return figure

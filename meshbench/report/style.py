@@ -97,7 +97,7 @@ def legend_below(figure: Figure, entries: list[tuple[Any, str]]) -> None:
     if not entries:
         return
     labels = [shortened(label) for _, label in entries]
-    columns = min(len(labels), max(1, 118 // (max(map(len, labels)) + 7)))
+    columns = min(len(labels), max(1, 130 // (max(map(len, labels)) + 7)))
     handles = [handle for handle, _ in entries]
     legend = figure.legend(
         handles, ["-"] * len(labels), loc="outside lower center", ncols=columns, columnspacing=1.2

@@ -113,8 +113,8 @@ def penalty_sweep(results: Results) -> Figure | None:
     for axes in panels:
         axes.set_xlabel("ξ [$/h per Mvar]")
         axes.set_xscale("symlog", linthresh=min(xi for xi in penalties if xi > 0), linscale=0.8)
-        shown = penalties[:: 1 + (len(penalties) - 1) // 6]
-        axes.set_xticks(shown, [f"{xi:g}" for xi in shown])
+        axes.autoscale(axis="x")
+        axes.set_xticks(penalties, [f"{xi:g}" for xi in penalties], rotation=90)
         axes.minorticks_off()
     legend_below(figure, entries)
     return figure
