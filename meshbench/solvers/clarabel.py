@@ -24,7 +24,7 @@ SAFE_OPTIONS: SolverOptions = {
     "max_threads": 1,
     "direct_solve_method": "qdldl",
 }
-TUNED_OPTIONS: SolverOptions = {**SAFE_OPTIONS, "iterative_refinement_max_iter": 2}
+TUNED_OPTIONS: SolverOptions = {**SAFE_OPTIONS, "iterative_refinement_enable": False}
 _STATUSES = {
     "Solved": (Status.SOLVED, ""),
     "AlmostSolved": (Status.SOLVED, "Clarabel reached its reduced tolerance only"),
