@@ -143,7 +143,7 @@ def test_a_single_bus(tmp_path, format):
 def test_an_oversized_file_is_refused_unread(tmp_path):
     with (tmp_path / "huge.m").open("wb") as file:
         file.truncate(MAX_FILE_BYTES + 1)
-    with pytest.raises(InputError, match="limit is 256 MiB"):
+    with pytest.raises(InputError, match="limit is 128 MiB"):
         meshbench.load_case(tmp_path / "huge.m")
 
 

@@ -95,7 +95,7 @@ def test_octave_agrees_with_the_expected_values(tmp_path):
         ("x = 1:1e12;", "limit"),
         ("mpc.bus(1e9, 1) = 1;", "limit"),
         ("x = (1:1e5)' + (1:1e5);", "limit"),
-        ("x = ones(4000); " + "x = x + 1; " * 30, "limit"),
+        ("x = ones(3000); " + "x = x + 1; " * 30, "limit"),
         ("s.a = 1; " + "s.b = s; s.c = s; " * 30, "limit"),
         ("x = " + "(" * 500 + "1" + ")" * 500, "limit"),
         ("if 1, " * 500 + "end, " * 500, "limit"),

@@ -30,6 +30,7 @@ def test_formats_have_the_rows_of_tables_iii_and_iv(family, number):
     model = meshbench.build_model(load(PLAIN), f"{family}-{number}")
     table, shared = (EXACT_ROWS, "1h 1i 1k") if family == "exact" else (APPROX_ROWS, "2b 2c 2e 4a")
     ampacity = "3j" if number <= 6 else "3k"
+    shared += " 1c_cos" * ("1j" in table[(number - 1) % 6])
     assert set(rows_of(model)) == {
         *table[(number - 1) % 6].split(),
         *shared.split(),
@@ -143,7 +144,7 @@ def test_a_vanishing_resistance_is_like_none(tmp_path, format):
 
 
 def test_power_from_a_negative_resistance_is_pointed_out():
-    solution = solved(SMALL / "mesh_negative_impedance.m", "approx-1", limit="current")
+    solution = solved(SMALL / "mesh_negative_impedance.m", "approx-7", limit="current")
     assert solution.objective < 0.5 * QUIRKS["mesh_negative_impedance"]["objective_current"]
     assert "for free" in solution.message
 

@@ -56,6 +56,12 @@ def test_voltages_agree_with_pandapowers_power_flow(name):
     assert_voltages_match_the_power_flow(net, solution)
 
 
+@pytest.mark.parametrize("format", ["exact-1", "exact-2", "exact-9"])
+def test_the_false_root_of_1j_is_avoided_where_voltages_have_no_limits(format):
+    net = networks.example_multivoltage()
+    assert solved(net, format).objective == pytest.approx(solved(net, "polar").objective, rel=1e-5)
+
+
 def market():
     net = pp.create_empty_network(sn_mva=10)
     a, b, c = (pp.create_bus(net, 110, min_vm_pu=0.95, max_vm_pu=1.05, index=i) for i in (7, 0, 3))

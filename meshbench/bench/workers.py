@@ -55,7 +55,7 @@ class Worker:
                     timeout=self._idle_seconds,
                     initializer=_enter_worker,
                     initargs=(os.getpid(),),
-                    env=ONE_THREAD,
+                    env=ONE_THREAD | {"PYTHONFAULTHANDLER": ""},  # a crash is a row, not a dump
                 )
             executor = self._executor
         try:

@@ -41,7 +41,7 @@ def build(network: Network, format: Format, settings: Settings) -> Skeleton:
     wide_angles = not any(map(has_angle_limit, skeleton.branches))
     for label, chosen in views.items():
         equation = format.own_equations.get(label) or conventions.equation(label)
-        lazy = wide_angles and label in _ANGLE_EQUATIONS
+        lazy = label == "1c_cos" or (wide_angles and label in _ANGLE_EQUATIONS)
         skeleton.add_equation(f"eq_{label}", equation, chosen, lazy)
 
     objective = skeleton.cost

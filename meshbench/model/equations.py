@@ -131,6 +131,12 @@ def eq_1c(b: BranchView) -> Relation:
     return (lowest, b.theta, highest)
 
 
+def eq_1c_cos(b: BranchView) -> Relation:
+    """Vs − R·p − X·q ≥ the least vs·vr·cos θ, whose sign (1j) and (1k) leave open"""
+    least = b.sending.v_min / b.tap * b.receiving.v_min * math.cos(max(map(abs, b.theta_bounds)))
+    return b.Vs + (-b.R * b.p - b.X * b.q) >= least
+
+
 def eq_4a(b: BranchView) -> Relation:
     """θ² ≤ Vs·Vr·sin²θmax"""
     widest = max(map(abs, b.theta_bounds))

@@ -66,8 +66,15 @@ def paper_equation(label: str) -> Equation:
     return getattr(equations, label if label.startswith("mva") else f"eq_{label}")
 
 
+def _with_cosine(labels: tuple[str, ...]) -> tuple[str, ...]:
+    """(1j) also has a false root, at which the flows turn θ by more than (1c) allows."""
+    return (*labels, "1c_cos") if "1j" in labels else labels
+
+
 FORMATS = {
-    f"{family}-{number}": Format(f"{family}-{number}", family, common + labels, convex, penalized)
+    f"{family}-{number}": Format(
+        f"{family}-{number}", family, _with_cosine(common + labels), convex, penalized
+    )
     for family, table, common, convex, penalized in (
         ("exact", EXACT, _IN_EVERY_EXACT, False, False),
         ("approx", APPROXIMATE, _IN_EVERY_APPROXIMATE, True, False),

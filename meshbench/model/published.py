@@ -40,6 +40,7 @@ def _eq_2f(b: BranchView) -> Relation:
 _EQUATIONS: dict[str, Equation] = {
     "2e": _eq_2e,
     "2f": _eq_2f,
+    "1c_cos": lambda b: None,
     # As printed, so neither scaled nor flipped. The cones (2g) and (2h) do stay flipped for a
     # negative R or X: only so does case300 give the paper's costs, and its gaps of 1e4 and more.
     "1o": lambda b: b.po * b.X == b.qo * b.R,

@@ -4,7 +4,7 @@ import math
 
 import numpy as np
 
-from meshbench.model.equations import Relation
+from meshbench.model.equations import Relation, eq_1c_cos
 from meshbench.model.skeleton import Skeleton
 from meshbench.model.views import BranchView, Expression
 
@@ -18,8 +18,8 @@ def add_tangent_model(
     model, branches = skeleton.model, skeleton.branches
     for name in _REPLACED:
         model.del_component(name)
-    if model.component("cosine_sign") is None:
-        skeleton.add_equation("cosine_sign", _cosine_sign, branches)
+    if model.component("eq_1c_cos") is None:
+        skeleton.add_equation("eq_1c_cos", eq_1c_cos, branches)
     objective = skeleton.cost + sum(pull * (n.V - n.V.value) ** 2 for n in skeleton.buses)
     weighted = zip(gap_weights.tolist(), branches, strict=True)
     objective += sum(weight * _loss_above_tangent(b) for weight, b in weighted)
@@ -36,12 +36,6 @@ def add_tangent_model(
     rows = {b.index: _tangent_of_1k(b, slack) for b, slack in zip(branches, slacks, strict=True)}
     skeleton.add_rows("eq_1k_tangent", rows)
     skeleton.minimise(objective)
-
-
-def _cosine_sign(b: BranchView) -> Relation:
-    """(1j) and (1k) fix vs·vr·cos θ only up to its sign. This row, from (1l), picks it."""
-    least = b.sending.v_min / b.tap * b.receiving.v_min * math.cos(max(map(abs, b.theta_bounds)))
-    return b.Vs - b.R * b.p - b.X * b.q >= least
 
 
 def _present_voltages(b: BranchView) -> tuple[float, float]:

@@ -14,6 +14,7 @@ from typing import Any
 import numpy as np
 
 from meshbench.network.columns import Branch, Bus, Cost, Gen
+from meshbench.network.matlab.limits import MAX_ARRAY_CELLS
 
 _NUMBER = r"[-+]?+(?:(?:[0-9]++\.?+[0-9]*+|\.[0-9]++)(?:[eE][-+]?+[0-9]{1,3}+)?+|Inf)"
 _LINE_END = r"[ \t]*+(?:%[^\n]*+)?+\n"
@@ -49,6 +50,8 @@ def read_plain(text: str) -> dict[str, Any] | None:
 
     Plain means comments, lists of names, and literal tables with one row a line, each set once.
     """
+    if len(text) > 4 * MAX_ARRAY_CELLS:  # the other reader is quicker to refuse what is too large
+        return None
     literals = _plain_literals(text + "\n")
     if literals is None:
         return None
@@ -89,7 +92,8 @@ def _converter_takes(table: tuple[str, str | list[str]]) -> bool:
         return False
     width, *other_widths = {len(row.split()) for row in rows}
     odd_piecewise = name == "gencost" and width % 2 and 0 < float(rows[0].split()[0]) < 2
-    return not other_widths and width in _WIDTHS[name] and not odd_piecewise
+    fits = width in _WIDTHS[name] and width * len(rows) <= MAX_ARRAY_CELLS
+    return fits and not other_widths and not odd_piecewise
 
 
 def _other_field(literal: str | list[str]) -> str | np.ndarray | None:

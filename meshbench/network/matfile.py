@@ -14,7 +14,7 @@ import scipy.sparse
 
 from meshbench.errors import InputError, one_line
 from meshbench.files import MAX_FILE_BYTES, decode
-from meshbench.network.matlab.limits import MAX_NESTING, MAX_TOTAL_CELLS
+from meshbench.network.matlab.limits import MAX_NESTING
 from meshbench.network.octave_text import read_octave_text
 
 _HDF5_MARK = b"\x89HDF\r\n\x1a\n"
@@ -91,7 +91,7 @@ def _read_hdf5(content: bytes) -> dict[str, Any]:
         nonlocal cells
         _check_depth(depth)
         cells += getattr(node, "size", 0) or 10_000
-        if cells > MAX_TOTAL_CELLS // 8:
+        if cells > MAX_FILE_BYTES // 8:
             raise ValueError(f"it unpacks to more than the limit of {MAX_FILE_BYTES // 2**20} MiB")
         if isinstance(node, h5py.Group):
             names = [name for name in node if not name.startswith("#")]

@@ -8,7 +8,7 @@ import re
 from dataclasses import dataclass, field
 from typing import Any
 
-from meshbench.network.matlab.limits import MAX_NESTING, MAX_TOKENS, MatlabError
+from meshbench.network.matlab.limits import MAX_ARRAY_CELLS, MAX_NESTING, MAX_TOKENS, MatlabError
 
 _TOKEN = re.compile(
     r"""(?P<space>[ \t\f]+)
@@ -211,11 +211,14 @@ class _Lexer:
         """At the start of a row, take as many literal rows as follow into one token."""
         if not self.in_table:
             return
-        pattern, found = _LITERAL_ROW[self.open[-1][0]], LiteralRows()
+        pattern, found, count = _LITERAL_ROW[self.open[-1][0]], LiteralRows(), 0
         while (row := pattern.match(self.text, self.position)) and row.end() > self.position:
             cells = _literal_cells(row[1])
             if cells is None:
                 break
+            if (count := count + len(cells)) > MAX_ARRAY_CELLS:
+                cause = f"the table is over the limit of {MAX_ARRAY_CELLS:,} numbers"
+                raise MatlabError(cause, self.line)
             if cells:
                 found.rows.append(cells)
                 found.lines.append(self.line)
@@ -234,6 +237,6 @@ def _literal_cells(row: str) -> list[Any] | None:
             return None
         row = row.replace(",", " ")
     try:
-        return list(map(float, row.split()))
+        return list(map(float, row.split(maxsplit=MAX_ARRAY_CELLS)))
     except ValueError:  # arithmetic such as `1 - 2`, or a continued line
         return None

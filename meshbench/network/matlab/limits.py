@@ -2,9 +2,9 @@
 
 # The 82,000-bus case has 4 million numbers, 2.2 million of them in its largest table.
 MAX_NESTING = 40
-MAX_TOKENS = 3_000_000  # a run of rows of literal numbers or names counts as one
-MAX_ARRAY_CELLS = 25_000_000
-MAX_TOTAL_CELLS = 250_000_000
+MAX_TOKENS = 1_000_000  # a run of rows of literal numbers or names counts as one
+MAX_ARRAY_CELLS = 10_000_000
+MAX_TOTAL_CELLS = 100_000_000
 
 
 class MatlabError(Exception):
