@@ -9,6 +9,7 @@ import shutil
 import statistics
 import time
 import warnings
+from contextlib import suppress
 from dataclasses import dataclass, field
 from pathlib import Path
 
@@ -35,7 +36,8 @@ STYLES = {
     "pandapower": ("D--", "#999999"),
 }
 SAME_OPTIMUM = 1e-4
-TIMEOUT_S = 300
+TIMEOUT_S = 600
+PANDAPOWER_TIMEOUT_S = 60
 
 
 @dataclass
@@ -63,14 +65,20 @@ def time_pandapower(path: str) -> tuple[float, float]:
     """The seconds and the cost of `runopp`, on the network that pandapower's converter makes."""
     import pandapower
     from pandapower.converter.matpower import from_mpc
+    from scipy.sparse import spmatrix
 
     logging.disable(logging.CRITICAL)
     warnings.simplefilter("ignore")
+    # pandapower's MVA limits use an attribute that SciPy has removed.
+    spmatrix.H = property(lambda matrix: matrix.conjugate().transpose())
     net = from_mpc(path)
     net.ext_grid["controllable"] = True  # as in MATPOWER, the reference's voltage is free
-    started = time.perf_counter()
-    pandapower.runopp(net, numba=False, OPF_FLOW_LIM=0)
-    return time.perf_counter() - started, float(net.res_cost)
+    for start in ("flat", "pf"):  # in its favour, only an attempt that converges is timed
+        started = time.perf_counter()
+        with suppress(pandapower.OPFNotConverged):
+            pandapower.runopp(net, init=start, numba=False, OPF_FLOW_LIM=0)
+            return time.perf_counter() - started, float(net.res_cost)
+    raise RuntimeError("runopp did not converge")
 
 
 def measure(worker: Worker, network: Network, tool: str, timing: Timing) -> None:
@@ -88,7 +96,7 @@ def measure(worker: Worker, network: Network, tool: str, timing: Timing) -> None
     try:
         worker.call(time_pandapower, str(find_case("case9").path))  # its warm-up
         seconds, timing.objective = worker.call(
-            time_pandapower, network.tables.source, timeout=TIMEOUT_S
+            time_pandapower, network.tables.source, timeout=PANDAPOWER_TIMEOUT_S
         )
         timing.seconds.append(seconds)
     except TimeoutError:
@@ -195,11 +203,11 @@ def main() -> None:
     nine = [source.name for source in load_suite("paper").cases]
     networks = {case: load_network(find_case(case)) for case in nine + LARGE + LARGEST}
     timings = {
-        case: run_case(network, OURS if case in LARGEST else tools, arguments.repeat)
+        case: run_case(network, *((OURS, 1) if case in LARGEST else (tools, arguments.repeat)))
         for case, network in networks.items()
     }
     page = "\n".join(map(as_markdown, tables(timings, networks, nine)))
-    page += f"\nCPU: {machine.cpu_name()}. Median of {arguments.repeat}.\n"
+    page += f"\nCPU: {machine.cpu_name()}. Median of {arguments.repeat}; the last three once.\n"
     write_atomically(arguments.out / "peers.md", page)
     write_atomically(arguments.out / "scaling.png", scaling_plot(timings, networks))
     print(f"\n{page}\nWritten to {arguments.out}.")
