@@ -165,6 +165,8 @@ class LocalPool:
     def run_all(self, tasks: list["Task"]) -> Iterator[Row]:
         """Each task's row, as soon as it ends."""
         sharing = {"sharing": min(len(self._workers), len(tasks))}
+        if len(self._workers) > 1:  # largest first, or the sweep ends with workers waiting for one
+            tasks = sorted(tasks, key=lambda task: -len(task.network.branches))
         started = (self._threads.submit(self._on_idle_worker, Worker.run, task) for task in tasks)
         for future in as_completed(started):
             yield future.result() | sharing
