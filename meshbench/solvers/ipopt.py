@@ -1,5 +1,7 @@
 """Ipopt with MUMPS, from CasADi's wheel."""
 
+import io
+from contextlib import redirect_stdout
 from time import perf_counter
 from typing import Any
 
@@ -72,8 +74,9 @@ def solve(problem: Problem, options: SolverOptions, safe: bool) -> Attempt:
 def accepts(name: str, value: object) -> bool:
     x = casadi.SX.sym("x")
     try:
-        solver = _solver({"x": x, "f": x**2}, {name: value, "print_level": 0}, {})
-        solver()
+        with redirect_stdout(io.StringIO()):  # Ipopt answers a bad value with a page of its manual
+            solver = _solver({"x": x, "f": x**2}, {name: value, "print_level": 0}, {})
+            solver()
     except RuntimeError:
         return False
     return solver.stats()["return_status"] != "Invalid_Option"
