@@ -16,11 +16,11 @@ from pathlib import Path
 from meshbench.bench import machine
 from meshbench.bench.plan import Task
 from meshbench.bench.workers import Worker
+from meshbench.casefiles.load import load_network
+from meshbench.catalog.sources import find_case
+from meshbench.catalog.suites import load_suite
 from meshbench.files import write_atomically
 from meshbench.network.data import Network
-from meshbench.network.load import load_network
-from meshbench.network.sources import find_case
-from meshbench.network.suites import load_suite
 from meshbench.report.style import legend_below, log_axis, new_figure, plot_style, render
 from meshbench.report.table import Table, as_markdown
 from meshbench.settings import Settings
@@ -83,7 +83,7 @@ def time_pandapower(path: str) -> tuple[float, float]:
 
 def measure(worker: Worker, network: Network, tool: str, timing: Timing) -> None:
     if tool != "pandapower":
-        task = Task(network, tool, Settings("mva"), (), TIMEOUT_S, {"family": "reference"})
+        task = Task(network, tool, Settings("mva"), (), TIMEOUT_S)
         row = worker.run(task)
         if row["status"] != "solved":
             timing.failure = row["status"]

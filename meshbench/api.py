@@ -4,7 +4,6 @@ import os
 import tempfile
 import warnings
 from collections.abc import Iterable, Sequence
-from contextlib import ExitStack
 from dataclasses import replace
 from pathlib import Path
 from time import perf_counter
@@ -12,17 +11,17 @@ from typing import TYPE_CHECKING, Any
 
 import pyomo.environ as pyo
 
+from meshbench.branchflow.formulations import derive_format
+from meshbench.casefiles.load import load_network
+from meshbench.casefiles.pandapower_net import tables_from_net
+from meshbench.catalog.sources import find_case
 from meshbench.errors import CaseWarning, InputError
-from meshbench.methods.catalog import Choice, find_format, name_of
-from meshbench.methods.run import check_runnable, judge, run_format, single_solve
-from meshbench.methods.solution import Solution
-from meshbench.model.formats import Format, derive_format
+from meshbench.modelling.formulation import Formulation
 from meshbench.network.build import build_network
 from meshbench.network.data import Network
-from meshbench.network.load import load_network
-from meshbench.network.pandapower_net import tables_from_net
-from meshbench.network.sources import find_case
-from meshbench.network.suites import gather_cases
+from meshbench.runner.run import check_runnable, judge, run_format
+from meshbench.runner.selection import find_format
+from meshbench.runner.solution import Solution
 from meshbench.settings import DEFAULT_PENALTY, Settings, SolverOptions
 from meshbench.solvers.driver import collector_paused
 
@@ -54,27 +53,26 @@ def load_case(case: Any) -> Network:
 
 def build_model(
     case: Any,
-    format: str | Format = "exact-1",
+    format: str | Formulation = "exact-1",
     *,
     limit: str = "ampacity",
     penalty: float = DEFAULT_PENALTY,
     as_published: bool = False,
 ) -> Any:
     """A format's Pyomo model, to inspect, or to change and hand to `solve`."""
-    choice, settings = _choice(format), Settings(limit, penalty, as_published)
-    method = single_solve(choice, settings)
-    if method is None:
-        raise InputError(f"{name_of(choice)} is not one Pyomo model; use solve(case, format)")
-    network = load_case(case)
+    chosen = _formulation(format)
+    if chosen.build is None:
+        raise InputError(f"{chosen.name} is not one Pyomo model; use solve(case, format)")
+    settings, network = chosen.obeyed(Settings(limit, penalty, as_published)), load_case(case)
     with collector_paused():
-        model = method.build(network, settings)
-    model._built_as = (choice, settings)
+        model = chosen.build(network, settings)
+    model._built_as = (chosen, network, settings)
     return model
 
 
 def solve(
     case: Any,
-    format: str | Format | None = None,
+    format: str | Formulation | None = None,
     *,
     limit: str | None = None,
     penalty: float | None = None,
@@ -83,26 +81,21 @@ def solve(
     solver_options: SolverOptions | None = None,
 ) -> Solution:
     """Solve and check a case in one format (exact-1 unless given), or a model of `build_model`."""
-    given = {"limit": limit, "penalty": penalty, "as_published": as_published}
-    modelling: dict[str, Any] = {name: value for name, value in given.items() if value is not None}
-    is_model = isinstance(case, pyo.ConcreteModel)
-    if not is_model:
-        choice, settings = _choice(format or "exact-1"), Settings(**modelling)
-    elif not hasattr(case, "_built_as"):
+    modelling = {"limit": limit, "penalty": penalty, "as_published": as_published}
+    solving: dict[str, Any] = {"solver": solver, "solver_options": solver_options or {}}
+    if not isinstance(case, pyo.ConcreteModel):
+        chosen, settings = _formulation(format or "exact-1"), Settings.take(modelling | solving)
+        check_runnable([chosen], settings)
+        return run_format(load_case(case), chosen, settings)
+    if not hasattr(case, "_built_as"):
         raise InputError("only a model from build_model can be solved")
-    elif format or modelling:
+    if format or any(value is not None for value in modelling.values()):
         raise InputError("a model's format, limit and penalty are set by build_model")
-    else:
-        choice, settings = case._built_as
-    settings = replace(settings, solver=solver, solver_options=solver_options or {})
-    check_runnable([choice], settings)
-    if not is_model:
-        return run_format(load_case(case), choice, settings)
-    method = single_solve(choice, settings)
-    assert method is not None
+    chosen, network, settings = case._built_as
+    check_runnable([chosen], settings := replace(settings, **solving))
     with collector_paused():
-        answer = method.solve(case, settings, perf_counter())
-    return judge(case.network, name_of(choice), answer)
+        answer = chosen.solve(case, network, settings, perf_counter())
+    return judge(network, chosen, settings, answer)
 
 
 def run_benchmark(
@@ -129,49 +122,25 @@ def run_benchmark(
 
     `cases` is one case or a list. The results folder is written only if `out` is given.
     """
-    from meshbench.bench.campaign import Campaign, load_cases, open_pool
-    from meshbench.bench.destination import Destination
-    from meshbench.bench.plan import make_sweep
-    from meshbench.bench.workers import LocalPool
-    from meshbench.report.results import runs_frame, summarise
-    from meshbench.report.write import write_reports
+    from meshbench.report.results import runs_frame
+    from meshbench.sweep import Listener, run_sweep
 
     is_one = isinstance(cases, str | os.PathLike | Network) or _is_pandapower_net(cases)
     given = [cases] if is_one else list(cases)
-    files = gather_cases([case for case in given if isinstance(case, str | os.PathLike)], suite)
-    objects = [load_case(case) for case in given if not isinstance(case, str | os.PathLike)]
-    if not files.cases and not objects:
-        raise InputError("no case is given")
-    limit = limit or files.limit or "ampacity"
-    sweep = make_sweep(
-        formats,
-        Settings(limit, DEFAULT_PENALTY, as_published, solver, solver_options or {}),
-        plugins,
-        penalties=_numbers(penalty),
-        load_scales=_numbers(load_scale),
-        repeat=repeat,
-        timeout=timeout,
-    )
-    with ExitStack() as resources:
-        folder = Path(out or resources.enter_context(tempfile.TemporaryDirectory()))
-        destination = Destination(folder, resume=resume, overwrite=overwrite)
-        local = resources.enter_context(LocalPool(jobs))
-        pool = open_pool(scheduler, local, resources, warnings.warn)
-        loaded = list(load_cases(files.cases, local))
-        for network, _ in loaded:
-            _warn(network)
-        for network in objects:
-            loaded.append((_renamed(network, {other.name for other, _ in loaded}), {}))
-        campaign = resources.enter_context(Campaign.open(sweep, loaded, destination, warnings.warn))
-        campaign.run(pool)
-        rows = campaign.rows
-        if out:
-            write_reports(folder, summarise(rows), local.map)
-    return runs_frame(rows)
+    files = [case for case in given if isinstance(case, str | os.PathLike)]
+    networks = [load_case(case) for case in given if not isinstance(case, str | os.PathLike)]
+    with tempfile.TemporaryDirectory() as scratch, run_sweep(
+        Listener(warnings.warn, _warn), files, networks, suite, formats, plugins,
+        limit=limit, as_published=as_published, solver=solver, solver_options=solver_options,
+        out=Path(out or scratch), resume=resume, overwrite=overwrite, report=bool(out),
+        jobs=jobs, scheduler=scheduler, repeat=repeat, timeout=timeout,
+        penalties=_numbers(penalty), load_scales=_numbers(load_scale),
+    ) as (_, rows):  # fmt: skip
+        return runs_frame(rows)
 
 
-def _choice(format: str | Format) -> Choice:
-    return format if isinstance(format, Format) else find_format(format, {})
+def _formulation(format: str | Formulation) -> Formulation:
+    return format if isinstance(format, Formulation) else find_format(format)
 
 
 def _is_pandapower_net(case: Any) -> bool:
@@ -180,12 +149,6 @@ def _is_pandapower_net(case: Any) -> bool:
 
 def _numbers(value: Any) -> list[float]:
     return [float(each) for each in (value if isinstance(value, Iterable) else [value])]
-
-
-def _renamed(network: Network, taken: set[str]) -> Network:
-    """pandapower networks often have no name, or all the same."""
-    names = (network.name, *(f"{network.name}-{n}" for n in range(2, len(taken) + 2)))
-    return replace(network, name=next(name for name in names if name not in taken))
 
 
 def _warn(network: Network) -> None:

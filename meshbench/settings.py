@@ -2,8 +2,9 @@
 
 import math
 from collections.abc import Mapping
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, fields
 from enum import StrEnum
+from typing import Any, Self
 
 from meshbench.errors import InputError
 
@@ -40,9 +41,8 @@ class Settings:
         if not 0 <= self.penalty < math.inf:
             raise InputError(f"the penalty must be a finite number, 0 or more, not {self.penalty}")
 
-    @property
-    def reference_limit(self) -> str:
-        """The limit for MATPOWER and PYPOWER, which have no limit at one end only."""
-        if self.limit == "ampacity":
-            return "mva" if self.as_published else "current"
-        return self.limit
+    @classmethod
+    def take(cls, flags: dict[str, Any]) -> Self:
+        """Remove the settings from some flags. None stands for the default."""
+        given = {each.name: flags.pop(each.name, None) for each in fields(cls)}
+        return cls(**{name: value for name, value in given.items() if value is not None})

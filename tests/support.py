@@ -14,8 +14,8 @@ import psutil
 import pytest
 
 import meshbench
+from meshbench.catalog.sources import package_folder
 from meshbench.network.build import build_network
-from meshbench.network.sources import package_folder
 
 ROOT = Path(__file__).parent.parent
 SMALL = ROOT / "cases" / "small"

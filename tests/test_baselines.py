@@ -7,9 +7,9 @@ import pytest
 from pypower.api import ppoption, rundcopf, runpf
 from support import EXACT, PAPER_CASES, SMALL, STOCK, load, needs, solved
 
-from meshbench.methods.references import in_service_case
-from meshbench.network.pglib import published_baseline
-from meshbench.network.sources import find_case, known_cases
+from meshbench.catalog.pglib import published_baseline
+from meshbench.catalog.sources import find_case, known_cases
+from meshbench.modelling.case_struct import in_service_case
 from meshbench.verify.powerflow import try_dispatch
 
 QUIET = ppoption(VERBOSE=0, OUT_ALL=0)

@@ -208,7 +208,7 @@ def test_a_wheel_carries_the_suites_and_the_template(tmp_path):
     with zipfile.ZipFile(next(tmp_path.glob("*.whl"))) as wheel:
         wheel.extractall(tmp_path)
     code = (
-        "from meshbench.network.suites import load_suite, bundled_suites as b;"
+        "from meshbench.catalog.suites import load_suite, bundled_suites as b;"
         "print(b()['paper'].resolve(), *(case.name for case in load_suite('paper').cases))"
     )
     path, *names = subprocess.check_output(

@@ -23,11 +23,11 @@ from support import (
 
 import meshbench
 from meshbench import CaseWarning, InputError
+from meshbench.casefiles.matfile import read_mat
+from meshbench.catalog.sources import find_case
+from meshbench.catalog.suites import gather_cases, load_suite
 from meshbench.files import MAX_FILE_BYTES
 from meshbench.network.describe import describe
-from meshbench.network.matfile import read_mat
-from meshbench.network.sources import find_case
-from meshbench.network.suites import gather_cases, load_suite
 
 ENCODINGS = ["utf-8", "utf-8-sig", "utf-16", "utf-16-le", "utf-16-be", "utf-32", "cp1252"]
 

@@ -6,9 +6,9 @@ from support import PAPER_CASES, PLAIN, SMALL, assert_same_tables, needs, octave
 
 import meshbench
 from meshbench import InputError
-from meshbench.network.converter import read_plain
-from meshbench.network.matlab import read_matlab
-from meshbench.network.sources import known_cases
+from meshbench.casefiles.converter import read_plain
+from meshbench.casefiles.matlab import read_matlab
+from meshbench.catalog.sources import known_cases
 from meshbench.network.tables import tables_from_fields
 
 PRELUDE = "a = [1 2 3; 4 5 6]; v = [10 20 30]; k = 2;\n"

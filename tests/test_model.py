@@ -10,9 +10,10 @@ import pytest
 from support import APPROX, EXACT, PLAIN, QUIRKS, SMALL, edited, load, plain_with, solved
 
 import meshbench
-from meshbench.methods.answer import Answer
-from meshbench.methods.run import judge
-from meshbench.settings import Status
+from meshbench.modelling.formulation import Answer
+from meshbench.runner.run import judge
+from meshbench.runner.selection import find_format
+from meshbench.settings import Settings, Status
 from meshbench.verify.check import check
 
 # Tables III and IV, without the bounds and the rows that all formats of a table share.
@@ -176,8 +177,8 @@ def test_the_check_rejects_a_spoiled_solution(field, change, complaint):
     point = solved(load(PLAIN))._point
     values = getattr(point, field).copy()
     values[2] += change
-    answer = Answer("any", Status.SOLVED, replace(point, **{field: values}), "ampacity", True, 0, 0)
-    verdict = judge(load(PLAIN), "exact-1", answer)
+    answer = Answer("any", Status.SOLVED, point=replace(point, **{field: values}))
+    verdict = judge(load(PLAIN), find_format("exact-1"), Settings(), answer)
     assert verdict.status == "inaccurate"
     assert complaint in verdict.message
 

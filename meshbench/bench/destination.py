@@ -1,30 +1,13 @@
 """Where a sweep's results go."""
 
 import re
-from dataclasses import dataclass
 from itertools import count
 from pathlib import Path
 
-from meshbench.errors import InputError
 from meshbench.files import unwritable
 
 
-@dataclass(frozen=True)
-class Destination:
-    out: Path | None
-    default_name: str = "run"
-    resume: bool = False
-    overwrite: bool = False
-
-    def __post_init__(self) -> None:
-        if self.resume and self.overwrite:
-            raise InputError("--resume and --overwrite exclude each other")
-
-    def folder(self) -> Path:
-        return self.out or _default_folder(self.default_name, reuse=self.resume or self.overwrite)
-
-
-def _default_folder(name: str, reuse: bool) -> Path:
+def default_folder(name: str, reuse: bool) -> Path:
     """`results/NAME`, then `results/NAME-2` and so on: the latest to reuse, or else a new one."""
     stem = re.sub(r"[^\w.+@-]", "_", name).lstrip(".-")[:80] or "run"
     latest = None

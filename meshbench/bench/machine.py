@@ -10,7 +10,7 @@ from importlib.metadata import version
 from pathlib import Path
 
 import meshbench
-from meshbench.network.sources import package_folder
+from meshbench.catalog.sources import package_folder
 
 _PACKAGES = ("pyomo", "casadi", "clarabel", "pypower", "matpower", "pandapower", "numpy", "scipy")
 

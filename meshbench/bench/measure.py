@@ -1,6 +1,7 @@
 """What a worker process does: warm up, then time and check one run."""
 
 import gc
+from contextlib import suppress
 from dataclasses import asdict
 from functools import cache
 
@@ -10,35 +11,30 @@ from meshbench.bench import machine
 from meshbench.bench.plan import Task
 from meshbench.bench.runs_file import COLUMNS, Row
 from meshbench.errors import one_line
-from meshbench.methods.catalog import find_format
-from meshbench.methods.plugins import plugin_formats
-from meshbench.methods.run import run_format
-from meshbench.methods.solution import Solution
 from meshbench.network.build import build_network
 from meshbench.network.data import Network
 from meshbench.network.tables import tables_from_fields
+from meshbench.runner.run import run_format
+from meshbench.runner.selection import known_formats
+from meshbench.runner.solution import Solution
 from meshbench.settings import Settings, Status
+from meshbench.traits import Kind
 from meshbench.verify.powerflow import try_dispatch
 
 
 def warm_up(format: str, settings: Settings) -> None:
-    """Keep imports and first calls out of the times."""
-    if format == "pypower":
-        _warm_up(("pypower",), None, settings.limit)
-    elif format != "matpower":  # which warms up inside Octave
-        _warm_up(("exact-1", "exact-4", "approx-1", "polar"), settings.solver, settings.limit)
+    """Keep imports and first calls out of the times. A plugin's code runs on real cases only."""
+    for name in ("exact-1", "exact-4", "approx-1", format):
+        _warm_up(name, settings.solver, settings.limit)
 
 
 @cache
-def _warm_up(formats: tuple[str, ...], solver: str | None, limit: str) -> None:
-    network = _triangle()
-    for name in formats:
-        try:
-            solution = run_format(network, find_format(name, {}), Settings(limit, solver=solver))
-        except Exception:  # the real run will meet the same fault, and report it
-            continue
-        if solution._point:
-            try_dispatch(network, solution._point, limit)
+def _warm_up(name: str, solver: str | None, limit: str) -> None:
+    format, network = known_formats().get(name), _triangle()
+    if format and not format.find_program:  # another program warms itself up
+        with suppress(Exception):  # the real run will meet the same fault, and report it
+            if point := run_format(network, format, Settings(limit, solver=solver))._point:
+                try_dispatch(network, point, limit)
     gc.collect()
     gc.freeze()  # so that collecting between runs need not scan the libraries
 
@@ -60,14 +56,13 @@ def _triangle() -> Network:
 def solve(task: Task) -> Solution:
     """A failure of any kind is a result too."""
     try:
-        choice = find_format(task.format, plugin_formats(task.plugins))
-        return run_format(task.network, choice, task.settings)
+        return run_format(task.network, task.formulation, task.settings)
     except Exception as error:
         return failure(task, Status.ERROR, one_line(error))
 
 
 def failure(task: Task, status: Status, message: str) -> Solution:
-    limit = task.row.get("limit", task.settings.limit)
+    limit = task.formulation.obeyed(task.settings).limit
     return Solution(task.network.name, task.format, "", str(status), message, limit, task.network)
 
 
@@ -77,7 +72,7 @@ def measure(task: Task) -> Row:
     machine.reset_peak_memory()
     solution = solve(task)
     row = row_of(task, solution)
-    if task.format != "matpower":  # its memory is Octave's
+    if not task.formulation.find_program:  # whose memory is not this process's
         row["peak_memory_mb"] = machine.peak_memory_mb()
     return row | _consequences(task, solution) if solution.status == Status.SOLVED else row
 
@@ -87,13 +82,12 @@ def row_of(task: Task, solution: Solution) -> Row:
 
 
 def _consequences(task: Task, solution: Solution) -> Row:
-    network, point = task.network, solution._point
+    network, point, format = task.network, solution._point, task.formulation
     assert point is not None
     row: Row = {"prices": point.price}
-    if task.format == "soc" and _has_convex_costs(network):
+    if format.kind == Kind.RELAXATION and _has_convex_costs(network):
         row["lower_bound"] = solution.objective
-    exact_families = () if task.settings.as_published else ("exact", "own-exact")
-    if task.row["family"] not in (*exact_families, "polar", "reference"):
+    if format.convex or not format.claims_ac(task.settings):
         outcome = try_dispatch(network, point, solution.limit)
         row["pf_converged"] = outcome is not None
         if outcome:

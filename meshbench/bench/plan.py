@@ -12,11 +12,12 @@ from typing import Any
 from meshbench.bench import machine
 from meshbench.bench.runs_file import FORMAT_VERSION, KEY_LENGTH, Row, identity
 from meshbench.errors import InputError
-from meshbench.methods.catalog import RESERVED, Choice, family_of, name_of, select_formats
-from meshbench.methods.plugins import Plugin, plugin_formats, read_plugin
-from meshbench.methods.run import check_runnable
+from meshbench.modelling.formulation import Formulation
 from meshbench.network.build import scale_load
 from meshbench.network.data import Network
+from meshbench.runner.plugins import Plugin, plugin_formats, read_plugin
+from meshbench.runner.run import check_runnable
+from meshbench.runner.selection import known_formats, select_formats
 from meshbench.settings import DEFAULT_PENALTY, Settings
 from meshbench.solvers.driver import BUILT_IN
 
@@ -34,10 +35,14 @@ class Task:
     timeout: float | None
     row: Row = field(default_factory=dict)  # the columns that are known beforehand
 
+    @property
+    def formulation(self) -> Formulation:
+        return known_formats(plugin_formats(self.plugins))[self.format]
+
 
 @dataclass(frozen=True)
 class Sweep:
-    formats: Sequence[Choice]
+    formats: Sequence[Formulation]
     settings: Settings
     penalties: Sequence[float] = (DEFAULT_PENALTY,)
     load_scales: Sequence[float] = (1.0,)
@@ -84,25 +89,22 @@ def plan(sweep: Sweep, cases: Sequence[Case]) -> tuple[list[Task], dict[str, Any
         raise InputError(f"two cases are both called {twice!r}")
     manifest = _manifest(sweep, [network for network, *_ in levels])
     variants = [
-        (choice, penalty)
-        for choice in sweep.formats
-        for penalty in (dict.fromkeys(sweep.penalties) if _is_penalized(choice) else [0.0])
+        (format, format.obeyed(replace(sweep.settings, penalty=penalty)))
+        for format in sweep.formats
+        for penalty in (dict.fromkeys(sweep.penalties) if "penalty" in format.takes else [0.0])
     ]
     tasks = []
     for network, base_case, scale, published in levels:
         # Repetitions go round the formats, so that a slow spell of the machine hits all alike.
         for repetition in range(1, sweep.repeat + 1):
-            for choice, penalty in variants:
-                is_reference = family_of(choice) == "reference"
+            for format, settings in variants:
                 row = {
                     "case": network.name,
-                    "format": name_of(choice),
+                    "format": format.name,
                     "repetition": repetition,
-                    "penalty": penalty,
-                    "family": family_of(choice),
-                    "limit": sweep.settings.reference_limit
-                    if is_reference
-                    else sweep.settings.limit,
+                    "penalty": settings.penalty,
+                    **format.traits,
+                    "limit": settings.limit,
                     "as_published": sweep.settings.as_published,
                     "timeout_s": sweep.timeout,
                     "base_case": base_case,
@@ -112,9 +114,8 @@ def plan(sweep: Sweep, cases: Sequence[Case]) -> tuple[list[Task], dict[str, Any
                     **published,
                 }
                 row["run_key"] = run_key(manifest, row)
-                settings = replace(sweep.settings, penalty=penalty)
                 tasks.append(
-                    Task(network, name_of(choice), settings, sweep.plugins, sweep.timeout, row)
+                    Task(network, format.name, settings, sweep.plugins, sweep.timeout, row)
                 )
     return tasks, manifest
 
@@ -131,16 +132,12 @@ def run_key(manifest: Mapping[str, Any], row: Mapping[str, Any]) -> str:
     return f"k{_digest(inputs)}"[:KEY_LENGTH]  # the letter keeps it text in a spreadsheet
 
 
-def _is_penalized(choice: Choice) -> bool:
-    return not isinstance(choice, str) and choice.penalized
-
-
 def _digest(content: Any) -> str:
     return hashlib.sha256(json.dumps(content, sort_keys=True).encode()).hexdigest()[:20]
 
 
 def _manifest(sweep: Sweep, networks: list[Network]) -> dict[str, Any]:
-    settings = sweep.settings
+    settings, names = sweep.settings, [format.name for format in sweep.formats]
     plugin_digest = _digest([plugin.source for plugin in sweep.plugins])
     return {
         "format_version": FORMAT_VERSION,
@@ -157,12 +154,12 @@ def _manifest(sweep: Sweep, networks: list[Network]) -> dict[str, Any]:
                 for name, solver in BUILT_IN.items()
             },
         },
-        "formats": [name_of(choice) for choice in sweep.formats],
+        "formats": names,
         "penalties": list(sweep.penalties),
         "load_scales": list(sweep.load_scales),
         "repeat": sweep.repeat,
         "cases": {network.name: network.digest for network in networks},
-        "plugins": {name_of(c): plugin_digest for c in sweep.formats if name_of(c) not in RESERVED},
+        "plugins": {name: plugin_digest for name in names if name not in known_formats()},
         "cpu": machine.cpu_name(),
         "cores": os.cpu_count(),
         "versions": machine.versions(),

@@ -7,7 +7,7 @@ from pathlib import Path
 
 import numpy as np
 
-from meshbench.bench.runs_file import Row
+from meshbench.bench.runs_file import Row, is_yardstick
 
 PRICES = "prices.jsonl"
 
@@ -20,9 +20,7 @@ def encode_prices(key: str, prices: np.ndarray) -> str:
 
 def add_price_errors(rows: list[Row], path: Path) -> None:
     """Fill in each run's distance from the prices of its case's cheapest exact solution."""
-    exact = [
-        row for row in rows if row["status"] == "solved" and row["family"] in ("exact", "polar")
-    ]
+    exact = [row for row in rows if row["status"] == "solved" and is_yardstick(row)]
     # Rounding makes equal optima tie, so that the first format stands for them.
     exact.sort(key=lambda row: 0 if row["as_published"] else float(f"{row['objective']:.6g}"))
     yardstick_keys = {row["case"]: row["run_key"] for row in reversed(exact)}

@@ -12,8 +12,9 @@ from typing import Any
 from meshbench.errors import InputError
 from meshbench.files import decode, is_unicode, read_bytes, read_text
 from meshbench.settings import Status
+from meshbench.traits import OWN, Kind
 
-FORMAT_VERSION = 1
+FORMAT_VERSION = 2
 RUNS, MANIFEST = "runs.csv", "run.json"
 
 Row = dict[str, Any]
@@ -32,6 +33,7 @@ COLUMNS = REQUIRED | {
     "pf_reactive_mvar": float, "pf_branch_pct": float,
     "published_ac": float, "published_dc": float, "published_soc_gap": float,
     "peak_memory_mb": float, "machine": str, "cpu": str, "sharing": int,
+    "kind": str, "convex": int, "figures": str, "summary": str, "free_power_mw": float,
     "run_key": str,  # last, and of fixed length, so that it shows whether a row is whole
 }  # fmt: skip
 KEY_LENGTH = 17
@@ -112,6 +114,11 @@ def identity(row: Mapping[str, Any]) -> tuple[str, str, float, int]:
     return row["case"], row["format"], float(row["penalty"] or 0), row["repetition"]
 
 
+def is_yardstick(row: Mapping[str, Any]) -> bool:
+    """Whether its optimum stands for the case's. A derived format may well have further limits."""
+    return row["kind"] == Kind.EXACT and not row["convex"] and row["family"] != f"{OWN}-exact"
+
+
 def _records(text: str, path: Path) -> tuple[list[str], list[tuple[int, list[str]]], str]:
     """The header, the lines below it that are not empty, and the delimiter."""
     nearest: list[str] = list(REQUIRED)
@@ -158,7 +165,21 @@ def _row(header: list[str], cells: list[str], decimal_comma: bool) -> Row:
     for name in needed + (["objective", "total_s"] if row["status"] == Status.SOLVED else []):
         if row[name] in ("", None):
             raise ValueError(f"{name} is empty")
-    return row
+    if row["kind"] not in ("", *Kind):
+        raise ValueError(f"the kind {row['kind']!r} is not one of {', '.join(Kind)}")
+    return row if row["kind"] else _from_version_1(row)
+
+
+def _from_version_1(row: Row) -> Row:
+    """It stored no traits, but its formats are all built in, or derived from one that is."""
+    from meshbench.runner.selection import known_formats
+
+    known, family = known_formats(), row["family"] or f"{OWN}-approx"
+    base = known.get(f"{family.removeprefix(f'{OWN}-')}-1", known["approx-1"])
+    derived = base.traits | {"family": family, "summary": ""}
+    traits = known[row["format"]].traits if row["format"] in known else derived
+    free = re.search(r"create (\d[\d.]*(?:e[-+]\d+)?) MW for free", row["message"])
+    return row | traits | {"free_power_mw": free and float(free[1])}
 
 
 def _number(name: str, cell: str, kind: type, decimal_comma: bool) -> float | None:

@@ -11,7 +11,7 @@ from typing import Any
 
 from filelock import FileLock, Timeout
 
-from meshbench.bench.plan import run_key
+from meshbench.bench.plan import Task, run_key
 from meshbench.bench.prices import PRICES, add_price_errors, encode_prices
 from meshbench.bench.runs_file import MANIFEST, RUNS, Row, encode_rows, read_manifest, read_runs
 from meshbench.errors import InputError
@@ -68,9 +68,13 @@ class Store:
         self._append(RUNS, encode_rows([row], header=False))
         self.rows.append(row)
 
-    def finish(self, keys: list[str]) -> None:
+    def lacking(self, tasks: list[Task]) -> list[Task]:
+        done = {row["run_key"] for row in self.rows}
+        return [task for task in tasks if task.row["run_key"] not in done]
+
+    def finish(self, tasks: list[Task]) -> None:
         """Put the rows in the planned order, after any others, and complete their price errors."""
-        order = {key: position for position, key in enumerate(keys)}
+        order = {task.row["run_key"]: position for position, task in enumerate(tasks)}
         self.rows.sort(key=lambda row: order.get(row["run_key"], -1))
         add_price_errors(self.rows, self.folder / PRICES)
         self._rewrite()

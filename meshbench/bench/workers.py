@@ -19,14 +19,14 @@ from loky import ProcessPoolExecutor
 
 from meshbench.bench import machine
 from meshbench.bench.runs_file import Row
+from meshbench.catalog.sources import CaseSource
 from meshbench.errors import InputError
-from meshbench.network.sources import CaseSource
 from meshbench.settings import ONE_THREAD, Status
 
 if TYPE_CHECKING:
     from meshbench.bench.plan import Task
-    from meshbench.methods.solution import Solution
     from meshbench.network.data import Network
+    from meshbench.runner.solution import Solution
 
 Result = TypeVar("Result")
 
@@ -185,7 +185,7 @@ def _import_libraries() -> None:
 
 
 def _load(source: CaseSource) -> "Network":
-    from meshbench.network.load import load_network
+    from meshbench.casefiles.load import load_network
 
     return load_network(source)
 

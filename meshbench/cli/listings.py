@@ -21,8 +21,8 @@ def cases(words: tuple[str, ...]) -> None:
         _list_cases()
         return
     from meshbench.bench.workers import LocalPool
+    from meshbench.catalog.suites import gather_cases
     from meshbench.network.describe import describe
-    from meshbench.network.suites import gather_cases
 
     sources = gather_cases(words, None).cases
     with LocalPool(1) as pool:
@@ -34,8 +34,8 @@ def cases(words: tuple[str, ...]) -> None:
 
 
 def _list_cases() -> None:
-    from meshbench.network.sources import known_cases
-    from meshbench.network.suites import bundled_suites
+    from meshbench.catalog.sources import known_cases
+    from meshbench.catalog.suites import bundled_suites
 
     pglib = [name for name in known_cases() if name.startswith("pglib") and "__" not in name]
     groups = {
@@ -56,17 +56,18 @@ def _list_cases() -> None:
 @click.command()
 @plugin_option
 def formats(plugins: tuple[Path, ...]) -> None:
-    """List the formats with their equations."""
-    from meshbench.methods.catalog import OTHERS
-    from meshbench.methods.plugins import plugin_formats, read_plugin
-    from meshbench.model.equations import eq_5a
-    from meshbench.model.formats import FORMATS, paper_equation
+    """List the formats, with their kinds, equations and sources."""
+    from meshbench.branchflow.equations import eq_5a
+    from meshbench.branchflow.formats import FORMATS, paper_equation
+    from meshbench.runner.plugins import plugin_formats, read_plugin
+    from meshbench.runner.selection import known_formats
 
-    for format in (FORMATS | plugin_formats(map(read_plugin, plugins))).values():
-        labels = [*format.labels, *["5a"] * format.penalized]
-        click.echo(f"{format.name:<13} {' '.join(f'({label})' for label in labels)}")
-    for name, meaning in OTHERS.items():
-        click.echo(f"{name:<13} {meaning}")
+    sources: dict[str, int] = {}
+    for each in known_formats(plugin_formats(map(read_plugin, plugins))).values():
+        kind = each.kind + ", convex" * each.convex
+        cited = f"[{sources.setdefault(each.source, len(sources) + 1)}]" if each.source else ""
+        click.echo(f"{each.name:<13} {kind:<22} {each.summary} {cited}".rstrip())
+    click.echo("".join(f"\n[{number}] {source}" for source, number in sources.items()))
     click.echo("\nEquations, under the paper's numbers:")
     for label in sorted({label for format in FORMATS.values() for label in format.labels}):
         click.echo(f"  ({label})  {paper_equation(label).__doc__}")

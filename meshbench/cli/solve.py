@@ -2,16 +2,16 @@
 
 import json
 from pathlib import Path
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, Any
 
 import click
 
 from meshbench.cli import options
 from meshbench.errors import InputError
-from meshbench.settings import DEFAULT_PENALTY, Settings, SolverOptions, Status
+from meshbench.settings import DEFAULT_PENALTY, Settings, Status
 
 if TYPE_CHECKING:
-    from meshbench.methods.solution import Solution
+    from meshbench.runner.solution import Solution
 
 
 @click.command()
@@ -32,16 +32,12 @@ if TYPE_CHECKING:
 def solve(
     case: str,
     name: str,
-    penalty: float,
-    limit: str | None,
-    as_published: bool,
-    solver: str | None,
-    solver_options: SolverOptions,
     plugins: tuple[Path, ...],
     timeout: float | None,
     as_json: bool,
     save: Path | None,
     plot: Path | None,
+    **flags: Any,
 ) -> int:
     """Solve one case in one format, and show the whole solution.
 
@@ -52,25 +48,23 @@ def solve(
       meshbench solve --case my_grid.m --format refined --json --save solved.m
     """
     from meshbench.bench.workers import LocalPool
-    from meshbench.network.sources import find_case
+    from meshbench.catalog.sources import find_case
 
     source = find_case(case)
     _check_output(save, source.path, (".m",))
     _check_output(plot, source.path, (".png", ".pdf", ".svg"))
-    settings = Settings(limit or "ampacity", penalty, as_published, solver, solver_options)
+    settings = Settings.take(flags)
     with LocalPool(1) as pool:
         pool.preload()
         from meshbench.bench.plan import Task, make_sweep
-        from meshbench.methods.catalog import name_of
+        from meshbench.runner.plugins import plugin_formats
+        from meshbench.runner.selection import find_format
 
         sweep = make_sweep(name, settings, plugins, timeout=timeout)
-        if len(sweep.formats) > 1:
-            raise InputError(f"{name!r} is not one format. Name one, such as exact-1 or approx-3.")
+        name = find_format(name, plugin_formats(sweep.plugins)).name
         (network,) = pool.load([source])
         options.warn_about(network)
-        solution = pool.solve(
-            Task(network, name_of(sweep.formats[0]), settings, sweep.plugins, timeout)
-        )
+        solution = pool.solve(Task(network, name, settings, sweep.plugins, timeout))
         click.echo(json.dumps(solution.to_dict(), indent=2) if as_json else _as_text(solution))
         if solution.status != Status.SOLVED:
             if save or plot:

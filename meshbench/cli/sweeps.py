@@ -2,7 +2,7 @@
 
 import sys
 from collections.abc import Callable, Iterator
-from contextlib import ExitStack, contextmanager
+from contextlib import contextmanager
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
@@ -11,12 +11,10 @@ import click
 from meshbench.cli import options
 from meshbench.cli.options import notify
 from meshbench.errors import InputError
-from meshbench.settings import DEFAULT_PENALTY, Settings, SolverOptions, Status
+from meshbench.settings import DEFAULT_PENALTY, Status
 
 if TYPE_CHECKING:
-    from meshbench.bench.destination import Destination
     from meshbench.bench.runs_file import Row
-    from meshbench.network.sources import CaseSource
     from meshbench.report.results import Results
 
 
@@ -45,72 +43,47 @@ if TYPE_CHECKING:
 @click.option("--timeout", type=float, metavar="SECONDS", help="Stop a run that takes longer.")
 @options.folder_options
 @click.option("--scheduler", metavar="ADDRESS", help="Run on an existing Dask cluster.")
-def run(
-    cases: tuple[str, ...],
-    suite: str | None,
-    specs: tuple[str, ...],
-    limit: str | None,
-    as_published: bool,
-    solver: str | None,
-    solver_options: SolverOptions,
-    out: Path | None,
-    resume: bool,
-    overwrite: bool,
-    jobs: int,
-    scheduler: str | None,
-    **sweep: Any,
-) -> int:
+def run(specs: tuple[str, ...], **flags: Any) -> int:
     """Solve formats on cases, and write tables and plots.
 
     \b
     Examples:
       meshbench run --case case118 --format all
       meshbench run --suite paper --format exact,pypower --limit mva --repeat 3
-      meshbench run --case 'grids/*.m' --format 3,refined,soc --timeout 60 --jobs 4
+      meshbench run --case 'grids/*.m' --format 3,refined --timeout 60 --jobs 4
       meshbench run --case case57 --format exact-1,penalized-3 --penalty 0.01,0.1,1
     """
-    from meshbench.bench.destination import Destination
-    from meshbench.network.suites import gather_cases
+    from meshbench.sweep import Listener, run_sweep
 
-    if not cases and not suite:
+    if not flags["cases"] and not flags["suite"]:
         raise click.UsageError("give --case or --suite, for example --case case118")
-    if scheduler and jobs > 1:
+    if flags["scheduler"] and flags["jobs"] > 1:
         raise InputError("--jobs and --scheduler exclude each other")
-    chosen = gather_cases(cases, suite)
-    settings = Settings(
-        limit or chosen.limit or "ampacity", DEFAULT_PENALTY, as_published, solver, solver_options
-    )
-    destination = Destination(out, chosen.name, resume, overwrite)
-    with _sweep(
-        chosen.cases, ",".join(specs), settings, destination, jobs, scheduler, **sweep
-    ) as done:
-        folder, results = done
-        _print_summary(folder, results)
-    return int(not results.runs.solved.all())
+    listener = Listener(notify, options.warn_about, _progress, _print_summary)
+    with run_sweep(listener, formats=",".join(specs), **flags) as (_, rows):
+        return int(any(row["status"] != Status.SOLVED for row in rows))
 
 
 @click.command()
 @options.folder_options
-def reproduce(out: Path | None, resume: bool, overwrite: bool, jobs: int) -> int:
+def reproduce(**flags: Any) -> int:
     """Set the paper's Tables V-XII beside ours, cell by cell.
 
     Runs the paper's nine cases as published, on Ipopt. Exits with 1 if a cell of Table V or VII
     differs for no known reason.
     """
-    from meshbench.bench.destination import Destination
-    from meshbench.network.suites import bundled_suites, load_suite
+    from meshbench.catalog.suites import bundled_suites
+    from meshbench.sweep import Listener, run_sweep
 
-    settings = Settings(as_published=True, solver="ipopt")
-    destination = Destination(out, "reproduce", resume, overwrite)
-    with _sweep(
-        load_suite(bundled_suites()["paper"]).cases, "all", settings, destination, jobs
-    ) as done:
+    flags |= {"name": "reproduce", "as_published": True, "solver": "ipopt"}
+    listener = Listener(notify, options.warn_about, _progress)
+    with run_sweep(listener, suite=bundled_suites()["paper"], **flags) as (folder, rows):
         from meshbench.files import write_atomically
         from meshbench.report import reproduction
+        from meshbench.report.results import summarise
         from meshbench.report.table import as_csv, as_markdown, as_text
 
-        folder, results = done
-        cells = reproduction.reproduce(results)
+        cells = reproduction.reproduce(summarise(rows))
         tables = [*reproduction.side_by_side(cells), reproduction.tally(cells)]
         write_atomically(
             folder / "reproduction.md", "\n".join(map(as_markdown, tables[-1:] + tables[:-1]))
@@ -120,56 +93,6 @@ def reproduce(out: Path | None, resume: bool, overwrite: bool, jobs: int) -> int
         click.echo(as_text(table, options.terminal_width()))
     click.echo(f"Every cell is in {folder / 'reproduction.md'} and reproduction.csv.")
     return int(not reproduction.is_reproduced(cells))
-
-
-@contextmanager
-def _sweep(
-    sources: list["CaseSource"],
-    spec: str,
-    settings: Settings,
-    destination: "Destination",
-    jobs: int,
-    scheduler: str | None = None,
-    plugins: tuple[Path, ...] = (),
-    **details: Any,
-) -> Iterator[tuple[Path, "Results"]]:
-    """Run and report. The folder stays locked within the block."""
-    from meshbench.bench.workers import LocalPool
-
-    with ExitStack() as resources:
-        local = resources.enter_context(LocalPool(jobs))
-        local.preload()
-        from meshbench.bench.campaign import Campaign, load_cases, open_pool
-        from meshbench.bench.plan import make_sweep
-
-        sweep = make_sweep(spec, settings, plugins, **details)
-        pool = open_pool(scheduler, local, resources, notify)
-        loading = load_cases(sources, local)
-        from meshbench.report.results import summarise
-        from meshbench.report.write import write_reports
-
-        cases = list(loading)
-        for network, _ in cases:
-            options.warn_about(network)
-        campaign = resources.enter_context(Campaign.open(sweep, cases, destination, notify))
-        total, pending = len(campaign.tasks), len(campaign.pending)
-        if pending < total:
-            notify(f"{total - pending} of {total} runs are reused")
-        try:
-            with _progress(total, total - pending) as advance:
-                campaign.run(pool, advance)
-        except KeyboardInterrupt:
-            local.close()
-            left = len(campaign.pending)
-            notify(f"{total - left} of {total} runs are stored; --resume goes on from them")
-            if left < total:
-                results = summarise(campaign.rows)
-                write_reports(campaign.folder, results)
-                _print_summary(campaign.folder, results)
-            raise
-        results = summarise(campaign.rows)
-        write_reports(campaign.folder, results, local.map)
-        yield campaign.folder, results
 
 
 @contextmanager

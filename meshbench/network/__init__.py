@@ -1,1 +1,1 @@
-"""From a case's name or path to an immutable, per-unit `Network`."""
+"""The data: case tables, and the immutable per-unit `Network` that they mean."""

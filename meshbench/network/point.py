@@ -12,6 +12,7 @@ class OperatingPoint:
     pg: np.ndarray
     qg: np.ndarray
     price: np.ndarray  # $/MWh; NaN where the solver gives no duals
+    reactive: bool = True  # whether qg was optimised, and so counts in the cost
     # A relaxed model's own flows, which its voltages do not imply. Power enters at both ends.
     terminal_powers: tuple[np.ndarray, np.ndarray] | None = None
     # Each branch's loss gaps, (4b) and (4c), in models that have loss variables.

@@ -7,8 +7,7 @@ import numpy as np
 import pandas as pd
 
 from meshbench.report.results import Results
-from meshbench.report.table import Table
-from meshbench.report.tables import seconds
+from meshbench.report.table import Table, seconds
 
 _KEYS = ["case", "format", "penalty"]
 
@@ -33,6 +32,7 @@ def compare(old: Results, new: Results, tolerance: float, time_limit: float | No
         lower=1
     )
     moved = solved.assign(change=change)[~(change.abs() <= tolerance)]
+    moved = moved[["case", "label", "objective_old", "objective_new", "change"]]
     times = _geometric_means(solved)
     slower = times[times.ratio > (time_limit or math.inf)]
 
@@ -49,14 +49,8 @@ def compare(old: Results, new: Results, tolerance: float, time_limit: float | No
             f"Objectives that differ by more than {tolerance:g}, relative",
             ["Case", "Format", "Old [$/h]", "New [$/h]", "Change"],
             [
-                [
-                    r.case,
-                    r.label,
-                    f"{r.objective_old:.6f}",
-                    f"{r.objective_new:.6f}",
-                    f"{r.change:+.1e}",
-                ]
-                for r in moved.itertuples()
+                [case, label, f"{before:.6f}", f"{after:.6f}", f"{by:+.1e}"]
+                for case, label, before, after, by in moved.to_numpy()
             ],
             text_columns=2,
         ),

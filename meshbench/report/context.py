@@ -3,22 +3,18 @@
 from meshbench.errors import brief_list
 from meshbench.report.results import Results
 from meshbench.settings import Status
+from meshbench.traits import Kind
 
 _LIMITS = {
     "ampacity": "current at the sending end",
     "current": "current at both ends",
     "mva": "apparent power at both ends",
 }
-_REFERENCES = {
-    "pypower": "pypower is PYPOWER, the Python port of MATPOWER",
-    "matpower": "matpower is MATPOWER under Octave",
-}
-_CONVEX = ("approx", "penalized", "own-approx", "own-penalized", "soc", "dc")
 
 
 def limit_note(results: Results) -> str:
     runs = results.runs
-    ours = runs[runs.family != "reference"]
+    ours = runs[runs.kind != Kind.REFERENCE]
     limits = (ours if len(ours) else runs).limit.unique()
     note = f"Branch limits: {' and '.join(_LIMITS.get(limit, 'not recorded') for limit in limits)}."
     return note + (
@@ -27,16 +23,16 @@ def limit_note(results: Results) -> str:
 
 
 def reference_note(results: Results) -> list[str]:
-    references = results.cells[results.cells.family == "reference"].drop_duplicates("format")
+    references = results.cells[results.cells.kind == Kind.REFERENCE].drop_duplicates("format")
     return [
-        f"{_REFERENCES.get(row.format, row.format)}"
+        f"{row.format} is {row.summary}"
         + (f", limiting {_LIMITS[row.limit]}." if row.limit in _LIMITS else ".")
         for row in references.itertuples()
     ]
 
 
 def free_power_note(results: Results) -> list[str]:
-    cases = results.cells.case[results.cells.message.str.contains("negative resistances")].unique()
+    cases = results.cells.case[results.cells.free_power_mw > 0].unique()
     if not len(cases):
         return []
     return [
@@ -72,7 +68,7 @@ def verdict(results: Results) -> dict[str, str]:
 
 
 def _fastest_exact(results: Results) -> str:
-    exact = results.ranking[results.ranking.family.isin(["exact", "own-exact"])]
+    exact = results.ranking[(results.ranking.kind == Kind.EXACT) & ~results.ranking.convex]
     if not exact.verified.any():
         return "None passed the AC check." if len(exact) else "No exact format was run."
     label = exact.sort_values(["verified", "time"], ascending=[False, True]).index[0]
@@ -84,7 +80,8 @@ def _fastest_exact(results: Results) -> str:
 
 
 def _most_accurate_convex(results: Results) -> str:
-    convex = results.ranking[results.ranking.family.isin(_CONVEX)]
+    ranking = results.ranking[results.ranking.convex]
+    convex, exact = ranking[ranking.kind != Kind.EXACT], ranking[ranking.kind == Kind.EXACT]
     if not convex.solved.any():
         return "None solved." if len(convex) else "No convex format was run."
     if convex.cost_error.isna().all():
@@ -95,12 +92,10 @@ def _most_accurate_convex(results: Results) -> str:
         f"{label}: a mean cost error of {best.cost_error:.2g}%, solving {best.solved} of "
         f"{len(results.cases)} cases. Its median AC mismatch is {best.mismatch_mva:.3g} MVA."
     )
-    if "refined" in results.ranking.index:
-        refined = results.ranking.loc["refined"]
-        text += (
-            f" refined, a sequence of convex solves, is AC-feasible on {refined.verified} cases."
-        )
-    return text
+    return text + "".join(
+        f" {label}, by convex solves alone, is AC-feasible on {count} cases."
+        for label, count in exact.verified.items()
+    )
 
 
 def _failures(results: Results) -> str:

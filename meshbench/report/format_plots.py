@@ -7,26 +7,26 @@ import pandas as pd
 from matplotlib.figure import Figure
 from matplotlib.patches import Patch
 
-from meshbench.report.results import Results
+from meshbench.report.results import Results, has
 from meshbench.report.style import (
     CASE_COLOURS,
     MARKERS,
-    family_colour,
+    colour_of,
     legend_below,
     log_axis,
     new_figure,
     shortened,
 )
+from meshbench.traits import FAMILIES, GAPS, PENALIZED_GAPS, Kind
 from meshbench.verify.check import MISMATCH_TOLERANCE_MVA
 
 GAP_FLOOR = 1e-12
 
-_NUMBERED = ("exact", "approx", "penalized")
-_RELAXED = ("approx", "penalized", "own-approx", "own-penalized", "refined", "soc")
-
 
 def loss_gaps(results: Results) -> Figure | None:
-    labels = _labels_with(results, "gap_q", _RELAXED)
+    """Largest loss gaps, without and with the penalty. Gaps below 1e-12 are drawn at 1e-12."""
+    labels = _labels_with(results, "gap_q")
+    labels = labels[has(labels, GAPS, PENALIZED_GAPS)]
     if labels.empty:
         return None
     figure, panels = new_figure(4.4, rows=2, sharex=True)
@@ -43,7 +43,9 @@ def loss_gaps(results: Results) -> Figure | None:
 
 
 def cost_error(results: Results) -> Figure | None:
-    labels = _labels_with(results, "cost_error", (*_RELAXED, "own-exact", "dc"))
+    """Generation cost against the exact optimum."""
+    labels = _labels_with(results, "cost_error")
+    labels = labels[~labels.yardstick & (labels.kind != Kind.REFERENCE)]
     if labels.empty:
         return None
     figure, (axes,) = new_figure(3.2)
@@ -61,6 +63,7 @@ def cost_error(results: Results) -> Figure | None:
 
 
 def ac_mismatch(results: Results) -> Figure | None:
+    """Largest power mismatch at a bus, recomputed from each solution's complex voltages."""
     labels = _labels_with(results, "mismatch_mva")
     if labels.empty:
         return None
@@ -74,8 +77,8 @@ def ac_mismatch(results: Results) -> Figure | None:
     return figure
 
 
-def time_split(results: Results) -> Figure | None:
-    """Over the cases that every format shown has solved, so that the bars compare."""
+def time(results: Results) -> Figure | None:
+    """Time to build and to solve, over the cases that all formats shown have solved."""
     labels = _labels_with(results, "total_s")
     solved = results.grid("total_s", labels.index).notna()
     while len(labels) and not solved.all().any():
@@ -95,7 +98,7 @@ def time_split(results: Results) -> Figure | None:
     build = total * (times["build_s"] / times["total_s"]).mean(axis=1).fillna(0)
 
     figure, (axes,) = new_figure(3.0)
-    places, colours = _places(labels), labels.family.map(family_colour).tolist()
+    places, colours = _places(labels), list(map(colour_of, labels.itertuples()))
     axes.bar(places, build, color=colours, alpha=0.35)
     axes.bar(places, total - build, bottom=build, color=colours)
     entries: list[tuple[Any, str]] = [
@@ -119,14 +122,13 @@ def time_split(results: Results) -> Figure | None:
     return figure
 
 
-def _labels_with(results: Results, column: str, families: tuple[str, ...] = ()) -> pd.DataFrame:
+def _labels_with(results: Results, column: str) -> pd.DataFrame:
     labels = results.plotted
-    labels = labels[labels.family.isin(families)] if families else labels
     return labels[results.grid(column, labels.index).notna().any(axis=1)]
 
 
 def _groups(labels: pd.DataFrame) -> pd.Series:
-    return labels.family.where(labels.family.isin(_NUMBERED), "")
+    return labels.family.where(labels.family.isin(FAMILIES), "")
 
 
 def _places(labels: pd.DataFrame) -> np.ndarray:
@@ -177,8 +179,8 @@ def _by_case(
             manage_ticks=False,
             medianprops={"color": "white"},
         )["boxes"]
-        for box, family in zip(boxes, labels.family, strict=True):
-            box.set(facecolor=family_colour(family), edgecolor=family_colour(family))
+        for box, traits in zip(boxes, labels.itertuples(), strict=True):
+            box.set(facecolor=colour_of(traits), edgecolor=colour_of(traits))
         return [(Patch(color="#555555"), f"quartiles and range of {count} cases")]
     entries = []
     for index, case in enumerate(results.cases):

@@ -7,18 +7,27 @@ from functools import cached_property
 import numpy as np
 import pandas as pd
 
-from meshbench.bench.runs_file import COLUMNS, Row
+from meshbench.bench.runs_file import COLUMNS, Row, is_yardstick
 from meshbench.settings import DEFAULT_PENALTY, Status
+from meshbench.traits import FAMILIES, OWN, Kind
 from meshbench.verify.check import MISMATCH_TOLERANCE_MVA, TOLERANCE
 
 TIME_SHIFT_S = 0.1
 FAILURE_FACTOR = 10
 
 _TIMES = ["build_s", "solve_s", "total_s"]
-_FAMILY_ORDER = (
-    "exact", "own-exact", "approx", "own-approx", "penalized", "own-penalized",
-    "refined", "polar", "soc", "dc", "reference",
-)  # fmt: skip
+_TRAITS = ["format", "family", "penalty", "kind", "convex", "figures", "yardstick"]
+_FAMILY_ORDER = [name for family in FAMILIES for name in (family, f"{OWN}-{family}")]
+
+
+def has(rows: pd.DataFrame, *figures: str) -> pd.Series:
+    """Which rows are of a formulation with any of these figures."""
+    return rows.figures.map(lambda own: not set(figures).isdisjoint(own.split())).astype(bool)
+
+
+def solves_ac(rows: pd.DataFrame) -> pd.Series:
+    """Which rows are of a formulation that takes the AC problem as it is."""
+    return rows.kind.isin([Kind.EXACT, Kind.REFERENCE]) & ~rows.convex
 
 
 def runs_frame(rows: Sequence[Row]) -> pd.DataFrame:
@@ -38,10 +47,10 @@ class Results:
     runs: pd.DataFrame
     cells: pd.DataFrame
     cases: list[str]
-    labels: pd.DataFrame  # format, family and penalty by label, in the order of the tables
+    labels: pd.DataFrame  # each label's traits, in the order of the tables
 
-    def labels_of(self, *families: str) -> list[str]:
-        return self.labels.index[self.labels.family.isin(families)].tolist()
+    def labels_where(self, chosen: pd.Series) -> list[str]:
+        return self.labels.index[chosen].tolist()
 
     def grid(self, column: str, labels: Sequence[str] | None = None) -> pd.DataFrame:
         """Labels down, cases across."""
@@ -85,7 +94,7 @@ def summarise(rows: Sequence[Row]) -> Results:
     runs = runs_frame(rows)
     runs = runs.astype({name: float for name, kind in COLUMNS.items() if kind is int})
     runs["penalty"] = runs.penalty.fillna(0)
-    runs["family"] = runs.family.where(runs.family != "", runs.format.map(_family))
+    runs["convex"], runs["yardstick"] = runs.convex == 1, list(map(is_yardstick, rows))
     runs["base_case"] = runs.base_case.where(runs.base_case != "", runs.case)
     varies = runs.groupby("format").penalty.transform("nunique") > 1
     runs["label"] = runs.format.where(
@@ -107,8 +116,8 @@ def summarise(rows: Sequence[Row]) -> Results:
         cells.violation.fillna(0) <= TOLERANCE
     )
 
-    labels = cells.groupby("label")[["format", "family", "penalty"]].first()
-    labels = labels.loc[sorted(labels.index, key=lambda label: _order(*labels.loc[label]))]
+    labels = cells.groupby("label")[_TRAITS].first()
+    labels = labels.loc[sorted(labels.index, key=lambda label: _order(labels.loc[label]))]
     cells["rank"] = cells.label.map({label: rank for rank, label in enumerate(labels.index)})
     cells = cells.sort_values("rank", kind="stable", ignore_index=True)
     cells["exact_cost"] = cells.case.map(_exact_costs(cells))
@@ -122,18 +131,12 @@ def summarise(rows: Sequence[Row]) -> Results:
 
 def _exact_costs(cells: pd.DataFrame) -> pd.Series:
     """The lowest verified exact cost. As published none may be verified, and the first stands."""
-    exact = cells[cells.solved & cells.family.isin(["exact", "polar"])]
+    exact = cells[cells.solved & cells.yardstick]
     lowest = exact[exact.verified & (exact.as_published != 1)].groupby("case").objective.min()
     return lowest.combine_first(exact.groupby("case").objective.first())
 
 
-def _family(format: str) -> str:
-    stem = format.split("-")[0]
-    if stem in ("pypower", "matpower"):
-        return "reference"
-    return stem if stem in _FAMILY_ORDER else "own-approx"
-
-
-def _order(format: str, family: str, penalty: float) -> tuple[int, float, str]:
-    rank = _FAMILY_ORDER.index(family) if family in _FAMILY_ORDER else len(_FAMILY_ORDER)
-    return rank, penalty, format.rjust(len(family) + 3)  # so that exact-2 comes before exact-10
+def _order(row: pd.Series) -> tuple[int, int, bool, float, str]:
+    family = [*_FAMILY_ORDER, row.family].index(row.family)
+    padded = row.format.rjust(len(row.family) + 3)  # so that exact-2 comes before exact-10
+    return family, list(Kind).index(row.kind), not row.convex, row.penalty, padded

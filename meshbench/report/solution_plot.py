@@ -6,9 +6,9 @@ from typing import Any
 import numpy as np
 
 from meshbench.files import write_atomically
-from meshbench.methods.solution import Solution
 from meshbench.report.format_plots import GAP_FLOOR
 from meshbench.report.style import log_axis, new_figure, plot_style, render, shortened
+from meshbench.runner.solution import Solution
 
 _MOST_BRANCHES = 20
 _MOST_BUS_LABELS = 30

@@ -12,6 +12,8 @@ import numpy as np
 from matplotlib.figure import Figure
 from matplotlib.ticker import FuncFormatter, LogLocator, NullLocator
 
+from meshbench.traits import OWN, Kind
+
 WIDTH = 7.16  # inches: the two columns of an IEEE page
 
 # Paul Tol's "muted" scheme, which colour-blind readers can tell apart, and black.
@@ -20,9 +22,10 @@ CASE_COLOURS = (
     "#882255", "#44AA99", "#999933", "#AA4499", "#000000",
 )  # fmt: skip
 MARKERS = "os^vDPX<>*"
-FAMILY_COLOURS = {
-    "exact": "#0072B2", "approx": "#E69F00", "penalized": "#009E73", "refined": "#CC79A7",
-    "polar": "#56B4E9", "soc": "#D55E00", "dc": "#999999", "reference": "#000000",
+_COLOURS = {  # by family, or else by kind
+    "exact": "#0072B2", "approx": "#E69F00", "penalized": "#009E73", OWN: "#7B3294",
+    (Kind.EXACT, True): "#CC79A7", (Kind.EXACT, False): "#56B4E9", Kind.RELAXATION: "#D55E00",
+    Kind.APPROXIMATION: "#999999", Kind.REFERENCE: "#000000",
 }  # fmt: skip
 
 _SETTINGS: Any = {
@@ -62,8 +65,9 @@ def new_figure(
     return figure, figure.subplots(rows, columns, squeeze=False, **sharing).ravel()
 
 
-def family_colour(family: str) -> str:
-    return FAMILY_COLOURS.get(family, "#7B3294")
+def colour_of(traits: Any) -> str:
+    keys = traits.family.split("-")[0], (traits.kind, traits.convex), traits.kind
+    return next(_COLOURS[key] for key in keys if key in _COLOURS)
 
 
 def shortened(name: str, most: int = 36) -> str:

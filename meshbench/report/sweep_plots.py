@@ -12,17 +12,18 @@ from meshbench.report.results import Results
 from meshbench.report.style import (
     CASE_COLOURS,
     MARKERS,
-    family_colour,
+    colour_of,
     legend_below,
     log_axis,
     new_figure,
 )
+from meshbench.traits import FAMILIES
 
 _ERROR_FLOOR_PCT = 1e-6
 
 
 def performance_profile(results: Results) -> Figure | None:
-    """Dolan and Moré's: the share of cases solved within a factor of the fastest format."""
+    """Dolan–Moré performance profile, with the best-ranked format of each family in bold."""
     times = results.grid("total_s", results.plotted.index).clip(lower=1e-6)
     if len(times) < 2 or times.isna().all(axis=None):
         return None
@@ -30,7 +31,7 @@ def performance_profile(results: Results) -> Figure | None:
     end = 1.3 * ratios.max(axis=None)
     leaders = _leaders(results)
     figure, (axes,) = new_figure(3.2)
-    entries = []
+    entries: list[tuple[Any, str]] = []
     for label, of_label in ratios.iterrows():
         steps = np.sort(of_label.dropna())
         shares = 100 * np.append(np.arange(len(steps) + 1), len(steps)) / len(results.cases)
@@ -39,8 +40,9 @@ def performance_profile(results: Results) -> Figure | None:
             if label in leaders
             else {"linewidth": 0.6, "alpha": 0.4}
         )
-        colour = family_colour(results.labels.family[label])
-        dashes = "--" if label == "matpower" else "-"
+        colour = colour_of(results.labels.loc[label])
+        alike = sum(line.get_color() == colour for line, _ in entries) * (label in leaders)
+        dashes = ("-", "--", ":", "-.")[alike % 4]
         (line,) = axes.step([1, *steps, end], shares, dashes, where="post", color=colour, **style)
         if label in leaders:
             entries.append((line, str(label)))
@@ -53,7 +55,8 @@ def performance_profile(results: Results) -> Figure | None:
     return figure
 
 
-def accuracy_against_time(results: Results) -> Figure | None:
+def accuracy_vs_time(results: Results) -> Figure | None:
+    """Accuracy against time, one marker a format. Smaller cost errors are drawn at 1e-6%."""
     ranking = results.ranking.loc[results.plotted.index]
     ranking = ranking[(ranking.solved > 0) & (ranking.time > 0)]
     if len(ranking) < 2:
@@ -65,7 +68,7 @@ def accuracy_against_time(results: Results) -> Figure | None:
     for axes, (column, title, floor) in zip(panels, quantities, strict=True):
         entries = []
         for index, (name, rows) in enumerate(ranking.groupby(_series(ranking), sort=False)):
-            style = {"color": family_colour(rows.family.iloc[0]), "markersize": 5, "alpha": 0.75}
+            style = {"color": colour_of(rows.iloc[0]), "markersize": 5, "alpha": 0.75}
             values, marker = rows[column].clip(lower=floor), MARKERS[index % len(MARKERS)]
             entries.append((axes.plot(rows.time, values, marker, mew=0, **style)[0], str(name)))
         axes.set(xlabel="Time, shifted geometric mean [s]", ylabel=title)
@@ -75,14 +78,15 @@ def accuracy_against_time(results: Results) -> Figure | None:
     return figure
 
 
-def time_against_size(results: Results) -> Figure | None:
+def time_vs_size(results: Results) -> Figure | None:
+    """Time against the size of the network."""
     cells = results.cells[results.cells.solved & results.cells.label.isin(results.plotted.index)]
     if cells.buses.nunique() < 2:
         return None
     figure, (axes,) = new_figure(3.2)
     entries = []
     for index, (name, rows) in enumerate(cells.groupby(_series(cells), sort=False)):
-        by_size, colour = rows.groupby("buses"), family_colour(rows.family.iloc[0])
+        by_size, colour = rows.groupby("buses"), colour_of(rows.iloc[0])
         median = by_size.total_s.median()
         line = "-" if len(median) <= 40 else ""
         marker = MARKERS[index % len(MARKERS)]
@@ -97,6 +101,7 @@ def time_against_size(results: Results) -> Figure | None:
 
 
 def penalty_sweep(results: Results) -> Figure | None:
+    """Gaps and cost against the penalty, as medians over formats."""
     cells = results.cells[results.cells.solved & results.cells.family.str.endswith("penalized")]
     if cells.penalty.nunique() < 2:
         return None
@@ -121,6 +126,7 @@ def penalty_sweep(results: Results) -> Figure | None:
 
 
 def load_levels(results: Results) -> Figure | None:
+    """Gaps and cost error against the load level, as medians over formats."""
     cells = results.cells[results.cells.solved & results.cells.label.isin(results.plotted.index)]
     cells = cells[cells.family.str.endswith(("approx", "penalized"))]
     if cells.load_scale.nunique() < 2:
@@ -173,7 +179,7 @@ def _trends(
 
 def _series(rows: pd.DataFrame) -> pd.Series:
     """The paper's families count as one series each, and every other format as its own."""
-    return rows.family.where(rows.family.isin(["exact", "approx", "penalized"]), rows.format)
+    return rows.family.where(rows.family.isin(FAMILIES), rows.format)
 
 
 def _leaders(results: Results) -> list[str]:

@@ -1,7 +1,8 @@
-"""A table of finished text, and its dialects, which add nothing but syntax."""
+"""Numbers as text, a table of such text, and its dialects, which add nothing but syntax."""
 
+import math
 import re
-from collections.abc import Iterator, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass, field, replace
 
 from tabulate import tabulate
@@ -13,6 +14,25 @@ from meshbench.report.escape import latex, markdown
 _LATEX_WIDTH = 150  # characters, with the space between columns
 _LATEX_ROWS = 39
 _LATEX_HEADER = 34  # a longer one wraps
+
+Style = Callable[[float], str]
+
+
+def cost(value: float) -> str:
+    """Cents, or as many more decimals as give five digits."""
+    decimals = 4 - math.floor(math.log10(abs(value))) if 0 < abs(value) < math.inf else 2
+    return f"{value:z.{min(max(decimals, 2), 6)}f}"
+
+
+def fixed(decimals: int) -> Style:
+    return lambda value: f"{value:z.{decimals}f}"
+
+
+def scientific(value: float) -> str:
+    return f"{value:z.2e}"
+
+
+seconds = fixed(3)
 
 
 @dataclass(frozen=True)

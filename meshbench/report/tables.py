@@ -1,17 +1,16 @@
 """The paper's Tables V to XII, and the tables that go beyond it."""
 
 import math
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Iterator, Sequence
 
 import numpy as np
 import pandas as pd
 
 from meshbench.report.context import free_power_note, limit_note, reference_note, timing_notes
-from meshbench.report.results import FAILURE_FACTOR, TIME_SHIFT_S, Results
-from meshbench.report.table import Table
+from meshbench.report.results import FAILURE_FACTOR, TIME_SHIFT_S, Results, has, solves_ac
+from meshbench.report.table import Style, Table, cost, fixed, scientific, seconds
 from meshbench.settings import Status
-
-Style = Callable[[float], str]
+from meshbench.traits import GAPS, PENALIZED_GAPS
 
 MARKS: dict[str, str] = {
     Status.INACCURATE: "inaccurate",
@@ -22,26 +21,6 @@ MARKS: dict[str, str] = {
 }
 _NOT_RUN, _NO_VALUE = "not run", "n/a"
 
-_EXACT = ("exact", "own-exact", "polar", "reference")
-_CONVEX = ("approx", "own-approx", "own-penalized", "refined", "soc", "dc")
-
-
-def cost(value: float) -> str:
-    """Cents, or as many more decimals as give five digits."""
-    decimals = 4 - math.floor(math.log10(abs(value))) if 0 < abs(value) < math.inf else 2
-    return f"{value:z.{min(max(decimals, 2), 6)}f}"
-
-
-def fixed(decimals: int) -> Style:
-    return lambda value: f"{value:z.{decimals}f}"
-
-
-def scientific(value: float) -> str:
-    return f"{value:z.2e}"
-
-
-seconds = fixed(3)
-
 
 def all_tables(results: Results) -> list[Table]:
     """Those that the runs do not support have no rows."""
@@ -50,9 +29,12 @@ def all_tables(results: Results) -> list[Table]:
 
 
 def paper_tables(results: Results) -> Iterator[Table]:
-    exact, convex = results.labels_of(*_EXACT), results.labels_of(*_CONVEX)
-    plain = results.labels_of("approx", "own-approx", "soc")
-    penalized = results.labels_of("penalized", "own-penalized", "refined")
+    traits, where = results.labels, results.labels_where
+    exact, convex = (
+        where(solves_ac(traits)),
+        where(~solves_ac(traits) & (traits.family != "penalized")),
+    )
+    plain, penalized = where(has(traits, GAPS)), where(has(traits, PENALIZED_GAPS))
     limits, timing = [limit_note(results)], timing_notes(results)
     reference = reference_note(results)
     xi = [f"ξ = {results.penalties[0]:g} $/h per Mvar."] if len(results.penalties) == 1 else []
@@ -119,7 +101,8 @@ def _having(results: Results, column: str) -> list[str]:
 
 def _trust_tables(results: Results) -> Iterator[Table]:
     flowed, priced = _having(results, "pf_converged"), _having(results, "price_error_mean")
-    penalized = results.labels_of("penalized")
+    penalized = results.labels_where(results.labels.family == "penalized")
+    bounding = " or ".join(_having(results, "lower_bound"))
     flow = ["From a Newton power flow that holds the dispatch's active powers and voltages."]
     exact = ["Against the cheapest exact solution of the case in this run."]
     for name, title, labels, column, style, notes in (
@@ -133,7 +116,7 @@ def _trust_tables(results: Results) -> Iterator[Table]:
          list(results.labels.index), "mismatch_mva", scientific, []),
         ("certified_gap", "Certified optimality gap [%]",
          _having(results, "certified_gap"), "certified_gap", fixed(3),
-         ["The distance of each verified AC solution from the lower bound of soc."]),
+         [f"The distance of each verified AC solution from the lower bound of {bounding}."]),
         ("dispatch_cost", "If the dispatch is used: true cost [$/h]",
          flowed, "pf_cost", cost, flow),
         ("dispatch_voltage", "If the dispatch is used: worst voltage violation [p.u.]",
@@ -194,22 +177,22 @@ def published_table(results: Results) -> Table:
 
 
 def _beside_published(cells: pd.DataFrame) -> list[str]:
-    def ours(value: float, style: Style, *families: str) -> str:
-        statuses = cells.status[cells.family.isin(families)]
+    def ours(value: float, style: Style, runs: pd.DataFrame) -> str:
+        statuses = runs.status
         if not math.isnan(value):
             return style(value)
         return MARKS.get(statuses.iloc[0], _NO_VALUE) if len(statuses) else _NOT_RUN
 
-    first = cells.iloc[0]
-    exact, dc = first.exact_cost, cells.objective[cells.family == "dc"].max()
+    first, exact = cells.iloc[0], cells.exact_cost.iloc[0]
+    conic, linear = (cells[has(cells, name)] for name in ("published_soc_gap", "published_dc"))
     return [
         f"{first.published_ac:.4e}",
-        ours(exact, cost, "exact", "polar"),
+        ours(exact, cost, cells[cells.yardstick]),
         or_mark(fixed(4), 100 * (exact / first.published_ac - 1)),
         or_mark(fixed(2), first.published_soc_gap),
-        ours(100 * (1 - cells.lower_bound.max() / exact), fixed(2), "soc"),
+        ours(100 * (1 - conic.lower_bound.max() / exact), fixed(2), conic),
         MARKS[Status.INFEASIBLE] if pd.isna(first.published_dc) else f"{first.published_dc:.4e}",
-        ours(dc, cost, "dc"),
+        ours(linear.objective.max(), cost, linear),
     ]
 
 

@@ -4,16 +4,8 @@ from pathlib import Path
 
 from meshbench.report.context import verdict
 from meshbench.report.results import Results
-from meshbench.report.table import Table, as_text
-from meshbench.report.tables import (
-    cells_text,
-    cost,
-    fixed,
-    published_table,
-    ranking_table,
-    scientific,
-    seconds,
-)
+from meshbench.report.table import Table, as_text, cost, fixed, scientific, seconds
+from meshbench.report.tables import cells_text, published_table, ranking_table
 
 _MOST_FAILURES = 8
 

@@ -31,6 +31,7 @@ class Outcome:
     iterations: int | None = None
     retries: int = 0
     solve_s: float = 0.0
+    model: Any = None
     translation: Translation | None = None
     duals: dict[int, float] = field(default_factory=dict)  # by `id` of the constraint
 
@@ -67,7 +68,7 @@ def solve_model(model: Any, solver: str, options: SolverOptions) -> Outcome:
     A model that Clarabel cannot take or finish goes to Ipopt, with a note. Components named in
     the model's `lazy_constraints` are left out for as long as the solution satisfies them.
     """
-    outcome = Outcome(solver)
+    outcome = Outcome(solver, model=model)
     if solver not in BUILT_IN:
         outcome.status, message, outcome.solve_s = external.solve(model, solver, options)
         outcome.notes += filter(None, [message])
@@ -96,8 +97,10 @@ def solve_model(model: Any, solver: str, options: SolverOptions) -> Outcome:
     return outcome
 
 
-def measure(model: Any, outcome: Outcome) -> tuple[int, int, float]:
+def measure(outcome: Outcome) -> tuple[int | None, int | None, float]:
     """A solved model's variables, its constraints, and the largest residual of any of them."""
+    if (model := outcome.model) is None:
+        return None, None, 0.0
     try:
         translation = outcome.translation or translate(model)
     except InputError:  # only another solver can have taken such a model

@@ -1,0 +1,75 @@
+"""`--as-published`: the conventions that give the paper's printed numbers.
+
+They are inferred from its tables, and with taps they are not quite the AC power flow. The one
+convention that is not part of a model, MVA limits in the reference row, is in
+`Formulation.obeyed`.
+"""
+
+from collections.abc import Collection
+
+import numpy as np
+
+from meshbench.branchflow.conventions import Conventions
+from meshbench.branchflow.equations import receiving_ampacity, sending_ampacity
+from meshbench.modelling.views import BranchView, Equation, Expression, Relation
+
+
+class _PublishedBranch(BranchView):
+    """The current, the line charging and the rating all ignore the tap."""
+
+    __slots__ = ()
+
+    @property
+    def Vs_pi(self) -> Expression:
+        return self.sending.V
+
+    @property
+    def sending_rating(self) -> float:
+        return self.rating
+
+
+def _eq_2e(b: BranchView) -> Relation:
+    return b.theta / b.tap == b.X * b.p - b.R * b.q
+
+
+def _eq_2f(b: BranchView) -> Relation:
+    return b.Vs - (b.sending.V + b.Vr) / (2 * b.tap) == b.R * b.p + b.X * b.q
+
+
+_EQUATIONS: dict[str, Equation] = {
+    "2e": _eq_2e,
+    "2f": _eq_2f,
+    "1c_cos": lambda b: None,
+    # As printed, so neither scaled nor flipped. The cones (2g) and (2h) do stay flipped for a
+    # negative R or X: only so does case300 give the paper's costs, and its gaps of 1e4 and more.
+    "1o": lambda b: b.po * b.X == b.qo * b.R,
+    "3j": lambda b: b.po <= b.R * sending_ampacity(b),
+    "3k": lambda b: b.qo <= b.X * sending_ampacity(b),
+    "3j_receiving": lambda b: b.po <= b.R * receiving_ampacity(b),
+    "3k_receiving": lambda b: b.qo <= b.X * receiving_ampacity(b),
+}
+
+
+class AsPublished(Conventions):
+    branch_view = _PublishedBranch
+
+    def equation(self, label: str) -> Equation:
+        return _EQUATIONS.get(label) or super().equation(label)
+
+    def labels_for(self, b: BranchView, labels: Collection[str]) -> Collection[str]:
+        return labels
+
+    def restrict_losses(self, b: BranchView) -> None:
+        if b.R >= 0:
+            b.po.setlb(0.0)
+        if b.X >= 0:
+            b.qo.setlb(0.0)
+
+    def penalty(self, branches: list[BranchView]) -> Expression:
+        return sum(b.qo for b in branches)
+
+    def squared_voltage_of_ell(self, squared: np.ndarray, tap: np.ndarray) -> np.ndarray:
+        return squared
+
+    def gap(self, excess_loss: np.ndarray) -> np.ndarray:
+        return excess_loss

@@ -1,0 +1,34 @@
+"""Load a case file with the reader that its suffix and content call for."""
+
+from pathlib import Path
+
+from meshbench.casefiles.converter import read_plain
+from meshbench.catalog.sources import SUFFIXES, CaseSource
+from meshbench.errors import InputError
+from meshbench.files import decode, read_bytes
+from meshbench.network.build import build_network
+from meshbench.network.data import Network
+from meshbench.network.tables import CaseTables, tables_from_fields
+
+
+def load_network(source: CaseSource) -> Network:
+    content = read_bytes(source.path)
+    return build_network(_read_tables(content, source.path), source.name, content)
+
+
+def _read_tables(content: bytes, path: Path) -> CaseTables:
+    suffix = path.suffix.lower()
+    if suffix == ".m":
+        from meshbench.casefiles.matlab import read_matlab
+
+        text = decode(content, path)
+        return tables_from_fields(read_plain(text) or read_matlab(text, str(path)), str(path))
+    if suffix == ".mat":
+        from meshbench.casefiles.matfile import read_mat
+
+        return tables_from_fields(read_mat(content, path), str(path))
+    if suffix == ".json":
+        from meshbench.casefiles.pandapower_net import tables_from_json
+
+        return tables_from_json(decode(content, path), str(path))
+    raise InputError(f"{path}: a case file must end in {', '.join(SUFFIXES)}")

@@ -1,0 +1,117 @@
+"""`.mat` files: MATLAB's versions 4 to 7.3, and the text that Octave saves by default."""
+
+import io
+import struct
+import warnings
+import zlib
+from collections.abc import Iterator
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+import scipy.io
+import scipy.sparse
+
+from meshbench.casefiles.matlab.limits import MAX_NESTING
+from meshbench.casefiles.octave_text import read_octave_text
+from meshbench.errors import InputError, one_line
+from meshbench.files import MAX_FILE_BYTES, decode
+
+_HDF5_MARK = b"\x89HDF\r\n\x1a\n"
+_COMPRESSED_ELEMENT = 15
+
+
+def read_mat(content: bytes, path: Path) -> dict[str, Any]:
+    """The fields of the case in a file: a struct of any name, or separate variables."""
+    if content.startswith((b"Octave-1", _HDF5_MARK, b"\x1f\x8b")):
+        raise InputError(f"{path}: a binary format of Octave's own; save it with `save -v7`")
+    try:
+        if content.startswith(b"#"):
+            variables = read_octave_text(decode(content, path))
+        elif content[512:520] == _HDF5_MARK:
+            variables = _read_hdf5(content)
+        else:
+            variables = _read_classic(content)
+    except InputError:
+        raise
+    except Exception as error:  # the libraries raise all kinds on a damaged file
+        raise InputError(f"{path}: not a readable .mat file ({one_line(error)})") from None
+
+    cases = [
+        name for name, value in variables.items() if isinstance(value, dict) and "bus" in value
+    ]
+    if "mpc" in cases or len(cases) == 1:
+        return variables["mpc" if "mpc" in cases else cases[0]]
+    if cases:
+        raise InputError(f"{path}: holds several cases ({', '.join(cases)}); name one of them mpc")
+    return variables
+
+
+def _read_classic(content: bytes) -> dict[str, Any]:
+    unpacked = 0
+    for element in _compressed_elements(content):
+        unpacked += len(zlib.decompressobj().decompress(element, MAX_FILE_BYTES + 1 - unpacked))
+        if unpacked > MAX_FILE_BYTES:
+            raise ValueError(f"it unpacks to more than the limit of {MAX_FILE_BYTES // 2**20} MiB")
+    with warnings.catch_warnings():
+        warnings.simplefilter("ignore")
+        variables = scipy.io.loadmat(io.BytesIO(content))
+    return {name: _from_scipy(value, 0) for name, value in variables.items() if name[:2] != "__"}
+
+
+def _compressed_elements(content: bytes) -> Iterator[bytes]:
+    order = {b"IM": "<", b"MI": ">"}.get(content[126:128])
+    position = 128
+    while order and position + 8 <= len(content):
+        kind, size = struct.unpack_from(f"{order}II", content, position)
+        position += 8 + size
+        if kind == _COMPRESSED_ELEMENT:
+            yield content[position - size : position]
+
+
+def _from_scipy(value: Any, depth: int) -> Any:
+    _check_depth(depth)
+    if scipy.sparse.issparse(value) or not isinstance(value, np.ndarray):
+        return value
+    if value.dtype.names and value.size == 1:
+        return {name: _from_scipy(value.flat[0][name], depth + 1) for name in value.dtype.names}
+    if value.dtype.kind == "U":
+        return "".join(value.ravel().tolist())
+    if value.dtype.kind == "O":
+        return [_from_scipy(cell, depth + 1) for cell in value.flat]
+    return value
+
+
+def _read_hdf5(content: bytes) -> dict[str, Any]:
+    import h5py
+
+    cells = 0
+
+    def convert(node: Any, depth: int) -> Any:
+        nonlocal cells
+        _check_depth(depth)
+        cells += getattr(node, "size", 0) or 10_000
+        if cells > MAX_FILE_BYTES // 8:
+            raise ValueError(f"it unpacks to more than the limit of {MAX_FILE_BYTES // 2**20} MiB")
+        if isinstance(node, h5py.Group):
+            names = [name for name in node if not name.startswith("#")]
+            if any(not isinstance(node.get(name, getlink=True), h5py.HardLink) for name in names):
+                raise ValueError("it links to other data")
+            return {name: convert(node[name], depth + 1) for name in names}
+        if node.external or node.is_virtual:
+            raise ValueError("it links to other data")
+        if node.attrs.get("MATLAB_empty"):
+            return np.zeros((0, 0))
+        if node.attrs.get("MATLAB_class") == b"char":
+            return "".join(map(chr, node[()].ravel()))
+        if node.attrs.get("MATLAB_class") == b"cell":
+            return []  # names, which no model reads
+        return node[()].T  # MATLAB stores by columns
+
+    with h5py.File(io.BytesIO(content)) as file:
+        return convert(file, 0)
+
+
+def _check_depth(depth: int) -> None:
+    if depth > MAX_NESTING:
+        raise ValueError(f"nesting is over the limit of {MAX_NESTING}")

@@ -1,0 +1,117 @@
+"""The functions and constants that a case file may use. None reaches outside the file."""
+
+from collections.abc import Callable
+from enum import IntEnum
+from functools import partial
+from typing import Any
+
+import numpy as np
+
+from meshbench.casefiles.matlab.arrays import array, elementwise, numbers, real, scalar, single
+from meshbench.casefiles.matlab.limits import MatlabError, check_size
+from meshbench.network.columns import Branch, Bus, Cost, Gen
+
+
+def _numbered(*groups: Any) -> dict[str, int]:
+    columns: list[IntEnum] = [column for group in groups for column in group]
+    return {column.name: column + 1 for column in columns}
+
+
+_GEN, _BRANCH = list(Gen), list(Branch)
+# In the order in which MATPOWER returns them, which is not always that of the columns.
+INDEX_FUNCTIONS = {
+    "idx_bus": {"PQ": 1, "PV": 2, "REF": 3, "NONE": 4} | _numbered(Bus),
+    "idx_gen": _numbered(_GEN[: Gen.PC1], _GEN[Gen.MU_PMAX :], _GEN[Gen.PC1 : Gen.MU_PMAX]),
+    "idx_brch": _numbered(
+        _BRANCH[: Branch.ANGMIN],
+        _BRANCH[Branch.PF : Branch.MU_ANGMIN],
+        _BRANCH[Branch.ANGMIN : Branch.PF],
+        _BRANCH[Branch.MU_ANGMIN :],
+    ),
+    "idx_cost": {"PW_LINEAR": 1, "POLYNOMIAL": 2} | _numbered(Cost),
+}
+
+
+def _each(function: Callable[[np.ndarray], np.ndarray], value: Any) -> np.ndarray:
+    return real(function(numbers(value)), value)
+
+
+def _reduce(function: Callable[..., np.ndarray], value: Any, dimension: Any = None) -> np.ndarray:
+    table = numbers(value)
+    if dimension is not None:
+        return function(table, axis=_axis(dimension), keepdims=True)
+    if table.shape == (0, 0):
+        table = table.reshape(0, 1)
+    return function(table, axis=int(table.shape[0] == 1), keepdims=True)
+
+
+def _extreme(function: np.ufunc, value: Any, other: Any = None) -> np.ndarray:
+    if other is not None:
+        return elementwise(function, value, other)
+    return _reduce(function.reduce, value) if array(value).size else np.zeros((0, 0))
+
+
+def _axis(dimension: Any) -> int:
+    if single(dimension) not in (1, 2):
+        raise MatlabError("the dimension must be 1 or 2")
+    return int(single(dimension)) - 1
+
+
+def _shape(rows: Any, columns: Any = None) -> tuple[int, int]:
+    given = numbers(rows).ravel().tolist() if columns is None else [single(rows), single(columns)]
+    if len(given) not in (1, 2) or not all(count.is_integer() for count in given):
+        raise MatlabError("a size must be one or two whole numbers")
+    check_size(given[0], given[-1])
+    return max(int(given[0]), 0), max(int(given[-1]), 0)
+
+
+def _filled(value: float, rows: Any = None, columns: Any = None) -> np.ndarray:
+    return scalar(value) if rows is None else np.full(_shape(rows, columns), value)
+
+
+def _repeat(value: Any, rows: Any, columns: Any = None) -> np.ndarray:
+    down, across = _shape(rows, columns)
+    check_size(down * array(value).shape[0], across * value.shape[1])
+    return np.tile(value, (down, across))
+
+
+def _find(value: Any) -> np.ndarray:
+    found = np.flatnonzero(array(value).ravel(order="F")) + 1.0
+    return found[None, :] if value.shape[0] == 1 else found[:, None]
+
+
+def _size(value: Any, dimension: Any = None) -> np.ndarray:
+    shape = array(value).shape
+    return np.array([shape], dtype=float) if dimension is None else scalar(shape[_axis(dimension)])
+
+
+_ELEMENTWISE: dict[str, Callable[[np.ndarray], np.ndarray]] = {
+    "sqrt": np.sqrt, "exp": np.exp, "log": np.log, "log10": np.log10, "abs": np.abs,
+    "sin": np.sin, "cos": np.cos, "tan": np.tan, "asin": np.arcsin, "acos": np.arccos,
+    "atan": np.arctan, "deg2rad": np.radians, "rad2deg": np.degrees, "sign": np.sign,
+    "floor": np.floor, "ceil": np.ceil, "fix": np.trunc, "isinf": np.isinf, "isnan": np.isnan,
+    "round": lambda value: np.trunc(value + np.copysign(0.5, value)),  # halves go outwards
+}  # fmt: skip
+_FILLS = {
+    "zeros": 0.0, "ones": 1.0, "Inf": np.inf, "inf": np.inf, "NaN": np.nan, "nan": np.nan,
+    "true": True, "false": False,
+}  # fmt: skip
+
+FUNCTIONS: dict[str, Callable[..., Any]] = {
+    **{name: partial(_each, function) for name, function in _ELEMENTWISE.items()},
+    **{name: partial(_filled, value) for name, value in _FILLS.items()},
+    "pi": lambda: scalar(np.pi),
+    "eps": lambda: scalar(2.0**-52),
+    "struct": lambda: {},
+    "sum": partial(_reduce, np.sum),
+    "any": partial(_reduce, np.any),
+    "all": partial(_reduce, np.all),
+    "min": partial(_extreme, np.fmin),
+    "max": partial(_extreme, np.fmax),
+    "repmat": _repeat,
+    "find": _find,
+    "size": _size,
+    "numel": lambda value: scalar(array(value).size),
+    "length": lambda value: scalar(max(value.shape) if array(value).size else 0),
+    "isempty": lambda value: scalar(array(value).size == 0),
+}

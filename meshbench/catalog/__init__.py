@@ -1,0 +1,1 @@
+"""Finding cases: by name, path or suite, with the values published for them."""

@@ -1,0 +1,81 @@
+"""The reference `matpower`: MATPOWER itself, under Octave."""
+
+import os
+import shutil
+import subprocess
+import tempfile
+from pathlib import Path
+
+import scipy.io
+
+from meshbench.catalog.sources import package_folder
+from meshbench.errors import InputError
+from meshbench.modelling import case_struct
+from meshbench.modelling.formulation import Answer, Formulation
+from meshbench.network.data import Network
+from meshbench.settings import Settings
+from meshbench.traits import Kind
+
+# The script is fixed, and the case reaches Octave as numbers in a .mat file, never as code.
+_OCTAVE_SCRIPT = """
+folder = getenv('MESHBENCH_MATPOWER');
+for part = {'lib', 'data', 'mips/lib', 'mp-opt-model/lib', 'mptest/lib'}
+  addpath(fullfile(folder, part{1}));
+end
+load('input.mat');
+options = mpoption('verbose', 0, 'out.all', 0, 'opf.flow_lim', flow_lim, 'opf.ac.solver', 'MIPS');
+options = mpoption(options, 'mips.feastol', feastol);
+warm_up = runopf('case9', options);
+tic; result = runopf(mpc, options); seconds = toc;
+bus = result.bus; gen = result.gen; success = double(result.success);
+iterations = result.raw.output.iterations;
+save('-v6', 'output.mat', 'bus', 'gen', 'success', 'iterations', 'seconds');
+"""
+
+
+def find_octave() -> str:
+    program = shutil.which("octave-cli") or shutil.which("octave")
+    if not program:
+        raise InputError(
+            "the format `matpower` needs GNU Octave, and no `octave` is on the PATH "
+            "(on Debian or Ubuntu: apt install octave)"
+        )
+    return program
+
+
+def run(network: Network, settings: Settings) -> Answer:
+    """Timed inside Octave after a first call, so that its start-up is left out."""
+    inputs = {
+        "mpc": case_struct.in_service_case(network),
+        "flow_lim": "S" if settings.limit == "mva" else "I",
+        "feastol": case_struct.FEASIBILITY_TOLERANCE,
+    }
+    with tempfile.TemporaryDirectory() as folder:
+        scipy.io.savemat(Path(folder, "input.mat"), inputs)
+        octave = subprocess.run(
+            [find_octave(), "--quiet", "--norc", "--no-history", "--eval", _OCTAVE_SCRIPT],
+            cwd=folder,
+            env=os.environ | {"MESHBENCH_MATPOWER": str(package_folder("matpower"))},
+            stdin=subprocess.DEVNULL,
+            capture_output=True,
+            text=True,
+            errors="replace",
+        )
+        output = Path(folder, "output.mat")
+        if not output.exists():
+            errors = [line for line in octave.stderr.splitlines() if line.startswith("error")]
+            raise RuntimeError(f"Octave failed: {errors[0] if errors else octave.returncode}")
+        result = scipy.io.loadmat(output)
+    seconds = (result["seconds"].item(),) * 2
+    return case_struct.read_answer("MATPOWER", "mips", result, network, seconds)
+
+
+FORMULATION = Formulation(
+    "matpower",
+    "MATPOWER under Octave",
+    case_struct.SOURCE,
+    Kind.REFERENCE,
+    convex=False,
+    procedure=run,
+    find_program=find_octave,
+)

@@ -1,0 +1,89 @@
+"""The reference `pypower`."""
+
+import contextlib
+import io
+import warnings
+from importlib import import_module
+from time import perf_counter
+from typing import Any
+
+import numpy as np
+
+from meshbench.modelling import case_struct
+from meshbench.modelling.formulation import Answer, Formulation
+from meshbench.modelling.start import starting_point
+from meshbench.network.columns import Branch, Bus
+from meshbench.network.data import Network
+from meshbench.settings import Settings
+from meshbench.traits import Kind
+
+_LARGE_SHIFT_DEGREES = 29
+
+
+def run(network: Network, settings: Settings) -> Answer:
+    from pypower.opf import opf
+    from pypower.ppoption import ppoption
+
+    # PYPOWER calls the built-in `any` on its table of reactive costs, and means NumPy's.
+    vars(import_module("pypower.opf_hessfcn"))["any"] = np.any
+    started = perf_counter()
+    case = case_struct.in_service_case(network)
+    rotation = _absorb_large_shifts(case, network)
+    _avoid_pypower_faults(case, network)
+    options = ppoption(
+        VERBOSE=0,
+        OUT_ALL=0,
+        OPF_FLOW_LIM=0 if settings.limit == "mva" else 2,
+        PDIPM_FEASTOL=case_struct.FEASIBILITY_TOLERANCE,
+    )
+    solving = perf_counter()
+    with warnings.catch_warnings(), contextlib.redirect_stdout(io.StringIO()):
+        warnings.simplefilter("ignore")
+        result = opf(case, options)
+    ended = perf_counter()
+    result["bus"][:, Bus.VA] += rotation
+    result["iterations"] = result["raw"]["output"]["iterations"]
+    seconds = ended - solving, ended - started
+    return case_struct.read_answer("PYPOWER", "pips", result, network, seconds)
+
+
+def _absorb_large_shifts(case: dict[str, Any], network: Network) -> np.ndarray | float:
+    """PYPOWER starts all buses at one angle, and never recovers from a shift such as 150°.
+
+    So each bus's angle is measured from its no-load value. Gives those values, in degrees.
+    """
+    branches, branch = network.branches, case["branch"]
+    if abs(branch[:, Branch.SHIFT]).max(initial=0) < _LARGE_SHIFT_DEGREES:
+        return 0.0
+    start = starting_point(network)
+    across = start.theta[branches.from_bus] - start.theta[branches.to_bus]
+    moved = np.column_stack([start.shift, branches.angle_min, branches.angle_max]) - across[:, None]
+    branch[:, [Branch.SHIFT, Branch.ANGMIN, Branch.ANGMAX]] = np.degrees(moved).clip(-360, 360)
+    case["bus"][:, Bus.VA] = 0
+    return np.degrees(start.theta)
+
+
+def _avoid_pypower_faults(case: dict[str, Any], network: Network) -> None:
+    branch = case["branch"]
+    limits = branch[:, [Branch.ANGMIN, Branch.ANGMAX]]
+    single_zero = (limits == 0) & (limits[:, ::-1] != 0)  # which it would ignore
+    branch[:, [Branch.ANGMIN, Branch.ANGMAX]] = np.where(single_zero, [-1e-9, 1e-9], limits)
+    if len(branch) and np.isinf(network.branches.rating).all():
+        # It fails without any rating, so the weakest branch gets one that no flow can reach.
+        branches = network.branches
+        impedance = np.hypot(branches.r, branches.x)
+        weakest = np.argmax(impedance)
+        tap = min(branches.tap[weakest], 1)
+        most = 10 * (1 / impedance[weakest] + abs(branches.b[weakest])) / tap**2
+        branch[weakest, Branch.RATE_A] = most * network.base_mva
+
+
+FORMULATION = Formulation(
+    "pypower",
+    "PYPOWER, the Python port of MATPOWER",
+    case_struct.SOURCE,
+    Kind.REFERENCE,
+    convex=False,
+    procedure=run,
+    groups=("all",),
+)

@@ -1,1 +1,0 @@
-"""From a `Network` and a format to a Pyomo model."""

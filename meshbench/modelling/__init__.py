@@ -1,0 +1,1 @@
+"""What a formulation is, and the parts that their models share."""

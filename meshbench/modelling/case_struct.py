@@ -1,0 +1,66 @@
+"""To and from the case struct of MATPOWER and its ports, for the reference rows."""
+
+from collections.abc import Mapping
+from typing import Any
+
+import numpy as np
+
+from meshbench.casefiles.export import matpower_tables
+from meshbench.modelling.formulation import Answer
+from meshbench.network.columns import Branch, Bus, Gen
+from meshbench.network.data import Network
+from meshbench.network.point import OperatingPoint
+from meshbench.settings import Status
+
+_ITERATION_LIMIT = 150  # the default of both programs
+# Their test of feasibility is relative to the largest slack, and at its default of 5e-6 a large
+# rating lets them stop outside the AC check's tolerance.
+FEASIBILITY_TOLERANCE = 1e-8
+
+SOURCE = "Zimmerman, Murillo-Sánchez and Thomas, MATPOWER, IEEE Trans. Power Systems 26(1), 2011"
+
+
+def in_service_case(network: Network) -> dict[str, Any]:
+    """A case struct in the network's own order, with buses numbered from 1."""
+    tables, generators, branches = matpower_tables(network), network.generators, network.branches
+    bus, gen = tables["bus"][network.buses.row], tables["gen"][generators.row]
+    branch = tables["branch"][branches.row]
+    bus[:, Bus.BUS_I] = np.arange(len(bus)) + 1
+    gen[:, Gen.GEN_BUS] = generators.bus + 1
+    limits = generators.p_min, generators.p_max, generators.q_min, generators.q_max
+    for column, limit in zip((Gen.PMIN, Gen.PMAX, Gen.QMIN, Gen.QMAX), limits, strict=True):
+        gen[np.isinf(limit), column] = limit[np.isinf(limit)]  # in place of pandapower's 1e9
+    gen[:, [Gen.PG, Gen.QG]] = 0  # not a start, but checked against a load's power factor
+    branch[:, Branch.F_BUS], branch[:, Branch.T_BUS] = branches.from_bus + 1, branches.to_bus + 1
+    blocks = tables["gencost"].reshape(-1, len(tables["gen"]), tables["gencost"].shape[1])
+    case = {
+        "bus": bus,
+        "gen": gen,
+        "branch": branch,
+        "gencost": np.concatenate(blocks[:, generators.row]),
+    }
+    return {"version": "2", "baseMVA": network.base_mva, **case}
+
+
+def read_answer(
+    program: str,
+    solver: str,
+    result: Mapping[str, Any],
+    network: Network,
+    seconds: tuple[float, float],
+) -> Answer:
+    iterations = int(np.asarray(result["iterations"]).item())
+    answer = Answer(solver, Status.SOLVED, [], iterations, solve_s=seconds[0], total_s=seconds[1])
+    if not result["success"]:
+        answer.status = Status.ITERATION_LIMIT if iterations >= _ITERATION_LIMIT else Status.ERROR
+        answer.notes.append(f"{program} did not converge")
+        return answer
+    bus, power = result["bus"], result["gen"] / network.base_mva
+    answer.point = OperatingPoint(
+        vm=bus[:, Bus.VM],
+        va=np.radians(bus[:, Bus.VA]),
+        pg=power[:, Gen.PG],
+        qg=power[:, Gen.QG],
+        price=bus[:, Bus.LAM_P],
+    )
+    return answer

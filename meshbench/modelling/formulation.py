@@ -1,0 +1,79 @@
+"""One value that says all that the other layers know of a formulation."""
+
+from collections.abc import Callable
+from dataclasses import dataclass, replace
+from time import perf_counter
+from typing import Any
+
+from meshbench.modelling.readout import Readout
+from meshbench.network.data import Network
+from meshbench.network.point import OperatingPoint
+from meshbench.settings import Settings, Status
+from meshbench.solvers.driver import Outcome, collector_paused, solve_model
+from meshbench.traits import Kind
+
+
+@dataclass
+class Answer(Outcome):
+    """What a formulation gives, before it is checked."""
+
+    point: OperatingPoint | None = None
+    total_s: float = 0.0
+
+
+@dataclass(frozen=True)
+class Formulation:
+    """It runs as one Pyomo model, by `build` and `read`, or else as a `procedure`."""
+
+    name: str
+    summary: str
+    source: str  # what to cite
+    kind: Kind
+    convex: bool  # it needs convex solves only, so it runs on Clarabel
+    build: Callable[[Network, Settings], Any] | None = None
+    read: Callable[[Readout], OperatingPoint] = Readout.point
+    procedure: Callable[[Network, Settings], Answer] | None = None
+    figures: tuple[str, ...] = ()
+    groups: tuple[str, ...] = ()  # further words for `--format`
+    family: str = ""  # shared by formulations that are listed and drawn together
+    takes: tuple[str, ...] = ()  # which of the settings `penalty` and `as_published` it obeys
+    find_program: Callable[[], str] | None = None  # the program that it runs in, if not Python
+
+    @property
+    def traits(self) -> dict[str, Any]:
+        """What reports need, as columns of `runs.csv`."""
+        family = self.family or (self.kind if self.kind == Kind.REFERENCE else self.name)
+        words = {"family": str(family), "kind": str(self.kind), "summary": self.summary}
+        return words | {"convex": self.convex, "figures": " ".join(self.figures)}
+
+    def obeyed(self, settings: Settings) -> Settings:
+        """The settings as they apply to this formulation."""
+        limit, published = settings.limit, settings.as_published and "as_published" in self.takes
+        if self.kind == Kind.REFERENCE and limit == "ampacity":  # they cannot limit one end only
+            limit = "mva" if settings.as_published else "current"
+        penalty = settings.penalty if "penalty" in self.takes else 0.0
+        return replace(settings, limit=limit, penalty=penalty, as_published=published)
+
+    def claims_ac(self, settings: Settings) -> bool:
+        """If so, a run counts as solved only if it passes the AC check."""
+        return self.kind in (Kind.EXACT, Kind.REFERENCE) and not self.obeyed(settings).as_published
+
+    def run(self, network: Network, settings: Settings) -> Answer:
+        if self.procedure:
+            return self.procedure(network, settings)
+        assert self.build
+        with collector_paused():
+            started = perf_counter()
+            return self.solve(self.build(network, settings), network, settings, started)
+
+    def solve(self, model: Any, network: Network, settings: Settings, started: float) -> Answer:
+        # `--solver clarabel` is a choice for the convex formats; it could not solve the others.
+        usual = "clarabel" if self.convex else "ipopt"
+        solver = usual if settings.solver in (None, "clarabel") else settings.solver
+        outcome = solve_model(model, solver, settings.solver_options)
+        readout = Readout(model, network, settings, outcome.duals)
+        point = self.read(readout) if outcome.status == Status.SOLVED else None
+        return Answer(**vars(outcome), point=point, total_s=perf_counter() - started)
+
+    def __deepcopy__(self, memo: dict[int, object]) -> "Formulation":
+        return self  # immutable, so clones of a Pyomo model share it

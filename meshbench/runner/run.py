@@ -1,0 +1,80 @@
+"""Run any format, and let the checks decide its status."""
+
+from collections.abc import Sequence
+from typing import Any
+
+import numpy as np
+
+from meshbench.modelling.formulation import Answer, Formulation
+from meshbench.network.data import Network
+from meshbench.runner.solution import Solution
+from meshbench.settings import Settings, Status
+from meshbench.solvers.driver import RESIDUAL_TOLERANCE, check_solver, measure
+from meshbench.verify.check import capacity_shortfall, check
+
+_PASSED_ON = ("solver", "solve_s", "total_s", "iterations", "retries")
+
+
+def check_runnable(formats: Sequence[Formulation], settings: Settings) -> None:
+    """Refuse, before anything is solved, what this machine cannot run."""
+    check_solver(settings.solver, settings.solver_options)
+    for format in formats:
+        if format.find_program:
+            format.find_program()
+
+
+def run_format(network: Network, format: Formulation, settings: Settings) -> Solution:
+    settings = format.obeyed(settings)
+    return judge(network, format, settings, format.run(network, settings))
+
+
+def judge(network: Network, format: Formulation, settings: Settings, answer: Answer) -> Solution:
+    status, notes, point = answer.status, list(answer.notes), answer.point
+    variables, constraints, residual = measure(answer)
+    figures: dict[str, Any] = {}
+    if point:
+        verdict = check(network, point, settings.limit)
+        figures = {
+            "objective": network.cost(point.pg, point.qg if point.reactive else None),
+            "mismatch_mva": verdict.mismatch_mva,
+            "violation": verdict.violation,
+        }
+        if point.gap_p is not None and point.gap_q is not None:
+            figures |= {"gap_p": _widest(point.gap_p), "gap_q": _widest(point.gap_q)}
+            if free := _free_power_mw(network, point.gap_p):
+                figures["free_power_mw"] = free
+                notes.append(f"the gaps on negative resistances create {free:.4g} MW for free")
+        if format.claims_ac(settings) and not verdict.passed:
+            status = Status.INACCURATE
+            notes.append(verdict.complaint())
+        elif not residual <= RESIDUAL_TOLERANCE:
+            status = Status.INACCURATE
+            notes.append(f"a constraint of the model is off by {residual:.1e}")
+    elif (shortfall := capacity_shortfall(network)) > 1e-6:
+        status = Status.INFEASIBLE
+        notes.append(f"demand is {shortfall:.6g} MW above what the generators can give")
+    return Solution(
+        case=network.name,
+        format=format.name,
+        status=str(status),
+        message="; ".join(notes),
+        limit=settings.limit,
+        build_s=answer.total_s - answer.solve_s,
+        **{name: getattr(answer, name) for name in _PASSED_ON},
+        variables=variables,
+        constraints=constraints,
+        _network=network,
+        _point=point,
+        **figures,
+    )
+
+
+def _free_power_mw(network: Network, gap_p: np.ndarray) -> float:
+    """Where R < 0 the relaxed loss has no floor, and a cheap optimum may live off it."""
+    created = gap_p[network.branches.r < 0].sum()
+    return created * network.base_mva * (created > 1e-4 * max(network.buses.demand_p.sum(), 1))
+
+
+def _widest(gaps: np.ndarray) -> float:
+    """(4d) and (4e)"""
+    return float(gaps.max()) if len(gaps) else 0.0

@@ -1,0 +1,113 @@
+"""The one path of a sweep, from the command and from Python: plan, run, store and report."""
+
+import os
+from collections.abc import Callable, Iterable, Iterator, Sequence
+from contextlib import AbstractContextManager, ExitStack, contextmanager, nullcontext
+from dataclasses import dataclass, replace
+from pathlib import Path
+from typing import TYPE_CHECKING, Any
+
+from meshbench.bench.destination import default_folder
+from meshbench.bench.runs_file import Row, read_runs
+from meshbench.bench.workers import LocalPool
+from meshbench.catalog.pglib import published_baseline
+from meshbench.catalog.suites import gather_cases
+from meshbench.errors import InputError
+from meshbench.settings import Settings
+
+if TYPE_CHECKING:
+    from meshbench.network.data import Network
+    from meshbench.report.results import Results
+
+Progress = Callable[[int, int], AbstractContextManager[Callable[[Row], None]]]
+
+
+@dataclass(frozen=True)
+class Listener:
+    """How a sweep speaks to its user."""
+
+    notify: Callable[[str], None]
+    loaded: Callable[["Network"], None]
+    progress: Progress = lambda total, done: nullcontext(lambda row: None)
+    reported: Callable[[Path, "Results"], None] = lambda folder, results: None
+
+
+@contextmanager
+def run_sweep(
+    listener: Listener,
+    cases: Sequence[str | os.PathLike[str]] = (),
+    networks: Sequence["Network"] = (),
+    suite: str | os.PathLike[str] | None = None,
+    formats: str | Iterable[str] = "all",
+    plugins: Iterable[str | os.PathLike[str]] = (),
+    *,
+    out: Path | None = None,
+    resume: bool = False,
+    overwrite: bool = False,
+    name: str = "",
+    jobs: int = 1,
+    scheduler: str | None = None,
+    report: bool = True,
+    **flags: Any,
+) -> Iterator[tuple[Path, list[Row]]]:
+    """Gives the folder, which stays locked within the block, and its runs as they are on disk."""
+    if resume and overwrite:
+        raise InputError("--resume and --overwrite exclude each other")
+    files = gather_cases(cases, suite)
+    if not files.cases and not networks:
+        raise InputError("no case is given")
+    flags["limit"] = flags.get("limit") or files.limit
+    settings = Settings.take(flags)  # the flags that remain are fields of the `Sweep`
+    with LocalPool(jobs) as local, ExitStack() as resources:
+        local.preload()  # the slow imports below go on beside the workers' own
+        from meshbench.bench.cluster import ClusterPool
+        from meshbench.bench.plan import make_sweep, plan
+        from meshbench.bench.store import open_store
+
+        sweep = make_sweep(formats, settings, plugins, **flags)
+        pool = (
+            resources.enter_context(ClusterPool(scheduler, listener.notify)) if scheduler else local
+        )
+        loading = local.load(files.cases)
+        from meshbench.report.results import summarise
+        from meshbench.report.write import write_reports
+
+        loaded = list(zip(loading, map(published_baseline, files.cases), strict=True))
+        for network, _ in loaded:
+            listener.loaded(network)
+        for network in networks:
+            loaded.append((_renamed(network, {other.name for other, _ in loaded}), {}))
+        tasks, manifest = plan(sweep, loaded)
+        folder = out or default_folder(name or files.name, reuse=resume or overwrite)
+        store = resources.enter_context(open_store(folder, listener.notify))
+        store.begin(manifest, resume, overwrite)
+
+        def finish(map_plots: Callable[..., Iterable]) -> list[Row]:
+            store.finish(tasks)
+            rows = read_runs(folder)[0]  # so that reports have no other source than `runs.csv`
+            if report and rows:
+                write_reports(folder, results := summarise(rows), map_plots)
+                listener.reported(folder, results)
+            return rows
+
+        total, pending = len(tasks), store.lacking(tasks)
+        if len(pending) < total:
+            listener.notify(f"{total - len(pending)} of {total} runs are reused")
+        try:
+            with listener.progress(total, total - len(pending)) as advance:
+                for row in pool.run_all(pending):
+                    store.add(row)
+                    advance(row)
+        except KeyboardInterrupt:
+            local.close()
+            done = total - len(store.lacking(tasks))
+            listener.notify(f"{done} of {total} runs are stored; --resume goes on from them")
+            finish(map)
+            raise
+        yield folder, finish(local.map)
+
+
+def _renamed(network: "Network", taken: set[str]) -> "Network":
+    """pandapower networks often have no name, or all the same."""
+    names = (network.name, *(f"{network.name}-{n}" for n in range(2, len(taken) + 2)))
+    return replace(network, name=next(name for name in names if name not in taken))

@@ -1,0 +1,17 @@
+"""The words in which a formulation describes itself, and in which its runs are stored."""
+
+from enum import StrEnum
+
+
+class Kind(StrEnum):
+    EXACT = "exact"  # claims an AC-feasible point
+    RELAXATION = "relaxation"  # its optimum is a lower bound
+    APPROXIMATION = "approximation"  # claims neither
+    REFERENCE = "reference"  # another program's AC OPF
+
+
+# Figures. So is the name of a column of PGLib's baseline that a formulation should match.
+GAPS, PENALIZED_GAPS = "gaps", "penalized_gaps"
+
+FAMILIES = ("exact", "approx", "penalized")
+OWN = "own"  # a user's family starts with this, as in own-approx
