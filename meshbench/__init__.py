@@ -11,6 +11,7 @@ __all__ = [
     "CaseWarning",
     "InputError",
     "build_model",
+    "define_format",
     "derive_format",
     "load_case",
     "run_benchmark",
@@ -18,7 +19,14 @@ __all__ = [
 ]
 
 if TYPE_CHECKING:
-    from meshbench.api import build_model, derive_format, load_case, run_benchmark, solve
+    from meshbench.api import (
+        build_model,
+        define_format,
+        derive_format,
+        load_case,
+        run_benchmark,
+        solve,
+    )
 
 
 def __getattr__(name: str) -> Any:

@@ -16,6 +16,7 @@ from meshbench.casefiles.load import load_network
 from meshbench.casefiles.pandapower_net import tables_from_net
 from meshbench.catalog.sources import find_case
 from meshbench.errors import CaseWarning, InputError
+from meshbench.modelling.defined import define_format
 from meshbench.modelling.formulation import Formulation
 from meshbench.network.build import build_network
 from meshbench.network.data import Network
@@ -28,7 +29,7 @@ from meshbench.solvers.driver import collector_paused
 if TYPE_CHECKING:
     import pandas as pd
 
-__all__ = ["build_model", "derive_format", "load_case", "run_benchmark", "solve"]
+__all__ = ["build_model", "define_format", "derive_format", "load_case", "run_benchmark", "solve"]
 
 PathLike = str | os.PathLike[str]
 

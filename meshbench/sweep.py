@@ -78,6 +78,7 @@ def run_sweep(
         for network in networks:
             loaded.append((_renamed(network, {other.name for other, _ in loaded}), {}))
         tasks, manifest = plan(sweep, loaded)
+        local.vet(tasks)
         folder = out or default_folder(name or files.name, reuse=resume or overwrite)
         store = resources.enter_context(open_store(folder, listener.notify))
         store.begin(manifest, resume, overwrite)

@@ -2,7 +2,7 @@
 
 import gc
 from contextlib import suppress
-from dataclasses import asdict
+from dataclasses import asdict, replace
 from functools import cache
 
 import numpy as np
@@ -11,6 +11,8 @@ from meshbench.bench import machine
 from meshbench.bench.plan import Task
 from meshbench.bench.runs_file import COLUMNS, Row
 from meshbench.errors import one_line
+from meshbench.modelling.defined import MalformedModel
+from meshbench.modelling.start import starting_point
 from meshbench.network.build import build_network
 from meshbench.network.data import Network
 from meshbench.network.tables import tables_from_fields
@@ -18,7 +20,6 @@ from meshbench.runner.run import run_format
 from meshbench.runner.selection import known_formats
 from meshbench.runner.solution import Solution
 from meshbench.settings import Settings, Status
-from meshbench.traits import Kind
 from meshbench.verify.powerflow import try_dispatch
 
 
@@ -53,6 +54,17 @@ def _triangle() -> Network:
     return build_network(tables_from_fields(arrays, "warm-up"), "warm-up")
 
 
+def vet(task: Task) -> None:
+    """Raise if a user's model lacks a component. Any other fault is left for its run to report."""
+    try:
+        if build := task.formulation.build:
+            build(task.network, task.settings)
+    except MalformedModel:
+        raise
+    except Exception:
+        return
+
+
 def solve(task: Task) -> Solution:
     """A failure of any kind is a result too."""
     try:
@@ -84,25 +96,12 @@ def row_of(task: Task, solution: Solution) -> Row:
 def _consequences(task: Task, solution: Solution) -> Row:
     network, point, format = task.network, solution._point, task.formulation
     assert point is not None
-    row: Row = {"prices": point.price}
-    if format.kind == Kind.RELAXATION and _has_convex_costs(network):
-        row["lower_bound"] = solution.objective
+    row: Row = {} if np.isnan(point.price).all() else {"prices": point.price}
     if format.convex or not format.claims_ac(task.settings):
+        if not point.has_angles:
+            point = replace(point, va=starting_point(network).theta)
         outcome = try_dispatch(network, point, solution.limit)
         row["pf_converged"] = outcome is not None
         if outcome:
             row |= {f"pf_{name}": value for name, value in asdict(outcome).items()}
     return row
-
-
-def _has_convex_costs(network: Network) -> bool:
-    """Otherwise a solver's optimum of the relaxation may be local, and certifies nothing."""
-    units = network.generators
-    return all(
-        curve.is_convex(lowest, highest)
-        for curves, lower, upper in (
-            (network.p_costs, units.p_min, units.p_max),
-            (network.q_costs, units.q_min, units.q_max),
-        )
-        for curve, lowest, highest in zip(curves, lower, upper, strict=False)
-    )

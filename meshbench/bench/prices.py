@@ -23,7 +23,8 @@ def add_price_errors(rows: list[Row], path: Path) -> None:
     exact = [row for row in rows if row["status"] == "solved" and is_yardstick(row)]
     # Rounding makes equal optima tie, so that the first format stands for them.
     exact.sort(key=lambda row: 0 if row["as_published"] else float(f"{row['objective']:.6g}"))
-    yardstick_keys = {row["case"]: row["run_key"] for row in reversed(exact)}
+    priced = {key for key, _ in _stored(path)}
+    yardstick_keys = {r["case"]: r["run_key"] for r in reversed(exact) if r["run_key"] in priced}
     wanted = set(yardstick_keys.values())
     yardsticks = {key: prices for key, prices in _stored(path) if key in wanted}
     by_key = {row["run_key"]: row for row in rows}

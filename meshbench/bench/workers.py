@@ -10,6 +10,7 @@ import time
 import warnings
 from collections.abc import Callable, Iterable, Iterator, Sequence
 from concurrent.futures import BrokenExecutor, CancelledError, ThreadPoolExecutor, as_completed
+from contextlib import suppress
 from functools import partial
 from importlib import import_module
 from queue import SimpleQueue
@@ -22,6 +23,7 @@ from meshbench.bench.runs_file import Row
 from meshbench.catalog.sources import CaseSource
 from meshbench.errors import InputError
 from meshbench.settings import ONE_THREAD, Status
+from meshbench.traits import OWN
 
 if TYPE_CHECKING:
     from meshbench.bench.plan import Task
@@ -153,6 +155,17 @@ class LocalPool:
                 ) from None
 
         return map(result, sources)
+
+    def vet(self, tasks: list["Task"]) -> None:
+        """Build each model that a user has defined once, on the smallest case."""
+        from meshbench.bench.measure import vet
+
+        by_size = sorted(tasks, key=lambda task: -len(task.network.buses))
+        for task in {task.format: task for task in by_size}.values():
+            if task.formulation.family == OWN:
+                call = partial(Worker.call, timeout=task.timeout)
+                with suppress(TimeoutError, BrokenExecutor):
+                    self._threads.submit(self._on_idle_worker, call, vet, task).result()
 
     def solve(self, task: "Task") -> "Solution":
         return self._threads.submit(self._on_idle_worker, Worker.solve, task).result()

@@ -1,6 +1,5 @@
 """The paper's formats, and those that users derive from them, as formulations."""
 
-import re
 from collections.abc import Callable, Mapping
 from dataclasses import replace
 from typing import Any
@@ -47,10 +46,6 @@ def derive_format(
     `equations` maps a label to a function of a branch. A label that the base format has is
     replaced, any other is added, and None removes one. `extend` may edit the finished model.
     """
-    if not re.fullmatch(r"[a-z][a-z0-9_.-]*", name):
-        raise InputError(
-            f"format name {name!r}: start with a small letter, and use only a-z, 0-9, _, . and -"
-        )
     if base not in FORMATS:
         raise InputError(f"format {name}: its base {base!r} is not one of the paper's 36 formats")
     parent, changes = FORMATS[base], dict(equations or {})

@@ -64,7 +64,9 @@ def solve(
         name = find_format(name, plugin_formats(sweep.plugins)).name
         (network,) = pool.load([source])
         options.warn_about(network)
-        solution = pool.solve(Task(network, name, settings, sweep.plugins, timeout))
+        task = Task(network, name, settings, sweep.plugins, timeout)
+        pool.vet([task])
+        solution = pool.solve(task)
         click.echo(json.dumps(solution.to_dict(), indent=2) if as_json else _as_text(solution))
         if solution.status != Status.SOLVED:
             if save or plot:

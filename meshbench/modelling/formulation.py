@@ -1,10 +1,12 @@
 """One value that says all that the other layers know of a formulation."""
 
+import re
 from collections.abc import Callable
 from dataclasses import dataclass, replace
 from time import perf_counter
 from typing import Any
 
+from meshbench.errors import InputError
 from meshbench.modelling.readout import Readout
 from meshbench.network.data import Network
 from meshbench.network.point import OperatingPoint
@@ -38,6 +40,13 @@ class Formulation:
     family: str = ""  # shared by formulations that are listed and drawn together
     takes: tuple[str, ...] = ()  # which of the settings `penalty` and `as_published` it obeys
     find_program: Callable[[], str] | None = None  # the program that it runs in, if not Python
+
+    def __post_init__(self) -> None:
+        if not isinstance(self.name, str) or not re.fullmatch(r"[a-z][a-z0-9_.-]*", self.name):
+            raise InputError(
+                f"format name {self.name!r}: start with a small letter, "
+                "and use only a-z, 0-9, _, . and -"
+            )
 
     @property
     def traits(self) -> dict[str, Any]:

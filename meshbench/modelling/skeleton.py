@@ -130,13 +130,7 @@ class Skeleton:
 
     def _cost(self, name: str, curves: tuple[CostCurve, ...], powers: list[Any]) -> Expression:
         priced = list(zip(self.model.generators, curves, powers, strict=False))
-        cost = sum(
-            coefficient * (power**degree if degree else 1)
-            for _, curve, power in priced
-            if isinstance(curve, Polynomial)
-            for degree, coefficient in enumerate(curve.coefficients)
-            if coefficient
-        )
+        cost = sum(curve(power) for _, curve, power in priced if isinstance(curve, Polynomial))
         piecewise = [entry for entry in priced if isinstance(entry[1], Piecewise)]
         if not piecewise:
             return cost

@@ -13,10 +13,9 @@ class Polynomial:
     coefficients: tuple[float, ...]  # the constant first
 
     def __call__(self, power: float) -> float:
-        value = 0.0
-        for coefficient in reversed(self.coefficients):
-            value = value * power + coefficient
-        return value
+        """Also of a Pyomo variable, in the form that Clarabel takes."""
+        terms = enumerate(self.coefficients)
+        return sum(factor * (power**degree if degree else 1) for degree, factor in terms if factor)
 
     def is_convex(self, lowest: float, highest: float) -> bool:
         if not any(self.coefficients[3:]):

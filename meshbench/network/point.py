@@ -22,3 +22,8 @@ class OperatingPoint:
     @property
     def voltage(self) -> np.ndarray:
         return self.vm * np.exp(1j * self.va)
+
+    @property
+    def has_angles(self) -> bool:
+        """A user's model may have none, and then implies no flows and no mismatch."""
+        return not np.isnan(self.va).all()

@@ -41,6 +41,15 @@ def free_power_note(results: Results) -> list[str]:
     ]
 
 
+def refuted_bounds(results: Results) -> list[str]:
+    refuted = results.cells[results.cells.refuted].groupby("label", sort=False).case
+    return [
+        f"{label} is no relaxation: it costs more than a verified solution on "
+        f"{brief_list(list(cases))}."
+        for label, cases in refuted
+    ]
+
+
 def timing_notes(results: Results) -> list[str]:
     runs = results.runs
     repetitions = int(runs.groupby(["case", "label"]).size().max())
@@ -103,6 +112,7 @@ def _failures(results: Results) -> str:
     failed = runs[runs.status != Status.SOLVED]
     absent = len(results.cases) * len(results.labels) - len(results.cells)
     unrun = f" {absent} pairs of case and format were not run." if absent else ""
+    unrun = " ".join([unrun, *refuted_bounds(results)])
     if failed.empty:
         return f"Nothing: {len(runs)} of {len(runs)} runs solved.{unrun}"
     counts = ", ".join(f"{n} {status}" for status, n in failed.status.value_counts().items())

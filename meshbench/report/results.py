@@ -123,6 +123,14 @@ def summarise(rows: Sequence[Row]) -> Results:
     cells["exact_cost"] = cells.case.map(_exact_costs(cells))
     scale = cells.exact_cost.abs().where(cells.exact_cost != 0)
     cells["cost_error"] = 100 * (cells.objective - cells.exact_cost) / scale
+    # A user's relaxation may be none, and then a verified solution can cost less.
+    cheapest = cells.case.map(
+        cells[cells.verified & solves_ac(cells) & (cells.as_published != 1)]
+        .groupby("case")
+        .objective.min()
+    )
+    cells["refuted"] = cells.lower_bound > cheapest + 1e-5 * cheapest.abs().clip(lower=1)
+    cells.loc[cells.refuted, "lower_bound"] = np.nan
     bound = cells.case.map(cells.groupby("case").lower_bound.max())
     gap = 100 * (cells.objective - bound) / cells.objective.abs().where(cells.objective != 0)
     cells["certified_gap"] = gap.where(cells.verified)

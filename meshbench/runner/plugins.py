@@ -55,5 +55,7 @@ def _run(plugin: Plugin) -> tuple[Formulation, ...]:
         raise InputError(f"{plugin.file}, line {line}: {cause}") from None
     formats = getattr(module, "FORMATS", None)
     if not isinstance(formats, list | tuple) or {type(each) for each in formats} != {Formulation}:
-        raise InputError(f"{plugin.file}: expected a list FORMATS of results of derive_format")
+        raise InputError(
+            f"{plugin.file}: expected a list FORMATS of results of define_format or derive_format"
+        )
     return tuple(formats)

@@ -7,9 +7,11 @@ import numpy as np
 
 from meshbench.modelling.formulation import Answer, Formulation
 from meshbench.network.data import Network
+from meshbench.runner.bound import why_no_bound
 from meshbench.runner.solution import Solution
 from meshbench.settings import Settings, Status
 from meshbench.solvers.driver import RESIDUAL_TOLERANCE, check_solver, measure
+from meshbench.traits import Kind
 from meshbench.verify.check import capacity_shortfall, check
 
 _PASSED_ON = ("solver", "solve_s", "total_s", "iterations", "retries")
@@ -34,11 +36,9 @@ def judge(network: Network, format: Formulation, settings: Settings, answer: Ans
     figures: dict[str, Any] = {}
     if point:
         verdict = check(network, point, settings.limit)
-        figures = {
-            "objective": network.cost(point.pg, point.qg if point.reactive else None),
-            "mismatch_mva": verdict.mismatch_mva,
-            "violation": verdict.violation,
-        }
+        figures["objective"] = cost = network.cost(point.pg, point.qg if point.reactive else None)
+        if point.has_angles:
+            figures |= {"mismatch_mva": verdict.mismatch_mva, "violation": verdict.violation}
         if point.gap_p is not None and point.gap_q is not None:
             figures |= {"gap_p": _widest(point.gap_p), "gap_q": _widest(point.gap_q)}
             if free := _free_power_mw(network, point.gap_p):
@@ -50,6 +50,11 @@ def judge(network: Network, format: Formulation, settings: Settings, answer: Ans
         elif not residual <= RESIDUAL_TOLERANCE:
             status = Status.INACCURATE
             notes.append(f"a constraint of the model is off by {residual:.1e}")
+        elif format.kind == Kind.RELAXATION:
+            if cause := why_no_bound(network, answer, cost):
+                notes.append(f"it gives no lower bound, as {cause}")
+            else:
+                figures["lower_bound"] = cost
     elif (shortfall := capacity_shortfall(network)) > 1e-6:
         status = Status.INFEASIBLE
         notes.append(f"demand is {shortfall:.6g} MW above what the generators can give")

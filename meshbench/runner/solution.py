@@ -45,6 +45,7 @@ class Solution:
     gap_q: float = math.nan
     mismatch_mva: float = math.nan
     violation: float = math.nan
+    lower_bound: float = math.nan
     free_power_mw: float = math.nan
 
     @property
@@ -71,6 +72,8 @@ class Solution:
         """Write a solved MATPOWER case."""
         if self.status != Status.SOLVED or self._point is None:
             raise InputError(f"{path}: not written, as the run is {self.status}")
+        if not self._point.has_angles:
+            raise InputError(f"{path}: not written, as {self.format} has no voltage angles")
         description = (
             f"{self.case}, solved by meshbench as {self.format} with {self.limit} limits: "
             f"{self.objective:.6f} $/h, AC mismatch {self.mismatch_mva:.1e} MVA."

@@ -13,7 +13,7 @@ from meshbench.errors import InputError
 from meshbench.settings import SolverOptions, Status
 from meshbench.solvers import clarabel, external, ipopt
 from meshbench.solvers.attempt import Attempt
-from meshbench.solvers.cones import NotConic
+from meshbench.solvers.cones import NotConic, conic_form
 from meshbench.solvers.problem import Problem
 from meshbench.solvers.translate import Translation, translate
 
@@ -107,6 +107,16 @@ def measure(outcome: Outcome) -> tuple[int | None, int | None, float]:
         return model.nvariables(), model.nconstraints(), external.residual(model)
     x = np.array([variable.value for variable in translation.variables], dtype=float)
     return len(x), len(translation.constraints), translation.problem.residual(x)
+
+
+def has_conic_rows(outcome: Outcome) -> bool:
+    try:
+        problem = (outcome.translation or translate(outcome.model)).problem
+        rows_only = [terms.only(terms.rows < problem.row_count) for terms in problem.terms]
+        conic_form(replace(problem, terms=tuple(terms for terms in rows_only if len(terms.rows))))
+    except (InputError, NotConic):
+        return False
+    return True
 
 
 def _solve_translated(

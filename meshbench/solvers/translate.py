@@ -90,6 +90,7 @@ class _Walker:
         self.arguments = _AffineRows(identity=len(variables))
         self.terms: dict[Shape, list[list[float]]] = {}  # row, weight, arguments...
         self.seen: dict[int, tuple[Shape, list[int]]] = {}  # subexpressions that rows share
+        self.alive: list[Any] = []
 
     def add_constraint(self, constraint: Any) -> tuple[float, float]:
         lower, body, upper = constraint.to_bounded_expression(evaluate_bounds=True)
@@ -137,6 +138,7 @@ class _Walker:
         found = self.seen.get(id(node))
         if found is None:
             found = self.seen[id(node)] = self.shape(node)
+            self.alive.append(node)  # or its `id` could be given to another
         return found
 
     def shape(self, node: Any) -> tuple[Shape, list[int]]:
@@ -186,6 +188,8 @@ def _scaled(node: Any) -> tuple[float, Any] | None:
         left, right = node.args
         if _is_constant(left):
             return _value(left), right
+        if left.__class__ is nodes.MonomialTermExpression and right.__class__ is VarData:
+            return _value(left.args[0]), nodes.ProductExpression((left.args[1], right))  # c * x * y
         return (_value(right), left) if _is_constant(right) else None
     if kind is nodes.NegationExpression:
         return -1.0, node.args[0]

@@ -1,0 +1,116 @@
+"""`define_format`: a formulation from any Pyomo model that has the agreed components."""
+
+from collections.abc import Callable
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+import pyomo.environ as pyo
+
+from meshbench.errors import InputError, brief_list
+from meshbench.modelling.formulation import Formulation
+from meshbench.modelling.readout import Readout
+from meshbench.network.data import Network
+from meshbench.network.point import OperatingPoint
+from meshbench.settings import Settings
+from meshbench.traits import OWN, Kind
+
+_KINDS = (Kind.EXACT, Kind.RELAXATION, Kind.APPROXIMATION)
+
+
+class MalformedModel(InputError):
+    """A user's model lacks something that every format has."""
+
+
+def define_format(
+    name: str,
+    build: Callable[[Network, str], Any],
+    *,
+    kind: str,
+    convex: bool | None = None,
+    summary: str = "",
+    source: str = "",
+) -> Formulation:
+    """A format of one's own, from a function `build(case, limit)` that gives a Pyomo model.
+
+    The model has one objective, `pg` and `qg` by generator row, and `v` and `theta` by bus number.
+    Only an exact one needs more than `pg`. Any other is taken as convex, unless `convex` says not.
+    """
+    if kind not in _KINDS:
+        raise InputError(f"format {name}: its kind is {kind!r}, not one of {', '.join(_KINDS)}")
+    if not callable(build):
+        raise InputError(f"format {name}: `build` must be a function of a case and a limit")
+    code = getattr(build, "__code__", None)
+    place = f"{code.co_filename}, line {code.co_firstlineno}: " if code else ""
+
+    def build_checked(network: Network, settings: Settings) -> Any:
+        model = build(network, settings.limit)
+        if fault := _fault(model, network, is_exact=kind == Kind.EXACT):
+            raise MalformedModel(f"{place}format {name}: {fault}")
+        return model
+
+    return Formulation(
+        name,
+        " ".join((summary or (code and build.__doc__) or "").strip().split("\n")[0].split()),
+        source,
+        Kind(kind),
+        kind != Kind.EXACT if convex is None else convex,
+        build=build_checked,
+        read=_read,
+        groups=("all",),
+        family=OWN,
+    )
+
+
+def _indices(network: Network) -> dict[str, tuple[str, list[int]]]:
+    rows = "generator row", (network.generators.row + 1).tolist()
+    numbers = "bus number", network.buses.id.tolist()
+    return {"pg": rows, "qg": rows, "v": numbers, "theta": numbers}
+
+
+def _fault(model: Any, network: Network, is_exact: bool) -> str | None:
+    if not isinstance(model, pyo.ConcreteModel):
+        return f"`build` must return a ConcreteModel, not {type(model).__name__}"
+    objectives = len(list(model.component_data_objects(pyo.Objective, active=True)))
+    if objectives != 1:
+        return f"the model needs one active objective, and has {objectives}"
+    for name, (index, keys) in _indices(network).items():
+        if not hasattr(model, name):
+            if is_exact or name == "pg":
+                who = "every format" if name == "pg" else "an exact format"
+                return f"the model has no `{name}`, which {who} needs, by {index}"
+            continue
+        component = getattr(model, name)
+        present = set(component.keys()) if hasattr(component, "keys") else set()
+        if missing := [key for key in keys if key not in present]:
+            start = ", counted from 1" * (index == "generator row")
+            return f"`{name}` has no entry for {index} {brief_list(missing)}{start}"
+    return None
+
+
+class _ByIndex(Readout):
+    """Components may be expressions, in any order."""
+
+    def values(self, name: str) -> np.ndarray:
+        index, keys = _indices(self.network)[name]
+        if not hasattr(self.model, name):
+            return np.full(len(keys), np.nan)
+        component = getattr(self.model, name)
+        values = [pyo.value(component[key], exception=False) for key in keys]
+        if unset := [key for key, value in zip(keys, values, strict=True) if value is None]:
+            raise MalformedModel(
+                f"`{name}` has no value for {index} {brief_list(unset)}: "
+                "neither the objective nor a constraint uses it"
+            )
+        return np.array(values, dtype=float)
+
+
+def _read(solved: Readout) -> OperatingPoint:
+    point = _ByIndex(**vars(solved)).point()
+    # Pyomo may turn a row round. Its dual is the price only if its bound is the demand.
+    buses, rows = solved.network.buses, getattr(solved.model, "balance_p", {})
+    bounds = [getattr(rows[n], "ub", None) if n in rows else None for n in buses.id.tolist()]
+    stated = np.array(bounds, dtype=float)
+    if (abs(stated - buses.demand_p) > 1e-9 * abs(buses.demand_p)).any():
+        return replace(point, price=np.full(len(buses), np.nan))
+    return point
