@@ -18,7 +18,7 @@ from meshbench.catalog.sources import find_case
 from meshbench.errors import CaseWarning, InputError
 from meshbench.modelling.defined import define_format
 from meshbench.modelling.formulation import Formulation
-from meshbench.network.build import build_network
+from meshbench.network.build import build_network, count_dc_lines
 from meshbench.network.data import Network
 from meshbench.runner.run import check_runnable, judge, run_format
 from meshbench.runner.selection import find_format
@@ -34,15 +34,16 @@ __all__ = ["build_model", "define_format", "derive_format", "load_case", "run_be
 PathLike = str | os.PathLike[str]
 
 
-def load_case(case: Any) -> Network:
+def load_case(case: Any, *, dc_lines: bool = False) -> Network:
     """A network from a case's name, a file's path or a pandapower network.
 
-    What the case leaves out or has filled in is reported as a `CaseWarning`.
+    What the case leaves out or has filled in is reported as a `CaseWarning`. `dc_lines` makes a
+    MATPOWER case's DC lines count.
     """
     if isinstance(case, Network):
-        return case
+        return count_dc_lines(case) if dc_lines else case
     if isinstance(case, str | os.PathLike):
-        network = load_network(find_case(case))
+        network = load_network(find_case(case), dc_lines)
     elif _is_pandapower_net(case):
         name = " ".join(str(case.name or "").split()) or "net"
         network = build_network(tables_from_net(case, f"pandapower network {name!r}"), name)
@@ -59,12 +60,16 @@ def build_model(
     limit: str = "ampacity",
     penalty: float = DEFAULT_PENALTY,
     as_published: bool = False,
+    dc_lines: bool = False,
 ) -> Any:
     """A format's Pyomo model, to inspect, or to change and hand to `solve`."""
     chosen = _formulation(format)
     if chosen.build is None:
         raise InputError(f"{chosen.name} is not one Pyomo model; use solve(case, format)")
-    settings, network = chosen.obeyed(Settings(limit, penalty, as_published)), load_case(case)
+    settings, network = (
+        chosen.obeyed(Settings(limit, penalty, as_published)),
+        load_case(case, dc_lines=dc_lines),
+    )
     with collector_paused():
         model = chosen.build(network, settings)
     model._built_as = (chosen, network, settings)
@@ -78,6 +83,7 @@ def solve(
     limit: str | None = None,
     penalty: float | None = None,
     as_published: bool | None = None,
+    dc_lines: bool = False,
     solver: str | None = None,
     solver_options: SolverOptions | None = None,
 ) -> Solution:
@@ -87,11 +93,11 @@ def solve(
     if not isinstance(case, pyo.ConcreteModel):
         chosen, settings = _formulation(format or "exact-1"), Settings.take(modelling | solving)
         check_runnable([chosen], settings)
-        return run_format(load_case(case), chosen, settings)
+        return run_format(load_case(case, dc_lines=dc_lines), chosen, settings)
     if not hasattr(case, "_built_as"):
         raise InputError("only a model from build_model can be solved")
-    if format or any(value is not None for value in modelling.values()):
-        raise InputError("a model's format, limit and penalty are set by build_model")
+    if format or dc_lines or any(value is not None for value in modelling.values()):
+        raise InputError("a model's format, limit, penalty and DC lines are set by build_model")
     chosen, network, settings = case._built_as
     check_runnable([chosen], settings := replace(settings, **solving))
     with collector_paused():
@@ -108,6 +114,7 @@ def run_benchmark(
     limit: str | None = None,
     penalty: float | Sequence[float] = DEFAULT_PENALTY,
     as_published: bool = False,
+    dc_lines: bool = False,
     solver: str | None = None,
     solver_options: SolverOptions | None = None,
     load_scale: float | Sequence[float] = 1.0,
@@ -129,12 +136,16 @@ def run_benchmark(
     is_one = isinstance(cases, str | os.PathLike | Network) or _is_pandapower_net(cases)
     given = [cases] if is_one else list(cases)
     files = [case for case in given if isinstance(case, str | os.PathLike)]
-    networks = [load_case(case) for case in given if not isinstance(case, str | os.PathLike)]
+    networks = [
+        load_case(case, dc_lines=dc_lines)
+        for case in given
+        if not isinstance(case, str | os.PathLike)
+    ]
     with tempfile.TemporaryDirectory() as scratch, run_sweep(
         Listener(warnings.warn, _warn), files, networks, suite, formats, plugins,
         limit=limit, as_published=as_published, solver=solver, solver_options=solver_options,
         out=Path(out or scratch), resume=resume, overwrite=overwrite, report=bool(out),
-        jobs=jobs, scheduler=scheduler, repeat=repeat, timeout=timeout,
+        dc_lines=dc_lines, jobs=jobs, scheduler=scheduler, repeat=repeat, timeout=timeout,
         penalties=_numbers(penalty), load_scales=_numbers(load_scale),
     ) as (_, rows):  # fmt: skip
         return runs_frame(rows)

@@ -16,6 +16,7 @@ from meshbench.errors import InputError
 from meshbench.settings import Settings
 
 if TYPE_CHECKING:
+    from meshbench.bench.ownership import OwnFiles
     from meshbench.network.data import Network
     from meshbench.report.results import Results
 
@@ -45,12 +46,13 @@ def run_sweep(
     resume: bool = False,
     overwrite: bool = False,
     name: str = "",
+    dc_lines: bool = False,
     jobs: int = 1,
     scheduler: str | None = None,
     report: bool = True,
     **flags: Any,
-) -> Iterator[tuple[Path, list[Row]]]:
-    """Gives the folder, which stays locked within the block, and its runs as they are on disk."""
+) -> Iterator[tuple["OwnFiles", list[Row]]]:
+    """Gives the folder's files, locked within the block, and its runs as they are on disk."""
     if resume and overwrite:
         raise InputError("--resume and --overwrite exclude each other")
     files = gather_cases(cases, suite)
@@ -59,18 +61,20 @@ def run_sweep(
     flags["limit"] = flags.get("limit") or files.limit
     settings = Settings.take(flags)  # the flags that remain are fields of the `Sweep`
     with LocalPool(jobs) as local, ExitStack() as resources:
-        local.preload()  # the slow imports below go on beside the workers' own
+        # These slow imports go on beside the first worker's own.
         from meshbench.bench.cluster import ClusterPool
         from meshbench.bench.plan import make_sweep, plan
         from meshbench.bench.store import open_store
 
         sweep = make_sweep(formats, settings, plugins, **flags)
+        sweep.check_size(len(files.cases) + len(networks))
+        local.staff(len(files.cases))
         pool = (
             resources.enter_context(ClusterPool(scheduler, listener.notify)) if scheduler else local
         )
-        loading = local.load(files.cases)
+        loading = local.load(files.cases, dc_lines)
         from meshbench.report.results import summarise
-        from meshbench.report.write import write_reports
+        from meshbench.report.write import GENERATED, write_reports
 
         loaded = list(zip(loading, map(published_baseline, files.cases), strict=True))
         for network, _ in loaded:
@@ -80,20 +84,25 @@ def run_sweep(
         tasks, manifest = plan(sweep, loaded)
         local.vet(tasks)
         folder = out or default_folder(name or files.name, reuse=resume or overwrite)
-        store = resources.enter_context(open_store(folder, listener.notify))
+        store = resources.enter_context(open_store(folder, GENERATED, listener.notify))
         store.begin(manifest, resume, overwrite)
+        store.drop_timeouts(tasks)
 
         def finish(map_plots: Callable[..., Iterable]) -> list[Row]:
             store.finish(tasks)
             rows = read_runs(folder)[0]  # so that reports have no other source than `runs.csv`
             if report and rows:
-                write_reports(folder, results := summarise(rows), map_plots)
+                write_reports(store.files, results := summarise(rows), map_plots)
                 listener.reported(folder, results)
             return rows
 
         total, pending = len(tasks), store.lacking(tasks)
         if len(pending) < total:
             listener.notify(f"{total - len(pending)} of {total} runs are reused")
+        if pending and not scheduler:
+            needed = min(jobs, len(pending))
+            if local.staff(needed, max(len(task.network.branches) for task in pending)) < needed:
+                listener.notify(f"there is memory for {local.size} workers only")
         try:
             with listener.progress(total, total - len(pending)) as advance:
                 for row in pool.run_all(pending):
@@ -105,7 +114,7 @@ def run_sweep(
             listener.notify(f"{done} of {total} runs are stored; --resume goes on from them")
             finish(map)
             raise
-        yield folder, finish(local.map)
+        yield store.files, finish(local.map)
 
 
 def _renamed(network: "Network", taken: set[str]) -> "Network":

@@ -60,6 +60,30 @@ def edited(network, **tables):
     return build_network(replace(network.tables, **tables), network.name)
 
 
+def on_base(network, base):
+    """The same grid, stated on another baseMVA."""
+    tables, ratio = network.tables, base / network.base_mva
+    branch = tables.branch.copy()
+    branch[:, 2:5] *= ratio, ratio, 1 / ratio
+    return edited(network, base_mva=base, branch=branch, branch_g=tables.branch_g / ratio)
+
+
+def with_spur(rating_mva, r=0.01, x=0.05):
+    """case9, and behind bus 5 a free generator that only the rating holds back."""
+    tables = load("case9").tables
+    bus, gen, branch = tables.bus[4].copy(), tables.gen[2].copy(), tables.branch[0].copy()
+    bus[:4], gen[:10] = (10, 2, 0, 0), (10, 0, 0, 1, -1, 1, 100, 1, 50, 0)
+    branch[:6] = 10, 5, r, x, 0, rating_mva
+    return edited(
+        load("case9"),
+        bus=np.vstack([tables.bus, bus]),
+        gen=np.vstack([tables.gen, gen]),
+        branch=np.vstack([tables.branch, branch]),
+        branch_g=np.zeros(10),
+        gencost=np.vstack([tables.gencost, [2, 0, 0, 3, 0, 0, 0]]),
+    )
+
+
 def plain_with(folder, statements, name="edited.m"):
     path = folder / name
     path.write_text(PLAIN.read_text() + statements + "\n", encoding="utf-8")

@@ -144,9 +144,26 @@ def test_a_vanishing_resistance_is_like_none(tmp_path, format):
     assert solution.objective == pytest.approx(expected, rel=1e-6)
 
 
-def test_power_from_a_negative_resistance_is_pointed_out():
-    solution = solved(SMALL / "mesh_negative_impedance.m", "approx-7", limit="current")
-    assert solution.objective < 0.5 * QUIRKS["mesh_negative_impedance"]["objective_current"]
+@pytest.mark.parametrize("limit", ["ampacity", "current", "mva"])
+@pytest.mark.parametrize(
+    "edit", ["", "mpc.branch(2, 3:4) = [-0.01 0];", "mpc.branch(2, 3) = -0.01;"]
+)
+def test_a_negative_resistance_makes_no_power_for_free(tmp_path, edit, limit):
+    network = load(plain_with(tmp_path, edit) if edit else SMALL / "mesh_negative_impedance.m")
+    exact = solved(network, limit=limit).objective
+    for format in APPROX:
+        solution = solved(network, format, limit=limit)
+        assert solution.objective == pytest.approx(exact, rel=0.03 if edit else 0.005)
+        assert solution.branches.loss_mw.min() > -1e-5
+        if limit != "current":  # relaxed losses blur the current at the receiving end
+            assert solution.branches.loading_pct.max() < 100.001
+    assert solved(network, "refined", limit=limit).objective == pytest.approx(exact, rel=1e-4)
+    assert solved(network, "soc", limit=limit).lower_bound <= exact
+
+
+def test_as_published_a_negative_resistance_keeps_its_flipped_cone():
+    solution = solved(SMALL / "mesh_negative_impedance.m", "approx-7", as_published=True)
+    assert solution.free_power_mw > 100
     assert "for free" in solution.message
 
 

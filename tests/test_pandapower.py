@@ -113,10 +113,8 @@ def test_a_mat_file_from_pandapower_keeps_iron_losses(tmp_path):
 @pytest.mark.parametrize(
     ("name", "add"),
     [
-        ("dcline 0", lambda net: pp.create_dcline(net, 7, 3, 5, 1, 0, 1, 1)),
         ("svc 0", lambda net: pp.create_svc(net, 3, 1, -10, 1, 120)),
         ("asymmetric_load 0", lambda net: pp.create_asymmetric_load(net, 3, 1)),
-        ("load 2", lambda net: pp.create_load(net, 3, 1, const_z_p_percent=50)),
         ("impedance 0", lambda net: pp.create_impedance(net, 7, 3, 0.1, 0.1, 10, rtf_pu=0.2)),
     ],
 )

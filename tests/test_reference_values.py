@@ -90,11 +90,7 @@ def test_each_quirk_means_what_it_means_in_matpower(case, limit):
     for format in [*EXACT, "polar", "pypower"]:
         assert solved(network, format, limit=limit).objective == pytest.approx(expected, rel=1e-5)
     for format in [*APPROX, "penalized-3"]:
-        solution = solved(network, format, limit=limit)
-        if "for free" in solution.message:
-            assert (network.branches.r < 0).any()
-        else:
-            assert solution.objective == pytest.approx(expected, rel=0.05)
+        assert solved(network, format, limit=limit).objective == pytest.approx(expected, rel=0.05)
     assert solved(network, "soc", limit=limit).objective <= expected * (1 + 1e-6)
     assert solved(network, "refined", limit=limit).objective == pytest.approx(expected, rel=1e-3)
 
@@ -116,3 +112,19 @@ def test_a_case_without_costs_minimises_generation():
     solution = solved("case4_dist")
     assert solution.objective == pytest.approx(solution.generators.p_mw.sum())
     assert np.isclose(solution.objective, STOCK["case4_dist"]["sum_pd_mw"], rtol=0.05)
+
+
+@pytest.mark.parametrize(
+    ("case", "format", "percent"),
+    [
+        ("pglib_opf_case588_sdet", "approx-7", -0.10),
+        pytest.param("case9241pegase", "approx-7", -0.07, marks=pytest.mark.slow),
+        pytest.param("case9241pegase", "approx-3", -0.03, marks=pytest.mark.slow),
+    ],
+)
+def test_negative_resistances_on_real_grids_against_the_prototype(case, format, percent):
+    solution = solved(load(case), format)
+    assert solution.solver == "clarabel"
+    assert 100 * (solution.objective / solved(load(case)).objective - 1) == pytest.approx(
+        percent, abs=0.02
+    )

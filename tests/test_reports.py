@@ -14,11 +14,12 @@ from pandas.testing import assert_frame_equal
 from support import PLAIN, ROOT, cli, needs, read_csv
 
 from meshbench import InputError
+from meshbench.bench.ownership import OwnFiles
 from meshbench.bench.runs_file import COLUMNS, encode_rows, read_runs
 from meshbench.report.compare import compare
 from meshbench.report.results import runs_frame, summarise
 from meshbench.report.tables import all_tables
-from meshbench.report.write import write_reports
+from meshbench.report.write import GENERATED, write_reports
 
 # One folder for each released format version. They are never regenerated.
 RELEASED = sorted((ROOT / "tests" / "data").glob("results_v*"))
@@ -141,7 +142,9 @@ def test_the_page_in_a_browser(nasty, tmp_path):
 
 @needs("pdflatex")
 def test_the_nine_cases_fit_on_a_page(tmp_path):
-    write_reports(tmp_path, summarise(read_runs(ROOT / "results" / "paper")[0]))
+    write_reports(
+        OwnFiles(tmp_path, GENERATED, print), summarise(read_runs(ROOT / "results" / "paper")[0])
+    )
     compile_latex(tmp_path)
     assert "continued" not in (tmp_path / "report.tex").read_text("utf-8")
 
@@ -151,7 +154,7 @@ def test_many_cases_with_long_names_compile(tmp_path):
     cases = [f"{'a_rather_long_name_' * (n % 4)}{n}x" for n in range(40)]
     formats = [f"{family}-{n}" for family in ("exact", "approx") for n in range(1, 13)]
     rows = [run(case, format, buses=len(case), build_s=0.5) for case in cases for format in formats]
-    write_reports(tmp_path, stored(tmp_path, rows))
+    write_reports(OwnFiles(tmp_path, GENERATED, print), stored(tmp_path, rows))
     compile_latex(tmp_path)
 
 

@@ -7,10 +7,13 @@ import signal
 import socket
 import subprocess
 import sys
+import time
 
 import psutil
 import pytest
 from support import PLAIN, ROOT, cli, is_gone, start_cli, stored_runs, wait_until
+
+from meshbench.bench.workers import LocalPool
 
 # `stall` says which process runs it, and then sleeps in native code for as long as `hold` exists.
 PLUGIN = """
@@ -220,3 +223,44 @@ def test_an_address_where_nothing_listens(tmp_path):
     done = cli("run", "--case", PLAIN, "--scheduler", address, cwd=tmp_path, expect=2)
     assert f"no Dask scheduler answers at {address}" in done.stderr
     assert not list(tmp_path.iterdir())
+
+
+def test_resume_with_more_time_keeps_the_solved_runs_and_retries_the_timeouts(tmp_path, sweep):
+    cli(*sweep, "--timeout", 2, expect=1)
+    before = stored_runs(tmp_path / "out")
+    (tmp_path / "hold").unlink()
+    assert "4 of 5 runs are reused" in cli(*sweep, "--resume").stderr
+    after = stored_runs(tmp_path / "out")
+    assert [a["total_s"] == b["total_s"] for a, b in zip(after, before, strict=True)] == [
+        1,
+        1,
+        0,
+        1,
+        1,
+    ]
+    assert not (tmp_path / "out" / "earlier").exists()
+
+
+def test_no_more_workers_than_runs_and_no_endless_sweep(tmp_path, sweep):
+    command = start_cli(*sweep[:4], "stall", *sweep[5:], "--jobs", 4096)
+    stalled_process(tmp_path)
+    children = psutil.Process(command.pid).children()
+    assert sum("LokyProcess" in " ".join(child.cmdline()) for child in children) == 1
+    (tmp_path / "hold").unlink()
+    command.communicate(timeout=120)
+    assert "limit is 150,000" in cli(*sweep, "--repeat", 100_000, expect=2).stderr
+
+
+def test_no_more_workers_than_fit_in_memory():
+    with LocalPool(4096) as pool:
+        assert pool.staff(4096, branches=10**9) == 1
+
+
+def test_a_worker_that_has_grown_is_not_swapped_for_a_cold_one():
+    def grow():
+        sys.ballast = b"x" * 400 * 2**20
+        time.sleep(1.1)  # loky looks at a worker's size once a second
+        return os.getpid()
+
+    with LocalPool(1) as pool:
+        assert len(set(pool.map(lambda _: grow(), range(3)))) == 1

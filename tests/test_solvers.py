@@ -102,12 +102,12 @@ def test_translation_equals_pyomo_and_derivatives_equal_casadis_own(format):
     model = meshbench.build_model(case, format, limit="mva") if format else awkward_model()
     translation, random = translate(model), np.random.default_rng(1)
     x = random.uniform(0.5, 1.5, len(translation.variables))
-    for variable, value in zip(translation.variables, x, strict=True):
+    for variable, value in zip(translation.variables, x * translation.variable_units, strict=True):
         variable.set_value(value, skip_validation=True)
     expected = [
         *(pyo.value(row.body) for row in translation.constraints),
         pyo.value(model.objective),
-    ]
+    ] / np.append(translation.row_units, 1)
     assert translation.problem.evaluate(x)[0] == pytest.approx(expected)
 
     nlp, ours = nlp_functions(translation.problem)
@@ -130,10 +130,11 @@ def test_another_solver_runs_through_pyomo():
     assert solution.objective == pytest.approx(QUIRKS["mesh_plain"]["objective_mva"], rel=1e-6)
 
 
-@pytest.mark.parametrize("format", ["exact-1", "approx-1"])
-def test_a_failure_is_retried_and_the_row_says_so(format):
+@pytest.mark.parametrize(("format", "attempts"), [("exact-1", 2), ("approx-1", 4)])
+def test_a_failure_is_retried_and_the_row_says_so(format, attempts):
     solution = meshbench.solve(load("case30"), format, solver_options={"max_iter": 2})
-    assert (solution.status, solution.retries, solution.iterations) == ("iteration_limit", 1, 4)
+    assert solution.status == "iteration_limit"
+    assert (solution.retries, solution.iterations) == (attempts - 1, 2 * attempts)
     assert "retried" in solution.message
     assert math.isnan(solution.objective)
 

@@ -51,6 +51,20 @@ def machine_id() -> str:
     return "m" + hashlib.sha256(platform.node().encode()).hexdigest()[:7]
 
 
+def available_memory_mb() -> float:
+    """Also within a container's or a batch job's limit."""
+    import psutil
+
+    available = psutil.virtual_memory().available
+    with suppress(OSError):
+        group = Path("/proc/self/cgroup").read_text().rpartition(":")[2].strip()
+        own = Path("/sys/fs/cgroup" + group)
+        for folder in (own, *own.parents):
+            with suppress(OSError, ValueError):
+                available = min(available, int((folder / "memory.max").read_text()))
+    return available / 2**20
+
+
 def reset_peak_memory() -> None:
     """Only Linux can. Elsewhere the peak is that of the process's whole life."""
     with suppress(OSError):

@@ -80,6 +80,7 @@ def failure(task: Task, status: Status, message: str) -> Solution:
 
 def measure(task: Task) -> Row:
     """The run's row. Under the key `prices` it also holds the nodal prices, if there are any."""
+    warm_up(task.format, task.settings)  # done already, unless the process is a new one
     gc.collect()
     machine.reset_peak_memory()
     solution = solve(task)

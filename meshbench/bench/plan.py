@@ -4,7 +4,7 @@ import hashlib
 import json
 import math
 import os
-from collections.abc import Iterable, Mapping, Sequence
+from collections.abc import Callable, Iterable, Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from pathlib import Path
 from typing import Any
@@ -19,7 +19,10 @@ from meshbench.runner.plugins import Plugin, plugin_formats, read_plugin
 from meshbench.runner.run import check_runnable
 from meshbench.runner.selection import known_formats, select_formats
 from meshbench.settings import DEFAULT_PENALTY, Settings
-from meshbench.solvers.driver import BUILT_IN
+from meshbench.solvers import external
+from meshbench.solvers.options import BUILT_IN
+
+MAX_RUNS = 150_000  # all of PGLib in all formats, 20 times over
 
 Case = tuple[Network, Mapping[str, float]]  # with the values published for it
 
@@ -62,6 +65,22 @@ class Sweep:
         if self.timeout is not None and not 0 < self.timeout < 1e9:
             raise InputError("the timeout must be a number of seconds above 0 and below 1e9")
 
+    @property
+    def variants(self) -> list[tuple[Formulation, Settings]]:
+        return [
+            (format, format.obeyed(replace(self.settings, penalty=penalty)))
+            for format in self.formats
+            for penalty in (dict.fromkeys(self.penalties) if "penalty" in format.takes else [0.0])
+        ]
+
+    def check_size(self, cases: int) -> None:
+        runs = cases * len(set(self.load_scales)) * len(self.variants) * self.repeat
+        if runs > MAX_RUNS:
+            raise InputError(
+                f"the sweep has {runs:,} runs, and the limit is {MAX_RUNS:,}; "
+                "lower --repeat, or split it by case"
+            )
+
 
 def make_sweep(
     spec: str | Iterable[str],
@@ -88,12 +107,8 @@ def plan(sweep: Sweep, cases: Sequence[Case]) -> tuple[list[Task], dict[str, Any
         twice = next(name for name in names if names.count(name) > 1)
         raise InputError(f"two cases are both called {twice!r}")
     manifest = _manifest(sweep, [network for network, *_ in levels])
-    variants = [
-        (format, format.obeyed(replace(sweep.settings, penalty=penalty)))
-        for format in sweep.formats
-        for penalty in (dict.fromkeys(sweep.penalties) if "penalty" in format.takes else [0.0])
-    ]
-    tasks = []
+    variants = sweep.variants
+    tasks, run_key = [], run_keys(manifest)
     for network, base_case, scale, published in levels:
         # Repetitions go round the formats, so that a slow spell of the machine hits all alike.
         for repetition in range(1, sweep.repeat + 1):
@@ -110,26 +125,26 @@ def plan(sweep: Sweep, cases: Sequence[Case]) -> tuple[list[Task], dict[str, Any
                     "base_case": base_case,
                     "load_scale": scale,
                     "buses": len(network.buses),
+                    "dc_lines": len(network.dc_lines),
                     "branches": len(network.branches),
                     **published,
                 }
-                row["run_key"] = run_key(manifest, row)
+                row["run_key"] = run_key(row)
                 tasks.append(
                     Task(network, format.name, settings, sweep.plugins, sweep.timeout, row)
                 )
     return tasks, manifest
 
 
-def run_key(manifest: Mapping[str, Any], row: Mapping[str, Any]) -> str:
-    """Equal only for runs of the same case content, format, settings and versions."""
-    inputs = (
-        identity(row),
-        manifest["cases"].get(row["case"]),
-        manifest["plugins"].get(row["format"]),
-        manifest["settings"],
-        manifest["versions"],
-    )
-    return f"k{_digest(inputs)}"[:KEY_LENGTH]  # the letter keeps it text in a spreadsheet
+def run_keys(manifest: Mapping[str, Any]) -> Callable[[Mapping[str, Any]], str]:
+    """A row's key is equal only for the same case content, format, settings and versions."""
+    shared = _digest([manifest["settings"], manifest["versions"]])
+
+    def key(row: Mapping[str, Any]) -> str:
+        own = manifest["cases"].get(row["case"]), manifest["plugins"].get(row["format"])
+        return f"k{_digest([identity(row), own, shared])}"[:KEY_LENGTH]  # text in a spreadsheet too
+
+    return key
 
 
 def _digest(content: Any) -> str:
@@ -138,6 +153,7 @@ def _digest(content: Any) -> str:
 
 def _manifest(sweep: Sweep, networks: list[Network]) -> dict[str, Any]:
     settings, names = sweep.settings, [format.name for format in sweep.formats]
+    outside = sorted({settings.solver or "ipopt"} - BUILT_IN.keys())
     plugin_digest = _digest([plugin.source for plugin in sweep.plugins])
     return {
         "format_version": FORMAT_VERSION,
@@ -146,7 +162,6 @@ def _manifest(sweep: Sweep, networks: list[Network]) -> dict[str, Any]:
             "as_published": settings.as_published,
             "solver": settings.solver,
             "solver_options": dict(settings.solver_options),
-            "timeout_s": sweep.timeout and float(sweep.timeout),
             "threads": 1,
             "start": "flat voltages, angles that follow the phase shifts, mid-range generation",
             "default_solver_options": {
@@ -158,9 +173,10 @@ def _manifest(sweep: Sweep, networks: list[Network]) -> dict[str, Any]:
         "penalties": list(sweep.penalties),
         "load_scales": list(sweep.load_scales),
         "repeat": sweep.repeat,
+        "timeout_s": sweep.timeout,
         "cases": {network.name: network.digest for network in networks},
         "plugins": {name: plugin_digest for name in names if name not in known_formats()},
         "cpu": machine.cpu_name(),
         "cores": os.cpu_count(),
-        "versions": machine.versions(),
+        "versions": machine.versions() | {name: external.version(name) for name in outside},
     }

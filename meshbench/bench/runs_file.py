@@ -34,6 +34,7 @@ COLUMNS = REQUIRED | {
     "published_ac": float, "published_dc": float, "published_soc_gap": float,
     "peak_memory_mb": float, "machine": str, "cpu": str, "sharing": int,
     "kind": str, "convex": int, "figures": str, "summary": str, "free_power_mw": float,
+    "dc_lines": int,
     "run_key": str,  # last, and of fixed length, so that it shows whether a row is whole
 }  # fmt: skip
 KEY_LENGTH = 17
@@ -107,6 +108,18 @@ def read_runs(folder: Path) -> tuple[list[Row], list[str]]:
         except ValueError as error:
             raise InputError(f"{path}, line {line}: {error}") from None
     return rows, warnings
+
+
+def has_runs_header(path: Path) -> bool:
+    """Whether a file is a `runs.csv` of ours, even if damaged further down."""
+    try:
+        with path.open("rb") if path.is_file() else io.BytesIO() as file:
+            start = file.read(20_000).replace(b"\0", b"").lower()  # of any Unicode encoding
+    except OSError:
+        return False
+    return (
+        sum(name.encode() in start for name in ("mismatch_mva", "gap_q", "build_s", "run_key")) > 2
+    )
 
 
 def identity(row: Mapping[str, Any]) -> tuple[str, str, float, int]:

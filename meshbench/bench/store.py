@@ -1,31 +1,31 @@
 """A results folder: who may write to it, what survives a new command, and each run's saving."""
 
 import json
+import math
 import os
-import shutil
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager, suppress
-from itertools import count
 from pathlib import Path
 from typing import Any
 
 from filelock import FileLock, Timeout
 
-from meshbench.bench.plan import Task, run_key
+from meshbench.bench.ownership import OwnFiles
+from meshbench.bench.plan import Task, run_keys
 from meshbench.bench.prices import PRICES, add_price_errors, encode_prices
 from meshbench.bench.runs_file import MANIFEST, RUNS, Row, encode_rows, read_manifest, read_runs
 from meshbench.errors import InputError
 from meshbench.files import unwritable, write_atomically
-
-EARLIER = "earlier"
-
-_STORED = (RUNS, MANIFEST, PRICES)
-_DERIVED = ("report.html", "report.tex", "reproduction.md", "reproduction.csv", "tables", "plots")
+from meshbench.settings import Status
 
 
 @contextmanager
-def open_store(folder: Path, notify: Callable[[str], None]) -> Iterator["Store"]:
-    lock = FileLock(folder / ".lock")  # the system frees it if this process is killed
+def open_store(
+    folder: Path, generated: list[str], notify: Callable[[str], None]
+) -> Iterator["Store"]:
+    """`generated` names all the files that reports may write."""
+    OwnFiles(folder, generated, notify)  # a refused folder is left without so much as a lock
+    lock = FileLock(folder / ".meshbench.lock")  # the system frees it if this process is killed
     try:
         folder.mkdir(parents=True, exist_ok=True)
         lock.acquire(timeout=0)
@@ -34,28 +34,27 @@ def open_store(folder: Path, notify: Callable[[str], None]) -> Iterator["Store"]
     except OSError as error:
         raise unwritable(folder, error) from None
     try:
-        yield Store(folder, notify)
+        yield Store(OwnFiles(folder, generated, notify), notify)
     finally:
         lock.release()
 
 
 class Store:
-    def __init__(self, folder: Path, notify: Callable[[str], None]) -> None:
-        self.folder = folder
+    def __init__(self, files: OwnFiles, notify: Callable[[str], None]) -> None:
+        self.files, self.folder = files, files.folder
         self.rows: list[Row] = []
         self._notify = notify
 
     def begin(self, manifest: dict[str, Any], resume: bool, overwrite: bool) -> None:
         """Leave in the folder only runs that belong with the new ones."""
         try:
-            present = [name for name in _STORED + _DERIVED if (self.folder / name).exists()]
-            if resume and RUNS in present:
-                self._resume(manifest, present)
-            elif present and not overwrite:
-                self._notify(f"the earlier results are kept in {self._set_aside(present)}")
-            else:
-                for name in (PRICES, "reproduction.md", "reproduction.csv"):
-                    (self.folder / name).unlink(missing_ok=True)
+            if resume and self.files.present(RUNS):
+                self._resume(manifest)
+            elif overwrite:
+                (self.folder / PRICES).unlink(missing_ok=True)
+                self.files.remove_generated()
+            elif archive := self.files.set_aside():
+                self._notify(f"the earlier results are kept in {archive}")
         except OSError as error:
             raise unwritable(self.folder, error) from None
         self._rewrite()
@@ -68,6 +67,20 @@ class Store:
         self._append(RUNS, encode_rows([row], header=False))
         self.rows.append(row)
 
+    def drop_timeouts(self, tasks: list[Task]) -> None:
+        """Those of these runs that now have more time are to be tried again."""
+        allowed = {task.row["run_key"]: task.timeout or math.inf for task in tasks}
+        kept = [
+            row
+            for row in self.rows
+            if row["status"] != Status.TIMEOUT
+            or allowed.get(row["run_key"], 0) <= (row["timeout_s"] or math.inf)
+        ]
+        if len(kept) < len(self.rows):
+            self._notify(f"{len(self.rows) - len(kept)} runs that timed out are tried again")
+            self.rows = kept
+            self._rewrite()
+
     def lacking(self, tasks: list[Task]) -> list[Task]:
         done = {row["run_key"] for row in self.rows}
         return [task for task in tasks if task.row["run_key"] not in done]
@@ -79,7 +92,7 @@ class Store:
         add_price_errors(self.rows, self.folder / PRICES)
         self._rewrite()
 
-    def _resume(self, manifest: dict[str, Any], present: list[str]) -> None:
+    def _resume(self, manifest: dict[str, Any]) -> None:
         stored, warnings = read_runs(self.folder)
         earlier = read_manifest(self.folder)
         for warning in warnings:
@@ -88,10 +101,11 @@ class Store:
         known = manifest | {
             part: earlier.get(part, {}) | manifest[part] for part in ("cases", "plugins")
         }
+        run_key = run_keys(known)
         self.rows = [
             row
             for row in stored
-            if row["run_key"] == run_key(known, row)
+            if row["run_key"] == run_key(row)
             and (not row["penalty"] or row["penalty"] in manifest["penalties"])
         ]
         for part, column in (("cases", "case"), ("plugins", "format")):
@@ -101,21 +115,11 @@ class Store:
             dict.fromkeys(manifest["formats"] + [r["format"] for r in self.rows])
         )
         if len(self.rows) < len(stored):
-            archive = self._set_aside(present, keep_stored=True)
+            archive = self.files.set_aside(keep_stored=True)
             self._notify(
                 f"{len(stored) - len(self.rows)} of {len(stored)} stored runs are not reused "
                 f"({_changes(earlier, manifest)}); they are kept in {archive}"
             )
-
-    def _set_aside(self, names: list[str], keep_stored: bool = False) -> Path:
-        archive = next(
-            path for n in count(1) if not (path := self.folder / EARLIER / str(n)).exists()
-        )
-        archive.mkdir(parents=True)
-        for name in names:
-            move = shutil.copy2 if keep_stored and name in _STORED else shutil.move
-            move(self.folder / name, archive / name)
-        return archive
 
     def _rewrite(self) -> None:
         write_atomically(self.folder / RUNS, encode_rows(self.rows, header=True))

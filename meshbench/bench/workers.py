@@ -1,6 +1,7 @@
 """Worker processes that are reused from run to run, and replaced when one hangs or dies."""
 
 import ctypes
+import math
 import multiprocessing
 import os
 import signal
@@ -9,10 +10,18 @@ import threading
 import time
 import warnings
 from collections.abc import Callable, Iterable, Iterator, Sequence
-from concurrent.futures import BrokenExecutor, CancelledError, ThreadPoolExecutor, as_completed
+from concurrent.futures import (
+    FIRST_COMPLETED,
+    BrokenExecutor,
+    CancelledError,
+    Future,
+    ThreadPoolExecutor,
+    wait,
+)
 from contextlib import suppress
 from functools import partial
 from importlib import import_module
+from itertools import islice
 from queue import SimpleQueue
 from typing import TYPE_CHECKING, Any, Self, TypeVar
 
@@ -33,6 +42,8 @@ if TYPE_CHECKING:
 Result = TypeVar("Result")
 
 _WARM_UP_SECONDS = 300
+_WORKER_MB, _MB_PER_BRANCH = 400, 0.03
+_BLOATED_MB = 800
 _PR_SET_PDEATHSIG = 1
 
 
@@ -60,6 +71,8 @@ class Worker:
                     env=ONE_THREAD | {"PYTHONFAULTHANDLER": ""},  # a crash is a row, not a dump
                 )
             executor = self._executor
+        # loky replaces a process that has ended for being idle. `measure` warms the new one.
+        warnings.filterwarnings("ignore", "A worker stopped while some jobs")
         try:
             return executor.submit(function, *arguments).result(timeout)
         except (TimeoutError, BrokenExecutor):
@@ -75,6 +88,8 @@ class Worker:
         from meshbench.bench.measure import measure, row_of
 
         row = self._guarded(task, measure, partial(row_of, task))
+        if row.get("peak_memory_mb", 0) > _BLOATED_MB + _MB_PER_BRANCH * len(task.network.branches):
+            self._kill()  # it holds what an earlier run left; the next gets a new and warmed one
         return row | {"machine": machine.machine_id(), "cpu": machine.cpu_name()}
 
     def _guarded(
@@ -112,14 +127,12 @@ class LocalPool:
     def __init__(self, jobs: int) -> None:
         if jobs < 1:
             raise InputError("jobs must be 1 or more")
-        # loky restarts a worker that has grown by 300 MB, and would tell the user.
-        warnings.filterwarnings("ignore", "A worker stopped while some jobs")
-        self._workers = [Worker() for _ in range(jobs)]
+        self._jobs, self._memory = jobs, machine.available_memory_mb()
+        self._workers: list[Worker] = []
         self._idle: SimpleQueue[Worker] = SimpleQueue()
-        for worker in self._workers:
-            self._idle.put(worker)
         self._threads = ThreadPoolExecutor(jobs)
         self._earlier_threads = set(threading.enumerate())
+        self.staff(1)
 
     def __enter__(self) -> Self:
         return self
@@ -137,14 +150,34 @@ class LocalPool:
             if thread.name == "QueueFeederThread":
                 thread.join(1)
 
-    def preload(self) -> None:
-        """Have the workers import their libraries while the caller imports its own."""
-        for _ in self._workers:
-            self._threads.submit(self._on_idle_worker, Worker.call, _import_libraries)
+    @property
+    def size(self) -> int:
+        return len(self._workers)
 
-    def load(self, sources: Sequence[CaseSource]) -> Iterator["Network"]:
+    def staff(self, wanted: int, branches: int = 0) -> int:
+        """Have as many workers as are wanted, allowed, and fit in memory with such a case.
+
+        New ones import their libraries while the caller imports its own.
+        """
+        fitting = int(self._memory // (_WORKER_MB + _MB_PER_BRANCH * branches))
+        size = max(min(wanted, self._jobs, fitting), 1)
+        while len(self._workers) > size:
+            self._workers.remove(surplus := self._idle.get())
+            surplus.close()
+        while len(self._workers) < size:
+            self._workers.append(worker := Worker())
+            self._threads.submit(self._enlist, worker)
+        return size
+
+    def _enlist(self, worker: Worker) -> None:
+        try:
+            worker.call(_import_libraries)
+        finally:
+            self._idle.put(worker)
+
+    def load(self, sources: Sequence[CaseSource], dc_lines: bool) -> Iterator["Network"]:
         """The workers have pandapower imported anyway, and a damaged file can crash a reader."""
-        loading = self.map(_load, sources)
+        loading = self.map(partial(_load, dc_lines=dc_lines), sources)
 
         def result(source: CaseSource) -> "Network":
             try:
@@ -180,9 +213,14 @@ class LocalPool:
         sharing = {"sharing": min(len(self._workers), len(tasks))}
         if len(self._workers) > 1:  # largest first, or the sweep ends with workers waiting for one
             tasks = sorted(tasks, key=lambda task: -len(task.network.branches))
-        started = (self._threads.submit(self._on_idle_worker, Worker.run, task) for task in tasks)
-        for future in as_completed(started):
-            yield future.result() | sharing
+        waiting, running = iter(tasks), set[Future[Row]]()
+        while True:  # one ahead for each worker, so that a long sweep's runs do not pile up
+            for task in islice(waiting, 2 * self.size - len(running)):
+                running.add(self._threads.submit(self._on_idle_worker, Worker.run, task))
+            if not running:
+                return
+            ended, running = wait(running, return_when=FIRST_COMPLETED)
+            yield from (future.result() | sharing for future in ended)
 
     def _on_idle_worker(self, method: Callable[..., Any], *arguments: Any) -> Any:
         worker = self._idle.get()
@@ -197,14 +235,16 @@ def _import_libraries() -> None:
     import_module("pandapower")
 
 
-def _load(source: CaseSource) -> "Network":
+def _load(source: CaseSource, dc_lines: bool) -> "Network":
     from meshbench.casefiles.load import load_network
 
-    return load_network(source)
+    return load_network(source, dc_lines)
 
 
 def _enter_worker(parent: int) -> None:
     signal.signal(signal.SIGINT, signal.SIG_IGN)  # on Ctrl-C the parent ends its workers
+    # loky would replace a process that has grown, between its warm-up and its run.
+    vars(import_module("loky.process_executor"))["_MAX_MEMORY_LEAK_SIZE"] = math.inf
     os.dup2(2, 1)  # a solver's log must not mix with the results
     if sys.platform != "win32":
         # No process is forked here. But Pyomo makes a lock when imported, and under any other

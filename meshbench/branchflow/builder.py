@@ -38,16 +38,19 @@ def build(network: Network, format: Format, settings: Settings) -> Skeleton:
     views: dict[str, list] = defaultdict(list)
     views |= {label: skeleton.buses for label in format.labels if label in BUS_EQUATIONS}
     for branch in skeleton.branches:
-        conventions.restrict_losses(branch)
-        for label in conventions.labels_for(branch, rated if branch.rating < math.inf else unrated):
+        conventions.restrict_losses(branch, format)
+        for label in conventions.labels_for(
+            branch, rated if branch.rating < math.inf else unrated, format
+        ):
             views[label].append(branch)
 
     # Without limits from the case, the angle rows hardly ever bind.
     wide_angles = not any(map(has_angle_limit, skeleton.branches))
     for label, chosen in views.items():
         equation = format.own_equations.get(label) or conventions.equation(label)
+        unit = None if label in format.own_equations else conventions.unit(label)
         lazy = label == "1c_cos" or (wide_angles and label in _ANGLE_EQUATIONS)
-        skeleton.add_equation(f"eq_{label}", equation, chosen, lazy)
+        skeleton.add_equation(f"eq_{label}", equation, chosen, unit, lazy)
 
     objective = skeleton.cost
     if format.penalized:  # ξ is a price per Mvar
@@ -74,6 +77,7 @@ def read(solved: Readout) -> OperatingPoint:
             p + 1j * q + shunt * sending,
             po - p + 1j * (qo - q) + shunt * squared[branches.to_bus],
         ),
+        free_power=np.maximum(branches.r * ell - po, 0)[branches.r < 0].sum(),
         gap_p=conventions.gap(po - branches.r * ell),
         gap_q=conventions.gap(qo - branches.x * ell),
     )

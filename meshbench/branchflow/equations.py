@@ -90,6 +90,15 @@ def receiving_ampacity(b: BranchView) -> Expression:
     return b.rating**2 - b.Vr * (b.B**2 + b.G**2) - 2 * b.B * q + 2 * b.G * p
 
 
+def eq_3g(b: BranchView) -> Relation:
+    """ℓ ≤ K"""
+    return b.ell <= sending_ampacity(b)
+
+
+def eq_3g_receiving(b: BranchView) -> Relation:
+    return b.ell <= receiving_ampacity(b)
+
+
 # Dividing by R or X scales the ampacity rows, and flips them where the loss is negative.
 
 

@@ -9,8 +9,9 @@ from collections.abc import Collection
 
 import numpy as np
 
-from meshbench.branchflow.conventions import Conventions
+from meshbench.branchflow.conventions import LOSS_ROWS, Conventions
 from meshbench.branchflow.equations import receiving_ampacity, sending_ampacity
+from meshbench.branchflow.formats import Format
 from meshbench.modelling.views import BranchView, Equation, Expression, Relation
 
 
@@ -56,10 +57,16 @@ class AsPublished(Conventions):
     def equation(self, label: str) -> Equation:
         return _EQUATIONS.get(label) or super().equation(label)
 
-    def labels_for(self, b: BranchView, labels: Collection[str]) -> Collection[str]:
+    def unit(self, label: str) -> Equation:
+        """The rows as printed are not scaled branch by branch either."""
+        if label == "1o":
+            return lambda b: 1.0
+        return (lambda b: b.power) if label[0] == "3" or label in LOSS_ROWS else super().unit(label)
+
+    def labels_for(self, b: BranchView, labels: Collection[str], format: Format) -> Collection[str]:
         return labels
 
-    def restrict_losses(self, b: BranchView) -> None:
+    def restrict_losses(self, b: BranchView, format: Format) -> None:
         if b.R >= 0:
             b.po.setlb(0.0)
         if b.X >= 0:

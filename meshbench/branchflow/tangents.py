@@ -6,9 +6,9 @@ import numpy as np
 
 from meshbench.branchflow.equations import eq_1c_cos
 from meshbench.modelling.skeleton import Skeleton
-from meshbench.modelling.views import BranchView, Expression, Relation
+from meshbench.modelling.views import BranchView, Expression, Relation, as_number
 
-_REPLACED = ("eq_2e", "eq_4a", "eq_1k_tangent", "objective", "over", "under")
+_REPLACED = ("eq_2e", "eq_4a", "eq_1k_tangent", "eq_1m_tangent", "objective", "over", "under")
 
 
 def add_tangent_model(
@@ -19,7 +19,7 @@ def add_tangent_model(
     for name in _REPLACED:
         model.del_component(name)
     if model.component("eq_1c_cos") is None:
-        skeleton.add_equation("eq_1c_cos", eq_1c_cos, branches)
+        skeleton.add_equation("eq_1c_cos", eq_1c_cos, branches, as_number)
     objective = skeleton.cost + sum(pull * (n.V - n.V.value) ** 2 for n in skeleton.buses)
     weighted = zip(gap_weights.tolist(), branches, strict=True)
     objective += sum(weight * _loss_above_tangent(b) for weight, b in weighted)
@@ -28,13 +28,19 @@ def add_tangent_model(
     if slack_weight:
         zero, unbounded = np.zeros(len(branches)), np.full(len(branches), np.inf)
         over, under = (
-            skeleton.add_variable(name, model.branches, zero, zero, unbounded)
+            skeleton.add_variable(
+                name, model.branches, zero, zero, unbounded, unit=skeleton.sizes.power
+            )
             for name in ("over", "under")
         )
         slacks = [more - less for more, less in zip(over, under, strict=True)]
         objective += slack_weight * sum(over + under)
     rows = {b.index: _tangent_of_1k(b, slack) for b, slack in zip(branches, slacks, strict=True)}
-    skeleton.add_rows("eq_1k_tangent", rows)
+    skeleton.add_rows("eq_1k_tangent", rows, 1.0)
+    negative = [b for b in branches if b.R < 0]
+    for b in negative:
+        b.po.unfix()
+    skeleton.add_equation("eq_1m_tangent", _tangent_of_1m, negative, lambda b: b.po_unit)
     skeleton.minimise(objective)
 
 
@@ -57,10 +63,21 @@ def _tangent_of_1k(b: BranchView, slack: Expression) -> Relation:
     return tangent == b.X * b.p - b.R * b.q + math.hypot(b.R, b.X) * slack
 
 
-def _loss_above_tangent(b: BranchView) -> Expression:
-    """The apparent loss less the tangent of |Z|·ℓ: at least the gap, as ℓ is convex."""
+def _tangent_of_ell(b: BranchView) -> Expression:
     sending = _present_voltages(b)[0]
     p, q = b.p.value / sending, b.q.value / sending
-    size = math.hypot(b.R, b.X)
-    tangent = 2 * p * b.p + 2 * q * b.q - (p * p + q * q) * b.Vs
-    return b.R / size * b.po + b.X / size * b.qo - size * tangent
+    return 2 * p * b.p + 2 * q * b.q - (p * p + q * q) * b.Vs
+
+
+def _tangent_of_1m(b: BranchView) -> Relation:
+    """Where R < 0. The tangent is below ℓ, so this creates no more power than the true loss."""
+    return b.po == b.R * _tangent_of_ell(b)
+
+
+def _loss_above_tangent(b: BranchView) -> Expression:
+    """The relaxed loss less the tangent of the true one: at least the gap, as ℓ is convex."""
+    resistance = max(b.R, 0)
+    size = math.hypot(resistance, b.X)
+    if not size or (b.R < 0 and b.qo.fixed):
+        return 0
+    return resistance / size * b.po + b.X / size * b.qo - size * _tangent_of_ell(b)

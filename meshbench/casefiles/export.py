@@ -6,17 +6,29 @@ from pathlib import Path
 import numpy as np
 
 from meshbench.files import write_atomically
-from meshbench.network.columns import ISOLATED, POLYNOMIAL, PV, REFERENCE, Branch, Bus, Gen
+from meshbench.network.columns import (
+    ISOLATED,
+    PIECEWISE,
+    PV,
+    REFERENCE,
+    Branch,
+    Bus,
+    Cost,
+    DcLine,
+    Gen,
+)
+from meshbench.network.costs import cost_points
 from meshbench.network.data import Network
 from meshbench.network.point import OperatingPoint
+from meshbench.network.tables import CaseTables
 
 # MATPOWER ties the power factor of any row with PMIN < 0 and PMAX = 0. This sets it free.
 NOT_QUITE_ZERO_MW = 1e-10
 
 
-def matpower_tables(network: Network) -> dict[str, np.ndarray]:
-    """All rows of the case, with what meshbench filled in on loading written out."""
-    tables, buses, branches = network.tables, network.buses, network.branches
+def matpower_tables(network: Network, tables: CaseTables) -> dict[str, np.ndarray]:
+    """All rows of the network's tables, with what meshbench filled in on loading written out."""
+    buses, branches = network.buses, network.branches
     bus, gen, branch = (
         np.nan_to_num(t, nan=0, posinf=np.inf, neginf=-np.inf)
         for t in (tables.bus, tables.gen, tables.branch)
@@ -29,16 +41,23 @@ def matpower_tables(network: Network) -> dict[str, np.ndarray]:
     # MATPOWER's branches have no conductance. At the buses it draws the same power.
     for ends, share in ((branches.from_bus, branches.tap**-2), (branches.to_bus, 1)):
         np.add.at(bus[:, Bus.GS], buses.row[ends], branches.g * share * network.base_mva)
-    two_sided = (gen[:, [Gen.QMIN, Gen.QMAX]] != 0).all(axis=1)
-    gen[two_sided & (gen[:, Gen.PMIN] < 0) & (gen[:, Gen.PMAX] == 0), Gen.PMAX] = NOT_QUITE_ZERO_MW
+    is_free = (gen[:, [Gen.QMIN, Gen.QMAX]] != 0).all(axis=1)
+    is_free[len(network.tables.gen) :] = True
+    gen[is_free & (gen[:, Gen.PMIN] < 0) & (gen[:, Gen.PMAX] == 0), Gen.PMAX] = NOT_QUITE_ZERO_MW
     branch[(branch[:, Branch.TAP] == 1) & (branch[:, Branch.SHIFT] == 0), Branch.TAP] = 0
-    if bus[:, Bus.BUS_I].min() == 0:  # MATPOWER's bus numbers start at 1
-        bus[:, Bus.BUS_I] += 1
-        gen[:, Gen.GEN_BUS] += 1
-        branch[:, [Branch.F_BUS, Branch.T_BUS]] += 1
-    per_mwh = np.tile([POLYNOMIAL, 0.0, 0, 2, 1, 0], (len(gen), 1))
-    gencost = per_mwh if tables.gencost is None else tables.gencost.copy()
+    gencost = _without_repeated_points(tables.costs)
     return {"bus": bus, "gen": gen, "branch": branch, "gencost": gencost}
+
+
+def _without_repeated_points(costs: np.ndarray) -> np.ndarray:
+    costs = costs.copy()
+    for row in costs:
+        if row[Cost.MODEL] == PIECEWISE and 1 < row[Cost.NCOST] <= (len(row) - Cost.COST) // 2:
+            points = np.column_stack(cost_points(row))
+            if len(points) == 1:
+                points = np.vstack([points, points + np.array([1, 0])])
+            row[Cost.NCOST], row[Cost.COST : Cost.COST + points.size] = len(points), points.ravel()
+    return costs
 
 
 def save_solved_case(
@@ -47,38 +66,69 @@ def save_solved_case(
     point: OperatingPoint,
     powers: tuple[np.ndarray, np.ndarray],
     description: str,
-) -> None:
-    """Write a plain MATPOWER file with the solution's voltages, dispatch, flows and prices."""
-    tables, base = matpower_tables(network), network.base_mva
+) -> list[str]:
+    """Write the solution's voltages, dispatch, flows and prices. Gives what the user must know."""
+    tables, base = matpower_tables(network, network.tables), network.base_mva
     bus, gen, branch = (tables[name] for name in ("bus", "gen", "branch"))
     bus[network.buses.row, Bus.VM] = point.vm
     bus[network.buses.row, Bus.VA] = np.degrees(point.va)
     price = np.zeros((len(bus), 1))
     price[network.buses.row, 0] = np.nan_to_num(point.price)
 
-    generators = network.generators
+    generators, lines = network.generators, network.dc_lines
     # MATPOWER insists that a dispatchable load stands exactly at its power factor.
     qg = np.where(np.isnan(generators.q_per_p), point.qg, generators.q_per_p * point.pg)
+    dispatch = np.column_stack([point.pg * base, qg * base, point.vm[generators.bus]])
     gen[:, [Gen.PG, Gen.QG]] = 0
-    gen[generators.row[:, None], [Gen.PG, Gen.QG, Gen.VG]] = np.column_stack(
-        [point.pg * base, qg * base, point.vm[generators.bus]]
-    )
+    gen[generators.row[network.units, None], [Gen.PG, Gen.QG, Gen.VG]] = dispatch[network.units]
     flows = np.zeros((len(branch), 4))
     flows[network.branches.row] = base * np.column_stack(powers).view(float)
     tables |= {"bus": np.hstack([bus, price]), "branch": np.hstack([branch, flows])}
+    if len(lines):
+        tables["dcline"] = dcline = network.tables.dcline.copy()
+        sending = dispatch[lines.from_end] * [-1, 1, 1]
+        dcline[lines.row[:, None], [DcLine.PF, DcLine.QF, DcLine.VF]] = sending
+        dcline[lines.row[:, None], [DcLine.PT, DcLine.QT, DcLine.VT]] = dispatch[lines.to_end]
+    return write_case(path, network, tables, description)
+
+
+def write_case(
+    path: Path, network: Network, tables: dict[str, np.ndarray], description: str
+) -> list[str]:
+    """Write tables of `matpower_tables`, and the DC lines. Gives what the user must know."""
+    given, notes, ending = network.tables, [], []
+    if len(given.dcline):
+        tables = {**tables, "dcline": tables.get("dcline", given.dcline).copy()}
+        if len(given.dclinecost):
+            tables["dclinecost"] = _without_repeated_points(given.dclinecost)
+    if network.branches.g.any():
+        notes.append("MATPOWER's branches have no conductance, so it is part of the bus shunts")
+    numbers = tables["bus"][:, Bus.BUS_I].astype(int).tolist()
+    if min(numbers) == 0:
+        notes.append(
+            "MATPOWER has no bus 0, so every bus number is 1 higher than in the case; "
+            "bus_name has the case's own"
+        )
+        for name, columns in (("bus", 1), ("gen", 1), ("branch", 2), ("dcline", 2)):
+            if name in tables:
+                tables[name][:, :columns] += 1
+        ending += ["mpc.bus_name = {", *(f"\t'{number}';" for number in numbers), "};"]
+    if len(network.dc_lines):
+        ending.append("mpc = toggle_dcline(mpc, 'on');")
 
     name = re.sub(r"\W", "_", path.stem, flags=re.ASCII)
     lines = [
         f"function mpc = {name if name[0].isalpha() else 'case_' + name}",
         f"% {' '.join(description.split())}",
-        *(["% Branch conductance is part of the bus shunts."] * bool(network.branches.g.any())),
+        *(f"% {note}." for note in notes),
         "mpc.version = '2';",
-        f"mpc.baseMVA = {_number(base)};",
+        f"mpc.baseMVA = {_number(network.base_mva)};",
     ]
     for field, table in tables.items():
         rows = ("\t" + "\t".join(map(_number, row)) + ";" for row in table.tolist())
         lines += [f"mpc.{field} = [", *rows, "];"]
-    write_atomically(path, "\n".join(lines) + "\n")
+    write_atomically(path, "\n".join([*lines, *ending]) + "\n")
+    return notes
 
 
 def _number(value: float) -> str:

@@ -1,5 +1,6 @@
 """Load a case file with the reader that its suffix and content call for."""
 
+from dataclasses import replace
 from pathlib import Path
 
 from meshbench.casefiles.converter import read_plain
@@ -11,9 +12,11 @@ from meshbench.network.data import Network
 from meshbench.network.tables import CaseTables, tables_from_fields
 
 
-def load_network(source: CaseSource) -> Network:
+def load_network(source: CaseSource, dc_lines: bool = False) -> Network:
     content = read_bytes(source.path)
-    return build_network(_read_tables(content, source.path), source.name, content)
+    tables = _read_tables(content, source.path)
+    tables = replace(tables, dc_lines_count=dc_lines or tables.dc_lines_count)
+    return build_network(tables, source.name, content)
 
 
 def _read_tables(content: bytes, path: Path) -> CaseTables:

@@ -12,21 +12,18 @@ from typing import Any
 import numpy as np
 
 from meshbench.casefiles.export import NOT_QUITE_ZERO_MW
+from meshbench.casefiles.pandapower_costs import SOURCES, cost_table
+from meshbench.casefiles.pandapower_dc_lines import dc_line_tables
 from meshbench.errors import InputError, brief_list, one_line
-from meshbench.network.columns import PIECEWISE, POLYNOMIAL, Branch, Bus, Cost, Gen
-from meshbench.network.tables import CaseTables, tables_from_fields
+from meshbench.network.columns import Branch, Bus, Gen
+from meshbench.network.tables import NO_VOLTAGE_LIMIT, CaseTables, tables_from_fields
 
 # Any other table with rows in service is an element that the case tables would lose.
 _CONVERTED = frozenset({
     "bus", "line", "trafo", "trafo3w", "impedance", "switch", "ext_grid", "gen", "sgen", "load",
-    "motor", "storage", "shunt", "ward", "xward",
+    "motor", "storage", "shunt", "ward", "xward", "dcline",
 })  # fmt: skip
 _POWER_LIMITS = ("min_p_mw", "max_p_mw", "min_q_mvar", "max_q_mvar")
-_SOURCES = {"ext_grid": 1, "gen": 1, "sgen": 1, "load": -1, "storage": -1}  # sign as generation
-_POLYNOMIAL_COLUMNS = {
-    "p": ("cp2_eur_per_mw2", "cp1_eur_per_mw", "cp0_eur"),
-    "q": ("cq2_eur_per_mvar2", "cq1_eur_per_mvar", "cq0_eur"),
-}
 
 
 def tables_from_json(text: str, source: str) -> CaseTables:
@@ -36,7 +33,9 @@ def tables_from_json(text: str, source: str) -> CaseTables:
         raise InputError(f"{source}, line {error.lineno}: not JSON: {error.msg}") from None
     except (RecursionError, ValueError) as error:
         raise InputError(f"{source}: not readable as JSON ({one_line(error)})") from None
-    if not isinstance(document, dict) or document.get("_class") != "pandapowerNet":
+    if not isinstance(document, dict) or (
+        document.get("_class") != "pandapowerNet" and "bus" not in document  # the older layouts
+    ):
         raise InputError(f"{source}: not a network as pandapower's to_json saves it")
     with _pandapower_at_work(source):
         import pandapower
@@ -52,21 +51,26 @@ def tables_from_net(net: Any, source: str) -> CaseTables:
         notes = _check_elements(net, source)
         net = copy.deepcopy(net)
         costs = _prepare(net)
+        _clip_fixed_sgens(net, notes)
         case = to_ppc(net, init="flat", mode="opf", voltage_depend_loads=False)
         bus, gen, branch = (case[name].real.copy() for name in ("bus", "gen", "branch"))
         conductance = _conductances(net, case, source)
         _tighten_voltage_limits(net, bus)
+        notes += _unlimited_voltages(net, bus)
         # A controllable load's P and Q are independent here, unlike in MATPOWER.
         gen[(gen[:, Gen.PMIN] < 0) & (gen[:, Gen.PMAX] == 0), Gen.PMAX] = NOT_QUITE_ZERO_MW
         branch[:, Branch.RATE_A] = np.nan_to_num(branch[:, Branch.RATE_A], posinf=0)
-        gencost = _gencost(costs, _generator_rows(net, case), len(gen), source, notes)
+        of_units = tuple(table[table.et != "dcline"] for table in costs)
+        gencost = cost_table(of_units, _generator_rows(net, case), len(gen), source, notes)
+        dcline, dclinecost = dc_line_tables(net, costs, len(bus), source, notes)
 
         ids = _bus_numbers(net, len(bus), notes)
-        for table, columns in ((bus, [0]), (gen, [0]), (branch, [0, 1])):
+        for table, columns in ((bus, [0]), (gen, [0]), (branch, [0, 1]), (dcline, [0, 1])):
             table[:, columns] = ids[table[:, columns].astype(int)]
     fields = {"version": "2", "baseMVA": np.array(float(net.sn_mva)), "branch_g": conductance}
     fields |= {"bus": bus, "gen": gen, "branch": branch, "gencost": gencost}
-    return replace(tables_from_fields(fields, source), warnings=tuple(notes))
+    fields |= {"dcline": dcline, "dclinecost": dclinecost}
+    return replace(tables_from_fields(fields, source), dc_lines_count=True, warnings=tuple(notes))
 
 
 @contextmanager
@@ -102,7 +106,6 @@ def _check_elements(net: Any, source: str) -> list[str]:
     for name in sorted(active.keys() - _CONVERTED - {"controller", "protection"}):
         refuse(name, active[name], f"meshbench does not model {name} elements")
     shares = active["load"].filter(regex="^const_[zi]").fillna(0)
-    refuse("load", shares[shares.any(axis=1)], "voltage-dependent loads are not modelled")
     for name in ("gen", "sgen"):
         curved = active[name].filter(items=["reactive_capability_curve"]).eq(True).any(axis=1)
         refuse(name, curved[curved], "tabulated reactive capability curves are not modelled")
@@ -112,12 +115,45 @@ def _check_elements(net: Any, source: str) -> list[str]:
         "storage": "is taken as a load; its state of charge is not modelled",
         "controller": "is not run; taps and set points stay as they are",
     }
-    return [f"`{name}` {fate}" for name, fate in simplified.items() if len(active.get(name, ()))]
+    notes = [f"`{name}` {fate}" for name, fate in simplified.items() if len(active.get(name, ()))]
+    if dependent := shares.index[shares.any(axis=1)].tolist():
+        notes.append(
+            f"load {brief_list(dependent)} is voltage-dependent, but is taken as constant power, "
+            "as in runopp"
+        )
+    return notes
+
+
+def _clip_fixed_sgens(net: Any, notes: list[str]) -> None:
+    """`runopp` does, and `to_ppc` does not."""
+    sgen = net.sgen
+    fixed = sgen.in_service.astype(bool) & ~sgen.filter(items=["controllable"]).eq(True).any(axis=1)
+    for column in ("p_mw", "q_mvar"):
+        limits = (sgen[f"{side}_{column}"].astype(float) for side in ("min", "max"))
+        clipped = sgen[column].clip(*limits)
+        if moved := sgen.index[fixed & (abs(clipped - sgen[column]) > 0)].tolist():
+            notes.append(
+                f"sgen {brief_list(moved)}: {column} is outside min_{column} and max_{column}, "
+                "and is clipped to them, as in runopp"
+            )
+        sgen[column] = clipped
+
+
+def _unlimited_voltages(net: Any, bus: np.ndarray) -> list[str]:
+    """Of the network's own buses. Auxiliary ones are tied to those."""
+    live = net.bus.index[net.bus.in_service.astype(bool)]
+    live = live[net._pd2ppc_lookups["bus"][live] < len(bus)]
+    lowest, highest = bus[net._pd2ppc_lookups["bus"][live]][:, [Bus.VMIN, Bus.VMAX]].T
+    numbers = live[(lowest <= 0) | (highest >= NO_VOLTAGE_LIMIT)].tolist()
+    return [
+        f"bus {brief_list(numbers)} lacks voltage limits (min_vm_pu, max_vm_pu), so as in runopp "
+        "the voltage may be anywhere from 0 to 2 p.u., and the cost may be far too low"
+    ] * bool(numbers)
 
 
 def _prepare(net: Any) -> tuple[Any, Any]:
     """Make the copy acceptable to `to_ppc`, and take its costs out, which that would distort."""
-    for name in _SOURCES:
+    for name in SOURCES:
         for column in set(_POWER_LIMITS) - set(net[name].columns):
             net[name][column] = np.nan
     # `to_ppc` confuses index and position when it holds an external grid's voltage.
@@ -191,52 +227,3 @@ def _generator_rows(net: Any, case: dict[str, Any]) -> dict[tuple[str, int], int
             if kept[row]:
                 rows[name, int(index)] = int(position[row])
     return rows
-
-
-def _gencost(
-    costs: tuple[Any, Any],
-    rows: dict[tuple[str, int], int],
-    count: int,
-    source: str,
-    notes: list[str],
-) -> np.ndarray:
-    curves: dict[int, list[float]] = {}
-    unused = set()
-    for element, power, curve in _cost_rows(*costs, source):
-        if element not in rows:
-            unused.add("{} {}".format(*element))
-            continue
-        row = rows[element] + (count if power == "q" else 0)
-        if curves.setdefault(row, curve) is not curve:
-            raise InputError("{}, {} {}: it has two costs".format(source, *element))
-    if unused:
-        notes.append(f"{brief_list(sorted(unused))}: not dispatched, so its cost is left out")
-    if not curves:
-        return np.zeros((0, 0))
-    width = max(map(len, curves.values()))
-    gencost = np.zeros((count if max(curves) < count else 2 * count, width))
-    gencost[:, [Cost.MODEL, Cost.NCOST]] = POLYNOMIAL, 2
-    for row, curve in curves.items():
-        gencost[row, : len(curve)] = curve
-    return gencost
-
-
-def _cost_rows(
-    polynomials: Any, piecewise: Any, source: str
-) -> Iterator[tuple[tuple[str, int], str, list[float]]]:
-    """Each cost as a `gencost` row. A load's is given in its consumption, and is mirrored."""
-    for _, cost in polynomials.iterrows():
-        for power, columns in _POLYNOMIAL_COLUMNS.items():
-            square, linear, constant = (float(cost[column]) for column in columns)
-            if square or linear or constant:
-                row = [POLYNOMIAL, 0, 0, 3, square, _SOURCES.get(cost.et, 1) * linear, constant]
-                yield (cost.et, int(cost.element)), power, row
-    for index, cost in piecewise.iterrows():
-        lower, upper, slope = np.array(cost.points, dtype=float).T
-        if (lower[1:] != upper[:-1]).any():
-            raise InputError(f"{source}, pwl_cost {index}: its ranges do not follow each other")
-        sign = _SOURCES.get(cost.et, 1)
-        heights = np.cumsum([lower[0] * slope[0], *((upper - lower) * slope)])
-        points = np.column_stack([sign * np.append(lower[0], upper), heights])[::sign]
-        row = [PIECEWISE, 0, 0, len(points), *points.ravel().tolist()]
-        yield (cost.et, int(cost.element)), cost.power_type, row

@@ -4,12 +4,13 @@ from pathlib import Path
 
 import click
 
-from meshbench.cli.options import plugin_option, terminal_width
+from meshbench.cli.options import dc_lines_option, plugin_option, terminal_width
 
 
 @click.command()
 @click.argument("words", nargs=-1, metavar="[NAME|PATH]...")
-def cases(words: tuple[str, ...]) -> None:
+@dc_lines_option
+def cases(words: tuple[str, ...], dc_lines: bool) -> None:
     """List the known cases and suites, or describe some cases.
 
     \b
@@ -26,7 +27,7 @@ def cases(words: tuple[str, ...]) -> None:
 
     sources = gather_cases(words, None).cases
     with LocalPool(1) as pool:
-        for network in pool.load(sources):
+        for network in pool.load(sources, dc_lines):
             facts = [*describe(network).items(), *(("warning", text) for text in network.warnings)]
             click.echo(
                 "\n".join([network.name, *(f"  {name:<21}{text}" for name, text in facts), ""])

@@ -1,13 +1,15 @@
 """Options and messages that several commands share."""
 
 import shutil
-from collections.abc import Callable
-from contextlib import suppress
+import warnings
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager, suppress
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 import click
 
+from meshbench.errors import CaseWarning
 from meshbench.settings import LIMITS, SolverOptions
 
 if TYPE_CHECKING:
@@ -25,6 +27,19 @@ def notify(message: str) -> None:
 def warn_about(network: "Network") -> None:
     for warning in network.warnings:
         click.echo(f"Warning: {network.name}: {warning}", err=True)
+
+
+@contextmanager
+def writing(path: Path) -> Iterator[None]:
+    """Say if a file that the user named is replaced, and what its writer warns of."""
+    existed = path.exists()
+    with warnings.catch_warnings(record=True) as caught:
+        warnings.simplefilter("always", CaseWarning)
+        yield
+    if existed:
+        notify(f"{path} existed, and is replaced")
+    for warning in caught:
+        click.echo(f"Warning: {warning.message}", err=True)
 
 
 def terminal_width() -> int:
@@ -71,7 +86,13 @@ plugin_option = click.option(
     help="A Python file with formats of your own. It is run as code.",
 )  # fmt: skip
 
+dc_lines_option = click.option(
+    "--dc-lines", is_flag=True,
+    help="Count a MATPOWER case's DC lines. A pandapower network's always count.",
+)  # fmt: skip
+
 model_options = _together(
+    dc_lines_option,
     click.option(
         "--limit", type=click.Choice(LIMITS, case_sensitive=False),
         help="What a rating limits: current at the sending end (the default, unless a suite "
@@ -100,7 +121,7 @@ folder_options = _together(
     click.option("--resume", is_flag=True, help="Reuse the stored runs that still apply."),
     click.option("--overwrite", is_flag=True, help="Replace the earlier results."),
     click.option(
-        "--jobs", type=click.IntRange(1, 4096), default=1, metavar="N",
-        help="Run so many at once on this machine.",
+        "--jobs", type=click.IntRange(1), default=1, metavar="N",
+        help="Run up to so many at once on this machine.",
     ),
 )  # fmt: skip

@@ -21,11 +21,12 @@ def report(folder: Path) -> None:
     Example:
       meshbench report results/case118
     """
+    from meshbench.bench.ownership import OwnFiles
     from meshbench.report.terminal import summary
-    from meshbench.report.write import write_reports
+    from meshbench.report.write import GENERATED, write_reports
 
     results = _stored_results(folder)
-    write_reports(folder, results)
+    write_reports(OwnFiles(folder, GENERATED, notify), results)
     click.echo(summary(results, folder, terminal_width()))
 
 

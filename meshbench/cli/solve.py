@@ -55,14 +55,13 @@ def solve(
     _check_output(plot, source.path, (".png", ".pdf", ".svg"))
     settings = Settings.take(flags)
     with LocalPool(1) as pool:
-        pool.preload()
         from meshbench.bench.plan import Task, make_sweep
         from meshbench.runner.plugins import plugin_formats
         from meshbench.runner.selection import find_format
 
         sweep = make_sweep(name, settings, plugins, timeout=timeout)
         name = find_format(name, plugin_formats(sweep.plugins)).name
-        (network,) = pool.load([source])
+        (network,) = pool.load([source], flags["dc_lines"])
         options.warn_about(network)
         task = Task(network, name, settings, sweep.plugins, timeout)
         pool.vet([task])
@@ -73,7 +72,8 @@ def solve(
                 options.notify(f"no file is written, as the run is {solution.status}")
             return 1
         if save:
-            solution.save(save)
+            with options.writing(save):
+                solution.save(save)
         if plot:
             from meshbench.report.solution_plot import write_solution_plot
 
@@ -83,7 +83,8 @@ def solve(
                 if exact.status != Status.SOLVED:
                     options.notify(f"the plot has no exact voltages, as exact-1 is {exact.status}")
                     exact = None
-            write_solution_plot(plot, solution, exact)
+            with options.writing(plot):
+                write_solution_plot(plot, solution, exact)
     return 0
 
 
@@ -117,8 +118,12 @@ def _as_text(solution: "Solution") -> str:
     parts = [f"{solution.case}, {solution.format}"]
     parts += [f"  {name:<13}{text}" for name, text in facts.items() if text]
     styles = {"vm": ".4f", "va_deg": "z.3f", "price": "z.3f", "gap_p": ".1e", "gap_q": ".1e"}
-    for name in ("buses", "generators", "branches"):
+    for name in ("buses", "generators", "branches", "dc_lines"):
         if solution.status == Status.SOLVED and (rows := result[name]):
             formats = [styles.get(column, "z.2f") for column in rows[0]]
-            parts += ["", name.capitalize(), tabulate(rows, "keys", floatfmt=formats)]
+            parts += [
+                "",
+                name.capitalize().replace("Dc_", "DC "),
+                tabulate(rows, "keys", floatfmt=formats),
+            ]
     return "\n".join(parts)

@@ -77,21 +77,20 @@ def reproduce(**flags: Any) -> int:
 
     flags |= {"name": "reproduce", "as_published": True, "solver": "ipopt"}
     listener = Listener(notify, options.warn_about, _progress)
-    with run_sweep(listener, suite=bundled_suites()["paper"], **flags) as (folder, rows):
-        from meshbench.files import write_atomically
+    with run_sweep(listener, suite=bundled_suites()["paper"], **flags) as (files, rows):
         from meshbench.report import reproduction
         from meshbench.report.results import summarise
         from meshbench.report.table import as_csv, as_markdown, as_text
 
         cells = reproduction.reproduce(summarise(rows))
         tables = [*reproduction.side_by_side(cells), reproduction.tally(cells)]
-        write_atomically(
-            folder / "reproduction.md", "\n".join(map(as_markdown, tables[-1:] + tables[:-1]))
+        page = "\n".join(map(as_markdown, tables[-1:] + tables[:-1]))
+        files.write(
+            {"reproduction.md": page, "reproduction.csv": as_csv(reproduction.listing(cells))}
         )
-        write_atomically(folder / "reproduction.csv", as_csv(reproduction.listing(cells)))
     for table in tables:
         click.echo(as_text(table, options.terminal_width()))
-    click.echo(f"Every cell is in {folder / 'reproduction.md'} and reproduction.csv.")
+    click.echo(f"Every cell is in {files.folder / 'reproduction.md'} and reproduction.csv.")
     return int(not reproduction.is_reproduced(cells))
 
 

@@ -7,7 +7,15 @@ from typing import Any
 from meshbench.modelling.formulation import Formulation
 from meshbench.modelling.readout import Readout
 from meshbench.modelling.skeleton import Skeleton
-from meshbench.modelling.views import BranchView, BusView, Relation, angle_limit, balance
+from meshbench.modelling.views import (
+    BranchView,
+    BusView,
+    Relation,
+    angle_limit,
+    as_number,
+    as_power,
+    balance,
+)
 from meshbench.network.data import Network
 from meshbench.network.point import OperatingPoint
 from meshbench.settings import Settings
@@ -16,10 +24,10 @@ from meshbench.traits import Kind
 
 def build(network: Network, settings: Settings) -> Any:
     skeleton = Skeleton(network, None, flows=("p",))
-    skeleton.add_equation("balance_p", _balance, skeleton.buses)
-    skeleton.add_equation("flow", _flow, skeleton.branches)
-    skeleton.add_equation("rating", _rating, skeleton.branches)
-    skeleton.add_equation("angle_limit", angle_limit, skeleton.branches)
+    skeleton.add_equation("balance_p", _balance, skeleton.buses, as_power)
+    skeleton.add_equation("flow", _flow, skeleton.branches, as_number)
+    skeleton.add_equation("rating", _rating, skeleton.branches, as_power)
+    skeleton.add_equation("angle_limit", angle_limit, skeleton.branches, as_number)
     return skeleton.minimise(skeleton.cost)
 
 

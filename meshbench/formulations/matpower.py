@@ -51,7 +51,7 @@ def run(network: Network, settings: Settings) -> Answer:
         "feastol": case_struct.FEASIBILITY_TOLERANCE,
     }
     with tempfile.TemporaryDirectory() as folder:
-        scipy.io.savemat(Path(folder, "input.mat"), inputs)
+        scipy.io.savemat(Path(folder, "input.mat"), inputs, oned_as="column")
         octave = subprocess.run(
             [find_octave(), "--quiet", "--norc", "--no-history", "--eval", _OCTAVE_SCRIPT],
             cwd=folder,

@@ -8,7 +8,7 @@ from pyomo.environ import cos, sin
 
 from meshbench.modelling.formulation import Formulation
 from meshbench.modelling.skeleton import Skeleton
-from meshbench.modelling.views import Expression, angle_limit, balance
+from meshbench.modelling.views import Expression, angle_limit, as_number, balance
 from meshbench.network.data import Network
 from meshbench.settings import Settings
 from meshbench.traits import Kind
@@ -18,9 +18,11 @@ def build(network: Network, settings: Settings) -> Any:
     skeleton = Skeleton(network, "v", flows=())
     model = skeleton.model
     for name in ("p_from", "q_from", "p_to", "q_to"):
-        skeleton.add_variable(name, model.branches, np.zeros(len(network.branches)))
+        skeleton.add_variable(
+            name, model.branches, np.zeros(len(network.branches)), unit=skeleton.sizes.flow
+        )
 
-    flows, ratings = {}, {}
+    flows, ratings, units = {}, {}, {b.index: b.unit for b in skeleton.branches}
     for b in skeleton.branches:
         ends = (
             ("from", model.p_from[b.index], model.q_from[b.index], b.sending, b.Vs, 1),
@@ -40,8 +42,8 @@ def build(network: Network, settings: Settings) -> Any:
             if b.rating < math.inf and (end == "from" or settings.limit != "ampacity"):
                 scale: Expression = 1 if settings.limit == "mva" else bus.V
                 ratings[b.index, end] = (p**2 + q**2) / b.rating <= b.rating * scale
-    skeleton.add_rows("flow", flows)
-    skeleton.add_rows("rating", ratings)
+    skeleton.add_rows("flow", flows, {key: units[key[0]] for key in flows})
+    skeleton.add_rows("rating", ratings, {key: units[key[0]] for key in ratings})
 
     for name, generation, leaving, arriving, shunt, demand in (
         ("balance_p", "pg", model.p_from, model.p_to, lambda n: -n.G, "demand_p"),
@@ -53,8 +55,8 @@ def build(network: Network, settings: Settings) -> Any:
             supply -= sum(leaving[b.index] for b in n.leaving)
             supply -= sum(arriving[b.index] for b in n.arriving)
             rows[n.index] = balance(n, supply, getattr(n, demand))
-        skeleton.add_rows(name, rows)
-    skeleton.add_equation("angle_limit", angle_limit, skeleton.branches)
+        skeleton.add_rows(name, rows, {n.index: n.unit for n in skeleton.buses})
+    skeleton.add_equation("angle_limit", angle_limit, skeleton.branches, as_number)
     return skeleton.minimise(skeleton.cost)
 
 

@@ -3,6 +3,7 @@
 import contextlib
 import io
 import warnings
+from functools import partial
 from importlib import import_module
 from time import perf_counter
 from typing import Any
@@ -63,11 +64,25 @@ def _absorb_large_shifts(case: dict[str, Any], network: Network) -> np.ndarray |
     return np.degrees(start.theta)
 
 
+def _add_rows(rows: Any, bounds: list[np.ndarray], model: Any, *arguments: Any) -> Any:
+    model.add_constraints(
+        "dcline", rows[:, model.get_ppc()["order"]["gen"]["e2i"]], *bounds, ["Pg"]
+    )
+    return model
+
+
 def _avoid_pypower_faults(case: dict[str, Any], network: Network) -> None:
+    from pypower.add_userfcn import add_userfcn
+
     branch = case["branch"]
     limits = branch[:, [Branch.ANGMIN, Branch.ANGMAX]]
     single_zero = (limits == 0) & (limits[:, ::-1] != 0)  # which it would ignore
     branch[:, [Branch.ANGMIN, Branch.ANGMAX]] = np.where(single_zero, [-1e-9, 1e-9], limits)
+    if "A" in case:  # it sorts the generators, and misplaces the columns of a user's rows
+        rows, *bounds = (case.pop(name) for name in "Alu")
+        add_userfcn(
+            case, "formulation", partial(_add_rows, rows[:, 2 * len(case["bus"]) :], bounds)
+        )
     if len(branch) and np.isinf(network.branches.rating).all():
         # It fails without any rating, so the weakest branch gets one that no flow can reach.
         branches = network.branches

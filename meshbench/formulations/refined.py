@@ -22,13 +22,14 @@ from meshbench.modelling.formulation import Answer, Formulation
 from meshbench.modelling.skeleton import Skeleton
 from meshbench.network.data import Network
 from meshbench.network.point import OperatingPoint
+from meshbench.network.sizes import sizes_of
 from meshbench.settings import DEFAULT_PENALTY, Settings, Status
 from meshbench.solvers.driver import collector_paused
 from meshbench.traits import PENALIZED_GAPS, Kind
 from meshbench.verify.check import check
 
 _MOST_SOLVES = 60
-_OPEN_GAP = 1e-6  # per unit
+_OPEN_GAP = 1e-6  # of a branch's unit of flow
 _SETTLED_COST = 2e-5  # relative change from one solve to the next
 _FIRST_WEIGHT = 0.01  # of the typical price
 
@@ -46,7 +47,7 @@ class _Weights:
     ) -> None:
         assert point.gap_p is not None and point.gap_q is not None
         gaps = np.hypot(point.gap_p, point.gap_q)
-        is_open = gaps > _OPEN_GAP
+        is_open = gaps > _OPEN_GAP * sizes_of(network).flow
         self.gap[is_open] *= 5
         if not stalled:
             return
@@ -91,7 +92,10 @@ def _refine(skeleton: Skeleton, answer: Answer, solve: Any, limit: str) -> Answe
     """The cheapest answer that passes the AC check, or failing that the nearest."""
     network = skeleton.network
     price = _typical_price(skeleton, answer.point)
-    weights = _Weights(np.full(len(network.branches), _FIRST_WEIGHT * price), _FIRST_WEIGHT * price)
+    weights = _Weights(
+        np.full(len(network.branches), _FIRST_WEIGHT * price),
+        _FIRST_WEIGHT * price * skeleton.sizes.power,
+    )
     best, best_rank = None, (math.inf, math.inf)
     last_cost = last_mismatch = math.inf
     for solves in range(1, _MOST_SOLVES + 1):
@@ -120,7 +124,7 @@ def _typical_price(skeleton: Skeleton, point: OperatingPoint | None) -> float:
     """The scale of the costs, so that the weights suit a case in any currency."""
     network = skeleton.network
     pg = point.pg if point else skeleton.start.pg
-    step = 1e-3
+    step = 1e-3 * skeleton.sizes.power
     slopes = [
         abs(curve(p + step) - curve(p)) / step for curve, p in zip(network.p_costs, pg, strict=True)
     ]

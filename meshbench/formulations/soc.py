@@ -21,19 +21,19 @@ from meshbench.network.point import OperatingPoint
 from meshbench.settings import Settings
 from meshbench.traits import GAPS, Kind
 
-_RELAXED = Format(("2b", "2c", "2d", "2h", "1o", "3k"), convex=True)
+_RELAXED = Format(("2b", "2c", "2d", "2h", "1o", "3k"), convex=True, is_relaxation=True)
 
 
 def build(network: Network, settings: Settings) -> Any:
     skeleton = builder.build(network, _RELAXED, settings)
-    skeleton.add_rows("parallel", _parallel_rows(skeleton.branches))
+    skeleton.add_rows("parallel", _parallel_rows(skeleton.branches, skeleton.sizes.power), 1.0)
     cuts = {
         (b.index, number): cut
         for b in skeleton.branches
         if builder.has_angle_limit(b)
         for number, cut in enumerate(_angle_cuts(b))
     }
-    skeleton.add_rows("angle_cuts", cuts)
+    skeleton.add_rows("angle_cuts", cuts, 1.0)
     return skeleton.model
 
 
@@ -44,14 +44,14 @@ def _rotated(b: BranchView, angle: float) -> tuple[Expression, Expression]:
     return cos * real - sin * imaginary, sin * real + cos * imaginary
 
 
-def _parallel_rows(branches: list[BranchView]) -> dict[tuple[int, int], Relation]:
+def _parallel_rows(branches: list[BranchView], power: float) -> dict[tuple[int, int], Relation]:
     """Branches between the same buses see the same product of the two bus voltages."""
     first: dict[frozenset[int], tuple[Expression, Expression, float]] = {}
     rows = {}
     for b in branches:
         real, imaginary = _rotated(b, b.shift)
         direction = 1 if b.sending.index < b.receiving.index else -1
-        product = b.tap * real, direction * b.tap * imaginary, math.hypot(b.R, b.X)
+        product = b.tap * real, direction * b.tap * imaginary, math.hypot(b.R, b.X) * power
         other = first.setdefault(frozenset((b.sending.index, b.receiving.index)), product)
         if other is not product and b.sending is not b.receiving:
             size = math.sqrt(max(product[2], other[2]))  # short lines would give tiny rows

@@ -4,11 +4,13 @@ from collections.abc import Mapping
 from typing import Any
 
 import numpy as np
+from scipy.sparse import csr_matrix
 
 from meshbench.casefiles.export import matpower_tables
 from meshbench.modelling.formulation import Answer
 from meshbench.network.columns import Branch, Bus, Gen
 from meshbench.network.data import Network
+from meshbench.network.dc_lines import with_terminals
 from meshbench.network.point import OperatingPoint
 from meshbench.settings import Status
 
@@ -22,7 +24,8 @@ SOURCE = "Zimmerman, Murillo-Sánchez and Thomas, MATPOWER, IEEE Trans. Power Sy
 
 def in_service_case(network: Network) -> dict[str, Any]:
     """A case struct in the network's own order, with buses numbered from 1."""
-    tables, generators, branches = matpower_tables(network), network.generators, network.branches
+    generators, branches = network.generators, network.branches
+    tables = matpower_tables(network, with_terminals(network.tables))
     bus, gen = tables["bus"][network.buses.row], tables["gen"][generators.row]
     branch = tables["branch"][branches.row]
     bus[:, Bus.BUS_I] = np.arange(len(bus)) + 1
@@ -39,7 +42,18 @@ def in_service_case(network: Network) -> dict[str, Any]:
         "branch": branch,
         "gencost": np.concatenate(blocks[:, generators.row]),
     }
-    return {"version": "2", "baseMVA": network.base_mva, **case}
+    return {"version": "2", "baseMVA": network.base_mva, **case, **_dc_line_rows(network)}
+
+
+def _dc_line_rows(network: Network) -> dict[str, Any]:
+    """As user constraints l ≤ A·(Va, Vm, Pg, Qg) ≤ u, which both programs take."""
+    lines, first = network.dc_lines, 2 * len(network.buses)
+    if not len(lines):
+        return {}
+    weights = np.concatenate([1 - lines.loss_share, np.ones(len(lines))])
+    places = np.tile(np.arange(len(lines)), 2), first + np.append(lines.from_end, lines.to_end)
+    rows = csr_matrix((weights, places), (len(lines), first + 2 * len(network.generators)))
+    return {"A": rows, "l": -lines.fixed_loss, "u": -lines.fixed_loss}
 
 
 def read_answer(

@@ -6,10 +6,12 @@ from typing import Any
 
 import numpy as np
 import pyomo.environ as pyo
+from pyomo.common.modeling import unique_component_name
 
 from meshbench.errors import InputError, brief_list
 from meshbench.modelling.formulation import Formulation
 from meshbench.modelling.readout import Readout
+from meshbench.modelling.views import dc_line_rows
 from meshbench.network.data import Network
 from meshbench.network.point import OperatingPoint
 from meshbench.settings import Settings
@@ -47,6 +49,9 @@ def define_format(
         model = build(network, settings.limit)
         if fault := _fault(model, network, is_exact=kind == Kind.EXACT):
             raise MalformedModel(f"{place}format {name}: {fault}")
+        if rows := dc_line_rows(network, model.pg):
+            own_name = unique_component_name(model, "dc_line_loss")
+            model.add_component(own_name, pyo.Constraint(list(rows), rule=rows))
         return model
 
     return Formulation(

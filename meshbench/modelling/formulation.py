@@ -80,7 +80,7 @@ class Formulation:
         usual = "clarabel" if self.convex else "ipopt"
         solver = usual if settings.solver in (None, "clarabel") else settings.solver
         outcome = solve_model(model, solver, settings.solver_options)
-        readout = Readout(model, network, settings, outcome.duals)
+        readout = Readout(model, network, settings, outcome.duals, outcome.sense)
         point = self.read(readout) if outcome.status == Status.SOLVED else None
         return Answer(**vars(outcome), point=point, total_s=perf_counter() - started)
 

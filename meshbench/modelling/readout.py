@@ -17,6 +17,7 @@ class Readout:
     network: Network
     settings: Settings
     duals: Mapping[int, float]  # by `id` of the constraint
+    sense: int  # -1 if the model maximises the negative of a cost
 
     def values(self, name: str) -> np.ndarray:
         return np.array([entry.value for entry in self.model.component(name).values()], dtype=float)
@@ -26,7 +27,7 @@ class Readout:
         duals = [
             self.duals.get(id(rows.get(bus)), np.nan) for bus in self.network.buses.id.tolist()
         ]
-        return np.array(duals) / self.network.base_mva
+        return self.sense * np.array(duals) / self.network.base_mva
 
     def point(self) -> OperatingPoint:
         """Without voltages, a model stands for 1 p.u.; without `qg`, for no reactive power."""

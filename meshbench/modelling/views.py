@@ -5,6 +5,8 @@ from collections.abc import Callable
 from dataclasses import dataclass, field
 from typing import Any
 
+from meshbench.network.data import Network
+
 Expression = Any  # a Pyomo variable or expression
 Relation = Any
 Equation = Callable[[Any], Relation]  # of a bus or a branch; None where it does not apply
@@ -21,6 +23,7 @@ class BusView:
     demand_q: float
     v_min: float
     v_max: float
+    unit: float  # the size of its powers
     theta: Expression
     v: Expression  # the voltage's magnitude; None in convex formats
     V: Expression  # its square
@@ -34,8 +37,30 @@ class BranchView:
     """The sending end lies behind the branch's ideal transformer."""
 
     __slots__ = (
-        "B", "G", "R", "Vr", "Vs", "X", "_ell", "angle_max", "angle_min", "index", "p", "po", "q",
-        "qo", "rating", "receiving", "sending", "shift", "tap", "theta",
+        "B",
+        "G",
+        "R",
+        "Vr",
+        "Vs",
+        "X",
+        "_ell",
+        "angle_max",
+        "angle_min",
+        "index",
+        "p",
+        "po",
+        "po_unit",
+        "power",
+        "q",
+        "qo",
+        "qo_unit",
+        "rating",
+        "receiving",
+        "sending",
+        "shift",
+        "tap",
+        "theta",
+        "unit",
     )  # fmt: skip
 
     index: int  # the row of the branch table, counted from 1
@@ -50,6 +75,10 @@ class BranchView:
     rating: float
     angle_min: float
     angle_max: float
+    unit: float  # the size of its flows
+    power: float  # the grid's unit
+    po_unit: float
+    qo_unit: float
     p: Expression  # into the series impedance
     q: Expression
     po: Expression  # lost in the series impedance
@@ -118,5 +147,25 @@ def angle_limit(b: BranchView) -> Relation:
     return (b.angle_min - b.shift, b.theta, b.angle_max - b.shift)
 
 
+def as_power(element: BusView | BranchView) -> float:
+    """The unit of a row that balances or limits a power."""
+    return element.unit
+
+
+def as_number(element: Any) -> float:
+    """The unit of a row in voltages or angles."""
+    return 1.0
+
+
 def _plus(power: Expression, admittance: float, squared_voltage: Expression) -> Expression:
     return power + admittance * squared_voltage if admittance else power
+
+
+def dc_line_rows(network: Network, pg: Any) -> dict[int, Relation]:
+    """PT = PF − (LOSS0 + LOSS1·PF), by row of `dcline`. `pg` is indexed by generator row."""
+    lines, rows = network.dc_lines, (network.generators.row + 1).tolist()
+    data = (lines.row, lines.from_end, lines.to_end, lines.fixed_loss, lines.loss_share)
+    return {
+        row + 1: pg[rows[end]] + (1 - share) * pg[rows[start]] == -fixed
+        for row, start, end, fixed, share in zip(*(column.tolist() for column in data), strict=True)
+    }

@@ -9,10 +9,16 @@ from scipy.sparse.csgraph import connected_components
 
 from meshbench.errors import InputError, brief_list
 from meshbench.network.columns import ISOLATED, PIECEWISE, REFERENCE, Branch, Bus, Cost, Gen
-from meshbench.network.costs import CostCurve, Polynomial, cost_curve, cost_points
+from meshbench.network.costs import CostCurve, cost_curve, cost_points
 from meshbench.network.data import Branches, Buses, CapabilityLimit, Generators, Network
+from meshbench.network.dc_lines import counted, dc_lines, with_terminals
 from meshbench.network.tables import CaseTables
-from meshbench.network.validate import validate_references, validate_values
+from meshbench.network.validate import (
+    validate_cost_rows,
+    validate_dc_lines,
+    validate_references,
+    validate_values,
+)
 
 _NO_RATING_MVA = 1e10
 _NO_POWER_LIMIT_MW = 1e9  # what pandapower writes for a missing limit
@@ -21,24 +27,29 @@ _NO_POWER_LIMIT_MW = 1e9  # what pandapower writes for a missing limit
 def build_network(tables: CaseTables, name: str, content: bytes = b"") -> Network:
     """`content` is the file that the tables came from; it only enters the digest."""
     validate_references(tables)
-    warnings = list(tables.warnings)
+    validate_dc_lines(tables)
+    warnings, given = list(tables.warnings), tables
+    validate_cost_rows(given)
+    tables = with_terminals(given)
     bus_on, gen_on, branch_on, island = _in_service(tables, warnings)
-    validate_values(tables, bus_on, gen_on, branch_on)
+    validate_values(given, bus_on, gen_on[: len(given.gen)], branch_on)
+    warnings += _cost_warnings(given, gen_on[: len(given.gen)])
     ids = tables.bus[bus_on, Bus.BUS_I]
     try:
         with np.errstate(over="raise", invalid="raise"):
-            generators = _generators(tables, np.flatnonzero(gen_on), ids, warnings)
-            p_costs, q_costs = _costs(tables, generators.row, warnings)
+            generators = _generators(tables, np.flatnonzero(gen_on), len(given.gen), ids, warnings)
+            p_costs, q_costs = _costs(tables, generators.row)
             return Network(
                 name=name,
                 base_mva=tables.base_mva,
                 buses=_buses(tables, np.flatnonzero(bus_on), island, generators, warnings),
                 branches=_branches(tables, np.flatnonzero(branch_on), ids),
                 generators=generators,
+                dc_lines=dc_lines(given, len(generators), warnings),
                 capability_limits=_capability_limits(tables.gen[gen_on] / tables.base_mva),
                 p_costs=p_costs,
                 q_costs=q_costs,
-                tables=tables,
+                tables=given,
                 digest=_digest(tables, content),
                 warnings=tuple(warnings),
             )
@@ -54,6 +65,14 @@ def scale_load(network: Network, factor: float) -> Network:
     bus[:, [Bus.PD, Bus.QD]] *= factor
     tables = replace(network.tables, bus=bus)
     return build_network(tables, f"{network.name}@{factor:.12g}", network.digest.encode())
+
+
+def count_dc_lines(network: Network) -> Network:
+    """The same case with its DC lines switched on."""
+    if network.tables.dc_lines_count or not len(network.tables.dcline):
+        return network
+    tables = replace(network.tables, dc_lines_count=True)
+    return build_network(tables, network.name, network.digest.encode())
 
 
 def _positions(ids: np.ndarray, wanted: np.ndarray) -> np.ndarray:
@@ -143,13 +162,13 @@ def _branches(tables: CaseTables, rows: np.ndarray, ids: np.ndarray) -> Branches
 
 
 def _generators(
-    tables: CaseTables, rows: np.ndarray, ids: np.ndarray, warnings: list[str]
+    tables: CaseTables, rows: np.ndarray, units: int, ids: np.ndarray, warnings: list[str]
 ) -> Generators:
     gen = tables.gen[rows]
     lower, upper = gen[:, [Gen.PMIN, Gen.QMIN]].T, gen[:, [Gen.PMAX, Gen.QMAX]].T
     p_min, q_min = np.where(lower <= -_NO_POWER_LIMIT_MW, -np.inf, lower) / tables.base_mva
     p_max, q_max = np.where(upper >= _NO_POWER_LIMIT_MW, np.inf, upper) / tables.base_mva
-    is_load = (p_min < 0) & (p_max == 0)
+    is_load = (p_min < 0) & (p_max == 0) & (rows < units)
     two_sided = is_load & (q_min != 0) & (q_max != 0)
     if two_sided.any():
         # MATPOWER stops here, but published benchmarks hold such rows and mean them so.
@@ -176,23 +195,25 @@ def _capability_limits(gen: np.ndarray) -> tuple[CapabilityLimit, ...]:
 
 
 def _costs(
-    tables: CaseTables, rows: np.ndarray, warnings: list[str]
+    tables: CaseTables, rows: np.ndarray
 ) -> tuple[tuple[CostCurve, ...], tuple[CostCurve, ...]]:
-    gencost, base = tables.gencost, tables.base_mva
-    if gencost is None:
-        warnings.append("the case has no costs, so total generation is minimised, at 1 $/MWh")
-        return (Polynomial((0.0, base)),) * len(rows), ()
+    gencost, base = tables.costs, tables.base_mva
     q_rows = rows + len(tables.gen) if len(gencost) > len(tables.gen) else rows[:0]
-    bent = [row + 1 for row in [*rows.tolist(), *q_rows.tolist()] if _is_bent(gencost[row])]
-    if bent:
-        warnings.append(
-            f"gencost row {brief_list(bent)}: the piecewise linear cost is not convex, "
-            "so as in MATPOWER the largest of its segments counts"
-        )
     return (
         tuple(cost_curve(gencost[row], base) for row in rows),
         tuple(cost_curve(gencost[row], base) for row in q_rows),
     )
+
+
+def _cost_warnings(tables: CaseTables, gen_on: np.ndarray) -> list[str]:
+    if tables.gencost is None:
+        return ["the case has no costs, so total generation is minimised, at 1 $/MWh"]
+    rows = np.flatnonzero(np.resize(gen_on, len(tables.gencost))).tolist()
+    bent = [row + 1 for row in rows if _is_bent(tables.gencost[row])]
+    return [
+        f"gencost row {brief_list(bent)}: the piecewise linear cost is not convex, "
+        "so as in MATPOWER the largest of its segments counts"
+    ] * bool(bent)
 
 
 def _is_bent(row: np.ndarray) -> bool:
@@ -207,4 +228,5 @@ def _digest(tables: CaseTables, content: bytes) -> str:
     digest = hashlib.sha256(content + repr(tables.base_mva).encode())
     for table in (tables.bus, tables.gen, tables.branch, tables.branch_g, tables.gencost):
         digest.update(b"" if table is None else table.tobytes())
+    digest.update(tables.dcline[counted(tables)].tobytes())
     return f"sha256:{digest.hexdigest()[:20]}"

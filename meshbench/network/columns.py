@@ -25,3 +25,8 @@ class Branch(IntEnum):
 
 class Cost(IntEnum):
     MODEL, STARTUP, SHUTDOWN, NCOST, COST = range(5)
+
+
+class DcLine(IntEnum):
+    F_BUS, T_BUS, BR_STATUS, PF, PT, QF, QT, VF, VT, PMIN, PMAX = range(11)
+    QMINF, QMAXF, QMINT, QMAXT, LOSS0, LOSS1 = range(11, 17)

@@ -46,6 +46,8 @@ def cost_curve(row: np.ndarray, base_mva: float) -> CostCurve:
     """The curve of a valid `gencost` row."""
     if row[Cost.MODEL] == PIECEWISE:
         power, cost = cost_points(row)
+        if len(power) == 1:
+            return Polynomial((float(cost[0]),))
         slopes = np.diff(cost) / np.diff(power)
         intercepts = cost[:-1] - slopes * power[:-1]
         segments = tuple(zip((slopes * base_mva).tolist(), intercepts.tolist(), strict=True))
@@ -55,6 +57,7 @@ def cost_curve(row: np.ndarray, base_mva: float) -> CostCurve:
 
 
 def cost_points(row: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-    """The powers and costs of a piecewise linear `gencost` row."""
-    values = row[Cost.COST : Cost.COST + 2 * int(row[Cost.NCOST])]
-    return values[::2], values[1::2]
+    """The powers and costs of a piecewise linear `gencost` row. A repeated point counts once."""
+    points = row[Cost.COST : Cost.COST + 2 * int(row[Cost.NCOST])].reshape(-1, 2)
+    points = points[np.append(True, np.diff(points, axis=0).any(axis=1))]
+    return points[:, 0], points[:, 1]

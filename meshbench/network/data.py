@@ -53,7 +53,7 @@ class Branches(_Elements):
 
 @dataclass(frozen=True, eq=False)
 class Generators(_Elements):
-    """Generators, and dispatchable loads as generators of negative power."""
+    """Generators, dispatchable loads as generators of negative power, and ends of DC lines."""
 
     bus: np.ndarray
     p_min: np.ndarray
@@ -61,6 +61,16 @@ class Generators(_Elements):
     q_min: np.ndarray
     q_max: np.ndarray
     q_per_p: np.ndarray  # a dispatchable load's fixed ratio; NaN for all others
+
+
+@dataclass(frozen=True, eq=False)
+class DcLines(_Elements):
+    """Each ties two generators: pg[to_end] = −(1 − loss_share)·pg[from_end] − fixed_loss."""
+
+    from_end: np.ndarray  # positions in `Generators`, which ends with these
+    to_end: np.ndarray
+    fixed_loss: np.ndarray
+    loss_share: np.ndarray
 
 
 @dataclass(frozen=True)
@@ -80,12 +90,18 @@ class Network:
     buses: Buses
     branches: Branches
     generators: Generators
+    dc_lines: DcLines
     capability_limits: tuple[CapabilityLimit, ...]
     p_costs: tuple[CostCurve, ...]
     q_costs: tuple[CostCurve, ...]  # empty if reactive power is free
     tables: CaseTables
     digest: str
     warnings: tuple[str, ...]
+
+    @property
+    def units(self) -> slice:
+        """The generators that are rows of the case's gen table."""
+        return slice(len(self.generators) - 2 * len(self.dc_lines))
 
     def cost(self, p: np.ndarray, q: np.ndarray | None) -> float:
         """The generation cost of a dispatch in $/h."""
@@ -97,7 +113,7 @@ class Network:
     def __repr__(self) -> str:
         return (
             f"<Network {self.name!r}: {len(self.buses)} buses, "
-            f"{len(self.generators)} generators, {len(self.branches)} branches>"
+            f"{self.units.stop} generators, {len(self.branches)} branches>"
         )
 
     def __deepcopy__(self, memo: dict[int, object]) -> "Network":

@@ -11,7 +11,8 @@ def describe(network: Network) -> dict[str, str]:
     tables, base = network.tables, network.base_mva
     islands = int(buses.island.max()) + 1
     shifters = branches.shift != 0
-    dispatchable = (generators.p_min < 0) & (generators.p_max <= 1e-9)
+    p_min, p_max = generators.p_min[network.units], generators.p_max[network.units]
+    dispatchable = (p_min < 0) & (p_max * base <= 1e-9)
     kinds = {
         "piecewise linear" if isinstance(curve, Piecewise) else "polynomial"
         for curve in network.p_costs + network.q_costs
@@ -21,11 +22,12 @@ def describe(network: Network) -> dict[str, str]:
         "file": tables.source,
         "base": f"{base:g} MVA",
         "buses": _in_service(len(buses), len(tables.bus)),
-        "generators": _in_service(len(generators), len(tables.gen)),
+        "generators": _in_service(len(p_max), len(tables.gen)),
         "branches": _in_service(len(branches), len(tables.branch)),
+        "DC lines": _in_service(len(network.dc_lines), len(tables.dcline)),
         "load": f"{buses.demand_p.sum() * base:.10g} MW, {buses.demand_q.sum() * base:.10g} Mvar",
         "dispatchable loads": str(dispatchable.sum()),
-        "capacity": f"{generators.p_max.sum() * base:.10g} MW",
+        "capacity": f"{p_max.sum() * base:.10g} MW",
         "costs": "none" if tables.gencost is None else costs,
         "islands": str(islands),
         "loops": str(len(branches) - len(buses) + islands),

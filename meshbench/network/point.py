@@ -18,6 +18,7 @@ class OperatingPoint:
     # Each branch's loss gaps, (4b) and (4c), in models that have loss variables.
     gap_p: np.ndarray | None = None
     gap_q: np.ndarray | None = None
+    free_power: float = 0.0  # what the relaxed losses of negative resistances create
 
     @property
     def voltage(self) -> np.ndarray:

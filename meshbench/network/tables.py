@@ -6,8 +6,8 @@ from typing import Any
 
 import numpy as np
 
-from meshbench.errors import InputError
-from meshbench.network.columns import Branch, Bus, Cost, Gen
+from meshbench.errors import InputError, brief_list
+from meshbench.network.columns import ISOLATED, POLYNOMIAL, Branch, Bus, Cost, DcLine, Gen
 
 # Fields that describe or report, and so have no bearing on an optimal power flow.
 _DESCRIPTIVE = frozenset({
@@ -15,14 +15,17 @@ _DESCRIPTIVE = frozenset({
     "order", "et", "success", "iterations", "f", "x", "mu", "var", "nle", "nli", "nln", "lin",
     "qdc", "nlc", "cost", "raw", "om",
 })  # fmt: skip
-_READ = frozenset({"version", "baseMVA", "bus", "gen", "branch", "gencost", "branch_g"})
-_KNOWN_EXTRAS = {"dcline": "DC lines", "dclinecost": "DC line costs", "if": "interface limits"}
+NUMERIC_FIELDS = ("baseMVA", "bus", "gen", "branch", "gencost", "branch_g", "dcline", "dclinecost")
+_KNOWN_EXTRAS = {"if": "interface limits"}
+NO_VOLTAGE_LIMIT = 2.0  # what pandapower writes for a missing one
 # Fields that change the optimum in the program that wrote them. A warning would not be enough.
 _REFUSED = {
     "A": "user-defined constraints",
     "N": "user-defined costs",
     **{f"branch_{part}_asym": "asymmetric branches" for part in "rxgb"},
 }
+_GEN_DEFAULTS = [0.0] * (Gen.APF + 1)
+_BRANCH_DEFAULTS = [0.0] * Branch.ANGMIN + [-360.0, 360.0]
 
 
 @dataclass(frozen=True, eq=False)
@@ -36,7 +39,16 @@ class CaseTables:
     branch: np.ndarray
     gencost: np.ndarray | None
     branch_g: np.ndarray  # total shunt conductance of each branch, p.u.
+    dcline: np.ndarray  # as in the file, since it is checked only if it counts
+    dclinecost: np.ndarray
+    dc_lines_count: bool
     warnings: tuple[str, ...] = ()
+
+    @property
+    def costs(self) -> np.ndarray:
+        """`gencost`, or if there is none, 1 $/MWh for all."""
+        per_mwh = np.tile([POLYNOMIAL, 0.0, 0, 2, 1, 0], (len(self.gen), 1))
+        return per_mwh if self.gencost is None else self.gencost
 
 
 def tables_from_fields(fields: Mapping[str, Any], source: str) -> CaseTables:
@@ -58,6 +70,17 @@ def tables_from_fields(fields: Mapping[str, Any], source: str) -> CaseTables:
             "pandapower saved this for a power flow, with placeholder ratings and no reactive "
             "range at the slack; for an OPF use to_mpc(mode='opf'), or better to_json"
         )
+    unlimited = (bus[:, Bus.VMAX] >= NO_VOLTAGE_LIMIT) & (bus[:, Bus.BUS_TYPE] != ISOLATED)
+    if unlimited.any():
+        numbers = brief_list([f"{number:.15g}" for number in bus[unlimited, Bus.BUS_I]])
+        warnings.append(
+            f"bus {numbers} has in effect no voltage limits (VMAX is 2 p.u. or more), "
+            "so the optimum may raise the voltage that far"
+        )
+    dcline, dclinecost = (
+        _table(fields, name, 1, source) if name in fields else np.zeros((0, 1))
+        for name in ("dcline", "dclinecost")
+    )
     if _version(fields, gen, source) == "1":
         if "version" not in fields and branch.shape[1] > Branch.ANGMIN:
             warnings.append(
@@ -65,18 +88,40 @@ def tables_from_fields(fields: Mapping[str, Any], source: str) -> CaseTables:
                 "meshbench reads it as version 1, without angle limits or capability curves"
             )
         gen, branch = gen[:, : Gen.PC1], branch[:, : Branch.ANGMIN]
-    branch = _to_width(branch, [0.0] * Branch.ANGMIN + [-360.0, 360.0])
+    branch = _to_width(branch, _BRANCH_DEFAULTS)
     branch[branch[:, Branch.TAP] == 0, Branch.TAP] = 1
     return CaseTables(
         source=source,
         base_mva=base.item(),
         bus=_to_width(bus, [0.0] * (Bus.VMIN + 1)),
-        gen=_to_width(gen, [0.0] * (Gen.APF + 1)),
+        gen=_to_width(gen, _GEN_DEFAULTS),
         branch=branch,
         gencost=gencost if gencost is not None and gencost.size else None,
         branch_g=_conductances(fields, len(branch), source),
+        dcline=dcline[:, : len(DcLine)],
+        dclinecost=dclinecost,
+        dc_lines_count=bool(np.any(_switched_on(fields).get("dcline", False))),
         warnings=tuple(warnings),
     )
+
+
+def as_version_2(fields: dict[str, Any]) -> dict[str, Any]:
+    """What MATPOWER's `loadcase` gives, for a file that goes on to edit it."""
+    gen, branch = fields.get("gen"), fields.get("branch")
+    if not isinstance(gen, np.ndarray) or not isinstance(branch, np.ndarray):
+        return fields
+    if _version(fields, np.atleast_2d(gen), "the loaded case") == "2":
+        return fields | {"version": "2"}
+    gen = _to_width(np.atleast_2d(gen)[:, : Gen.PC1], _GEN_DEFAULTS)
+    branch = _to_width(np.atleast_2d(branch)[:, : Branch.ANGMIN], _BRANCH_DEFAULTS)
+    return fields | {"version": "2", "gen": gen, "branch": branch}
+
+
+def _switched_on(fields: Mapping[str, Any]) -> dict[str, Any]:
+    """The marks that MATPOWER's `toggle_` functions leave."""
+    functions = fields.get("userfcn")
+    status = functions.get("status") if isinstance(functions, dict) else None
+    return status if isinstance(status, dict) else {}
 
 
 def _table(fields: Mapping[str, Any], name: str, least_columns: int, source: str) -> np.ndarray:
@@ -130,7 +175,9 @@ def _conductances(fields: Mapping[str, Any], branches: int, source: str) -> np.n
 def _unmodelled_fields(fields: Mapping[str, Any], source: str) -> list[str]:
     warnings = []
     for name, value in fields.items():
-        if name in _READ or name in _DESCRIPTIVE or not _holds_numbers(value):
+        if name in (*NUMERIC_FIELDS, "version", *_DESCRIPTIVE) or not _holds_numbers(value):
+            continue
+        if name == "userfcn" and _switched_on(fields).keys() == {"dcline"}:
             continue
         if name in _REFUSED:
             raise InputError(f"{source}: `{name}` holds {_REFUSED[name]}, which are not modelled")

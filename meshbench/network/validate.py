@@ -7,8 +7,18 @@ from enum import IntEnum
 import numpy as np
 
 from meshbench.errors import InputError
-from meshbench.network.columns import ISOLATED, PIECEWISE, POLYNOMIAL, Branch, Bus, Cost, Gen
+from meshbench.network.columns import (
+    ISOLATED,
+    PIECEWISE,
+    POLYNOMIAL,
+    Branch,
+    Bus,
+    Cost,
+    DcLine,
+    Gen,
+)
 from meshbench.network.costs import cost_points
+from meshbench.network.dc_lines import sent_range
 from meshbench.network.tables import CaseTables
 
 _LARGEST_BUS_NUMBER = 2**53  # beyond it, neighbouring numbers are the same float
@@ -77,7 +87,7 @@ def validate_values(
     branch.refuse(~np.isfinite(tables.branch_g), "its shunt conductance is not a number")
     _validate_branches(branch)
     if tables.gencost is not None:
-        _validate_costs(tables, tables.gencost, gen_on)
+        _validate_costs(_Rows(tables, "gencost", np.resize(gen_on, len(tables.gencost))))
 
 
 def _validate_generators(gen: _Rows) -> None:
@@ -114,14 +124,42 @@ def _validate_branches(branch: _Rows) -> None:
     branch.require_ordered(Branch.ANGMIN, Branch.ANGMAX)
 
 
-def _validate_costs(tables: CaseTables, gencost: np.ndarray, gen_on: np.ndarray) -> None:
-    count = len(gen_on)
-    if len(gencost) not in (count, 2 * count):
+def validate_cost_rows(tables: CaseTables) -> None:
+    count = len(tables.gen)
+    if tables.gencost is not None and len(tables.gencost) not in (count, 2 * count):
         raise InputError(
-            f"{tables.source}: gencost has {len(gencost)} rows, but {count} generators need "
+            f"{tables.source}: gencost has {len(tables.gencost)} rows, but {count} generators need "
             f"{count}, or {2 * count} with reactive costs"
         )
-    cost = _Rows(tables, "gencost", np.resize(gen_on, len(gencost)))
+
+
+def validate_dc_lines(tables: CaseTables) -> None:
+    if not tables.dc_lines_count or not len(tables.dcline):
+        return
+    line, (count, width) = _Rows(tables, "dcline"), tables.dcline.shape
+    line.refuse(np.array([width < len(DcLine)]), f"{width} columns, but {len(DcLine)} are needed")
+    for column in (DcLine.F_BUS, DcLine.T_BUS):
+        unknown = ~np.isin(line[column], tables.bus[:, Bus.BUS_I])
+        line.refuse(unknown, "bus {} does not exist in the bus table", column)
+    line.require_finite([DcLine.BR_STATUS])
+    line = _narrowed(line, line[DcLine.BR_STATUS] > 0)
+    line.require_finite([DcLine.LOSS0, DcLine.LOSS1])
+    line.refuse(line[DcLine.LOSS1] >= 1, "LOSS1 is {}, but must be below 1", DcLine.LOSS1)
+    for lowest in (DcLine.PMIN, DcLine.QMINF, DcLine.QMINT):
+        line.require_ordered(lowest, DcLine(lowest + 1))
+    with np.errstate(all="ignore"):
+        least, most = sent_range(tables.dcline)
+    line.refuse(least > most, "with its losses, no flow lies between PMIN and PMAX")
+    if len(tables.dclinecost):
+        if len(tables.dclinecost) != count or tables.dclinecost.shape[1] <= Cost.NCOST:
+            raise InputError(
+                f"{tables.source}: dclinecost needs a whole row for each of the {count} DC lines"
+            )
+        _validate_costs(_Rows(tables, "dclinecost", line.chosen))
+
+
+def _validate_costs(cost: _Rows) -> None:
+    gencost = cost.table
     model, terms = cost[Cost.MODEL], cost[Cost.NCOST]
     known = np.isin(model, (PIECEWISE, POLYNOMIAL))
     cost.refuse(~known, "cost model {} is not 1 (piecewise) or 2 (polynomial)", Cost.MODEL)

@@ -17,6 +17,7 @@ def limit_note(results: Results) -> str:
     ours = runs[runs.kind != Kind.REFERENCE]
     limits = (ours if len(ours) else runs).limit.unique()
     note = f"Branch limits: {' and '.join(_LIMITS.get(limit, 'not recorded') for limit in limits)}."
+    note += " DC lines count." * bool((runs.dc_lines > 0).any())
     return note + (
         " The paper's conventions, as published." if (runs.as_published == 1).any() else ""
     )

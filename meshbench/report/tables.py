@@ -6,11 +6,19 @@ from collections.abc import Iterator, Sequence
 import numpy as np
 import pandas as pd
 
+from meshbench.bench.runs_file import COLUMNS
 from meshbench.report.context import free_power_note, limit_note, reference_note, timing_notes
-from meshbench.report.results import FAILURE_FACTOR, TIME_SHIFT_S, Results, has, solves_ac
+from meshbench.report.results import (
+    FAILURE_FACTOR,
+    TIME_SHIFT_S,
+    Results,
+    has,
+    solves_ac,
+    summarise,
+)
 from meshbench.report.table import Style, Table, cost, fixed, scientific, seconds
 from meshbench.settings import Status
-from meshbench.traits import GAPS, PENALIZED_GAPS
+from meshbench.traits import GAPS, PENALIZED_GAPS, Kind
 
 MARKS: dict[str, str] = {
     Status.INACCURATE: "inaccurate",
@@ -26,6 +34,13 @@ def all_tables(results: Results) -> list[Table]:
     """Those that the runs do not support have no rows."""
     tables = [*paper_tables(results), ranking_table(results), *_trust_tables(results)]
     return [*tables, published_table(results), _resource_table(results)]
+
+
+def table_names() -> list[str]:
+    """Of all tables that any runs can give."""
+    blank = dict.fromkeys(COLUMNS) | {name: "-" for name, kind in COLUMNS.items() if kind is str}
+    run = blank | {"kind": Kind.EXACT, "status": Status.ERROR, "repetition": 1}
+    return [table.name for table in all_tables(summarise([run]))]
 
 
 def paper_tables(results: Results) -> Iterator[Table]:

@@ -10,7 +10,8 @@ from meshbench.network.data import Network
 from meshbench.runner.bound import why_no_bound
 from meshbench.runner.solution import Solution
 from meshbench.settings import Settings, Status
-from meshbench.solvers.driver import RESIDUAL_TOLERANCE, check_solver, measure
+from meshbench.solvers.driver import RESIDUAL_TOLERANCE, measure
+from meshbench.solvers.options import check_solver
 from meshbench.traits import Kind
 from meshbench.verify.check import capacity_shortfall, check
 
@@ -41,8 +42,8 @@ def judge(network: Network, format: Formulation, settings: Settings, answer: Ans
             figures |= {"mismatch_mva": verdict.mismatch_mva, "violation": verdict.violation}
         if point.gap_p is not None and point.gap_q is not None:
             figures |= {"gap_p": _widest(point.gap_p), "gap_q": _widest(point.gap_q)}
-            if free := _free_power_mw(network, point.gap_p):
-                figures["free_power_mw"] = free
+            if point.free_power > 1e-4 * abs(network.buses.demand_p).sum():
+                figures["free_power_mw"] = free = point.free_power * network.base_mva
                 notes.append(f"the gaps on negative resistances create {free:.4g} MW for free")
         if format.claims_ac(settings) and not verdict.passed:
             status = Status.INACCURATE
@@ -72,12 +73,6 @@ def judge(network: Network, format: Formulation, settings: Settings, answer: Ans
         _point=point,
         **figures,
     )
-
-
-def _free_power_mw(network: Network, gap_p: np.ndarray) -> float:
-    """Where R < 0 the relaxed loss has no floor, and a cheap optimum may live off it."""
-    created = gap_p[network.branches.r < 0].sum()
-    return created * network.base_mva * (created > 1e-4 * max(network.buses.demand_p.sum(), 1))
 
 
 def _widest(gaps: np.ndarray) -> float:

@@ -2,6 +2,7 @@
 
 import math
 import os
+import warnings
 from dataclasses import dataclass, field
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
@@ -9,7 +10,7 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 
 from meshbench.casefiles.export import save_solved_case
-from meshbench.errors import InputError
+from meshbench.errors import CaseWarning, InputError
 from meshbench.network.data import Network
 from meshbench.network.point import OperatingPoint
 from meshbench.settings import Status
@@ -60,6 +61,10 @@ class Solution:
     def branches(self) -> "pd.DataFrame":
         return self._frame("branches")
 
+    @property
+    def dc_lines(self) -> "pd.DataFrame":
+        return self._frame("dc_lines")
+
     def to_dict(self) -> dict[str, Any]:
         """What `meshbench solve --json` prints. A value that does not exist is None."""
         result = {name: _plain(value) for name, value in vars(self).items() if name[0] != "_"}
@@ -79,7 +84,8 @@ class Solution:
             f"{self.objective:.6f} $/h, AC mismatch {self.mismatch_mva:.1e} MVA."
         )
         powers = self._terminal_powers(self._point)
-        save_solved_case(Path(path), self._network, self._point, powers, description)
+        for note in save_solved_case(Path(path), self._network, self._point, powers, description):
+            warnings.warn(f"{path}: {note}", CaseWarning, stacklevel=2)
 
     def _frame(self, name: str) -> "pd.DataFrame":
         import pandas as pd
@@ -92,12 +98,13 @@ class Solution:
     def _tables(self) -> dict[str, dict[str, np.ndarray]]:
         network, point = self._network, self._point
         if point is None:
-            return {"buses": {}, "generators": {}, "branches": {}}
+            return {"buses": {}, "generators": {}, "branches": {}, "dc_lines": {}}
         ids, branches, base = network.buses.id, network.branches, network.base_mva
         powers = self._terminal_powers(point)
         sending, receiving = (power * base for power in powers)
         flow = ac.limited_flow(network, point.vm, powers, self.limit)
         loading = np.where(np.isinf(branches.rating), np.nan, 100 * flow / branches.rating)
+        units, lines, at_bus = network.units, network.dc_lines, ids[network.generators.bus]
         no_gaps = np.full(len(branches), np.nan)
         gap_p, gap_q = (no_gaps if gap is None else gap for gap in (point.gap_p, point.gap_q))
         return {
@@ -108,10 +115,10 @@ class Solution:
                 "price": point.price,
             },
             "generators": {
-                "row": network.generators.row + 1,
-                "bus": ids[network.generators.bus],
-                "p_mw": point.pg * base,
-                "q_mvar": point.qg * base,
+                "row": network.generators.row[units] + 1,
+                "bus": at_bus[units],
+                "p_mw": point.pg[units] * base,
+                "q_mvar": point.qg[units] * base,
             },
             "branches": {
                 "row": branches.row + 1,
@@ -127,6 +134,16 @@ class Solution:
                 "binding": loading >= _BINDING_PCT,
                 "gap_p": gap_p,
                 "gap_q": gap_q,
+            },
+            "dc_lines": {
+                "row": lines.row + 1,
+                "from_bus": at_bus[lines.from_end],
+                "to_bus": at_bus[lines.to_end],
+                "p_from_mw": -point.pg[lines.from_end] * base,
+                "q_from_mvar": -point.qg[lines.from_end] * base,
+                "p_to_mw": -point.pg[lines.to_end] * base,
+                "q_to_mvar": -point.qg[lines.to_end] * base,
+                "loss_mw": -(point.pg[lines.from_end] + point.pg[lines.to_end]) * base,
             },
         }
 

@@ -11,7 +11,7 @@ from meshbench.settings import Status
 class Attempt:
     status: Status
     message: str
-    iterations: int
+    iterations: int | None
     solve_s: float  # inside the solver; all other time counts as building
     x: np.ndarray
     duals: np.ndarray  # the change of the optimum per unit of each row's bound

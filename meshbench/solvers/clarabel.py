@@ -9,7 +9,7 @@ from scipy.sparse import csc_matrix, csr_array, diags_array, eye_array, triu, vs
 
 from meshbench.settings import SolverOptions, Status
 from meshbench.solvers.attempt import Attempt
-from meshbench.solvers.cones import ConicForm, conic_form
+from meshbench.solvers.cones import ConicForm, conic_form, row_maxima
 from meshbench.solvers.problem import Problem
 
 SAFE_OPTIONS: SolverOptions = {
@@ -64,14 +64,21 @@ def solve(problem: Problem, options: SolverOptions, safe: bool) -> Attempt:
     return Attempt(status, message, solution.iterations, solve_s, np.array(solution.x), duals)
 
 
-def accepts(name: str, value: object) -> bool:
+def knows(option: str) -> bool:
+    return not option.startswith("_") and not callable(
+        getattr(clarabel.DefaultSettings(), option, id)
+    )
+
+
+def complaint(options: SolverOptions) -> str | None:
     empty = csc_matrix((1, 1))
     try:
-        settings = _settings({name: value, "verbose": False})
+        settings = _settings(dict(options))
+        settings.verbose = False
         clarabel.DefaultSolver(empty, [0.0], empty, [0.0], [clarabel.ZeroConeT(1)], settings)
-    except Exception:  # Clarabel raises the bare class for a bad value
-        return False
-    return True
+    except Exception as error:  # Clarabel raises the bare class for a bad value
+        return str(error)
+    return None
 
 
 def _settings(options: dict[str, Any]) -> Any:
@@ -97,7 +104,7 @@ def _linear_rows(problem: Problem, form: ConicForm) -> tuple[csr_array, csr_arra
     sign = np.where(each < len(equal) + len(above), 1.0, -1.0)
     bound = np.where(sign > 0, lower[rows], upper[rows])
     # Clarabel's own scaling is bounded, and does not see the constants.
-    size = np.maximum(abs(functions).max(axis=1).toarray()[rows], abs(bound))
+    size = np.maximum(row_maxima(functions)[rows], abs(bound))
     weight = sign / np.maximum(size, 1)
     pick = csr_array((weight, (each, rows)), shape=(len(rows), len(lower)))
     constant = csr_array(
@@ -121,7 +128,7 @@ def _cones(form: ConicForm, cautious: bool) -> tuple[csr_array, np.ndarray]:
     values are not known yet, so s roughly evens out their coefficients. The exponents were tuned
     on the MATPOWER and PGLib cases; the cautious one takes more iterations and stalls less.
     """
-    u_size, v_size = (abs(side[:, :-1]).max(axis=1).toarray() for side in (form.u, form.v))
+    u_size, v_size = (row_maxima(side[:, :-1]) for side in (form.u, form.v))
     u, v = (side[:, [-1]].toarray().ravel() for side in (form.u, form.v))
     is_ball = (u_size + v_size == 0) & (u > 0) & (v > 0)  # its second entry is zero, and left out
     ratio = np.where(u_size > 0, u_size, 1) / np.where(v_size > 0, v_size, 1)

@@ -90,8 +90,9 @@ def conic_form(problem: Problem) -> ConicForm:
     is_cone[-1] = False
     cone_rows = np.flatnonzero(is_cone)
     # Dividing each row by its largest weight leaves the squared terms near their natural size.
+    lengths = row_maxima(arguments[:, :-1])[square_argument]
     largest = np.full(count, np.finfo(float).tiny)
-    np.maximum.at(largest, square_row, square_weight)
+    np.maximum.at(largest, square_row, square_weight * np.where(lengths > 0, lengths, 1) ** 2)
     largest[(np.bincount(square_row, square_weight, count) == 0) | ~is_cone] = 1
     weighted = csr_array(
         diags_array(np.sqrt(square_weight / largest[square_row])) @ arguments[square_argument]
@@ -106,6 +107,15 @@ def conic_form(problem: Problem) -> ConicForm:
         squares=weighted[is_cone[square_row]],
         cone_of_square=np.searchsorted(cone_rows, square_row[is_cone[square_row]]),
     )
+
+
+def row_maxima(matrix: csr_array) -> np.ndarray:
+    """The largest magnitude in each row."""
+    largest = np.zeros(matrix.shape[0])
+    np.maximum.at(
+        largest, np.repeat(np.arange(len(largest)), np.diff(matrix.indptr)), abs(matrix.data)
+    )
+    return largest
 
 
 def _obstacle(in_objective: bool) -> NotConic:

@@ -1,23 +1,24 @@
 """Choose a solver, run it until all rows hold, retry a failure, and load the solution."""
 
 import gc
+import signal
+import threading
 from collections.abc import Iterator
 from contextlib import contextmanager
 from dataclasses import dataclass, field, replace
-from functools import lru_cache
 from typing import Any
 
 import numpy as np
 
 from meshbench.errors import InputError
 from meshbench.settings import SolverOptions, Status
-from meshbench.solvers import clarabel, external, ipopt
+from meshbench.solvers import external
 from meshbench.solvers.attempt import Attempt
 from meshbench.solvers.cones import NotConic, conic_form
+from meshbench.solvers.options import BUILT_IN, options_for
 from meshbench.solvers.problem import Problem
-from meshbench.solvers.translate import Translation, translate
+from meshbench.solvers.translate import Translation, Untranslatable, translate
 
-BUILT_IN = {"ipopt": ipopt, "clarabel": clarabel}
 RESIDUAL_TOLERANCE = 1e-6
 
 _LAZY_TOLERANCE = 1e-8
@@ -34,6 +35,7 @@ class Outcome:
     model: Any = None
     translation: Translation | None = None
     duals: dict[int, float] = field(default_factory=dict)  # by `id` of the constraint
+    sense: int = 1  # -1 if the model maximises
 
 
 @contextmanager
@@ -48,18 +50,29 @@ def collector_paused() -> Iterator[None]:
             gc.enable()
 
 
-def check_solver(solver: str | None, options: SolverOptions) -> None:
-    """Refuse a solver that is missing, and an option that no solver in use would take."""
-    if solver is not None and solver not in BUILT_IN:
-        external.find(solver)
+@contextmanager
+def _interruptible() -> Iterator[None]:
+    """CasADi turns Ctrl-C into a failed solve, which would then be retried."""
+    usual = signal.getsignal(signal.SIGINT)
+    if not callable(usual) or threading.current_thread() is not threading.main_thread():
+        yield
         return
-    in_use = ["ipopt"] if solver == "ipopt" else list(BUILT_IN)
-    for name, value in options.items():
-        if not any(_options_for(each, {name: value}) for each in in_use):
-            raise InputError(
-                f"solver option {name}={value}: not a valid option and value for "
-                + " or ".join(in_use)
-            )
+    raised: list[BaseException] = []
+
+    def handle(*arguments: Any) -> None:
+        try:
+            usual(*arguments)
+        except BaseException as error:
+            raised.append(error)
+            raise
+
+    signal.signal(signal.SIGINT, handle)
+    try:
+        yield
+    finally:
+        signal.signal(signal.SIGINT, usual)
+        if raised:
+            raise raised[0] from None
 
 
 def solve_model(model: Any, solver: str, options: SolverOptions) -> Outcome:
@@ -69,16 +82,25 @@ def solve_model(model: Any, solver: str, options: SolverOptions) -> Outcome:
     the model's `lazy_constraints` are left out for as long as the solution satisfies them.
     """
     outcome = Outcome(solver, model=model)
-    if solver not in BUILT_IN:
-        outcome.status, message, outcome.solve_s = external.solve(model, solver, options)
-        outcome.notes += filter(None, [message])
-        outcome.duals = {id(row): dual for row, dual in model.dual.items()}
+    try:
+        outcome.translation = translation = translate(model)
+    except Untranslatable as refusal:
+        if solver in BUILT_IN or not solver.startswith(refusal.solvers):
+            raise
+        attempt = external.solve_as_it_is(model, solver, options_for(solver, options), refusal)
+        outcome.status, outcome.solve_s = attempt.status, attempt.solve_s
+        outcome.notes += filter(None, [attempt.message])
         return outcome
-    outcome.translation = translation = translate(model)
+    if solver in BUILT_IN and translation.is_integer.any():
+        name = translation.variables[translation.is_integer.argmax()].name
+        raise InputError(
+            f"the variable {name} is an integer, and the built-in solvers take continuous "
+            "variables only; choose a solver such as highs or gurobi"
+        )
     obstacle = None
     try:
         attempt, duals = _solve_translated(translation, options, outcome)
-        if solver == "clarabel" and attempt.status == Status.ERROR:
+        if solver == "clarabel" and not _is_final(attempt, solver):
             obstacle = attempt.message
             outcome.retries += 1
     except NotConic as error:
@@ -90,10 +112,8 @@ def solve_model(model: Any, solver: str, options: SolverOptions) -> Outcome:
     outcome.status = attempt.status
     outcome.notes += filter(None, [attempt.message])
     if attempt.status == Status.SOLVED:
-        for variable, value in zip(translation.variables, attempt.x.tolist(), strict=True):
-            variable.set_value(value, skip_validation=True)
-        signed = (translation.sense * duals).tolist()
-        outcome.duals = dict(zip(map(id, translation.constraints), signed, strict=True))
+        outcome.duals = translation.load(model, attempt.x, duals)
+        outcome.sense = translation.sense
     return outcome
 
 
@@ -101,20 +121,21 @@ def measure(outcome: Outcome) -> tuple[int | None, int | None, float]:
     """A solved model's variables, its constraints, and the largest residual of any of them."""
     if (model := outcome.model) is None:
         return None, None, 0.0
-    try:
-        translation = outcome.translation or translate(model)
-    except InputError:  # only another solver can have taken such a model
-        return model.nvariables(), model.nconstraints(), external.residual(model)
-    x = np.array([variable.value for variable in translation.variables], dtype=float)
-    return len(x), len(translation.constraints), translation.problem.residual(x)
+    if (translation := outcome.translation) is None:  # another solver took the model as it is
+        residual = external.residual(model) if outcome.status == Status.SOLVED else 0.0
+        return model.nvariables(), model.nconstraints(), residual
+    problem = translation.problem
+    return len(problem.start), problem.row_count, problem.residual(translation.point())
 
 
 def has_conic_rows(outcome: Outcome) -> bool:
+    if outcome.translation is None or outcome.translation.is_integer.any():
+        return False
+    problem = outcome.translation.problem
+    rows_only = [terms.only(terms.rows < problem.row_count) for terms in problem.terms]
     try:
-        problem = (outcome.translation or translate(outcome.model)).problem
-        rows_only = [terms.only(terms.rows < problem.row_count) for terms in problem.terms]
         conic_form(replace(problem, terms=tuple(terms for terms in rows_only if len(terms.rows))))
-    except (InputError, NotConic):
+    except NotConic:
         return False
     return True
 
@@ -132,33 +153,49 @@ def _solve_translated(
         return Attempt(Status.INFEASIBLE, message, 0, 0.0, problem.start, duals), duals
 
     kept = has_variables & ~translation.lazy
-    attempt = _attempt(problem.with_rows(kept), options, outcome)
+    attempt = _attempt(translation, kept, options, outcome)
     if attempt.status == Status.SOLVED:
         if (problem.row_violations(attempt.x)[~kept] <= _LAZY_TOLERANCE).all():
             duals[kept] = attempt.duals
             return attempt, duals
         outcome.notes.append("solved again with the rows that are normally left out")
-        attempt = _attempt(problem.with_rows(has_variables), options, outcome)
-    proved = outcome.solver == "clarabel" and attempt.status == Status.INFEASIBLE
-    if attempt.status not in (Status.SOLVED, Status.TIMEOUT) and not proved:
+        attempt = _attempt(translation, has_variables, options, outcome)
+    if not _is_final(attempt, outcome.solver):
         outcome.retries += 1
         outcome.notes.append(f"retried with safer settings ({attempt.message})")
-        attempt = _attempt(problem.with_rows(has_variables), options, outcome, safe=True)
+        attempt = _attempt(translation, has_variables, options, outcome, safe=True)
     if attempt.status == Status.SOLVED:
         duals[has_variables] = attempt.duals
     return attempt, duals
 
 
+def _is_final(attempt: Attempt, solver: str) -> bool:
+    proved = solver == "clarabel" and attempt.status == Status.INFEASIBLE
+    return proved or attempt.status in (Status.SOLVED, Status.TIMEOUT) or solver not in BUILT_IN
+
+
 def _attempt(
-    problem: Problem, options: SolverOptions, outcome: Outcome, safe: bool = False
+    translation: Translation,
+    rows: np.ndarray,
+    options: SolverOptions,
+    outcome: Outcome,
+    safe: bool = False,
 ) -> Attempt:
-    attempt = BUILT_IN[outcome.solver].solve(problem, _options_for(outcome.solver, options), safe)
+    problem, solver = translation.problem.with_rows(rows), outcome.solver
+    with _interruptible():
+        if solver in BUILT_IN:
+            attempt = BUILT_IN[solver].solve(problem, options_for(solver, options), safe)
+        else:
+            attempt = external.solve(
+                problem, translation.is_integer, solver, options_for(solver, options)
+            )
     # Clarabel's tolerances are relative to the whole problem, and can hide one bad row.
-    doubtful = attempt.status == Status.SOLVED and outcome.solver == "clarabel" and not safe
+    doubtful = attempt.status == Status.SOLVED and solver == "clarabel"
     if doubtful and not problem.residual(attempt.x) <= RESIDUAL_TOLERANCE:
         attempt = replace(attempt, status=Status.INACCURATE, message="a row did not hold")
     outcome.solve_s += attempt.solve_s
-    outcome.iterations = (outcome.iterations or 0) + attempt.iterations
+    if attempt.iterations is not None:
+        outcome.iterations = (outcome.iterations or 0) + attempt.iterations
     return attempt
 
 
@@ -170,14 +207,3 @@ def _is_contradictory(problem: Problem, has_variables: np.ndarray) -> bool:
         or (problem.row_lower > problem.row_upper).any()
         or (problem.lower > problem.upper).any()
     )
-
-
-def _options_for(solver: str, options: SolverOptions) -> SolverOptions:
-    """`ipopt.tol` is for Ipopt alone; a bare `max_iter` is for each solver that takes it."""
-    named = {name.removeprefix(f"{solver}."): value for name, value in options.items()}
-    return {name: value for name, value in named.items() if _accepts(solver, name, value)}
-
-
-@lru_cache(typed=True)
-def _accepts(solver: str, name: str, value: str | float) -> bool:
-    return "." not in name and BUILT_IN[solver].accepts(name, value)

@@ -1,6 +1,7 @@
 """Ipopt with MUMPS, from CasADi's wheel."""
 
 import io
+import re
 from contextlib import redirect_stdout
 from time import perf_counter
 from typing import Any
@@ -71,15 +72,24 @@ def solve(problem: Problem, options: SolverOptions, safe: bool) -> Attempt:
     return Attempt(status, message, statistics.get("iter_count", 0), solve_s, x, -multipliers)
 
 
-def accepts(name: str, value: object) -> bool:
-    x = casadi.SX.sym("x")
+def knows(option: str) -> bool:
+    return "No such IPOPT option" not in (complaint({option: []}) or "")  # type: ignore[dict-item]
+
+
+def complaint(options: SolverOptions) -> str | None:
+    """Tried together, as one option can depend on another."""
+    x, printed = casadi.SX.sym("x"), io.StringIO()
     try:
-        with redirect_stdout(io.StringIO()):  # Ipopt answers a bad value with a page of its manual
-            solver = _solver({"x": x, "f": x**2}, {name: value, "print_level": 0}, {})
-            solver()
-    except RuntimeError:
-        return False
-    return solver.stats()["return_status"] != "Invalid_Option"
+        with redirect_stdout(printed):  # Ipopt answers a bad value with a page of its manual
+            solver = _solver({"x": x, "f": x**2, "g": x}, {"print_level": 1, **options}, {})
+            solver(lbg=1, ubg=2)
+    except RuntimeError as error:
+        said = printed.getvalue().strip().split("\n")[0] or str(error).strip().split("\n")[-1]
+        return re.sub(r"^\S+\.[ch]pp:\d+: ", "", said)
+    if solver.stats()["return_status"] not in ("Invalid_Option", "Unrecoverable_Exception"):
+        return None
+    cause = re.search(r"Exception message: (.*)", printed.getvalue())
+    return cause[1] if cause else "Ipopt cannot start with it"
 
 
 def _solver(nlp: dict[str, Any], options: dict[str, Any], derivatives: dict[str, Any]) -> Any:

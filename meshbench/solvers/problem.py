@@ -97,6 +97,43 @@ class Problem:
         outside = np.maximum(self.lower - x, x - self.upper) / np.maximum(abs(x), 1)
         return float(np.max(np.concatenate([outside, self.row_violations(x)]), initial=0))
 
+    def in_units(self, of_variables: np.ndarray, of_rows: np.ndarray) -> "Problem":
+        """The same problem with each variable and each constraint divided by its unit."""
+        if (of_variables == 1).all() and (of_rows == 1).all():
+            return self
+        per_row = 1 / np.append(of_rows, 1)
+        linear, arguments = self.linear.copy(), self.arguments.copy()
+        linear.data *= of_variables[linear.indices] * np.repeat(per_row, np.diff(linear.indptr))
+        arguments.data *= of_variables[arguments.indices]
+        terms = [replace(each, weights=each.weights * per_row[each.rows]) for each in self.terms]
+        return Problem(
+            self.lower / of_variables,
+            self.upper / of_variables,
+            self.start / of_variables,
+            self.row_lower / of_rows,
+            self.row_upper / of_rows,
+            linear,
+            self.offset * per_row,
+            arguments,
+            self.argument_offset,
+            tuple(terms),
+        )
+
+    def completed_units(self, of_variables: np.ndarray, of_rows: np.ndarray) -> np.ndarray:
+        """A constraint without a unit is measured against its largest part, if that is small."""
+        if not np.isnan(of_rows).any():
+            return of_rows
+        sizes = abs(self.offset)
+        owner = np.repeat(np.arange(len(sizes)), np.diff(self.linear.indptr))
+        np.maximum.at(sizes, owner, abs(self.linear.data) * of_variables[self.linear.indices])
+        arguments = abs(self.arguments) @ of_variables + abs(self.argument_offset)
+        for terms in self.terms:
+            with np.errstate(all="ignore"):
+                shapes = evaluate_shape(terms.shape, iter(arguments[terms.arguments].T), np)
+            np.fmax.at(sizes, terms.rows, abs(terms.weights * shapes))
+        guess = np.where(sizes > 1e-15, np.minimum(10 * sizes, 1), 1)[:-1]
+        return np.where(np.isnan(of_rows), guess, of_rows)
+
     def with_rows(self, kept: np.ndarray) -> "Problem":
         """The problem with only the constraints that a mask keeps."""
         if kept.all():

@@ -5,12 +5,15 @@ more than a solve.
 """
 
 from dataclasses import dataclass
+from math import isnan
 from typing import Any
 
 import numpy as np
 import pyomo.environ as pyo
 from pyomo.core.base.var import VarData
 from pyomo.core.expr import numeric_expr as nodes
+from pyomo.core.expr.visitor import identify_variables
+from pyomo.gdp import Disjunct
 from scipy.sparse import csr_array
 
 from meshbench.errors import InputError
@@ -22,42 +25,108 @@ _NONLINEAR = frozenset({nodes.PowExpression, nodes.ProductExpression, nodes.Divi
 _SUMS = (nodes.LinearExpression, nodes.SumExpression)
 
 
+# Any other kind of component, such as a Disjunction, would be dropped without a word.
+_UNDERSTOOD = frozenset({
+    pyo.Var, pyo.Constraint, pyo.Objective, pyo.Expression, pyo.Block, pyo.Param, pyo.Set,
+    pyo.RangeSet, pyo.SetOf, pyo.Suffix, pyo.BuildAction, pyo.BuildCheck, pyo.BooleanVar,
+    pyo.ExternalFunction,
+})  # fmt: skip
+
+
+class Untranslatable(InputError):
+    """Another solver may take such a model as it is."""
+
+    def __init__(self, message: str, solvers: tuple[str, ...] = ("",)) -> None:
+        super().__init__(message)
+        self.solvers = solvers  # how their names begin; the others could drop the part unsaid
+
+
 @dataclass(frozen=True)
 class Translation:
-    problem: Problem
+    problem: Problem  # in the units below
     variables: list[Any]
     constraints: list[Any]
+    variable_units: np.ndarray
+    row_units: np.ndarray
     lazy: np.ndarray  # rows of the components that the model names in `lazy_constraints`
+    is_integer: np.ndarray
     sense: int  # -1 if the model maximises
+
+    def point(self) -> np.ndarray:
+        """The values that the model's variables hold."""
+        return np.array([each.value for each in self.variables], dtype=float) / self.variable_units
+
+    def load(self, model: Any, x: np.ndarray, duals: np.ndarray) -> dict[int, float]:
+        """Put a solution into the model. Gives the duals by `id` of the constraint."""
+        for variable, value in zip(self.variables, (x * self.variable_units).tolist(), strict=True):
+            variable.set_value(value, skip_validation=True)
+        signed = (self.sense * duals / self.row_units).tolist()
+        suffix = model.component("dual")
+        if isinstance(suffix, pyo.Suffix) and suffix.import_enabled():
+            suffix.clear()
+            suffix.update(
+                pair for pair in zip(self.constraints, signed, strict=True) if not isnan(pair[1])
+            )
+        return dict(zip(map(id, self.constraints), signed, strict=True))
 
 
 def translate(model: Any) -> Translation:
-    variables = list(model.component_data_objects(pyo.Var))
+    """`model.units_of` may give, by a component's name, the size of each variable or row."""
+    for kind in model.collect_ctypes(active=True) - _UNDERSTOOD:
+        for component in model.component_data_objects(kind, active=True):
+            raise Untranslatable(
+                f"{kind.__name__} {component.name}: this solver takes algebraic "
+                "constraints only; transform it into such, or deactivate it",
+                ("",) if kind is pyo.SOSConstraint else ("gdpopt", "mpec_"),
+            )
+    variables = list(model.component_data_objects(pyo.Var, descend_into=(pyo.Block, Disjunct)))
     walker = _Walker(variables)
-    constraints, bounds, lazy = [], [], []
-    lazy_names = getattr(model, "lazy_constraints", ())
-    for component in model.component_objects(pyo.Constraint, active=True):
-        rows = [row for row in component.values() if row.active]
-        try:
-            bounds += [walker.add_constraint(row) for row in rows]
-        except _Untranslatable as error:
-            raise InputError(f"constraint {component.name}: {error}") from None
-        constraints += rows
-        lazy += [component.local_name in lazy_names] * len(rows)
-
+    # A Reference shows the same rows again.
+    constraints = list(model.component_data_objects(pyo.Constraint, active=True))
     objectives = list(model.component_data_objects(pyo.Objective, active=True))
-    if len(objectives) != 1 or any(model.component_data_objects(pyo.SOSConstraint, active=True)):
-        raise InputError("the model needs exactly one active objective, and no SOS constraint")
-    sense = int(objectives[0].sense)
+    if len(objectives) != 1:
+        raise InputError(f"the model needs one active objective, and has {len(objectives)}")
+    bounds, sense = [], int(objectives[0].sense)
     try:
-        walker.add(objectives[0].expr, sense, walker.rows, walker.rows.new())
-    except _Untranslatable as error:
-        raise InputError(f"objective: {error}") from None
+        for row in constraints:
+            bounds.append(walker.add_constraint(row))
+        row = objectives[0]
+        walker.add(row.expr, sense, walker.rows, walker.rows.new())
+    except _Unknown as error:
+        raise Untranslatable(f"{row.ctype.__name__.lower()} {row.name}: {error}") from None
+    except KeyError:
+        stranger = next(v for v in identify_variables(row.expr) if id(v) not in walker.column)
+        raise InputError(
+            f"{row.ctype.__name__.lower()} {row.name}: the variable {stranger.name} is not part of "
+            "this model; after clone(), use the clone's own"
+        ) from None
     problem, free = _assemble(walker, variables, np.array(bounds, dtype=float).reshape(-1, 2))
-    return Translation(problem, free, constraints, np.array(lazy, dtype=bool), sense)
+
+    stated = {
+        id(component[index]): unit
+        for name, units in getattr(model, "units_of", {}).items()
+        if (component := model.component(name)) is not None and component.is_indexed()
+        for index, unit in units.items()
+        if index in component
+    }
+    variable_units = np.array([stated.get(id(variable), 1.0) for variable in free])
+    row_units = np.array([stated.get(id(row), np.nan) for row in constraints])
+    row_units = problem.completed_units(variable_units, row_units)
+    lazy_names = getattr(model, "lazy_constraints", ())
+    lazy = [row.parent_component().local_name in lazy_names for row in constraints]
+    return Translation(
+        problem.in_units(variable_units, row_units),
+        free,
+        constraints,
+        variable_units,
+        row_units,
+        np.array(lazy, dtype=bool),
+        _is_integer(free),
+        sense,
+    )
 
 
-class _Untranslatable(Exception):
+class _Unknown(Exception):
     pass
 
 
@@ -161,7 +230,7 @@ class _Walker:
         elif node.is_named_expression_type():
             return self.operand(node.expr)
         elif (operation := node.getname().replace("abs", "fabs")) not in FUNCTIONS:
-            raise _Untranslatable(f"the built-in solvers cannot take `{node.getname()}`")
+            raise _Unknown(f"the built-in solvers cannot take `{node.getname()}`")
         shapes, arguments = [operation], []
         for operand in operands:
             shape, more = self.operand(operand)
@@ -230,8 +299,9 @@ def _assemble(
     fixed = np.array([variable.fixed for variable in variables], dtype=bool)
     columns = np.flatnonzero(used & ~fixed)
     free = [variables[column] for column in columns.tolist()]
-    if not all(domain.get_interval()[2] == 0 for domain in _domains(free)):
-        raise InputError("the built-in solvers take continuous variables only")
+    for column in np.flatnonzero(used & fixed).tolist():
+        if variables[column].value is None:
+            raise InputError(f"the variable {variables[column].name} is fixed, but has no value")
     lower, upper = np.array([variable.bounds for variable in free], dtype=float).reshape(-1, 2).T
     problem = Problem(
         lower=np.where(np.isnan(lower), -np.inf, lower),
@@ -248,5 +318,13 @@ def _assemble(
     return problem, free
 
 
-def _domains(variables: list[Any]) -> list[Any]:
-    return list({id(variable.domain): variable.domain for variable in variables}.values())
+def _is_integer(variables: list[Any]) -> np.ndarray:
+    steps: dict[int, Any] = {}
+    for variable in variables:
+        if id(variable.domain) not in steps:
+            steps[id(variable.domain)] = step = variable.domain.get_interval()[2]
+            if step not in (0, 1):
+                raise Untranslatable(
+                    f"the variable {variable.name} is neither continuous nor integer"
+                )
+    return np.array([steps[id(variable.domain)] for variable in variables], dtype=bool)

@@ -6,21 +6,22 @@ import numpy as np
 
 from meshbench.network.data import Network
 from meshbench.network.point import OperatingPoint
+from meshbench.network.sizes import Sizes, sizes_of
 from meshbench.verify import ac
 
 MISMATCH_TOLERANCE_MVA = 1e-3
-TOLERANCE = 1e-5  # per unit or radians; for the mismatch too, where the base is small
+TOLERANCE = 1e-5  # per unit for a voltage, radians for an angle, and of its size for a power
 
 
 @dataclass(frozen=True)
 class Check:
     mismatch_mva: float
-    violation: float  # the largest, per unit or radians
+    violation: float  # the largest, in the terms of the tolerance
     violated: str  # which limit that is
     passed: bool
 
     def complaint(self) -> str:
-        limit = f", and {self.violated} is off by {self.violation:.1e} p.u."
+        limit = f", and {self.violated} is off by {self.violation:.1e}"
         return (
             f"the AC check failed: the mismatch is {self.mismatch_mva:.1e} MVA"
             f"{'' if self.violation <= TOLERANCE else limit}"
@@ -28,15 +29,17 @@ class Check:
 
 
 def check(network: Network, point: OperatingPoint, limit: str) -> Check:
-    voltage = point.voltage
+    voltage, sizes = point.voltage, sizes_of(network)
     generation = ac.at_buses(network, point.pg + 1j * point.qg)
     with np.errstate(all="ignore"):
-        mismatch = largest(abs(generation - ac.needed_generation(network, voltage)))
-        violations = {name: largest(by) for name, by in _violations(network, point, limit).items()}
+        mismatch = abs(generation - ac.needed_generation(network, voltage))
+        excesses = _violations(network, point, limit, sizes)
+        violations = {name: largest(by) for name, by in excesses.items()}
     violated = max(violations, key=violations.__getitem__)
-    mismatch_mva = mismatch * network.base_mva
+    mismatch_mva = largest(mismatch) * network.base_mva
+    relative = largest(mismatch / np.minimum(sizes.power, 10 * sizes.balance))
     passed = (
-        mismatch_mva < MISMATCH_TOLERANCE_MVA and max(mismatch, violations[violated]) <= TOLERANCE
+        mismatch_mva < MISMATCH_TOLERANCE_MVA and max(relative, violations[violated]) <= TOLERANCE
     )
     return Check(mismatch_mva, violations[violated], violated, passed)
 
@@ -50,7 +53,9 @@ def outside(value: np.ndarray, lower: np.ndarray, upper: np.ndarray) -> np.ndarr
     return np.maximum(lower - value, value - upper)
 
 
-def _violations(network: Network, point: OperatingPoint, limit: str) -> dict[str, np.ndarray]:
+def _violations(
+    network: Network, point: OperatingPoint, limit: str, sizes: Sizes
+) -> dict[str, np.ndarray]:
     buses, branches, generators = network.buses, network.branches, network.generators
     flow = ac.limited_flow(network, point.vm, ac.terminal_powers(network, point.voltage), limit)
     difference = point.va[branches.from_bus] - point.va[branches.to_bus]
@@ -61,15 +66,19 @@ def _violations(network: Network, point: OperatingPoint, limit: str) -> dict[str
         - side.bound
         for side in network.capability_limits
     ]
+    lines = network.dc_lines
+    sent, delivered = -point.pg[lines.from_end], point.pg[lines.to_end]
     return {
+        "a DC line's loss": abs(sent - delivered - lines.fixed_loss - lines.loss_share * sent)
+        / sizes.power,
         "a voltage limit": outside(point.vm, buses.v_min, buses.v_max),
-        "an active power limit": outside(point.pg, generators.p_min, generators.p_max),
-        "a reactive power limit": outside(point.qg, generators.q_min, generators.q_max),
-        "a branch rating": flow - branches.rating,
+        "an active power limit": outside(point.pg, generators.p_min, generators.p_max) / sizes.pg,
+        "a reactive power limit": outside(point.qg, generators.q_min, generators.q_max) / sizes.qg,
+        "a branch rating": (flow - branches.rating) / sizes.flow,
         "an angle limit": outside(difference, branches.angle_min, branches.angle_max),
         "a reference angle": abs(point.va - buses.angle)[buses.is_reference],
-        "a load's power factor": abs(point.qg - generators.q_per_p * point.pg)[tied],
-        "a capability curve": np.array(sloped),
+        "a load's power factor": abs(point.qg - generators.q_per_p * point.pg)[tied] / sizes.power,
+        "a capability curve": np.array(sloped) / sizes.power,
     }
 
 

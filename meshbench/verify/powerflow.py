@@ -7,12 +7,12 @@ import numpy as np
 
 from meshbench.network.data import Network
 from meshbench.network.point import OperatingPoint
+from meshbench.network.sizes import sizes_of
 from meshbench.verify import ac
 from meshbench.verify.check import largest, outside
 
 _OPTIONS = {
     "algorithm": "nr",
-    "tolerance_mva": 1e-8,  # per unit, in spite of its name
     "max_iteration": 30,
     "numba": False,
     "voltage_depend_loads": False,
@@ -45,7 +45,9 @@ def try_dispatch(network: Network, point: OperatingPoint, limit: str) -> Dispatc
         return None
 
     change = ac.needed_generation(network, voltage) - ac.at_buses(network, point.pg + 1j * point.qg)
-    pg = _shared(network, point.pg, change.real, generators.p_min, generators.p_max)
+    is_unit = np.arange(len(generators)) < network.units.stop  # a DC line keeps its flow
+    p_min, p_max = (np.where(is_unit, p, point.pg) for p in (generators.p_min, generators.p_max))
+    pg = _shared(network, point.pg, change.real, p_min, p_max)
     q_min, q_max = (np.where(regulates, q, point.qg) for q in (generators.q_min, generators.q_max))
     qg = _shared(network, point.qg, change.imag, q_min, q_max)
     flow = ac.limited_flow(network, abs(voltage), ac.terminal_powers(network, voltage), limit)
@@ -56,7 +58,7 @@ def try_dispatch(network: Network, point: OperatingPoint, limit: str) -> Dispatc
     return DispatchOutcome(
         cost=network.cost(pg, qg),
         voltage_pu=largest(outside(abs(voltage), buses.v_min, buses.v_max)),
-        active_mw=worst_bus(outside(pg, generators.p_min, generators.p_max)),
+        active_mw=worst_bus(outside(pg, p_min, p_max)),
         reactive_mvar=worst_bus(outside(qg, q_min, q_max)),
         branch_pct=100 * largest(flow / network.branches.rating - 1),
     )
@@ -104,8 +106,9 @@ def _newton(
         ac.at_buses(network, point.pg + 1j * point.qg) - buses.demand_p - 1j * buses.demand_q
     )
     free = np.setdiff1d(np.arange(len(buses)), np.union1d(slack, held))
+    options = _OPTIONS | {"tolerance_mva": 1e-8 * sizes_of(network).power}  # per unit, in fact
     with warnings.catch_warnings(), np.errstate(all="ignore"):
         warnings.simplefilter("ignore")  # a diverging iteration overflows
         admittance = makeYbus(base, bus, branch)[0]
-        result = newtonpf(admittance, injection, point.voltage, slack, held, free, case, _OPTIONS)
+        result = newtonpf(admittance, injection, point.voltage, slack, held, free, case, options)
     return result[0] if result[1] else None

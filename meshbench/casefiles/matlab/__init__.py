@@ -1,16 +1,52 @@
 """A reader for the MATLAB that case files use. It evaluates a subset and refuses all else."""
 
+import os
+from functools import partial
+from pathlib import Path
 from typing import Any
 
 from meshbench.casefiles.matlab.evaluator import Evaluator
-from meshbench.casefiles.matlab.limits import MatlabError
+from meshbench.casefiles.matlab.limits import Budget, MatlabError
 from meshbench.casefiles.matlab.parser import parse
+from meshbench.catalog.sources import known_cases
 from meshbench.errors import InputError
+from meshbench.files import decode, read_bytes
 
 
 def read_matlab(text: str, source: str) -> dict[str, Any]:
     """The fields of the case that a function file or script defines."""
+    return _read(text, [Path(source)], Budget())
+
+
+def _read(text: str, files: list[Path], budget: Budget) -> dict[str, Any]:
+    """`files` leads from the one that the user named to this one."""
     try:
-        return Evaluator().case_fields(parse(text))
+        return Evaluator(budget, partial(_other_case, files, budget)).case_fields(parse(text))
     except MatlabError as error:
-        raise InputError(f"{source}, line {error.line}: {error}") from None
+        raise InputError(f"{files[-1]}, line {error.line}: {error}") from None
+
+
+def _other_case(files: list[Path], budget: Budget, name: str) -> dict[str, Any] | None:
+    """A file beside the calling one, or else a known case. No name leads to another folder."""
+    if not name or Path(name).name != name or "\\" in name:
+        return None
+    names = [name] if name.lower().endswith((".m", ".mat")) else [f"{name}.mat", f"{name}.m"]
+    # os.path's test answers False for an overlong name, where Path's raises.
+    beside = filter(os.path.isfile, (files[-1].parent / each for each in names))
+    path = next(beside, None) or known_cases().get(name.removesuffix(".m"))
+    if path is None:
+        return None
+    if path.resolve() in [file.resolve() for file in files]:
+        cycle = " → ".join(file.name for file in [*files, path])
+        raise MatlabError(f"the cases build on each other in a cycle: {cycle}")
+    budget.spend(1, "calls of other cases")
+    try:
+        content = read_bytes(path)
+        budget.spend(len(content))
+        if path.suffix.lower() == ".m":
+            return _read(decode(content, path), [*files, path], budget)
+        from meshbench.casefiles.matfile import read_mat
+
+        return read_mat(content, path)
+    except InputError as error:
+        raise MatlabError(f"in {error}") from None

@@ -23,7 +23,8 @@ def scalar(value: float) -> np.ndarray:
 
 def array(value: Any) -> np.ndarray:
     if not isinstance(value, np.ndarray):
-        kind = {"str": "text", "dict": "a struct"}.get(type(value).__name__, "a cell array")
+        other = "a struct" if isinstance(value, dict) else "a cell array"
+        kind = "text" if isinstance(value, str) else other
         raise MatlabError(f"expected numbers, but found {kind}")
     return value
 
@@ -178,3 +179,15 @@ def _positions(index: Index, extent: int, grow: bool = False) -> np.ndarray:
 
 def _size(table: np.ndarray) -> str:
     return f"{table.shape[0]}x{table.shape[1]}"
+
+
+class UnknownText(str):
+    """Text whose letters are not worked out, as no optimal power flow reads them."""
+
+    line: int | None = None
+
+
+def known_text(value: Any) -> str:
+    if not isinstance(value, str) or isinstance(value, UnknownText):
+        raise MatlabError("expected text in quotes")
+    return value

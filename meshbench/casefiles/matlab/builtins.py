@@ -7,9 +7,18 @@ from typing import Any
 
 import numpy as np
 
-from meshbench.casefiles.matlab.arrays import array, elementwise, numbers, real, scalar, single
+from meshbench.casefiles.matlab.arrays import (
+    UnknownText,
+    array,
+    elementwise,
+    known_text,
+    numbers,
+    real,
+    scalar,
+    single,
+)
 from meshbench.casefiles.matlab.limits import MatlabError, check_size
-from meshbench.network.columns import Branch, Bus, Cost, Gen
+from meshbench.network.columns import Branch, Bus, Cost, DcLine, Gen
 
 
 def _numbered(*groups: Any) -> dict[str, int]:
@@ -85,6 +94,54 @@ def _size(value: Any, dimension: Any = None) -> np.ndarray:
     return np.array([shape], dtype=float) if dimension is None else scalar(shape[_axis(dimension)])
 
 
+def _modulo(value: np.ndarray, divisor: np.ndarray) -> np.ndarray:
+    return np.where(divisor == 0, value, np.mod(value, divisor))
+
+
+def _struct(*pairs: Any) -> Any:
+    if len(pairs) % 2:
+        raise MatlabError("`struct` takes pairs of a name and a value")
+    names, values = map(known_text, pairs[::2]), pairs[1::2]
+    if any(isinstance(value, list) for value in values):
+        return list(values)  # cells make it an array of structs, whose layout is not kept
+    return dict(zip(names, values, strict=True))
+
+
+def _without(struct: Any, names: Any) -> dict[str, Any]:
+    removed = set(map(known_text, names if isinstance(names, list) else [names]))
+    if not isinstance(struct, dict) or not removed <= struct.keys():
+        raise MatlabError("`rmfield` takes a struct, and fields that it has")
+    return {name: value for name, value in struct.items() if name not in removed}
+
+
+def _toggle_dc_lines(case: Any, switch: Any) -> dict[str, Any]:
+    """Leaves the mark that MATPOWER's does."""
+    if not isinstance(case, dict) or known_text(switch).lower() not in ("on", "off"):
+        raise MatlabError("`toggle_dcline` takes a case, and 'on' or 'off'")
+    return case | {"userfcn": {"status": {"dcline": scalar(switch.lower() == "on")}}}
+
+
+_DC_LINE_COLUMNS = _numbered(DcLine)
+_MAKE_TEXT = (
+    "sprintf",
+    "num2str",
+    "int2str",
+    "mat2str",
+    "strcat",
+    "char",
+    "datestr",
+    "mfilename",
+    "date",
+    "now",
+    "newline",
+)
+# Statements that change no variable.
+SILENT = frozenset({
+    "disp", "display", "fprintf", "printf", "puts", "warning", "tic", "toc",
+    "clc", "clf", "close", "format", "more", "beep",
+})  # fmt: skip
+COMMANDS = SILENT | {"clear", "clearvars"}
+
 _ELEMENTWISE: dict[str, Callable[[np.ndarray], np.ndarray]] = {
     "sqrt": np.sqrt, "exp": np.exp, "log": np.log, "log10": np.log10, "abs": np.abs,
     "sin": np.sin, "cos": np.cos, "tan": np.tan, "asin": np.arcsin, "acos": np.arccos,
@@ -102,7 +159,18 @@ FUNCTIONS: dict[str, Callable[..., Any]] = {
     **{name: partial(_filled, value) for name, value in _FILLS.items()},
     "pi": lambda: scalar(np.pi),
     "eps": lambda: scalar(2.0**-52),
-    "struct": lambda: {},
+    **dict.fromkeys(_MAKE_TEXT, lambda *values: UnknownText()),
+    "toc": lambda *timer: UnknownText(),  # for printing; no case may depend on the time
+    "tic": UnknownText,
+    "cell": lambda *size: [],
+    "struct": _struct,
+    "isfield": lambda value, name: scalar(isinstance(value, dict) and known_text(name) in value),
+    "rmfield": _without,
+    "strcmp": lambda left, right: scalar(known_text(left) == known_text(right)),
+    "toggle_dcline": _toggle_dc_lines,
+    "idx_dcline": lambda: {name: scalar(n) for name, n in _DC_LINE_COLUMNS.items()},
+    "mod": lambda value, divisor: elementwise(_modulo, value, divisor),
+    "ismember": lambda value, among: np.isin(numbers(value), numbers(among)),
     "sum": partial(_reduce, np.sum),
     "any": partial(_reduce, np.any),
     "all": partial(_reduce, np.all),

@@ -8,6 +8,7 @@ import re
 from dataclasses import dataclass, field
 from typing import Any
 
+from meshbench.casefiles.matlab.builtins import COMMANDS
 from meshbench.casefiles.matlab.limits import MAX_ARRAY_CELLS, MAX_NESTING, MAX_TOKENS, MatlabError
 
 _TOKEN = re.compile(
@@ -45,11 +46,14 @@ _SYMBOLS = {
     "{": "_LBRACE", "}": "_RBRACE",
 }  # fmt: skip
 _KEYWORDS = {
-    "if": "_IF", "elseif": "_ELSEIF", "else": "_ELSE", "return": "RETURN",
-    "end": "_END", "endif": "_END", "endfunction": "_END",
+    "if": "_IF", "elseif": "_ELSEIF", "else": "_ELSE", "for": "_FOR", "while": "_WHILE",
+    **dict.fromkeys(["return", "break", "continue"], "JUMP"),
+    **dict.fromkeys(["end", "endif", "endfor", "endwhile", "endfunction"], "_END"),
 }  # fmt: skip
-_UNSUPPORTED = {"for", "parfor", "while", "switch", "try", "global", "persistent", "do"}
-_CLOSERS = {"(": ")", "[": "]", "{": "}"}
+_UNSUPPORTED = {"parfor", "switch", "try", "global", "persistent", "do"}
+_CLOSERS = {"(": ")", "[": "]", "{": "}", "index{": "}"}
+# `clear a b` means `clear('a', 'b')`.
+_COMMAND_WORDS = re.compile(r"(?:[ \t]++-?[A-Za-z][\w*:.-]*+)++(?=[ \t]*+[;,%#\n])", re.ASCII)
 _ENDS_VALUE = {"NUMBER", "NAME", "STRING", "LAST", "TRANSPOSE", "_RPAR", "_RBRACKET", "_RBRACE"}
 _STARTS_VALUE = {"NUMBER", "NAME", "STRING", "LAST", "NOT", "_LPAR", "_LBRACKET", "_LBRACE"}
 
@@ -88,7 +92,7 @@ class _Lexer:
 
     @property
     def in_table(self) -> bool:
-        return bool(self.open) and self.open[-1][0] != "("
+        return bool(self.open) and self.open[-1][0] in ("[", "{")
 
     def run(self) -> list[Lexeme]:
         while self.position < len(self.text):
@@ -98,7 +102,7 @@ class _Lexer:
         if self.open:
             bracket, line = self.open[-1]
             last_line = self.text.rstrip().count("\n") + 1
-            cause = f"the file ends before the `{bracket}` of line {line} is closed"
+            cause = f"the file ends before the `{bracket[-1]}` of line {line} is closed"
             raise MatlabError(cause, last_line)
         self.end_statement()
         return self.tokens
@@ -156,10 +160,24 @@ class _Lexer:
             raise MatlabError(f"`{word}` statements are not supported", self.line)
         elif word == "end" and self.open:
             self.emit("LAST", word)
+        elif (
+            word in COMMANDS
+            and self.previous in ("_SEP", "_ELSE")
+            and (words := _COMMAND_WORDS.match(self.text, self.position))
+        ):
+            self.command(word, words)
         else:
             if word in _KEYWORDS and not self.open:
                 self.end_statement()
             self.emit(_KEYWORDS.get(word, "NAME"), word)
+
+    def command(self, name: str, words: re.Match[str]) -> None:
+        self.emit("NAME", name)
+        for number, word in enumerate(words[0].split()):
+            self.emit(*(("_COMMA", ",") if number else ("_LPAR", "(")))
+            self.emit("STRING", word)
+        self.emit("_RPAR", ")")
+        self.position = words.end()
 
     def header(self, start: int) -> None:
         if self.tokens:
@@ -187,9 +205,10 @@ class _Lexer:
                 raise MatlabError(f"`{word}` closes no matching bracket", self.line)
             self.emit(_SYMBOLS[word], word)
         else:
-            self.emit(_SYMBOLS[word], word)
+            indexes = word == "{" and transposes  # as it follows a value directly
+            self.emit("_LINDEX" if indexes else _SYMBOLS[word], word)
             if word in _CLOSERS:
-                self.open.append((word, self.line))
+                self.open.append(("index{" if indexes else word, self.line))
                 if len(self.open) > MAX_NESTING:
                     raise MatlabError(f"nesting is over the limit of {MAX_NESTING}", self.line)
                 self.literal_rows()
@@ -200,7 +219,7 @@ class _Lexer:
         elif word == ",":
             self.emit("_COMMA", word)
         elif not self.in_table:
-            raise MatlabError("the `(` is not closed", self.open[-1][1])
+            raise MatlabError(f"the `{self.open[-1][0][-1]}` is not closed", self.open[-1][1])
         else:
             self.emit("_NEWROW", "end of row")
         self.line += word == "\n"

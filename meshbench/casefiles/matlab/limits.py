@@ -5,6 +5,9 @@ MAX_NESTING = 40
 MAX_TOKENS = 1_000_000  # a run of rows of literal numbers or names counts as one
 MAX_ARRAY_CELLS = 10_000_000
 MAX_TOTAL_CELLS = 100_000_000
+MAX_PASSES = 200_000  # of all loops together
+MAX_OPERATIONS = 2_000_000
+MAX_OTHER_CASES = 40
 
 
 class MatlabError(Exception):
@@ -22,3 +25,23 @@ def check_size(rows: float, columns: float) -> None:
             f"an array of {rows:.6g} by {columns:.6g} is over the limit of "
             f"{MAX_ARRAY_CELLS:,} numbers"
         )
+
+
+class Budget:
+    """What a file has used, together with the cases that it builds on."""
+
+    _LIMITS = (
+        ("numbers", MAX_TOTAL_CELLS),
+        ("operations", MAX_OPERATIONS),
+        ("passes of a loop", MAX_PASSES),
+        ("calls of other cases", MAX_OTHER_CASES),
+    )
+
+    def __init__(self) -> None:
+        self._left = dict(self._LIMITS)
+
+    def spend(self, amount: int, unit: str = "numbers") -> None:
+        self._left[unit] -= amount
+        if self._left[unit] < 0:
+            limit = dict(self._LIMITS)[unit]
+            raise MatlabError(f"the statements are over the limit of {limit:,} {unit}")

@@ -13,10 +13,12 @@ from meshbench.casefiles.matlab.limits import MatlabError
 _GRAMMAR = """
 start: (HEADER _SEP)? block (_END _SEP)?
 block: (_statement _SEP)*
-_statement: assignment | command | conditional | RETURN
+_statement: assignment | command | conditional | each | repeat | JUMP
 assignment: expression _ASSIGN expression
 command: expression
 conditional: _IF _guarded (_ELSEIF _guarded)* (_ELSE block)? _END
+each: _FOR (NAME _ASSIGN expression | _LPAR NAME _ASSIGN expression _RPAR) _SEP block _END
+repeat: _WHILE _guarded _END
 _guarded: expression _SEP block
 
 ?expression: both (OROR both)*
@@ -32,7 +34,8 @@ _guarded: expression _SEP block
 ?exponent: operand | (SIGN | NOT)+ operand -> prefixed
 ?operand: NUMBER | STRING | LAST | reference | matrix | cell | _LPAR expression _RPAR
 
-reference: NAME (_DOT NAME | arguments)*
+reference: NAME (_DOT NAME | arguments | contents)*
+contents: _LINDEX _argument (_COMMA _argument)* _RBRACE
 arguments: _LPAR (_argument (_COMMA _argument)*)? _RPAR
 _argument: expression | everything
 everything: _COLON
@@ -41,9 +44,9 @@ cell: _LBRACE _rows _RBRACE
 _rows: (row | ROWS)? (_NEWROW (row | ROWS)?)*
 row: expression (_COMMA expression)* _COMMA?
 
-%declare HEADER RETURN NUMBER STRING NAME LAST ROWS SIGN TIMES POWER COMPARE NOT TRANSPOSE
+%declare HEADER JUMP NUMBER STRING NAME LAST ROWS SIGN TIMES POWER COMPARE NOT TRANSPOSE
 %declare AND OR ANDAND OROR _SEP _IF _ELSEIF _ELSE _END _ASSIGN _COLON _DOT _COMMA _NEWROW
-%declare _LPAR _RPAR _LBRACKET _RBRACKET _LBRACE _RBRACE
+%declare _LPAR _RPAR _LBRACKET _RBRACKET _LBRACE _RBRACE _LINDEX _FOR _WHILE
 """
 
 
@@ -74,7 +77,7 @@ def parse(text: str) -> Tree:
         return _parser().parse(lexemes)
     except UnexpectedToken as error:
         if error.token.type == "$END":
-            raise MatlabError("the file ends inside an `if`", lexemes[-1].line) from None
+            raise MatlabError("the file ends inside an `if` or a loop", lexemes[-1].line) from None
         cause = f"unexpected `{error.token[:40]}`; this is not the MATLAB that case files use"
         raise MatlabError(cause, error.token.line) from None
 

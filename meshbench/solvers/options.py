@@ -1,0 +1,41 @@
+"""The built-in solvers, and which of a user's options each one gets."""
+
+from functools import cache
+
+from meshbench.errors import InputError
+from meshbench.settings import SolverOptions
+from meshbench.solvers import clarabel, external, ipopt
+
+BUILT_IN = {"ipopt": ipopt, "clarabel": clarabel}
+
+
+def check_solver(solver: str | None, options: SolverOptions) -> None:
+    """Refuse a solver that is missing, and options that the solvers in use would not take."""
+    if solver is not None and solver not in BUILT_IN:
+        external.find(solver)
+        return
+    in_use = ["ipopt"] if solver == "ipopt" else list(BUILT_IN)
+    for name, value in options.items():
+        if not any(options_for(each, {name: value}) for each in in_use):
+            raise InputError(
+                f"solver option {name}={value}: not an option of {' or '.join(in_use)}"
+            )
+    for each in in_use:
+        if (own := options_for(each, options)) and (cause := BUILT_IN[each].complaint(own)):
+            listed = ", ".join(f"{name}={value}" for name, value in own.items())
+            raise InputError(
+                f"solver option {listed}: refused by {each} ({' '.join(cause.split())})"
+            )
+
+
+def options_for(solver: str, options: SolverOptions) -> SolverOptions:
+    """`ipopt.tol` is for Ipopt alone; a bare `max_iter` is for each solver that has it."""
+    named = {name.removeprefix(f"{solver}."): value for name, value in options.items()}
+    if solver not in BUILT_IN:
+        return {name: value for name, value in named.items() if name.split(".")[0] not in BUILT_IN}
+    return {name: value for name, value in named.items() if _knows(solver, name)}
+
+
+@cache
+def _knows(solver: str, name: str) -> bool:
+    return "." not in name and BUILT_IN[solver].knows(name)
