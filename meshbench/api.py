@@ -64,14 +64,11 @@ def build_model(
 ) -> Any:
     """A format's Pyomo model, to inspect, or to change and hand to `solve`."""
     chosen = _formulation(format)
-    if chosen.build is None:
-        raise InputError(f"{chosen.name} is not one Pyomo model; use solve(case, format)")
     settings, network = (
         chosen.obeyed(Settings(limit, penalty, as_published)),
         load_case(case, dc_lines=dc_lines),
     )
-    with collector_paused():
-        model = chosen.build(network, settings)
+    model = chosen.pyomo_model(network, settings)
     model._built_as = (chosen, network, settings)
     return model
 

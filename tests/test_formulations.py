@@ -32,7 +32,7 @@ from meshbench.traits import GAPS, Kind
 ROWS = Format(("2b", "2c", "2d", "2h", "1o"), convex=True)
 FORMULATION = Formulation(
     "unrated", "cones without ratings", "nobody", Kind.RELAXATION, convex=True,
-    build=lambda network, settings: builder.build(network, ROWS, settings).model,
+    build=lambda network, settings: builder.build(network, ROWS, settings),
     read=builder.read, figures=(GAPS,),
 )
 """

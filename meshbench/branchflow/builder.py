@@ -1,8 +1,7 @@
 """The one builder of all branch flow formats, and the reader of their solutions."""
 
-import math
-from collections import defaultdict
 from dataclasses import replace
+from typing import Any
 
 import numpy as np
 
@@ -11,7 +10,6 @@ from meshbench.branchflow.formats import AMPACITY_EQUATIONS, BUS_EQUATIONS, Form
 from meshbench.branchflow.published import AsPublished
 from meshbench.modelling.readout import Readout
 from meshbench.modelling.skeleton import Skeleton
-from meshbench.modelling.views import QUARTER_TURN, BranchView
 from meshbench.network.data import Network
 from meshbench.network.point import OperatingPoint
 from meshbench.settings import Settings
@@ -24,46 +22,43 @@ def conventions_of(settings: Settings) -> Conventions:
 
 
 def build(network: Network, format: Format, settings: Settings) -> Skeleton:
-    """The format's model, complete, with the views that further rows would need."""
-    conventions = conventions_of(settings)
-    voltage = "V" if format.convex else "v"
-    skeleton = Skeleton(network, voltage, branch_view=conventions.branch_view)
+    conventions, branches = conventions_of(settings), network.branches
+    model = Skeleton(network, "V" if format.convex else "v", branch_view=conventions.branch_view)
+    conventions.restrict_losses(model.variables["po"], model.variables["qo"], branches, format)
 
-    unrated = [
-        label
-        for label in format.labels
-        if label not in BUS_EQUATIONS and label not in AMPACITY_EQUATIONS
+    limits = _limit_labels(format, settings.limit)
+    others = [
+        label for label in format.labels if label not in (*BUS_EQUATIONS, *AMPACITY_EQUATIONS)
     ]
-    rated = unrated + _limit_labels(format, settings.limit)
-    views: dict[str, list] = defaultdict(list)
-    views |= {label: skeleton.buses for label in format.labels if label in BUS_EQUATIONS}
-    for branch in skeleton.branches:
-        conventions.restrict_losses(branch, format)
-        for label in conventions.labels_for(
-            branch, rated if branch.rating < math.inf else unrated, format
-        ):
-            views[label].append(branch)
+    where: dict[str, Any] = {label: None for label in format.labels if label in BUS_EQUATIONS}
+    for labels, among in ((others, True), (limits, branches.rating < np.inf)):
+        for mask, own_labels in conventions.labels_by_class(branches, labels, format):
+            for label in own_labels if (mask := mask & among).any() else ():
+                where[label] = where.get(label, False) | mask
 
     # Without limits from the case, the angle rows hardly ever bind.
-    wide_angles = not any(map(has_angle_limit, skeleton.branches))
-    for label, chosen in views.items():
-        equation = format.own_equations.get(label) or conventions.equation(label)
-        unit = None if label in format.own_equations else conventions.unit(label)
-        lazy = label == "1c_cos" or (wide_angles and label in _ANGLE_EQUATIONS)
-        skeleton.add_equation(f"eq_{label}", equation, chosen, unit, lazy)
-
-    objective = skeleton.cost
+    wide_angles = not model.has_angle_limit.any()
+    for label, mask in where.items():
+        own = format.own_equations.get(label)
+        model.add_rows(
+            f"eq_{label}",
+            model.buses if label in BUS_EQUATIONS else model.branches,
+            own or conventions.equation(label),
+            mask,
+            np.nan if own else conventions.unit(label, branches, model.sizes),
+            lazy=label == "1c_cos" or (wide_angles and label in _ANGLE_EQUATIONS),
+            is_users=own is not None,
+        )
     if format.penalized:  # ξ is a price per Mvar
-        objective += settings.penalty * network.base_mva * conventions.penalty(skeleton.branches)
-    skeleton.minimise(objective)
-    if format.extend:
-        format.extend(skeleton.model)
-    return skeleton
+        price = settings.penalty * network.base_mva
+        model.add_cost(model.branches, lambda b: price * conventions.penalty(b))
+    model.extend = format.extend
+    return model
 
 
 def read(solved: Readout) -> OperatingPoint:
     conventions, branches = conventions_of(solved.settings), solved.network.branches
-    point, is_convex = solved.point(), hasattr(solved.model, "V")
+    point, is_convex = solved.point(), solved.has("V")
     squared = solved.values("V") if is_convex else point.vm**2
     p, q, po, qo = map(solved.values, ("p", "q", "po", "qo"))
     sending = conventions.squared_voltage_of_ell(squared[branches.from_bus], branches.tap)
@@ -81,10 +76,6 @@ def read(solved: Readout) -> OperatingPoint:
         gap_p=conventions.gap(po - branches.r * ell),
         gap_q=conventions.gap(qo - branches.x * ell),
     )
-
-
-def has_angle_limit(branch: BranchView) -> bool:
-    return branch.theta_bounds != (-QUARTER_TURN, QUARTER_TURN)
 
 
 def _limit_labels(format: Format, limit: str) -> list[str]:

@@ -1,13 +1,16 @@
 """What the paper leaves open, settled so that all exact formats are the AC power flow."""
 
 from collections.abc import Collection
+from typing import Any
 
 import numpy as np
 
+from meshbench.blueprint.model import Equation, Expression, Variables
 from meshbench.branchflow import equations
 from meshbench.branchflow.formats import BUS_EQUATIONS, Format, paper_equation
-from meshbench.modelling.views import BranchView, Equation, Expression, as_number, as_power
-from meshbench.network.sizes import NEGLIGIBLE
+from meshbench.modelling.views import BranchView
+from meshbench.network.data import Branches
+from meshbench.network.sizes import NEGLIGIBLE, Sizes
 
 _REACTIVE_TWIN = {"1m": "1n", "2g": "2h", "3j": "3k", "3j_receiving": "3k_receiving"}
 _ACTIVE_TWIN = {reactive: active for active, reactive in _REACTIVE_TWIN.items()}
@@ -21,44 +24,56 @@ class Conventions:
     def equation(self, label: str) -> Equation:
         return paper_equation(label)
 
-    def unit(self, label: str) -> Equation:
+    def unit(self, label: str, branches: Branches, sizes: Sizes) -> Any:
         """The size of a row, so that a small rating is held as closely as a large one."""
-        if label in BUS_EQUATIONS or label.startswith("mva"):
-            return as_power
+        if label in BUS_EQUATIONS:
+            return sizes.balance
         if label == "1o":
-            return lambda b: (
-                max(b.po_unit * abs(b.X), b.qo_unit * abs(b.R)) / max(abs(b.R), abs(b.X))
-            )
+            r, x = abs(branches.r), abs(branches.x)
+            return np.maximum(sizes.po * x, sizes.qo * r) / np.maximum(r, x)
         if label in LOSS_ROWS:
-            return (lambda b: b.po_unit) if label in _REACTIVE_TWIN else (lambda b: b.qo_unit)
-        return (lambda b: b.unit**2) if label.startswith("3") else as_number
+            return sizes.po if label in _REACTIVE_TWIN else sizes.qo
+        return sizes.flow if label.startswith("mva") else sizes.flow**2 if label[0] == "3" else 1.0
 
-    def labels_for(self, b: BranchView, labels: Collection[str], format: Format) -> Collection[str]:
-        """The rows of one branch.
+    def labels_by_class(
+        self, branches: Branches, labels: list[str], format: Format
+    ) -> list[tuple[np.ndarray, Collection[str]]]:
+        """Masks of branches, each with the rows that those have.
 
         Where R is 0, so is po, and a row in po says nothing: the rating would be lost, and with
         (1o) qo would be free. Its twin in qo takes its place. The same goes for an R so small that
         po is below a solver's tolerance, and there (1o) gives po. Likewise for X.
         """
-        is_lossless = format.approximates and b.R < 0
-        if not is_lossless and min(abs(b.R), abs(b.X)) > NEGLIGIBLE * max(abs(b.R), abs(b.X)):
-            return labels
-        if is_lossless and abs(b.X) <= NEGLIGIBLE * abs(b.R):  # then no loss can stand for ℓ
-            return [_IN_ELL.get(label, label) for label in labels if label not in LOSS_ROWS]
-        twin = _ACTIVE_TWIN if abs(b.R) > abs(b.X) and not is_lossless else _REACTIVE_TWIN
-        twins = dict.fromkeys(twin.get(label, label) for label in labels if label != "1o")
-        return [*twins, "1o"] if b.R and b.X and not is_lossless else twins
+        r, x, (no_po, no_qo) = abs(branches.r), abs(branches.x), self.lossless(branches, format)
+        in_qo, in_po = (no_po | (r <= NEGLIGIBLE * x)), (no_qo | (x <= NEGLIGIBLE * r))
 
-    def restrict_losses(self, b: BranchView, format: Format) -> None:
-        """A relaxed loss of a negative resistance has no floor, and would be power for free."""
-        is_lossless = format.approximates and b.R < 0
-        if not b.R or is_lossless:
-            b.po.fix(0.0)
-        if not b.X or (is_lossless and abs(b.X) <= NEGLIGIBLE * abs(b.R)):
-            b.qo.fix(0.0)
+        def twins(twin: dict[str, str]) -> list[str]:
+            return [twin.get(label, label) for label in labels if label != "1o"]
 
-    def penalty(self, branches: list[BranchView]) -> Expression:
-        return equations.eq_5a(branches)
+        return [
+            (~in_po & ~in_qo, labels),
+            (in_qo & ~in_po, twins(_REACTIVE_TWIN)),
+            (in_po & ~in_qo, twins(_ACTIVE_TWIN)),
+            (in_po & in_qo, [label for label in twins(_IN_ELL) if label not in LOSS_ROWS]),
+            ((in_po | in_qo) & ~no_po & ~no_qo, ["1o"]),
+        ]
+
+    def lossless(self, branches: Branches, format: Format) -> tuple[np.ndarray, np.ndarray]:
+        """Where po is 0, and where qo is.
+
+        The relaxed loss of a negative resistance has no floor, and would be power for free.
+        """
+        dropped = format.approximates & (branches.r < 0)
+        no_reactance = abs(branches.x) <= NEGLIGIBLE * abs(branches.r)
+        return (branches.r == 0) | dropped, (branches.x == 0) | (dropped & no_reactance)
+
+    def restrict_losses(
+        self, po: Variables, qo: Variables, branches: Branches, format: Format
+    ) -> None:
+        po.fixed, qo.fixed = self.lossless(branches, format)
+
+    def penalty(self, b: BranchView) -> Expression:
+        return equations.eq_5a(b)
 
     def squared_voltage_of_ell(self, squared: np.ndarray, tap: np.ndarray) -> np.ndarray:
         """`BranchView.Vs_pi` in numbers, from the squared voltages of the from buses."""

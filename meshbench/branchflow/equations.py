@@ -1,27 +1,27 @@
 """The paper's equations, one function each, under the paper's numbers.
 
 An equation takes a bus or a branch and gives a Pyomo relation, or None where it does not apply.
+A timed run calls it once, on a view that stands for all the elements that it treats alike.
 """
-
-import math
 
 from pyomo.environ import cos, sin
 
-from meshbench.modelling.views import BranchView, BusView, Expression, Relation, balance
+from meshbench.blueprint.model import Expression, Relation
+from meshbench.modelling.views import BranchView, BusView
 
 
 def eq_1h(n: BusView) -> Relation:
     """generation − G·V − Σ_out (p + G·Vs) + Σ_in (p − po − G·Vr) = demand"""
-    inflow = sum(n.pg) - sum(b.p for b in n.leaving) + sum(b.p - b.po for b in n.arriving)
-    shunts = [(n.G, n.V), *((b.G, b.Vs_pi) for b in n.leaving), *((b.G, b.Vr) for b in n.arriving)]
-    return balance(n, inflow - _drawn(shunts), n.demand_p)
+    out = sum(b.p + b.G * b.Vs_pi for b in n.leaving)
+    arrived = sum(b.p - b.po - b.G * b.Vr for b in n.arriving)
+    return sum(n.pg) - n.G * n.V - out + arrived == n.demand_p
 
 
 def eq_1i(n: BusView) -> Relation:
     """generation + B·V − Σ_out (q − B·Vs) + Σ_in (q − qo + B·Vr) = demand"""
-    inflow = sum(n.qg) - sum(b.q for b in n.leaving) + sum(b.q - b.qo for b in n.arriving)
-    shunts = [(n.B, n.V), *((b.B, b.Vs_pi) for b in n.leaving), *((b.B, b.Vr) for b in n.arriving)]
-    return balance(n, inflow + _drawn(shunts), n.demand_q)
+    out = sum(b.q - b.B * b.Vs_pi for b in n.leaving)
+    arrived = sum(b.q - b.qo + b.B * b.Vr for b in n.arriving)
+    return sum(n.qg) + n.B * n.V - out + arrived == n.demand_q
 
 
 def eq_1j(b: BranchView) -> Relation:
@@ -51,8 +51,7 @@ def eq_1n(b: BranchView) -> Relation:
 
 def eq_1o(b: BranchView) -> Relation:
     """po·X = qo·R"""
-    size = math.hypot(b.R, b.X)  # unscaled, the row of a short line is below any tolerance
-    return b.po * (b.X / size) == b.qo * (b.R / size)
+    return b.po * (b.X / b.Z) == b.qo * (b.R / b.Z)  # or a short line's is below any tolerance
 
 
 # With V as the variable, these three are linear as they stand.
@@ -133,31 +132,20 @@ def mva_receiving(b: BranchView) -> Relation:
 
 def eq_1c(b: BranchView) -> Relation:
     """θ within ±90° and the case's angle limits"""
-    lowest, highest = b.theta_bounds
-    return (lowest, b.theta, highest)
+    return (b.theta_min, b.theta, b.theta_max)
 
 
 def eq_1c_cos(b: BranchView) -> Relation:
     """Vs − R·p − X·q ≥ the least vs·vr·cos θ, whose sign (1j) and (1k) leave open"""
-    least = b.sending.v_min / b.tap * b.receiving.v_min * math.cos(max(map(abs, b.theta_bounds)))
+    least = b.sending.v_min / b.tap * b.receiving.v_min * cos(b.theta_widest)
     return b.Vs + (-b.R * b.p - b.X * b.q) >= least
 
 
 def eq_4a(b: BranchView) -> Relation:
     """θ² ≤ Vs·Vr·sin²θmax"""
-    widest = max(map(abs, b.theta_bounds))
-    return b.theta**2 <= math.sin(widest) ** 2 * (b.Vs * b.Vr)
+    return b.theta**2 <= sin(b.theta_widest) ** 2 * (b.Vs * b.Vr)
 
 
-def eq_5a(branches: list[BranchView]) -> Expression:
-    """The sum that ξ multiplies: Σ qo, each with the sign of its X"""
-    return sum(math.copysign(1, b.X) * b.qo for b in branches)
-
-
-def _drawn(shunts: list[tuple[float, Expression]]) -> Expression:
-    """Σ admittance·V, with one term for each distinct voltage."""
-    totals: dict[int, tuple[float, Expression]] = {}
-    for admittance, voltage in shunts:
-        if admittance:
-            totals[id(voltage)] = (totals.get(id(voltage), (0.0,))[0] + admittance, voltage)
-    return sum(admittance * voltage for admittance, voltage in totals.values())
+def eq_5a(b: BranchView) -> Expression:
+    """ξ multiplies the sum of qo, each with the sign of its X"""
+    return b.qo if b.X >= 0 else -b.qo

@@ -4,8 +4,8 @@ from collections.abc import Callable, Mapping
 from dataclasses import dataclass, field
 from typing import Any
 
+from meshbench.blueprint.model import Equation
 from meshbench.branchflow import equations
-from meshbench.modelling.views import Equation
 
 #            voltage drop   losses        ampacity
 EXACT = {

@@ -4,11 +4,11 @@ from collections.abc import Callable, Mapping
 from dataclasses import replace
 from typing import Any
 
+from meshbench.blueprint.model import Equation
 from meshbench.branchflow import builder
 from meshbench.branchflow.formats import FORMATS, Format
 from meshbench.errors import InputError
 from meshbench.modelling.formulation import Formulation
-from meshbench.modelling.views import Equation
 from meshbench.traits import GAPS, OWN, PENALIZED_GAPS, Kind
 
 SOURCE = "Yuan, Formulations and approximations of the branch flow model for mesh power networks"
@@ -22,7 +22,7 @@ def formulation(name: str, format: Format) -> Formulation:
         SOURCE,
         Kind.APPROXIMATION if format.convex else Kind.EXACT,
         format.convex,
-        build=lambda network, settings: builder.build(network, format, settings).model,
+        build=lambda network, settings: builder.build(network, format, settings),
         read=builder.read,
         figures=(PENALIZED_GAPS if format.penalized else GAPS,) * format.convex,
         groups=("all", family, number),

@@ -6,19 +6,21 @@ convention that is not part of a model, MVA limits in the reference row, is in
 """
 
 from collections.abc import Collection
+from typing import Any
 
 import numpy as np
 
+from meshbench.blueprint.model import Equation, Expression, Relation, Variables
 from meshbench.branchflow.conventions import LOSS_ROWS, Conventions
 from meshbench.branchflow.equations import receiving_ampacity, sending_ampacity
 from meshbench.branchflow.formats import Format
-from meshbench.modelling.views import BranchView, Equation, Expression, Relation
+from meshbench.modelling.views import BranchView
+from meshbench.network.data import Branches
+from meshbench.network.sizes import Sizes
 
 
 class _PublishedBranch(BranchView):
     """The current, the line charging and the rating all ignore the tap."""
-
-    __slots__ = ()
 
     @property
     def Vs_pi(self) -> Expression:
@@ -57,23 +59,28 @@ class AsPublished(Conventions):
     def equation(self, label: str) -> Equation:
         return _EQUATIONS.get(label) or super().equation(label)
 
-    def unit(self, label: str) -> Equation:
+    def unit(self, label: str, branches: Branches, sizes: Sizes) -> Any:
         """The rows as printed are not scaled branch by branch either."""
         if label == "1o":
-            return lambda b: 1.0
-        return (lambda b: b.power) if label[0] == "3" or label in LOSS_ROWS else super().unit(label)
+            return 1.0
+        return (
+            sizes.power
+            if label[0] == "3" or label in LOSS_ROWS
+            else super().unit(label, branches, sizes)
+        )
 
-    def labels_for(self, b: BranchView, labels: Collection[str], format: Format) -> Collection[str]:
-        return labels
+    def labels_by_class(
+        self, branches: Branches, labels: list[str], format: Format
+    ) -> list[tuple[np.ndarray, Collection[str]]]:
+        return [(np.ones(len(branches), dtype=bool), labels)]
 
-    def restrict_losses(self, b: BranchView, format: Format) -> None:
-        if b.R >= 0:
-            b.po.setlb(0.0)
-        if b.X >= 0:
-            b.qo.setlb(0.0)
+    def restrict_losses(
+        self, po: Variables, qo: Variables, branches: Branches, format: Format
+    ) -> None:
+        po.lower[branches.r >= 0] = qo.lower[branches.x >= 0] = 0.0
 
-    def penalty(self, branches: list[BranchView]) -> Expression:
-        return sum(b.qo for b in branches)
+    def penalty(self, b: BranchView) -> Expression:
+        return b.qo
 
     def squared_voltage_of_ell(self, squared: np.ndarray, tap: np.ndarray) -> np.ndarray:
         return squared

@@ -1,71 +1,70 @@
 """One step of `refined`: a convex model that agrees with the exact one at the present values."""
 
-import math
-
 import numpy as np
+from pyomo.environ import cos, sin
 
+from meshbench.blueprint.model import Expression, Relation
 from meshbench.branchflow.equations import eq_1c_cos
 from meshbench.modelling.skeleton import Skeleton
-from meshbench.modelling.views import BranchView, Expression, Relation, as_number
+from meshbench.modelling.views import BranchView
 
-_REPLACED = ("eq_2e", "eq_4a", "eq_1k_tangent", "eq_1m_tangent", "objective", "over", "under")
-
-
-def add_tangent_model(
-    skeleton: Skeleton, gap_weights: np.ndarray, pull: float, slack_weight: float | None
-) -> None:
-    """Turn a model of format 3 into the next step's, about the values that its variables hold."""
-    model, branches = skeleton.model, skeleton.branches
-    for name in _REPLACED:
-        model.del_component(name)
-    if model.component("eq_1c_cos") is None:
-        skeleton.add_equation("eq_1c_cos", eq_1c_cos, branches, as_number)
-    objective = skeleton.cost + sum(pull * (n.V - n.V.value) ** 2 for n in skeleton.buses)
-    weighted = zip(gap_weights.tolist(), branches, strict=True)
-    objective += sum(weight * _loss_above_tangent(b) for weight, b in weighted)
-
-    slacks: list[Expression] = [0.0] * len(branches)
-    if slack_weight:
-        zero, unbounded = np.zeros(len(branches)), np.full(len(branches), np.inf)
-        over, under = (
-            skeleton.add_variable(
-                name, model.branches, zero, zero, unbounded, unit=skeleton.sizes.power
-            )
-            for name in ("over", "under")
-        )
-        slacks = [more - less for more, less in zip(over, under, strict=True)]
-        objective += slack_weight * sum(over + under)
-    rows = {b.index: _tangent_of_1k(b, slack) for b, slack in zip(branches, slacks, strict=True)}
-    skeleton.add_rows("eq_1k_tangent", rows, 1.0)
-    negative = [b for b in branches if b.R < 0]
-    for b in negative:
-        b.po.unfix()
-    skeleton.add_equation("eq_1m_tangent", _tangent_of_1m, negative, lambda b: b.po_unit)
-    skeleton.minimise(objective)
+_LEAST_VOLTAGE = 1e-4  # squared
 
 
-def _present_voltages(b: BranchView) -> tuple[float, float]:
-    """Vs and Vr, kept away from zero."""
-    return max(b.sending.V.value / b.tap**2, 1e-4), max(b.receiving.V.value, 1e-4)
+class TangentModel:
+    """A model of format 3, turned into each step's. A name that ends in 0 is a present value."""
+
+    def __init__(self, model: Skeleton) -> None:
+        self.model, branches = model, model.branches
+        del model.rows["eq_2e"], model.rows["eq_4a"], model.costs[-1]  # the last is the penalty
+        model.add_rows("eq_1c_cos", branches, eq_1c_cos, lazy=True)
+        model.add_rows("eq_1k_tangent", branches, _tangent_of_1k)
+        is_negative = branches.data["R"] < 0
+        model.variables["po"].fixed &= ~is_negative
+        model.add_rows("eq_1m_tangent", branches, _tangent_of_1m, is_negative, model.sizes.po)
+        for name in ("over", "under"):
+            model.add_variables(name, branches, lower=0, unit=model.sizes.power)
+
+        # The relaxed loss is that along the impedance, without a negative resistance.
+        r, x = np.maximum(branches.data["R"], 0), branches.data["X"] * ~model.variables["qo"].fixed
+        size = np.hypot(r, x)
+        branches.data |= {
+            "size": size,
+            "along_p": r / (size + (size == 0)),
+            "along_q": x / (size + (size == 0)),
+        }
+        model.add_cost(branches, lambda b: b.gap_weight * _loss_above_tangent(b))
+        model.add_cost(branches, lambda b: b.slack_weight * (b.over + b.under))
+        model.add_cost(model.buses, lambda n: n.pull * (n.V - n.V0) ** 2)
+
+    def recentre(self, gap_weights: np.ndarray, pull: float, slack_weight: float | None) -> None:
+        """About the values that the variables hold."""
+        model, branches = self.model, self.model.network.branches
+        squared, theta, p, q = (model.variables[name].value for name in ("V", "theta", "p", "q"))
+        model.buses.data |= {"V0": squared, "pull": np.full(len(squared), pull)}
+        model.branches.data |= {
+            "Vs0": np.maximum(squared[branches.from_bus] / branches.tap**2, _LEAST_VOLTAGE),
+            "Vr0": np.maximum(squared[branches.to_bus], _LEAST_VOLTAGE),
+            "theta0": theta[branches.from_bus] - theta[branches.to_bus] - model.start.shift,
+            "p0": p,
+            "q0": q,
+            "gap_weight": gap_weights,
+            "slack_weight": np.full(len(p), slack_weight or 0.0),
+        }
+        for name in ("over", "under"):
+            model.variables[name].value[:], model.variables[name].fixed[:] = 0, not slack_weight
 
 
-def _tangent_of_1k(b: BranchView, slack: Expression) -> Relation:
+def _tangent_of_1k(b: BranchView) -> Relation:
     """√(Vs·Vr)·sin θ = X·p − R·q, to first order. The slack is a power."""
-    sending, receiving = _present_voltages(b)
-    theta = b.sending.theta.value - b.receiving.theta.value - b.shift
-    product = math.sqrt(sending * receiving)
-    half = product * math.sin(theta) / 2
-    tangent = (
-        half / sending * b.Vs
-        + half / receiving * b.Vr
-        + product * math.cos(theta) * (b.theta - theta)
-    )
-    return tangent == b.X * b.p - b.R * b.q + math.hypot(b.R, b.X) * slack
+    product = (b.Vs0 * b.Vr0) ** 0.5
+    tangent = product * sin(b.theta0) / 2 * (b.Vs / b.Vs0 + b.Vr / b.Vr0)
+    tangent += product * cos(b.theta0) * (b.theta - b.theta0)
+    return tangent == b.X * b.p - b.R * b.q + b.Z * (b.over - b.under)
 
 
 def _tangent_of_ell(b: BranchView) -> Expression:
-    sending = _present_voltages(b)[0]
-    p, q = b.p.value / sending, b.q.value / sending
+    p, q = b.p0 / b.Vs0, b.q0 / b.Vs0
     return 2 * p * b.p + 2 * q * b.q - (p * p + q * q) * b.Vs
 
 
@@ -76,8 +75,4 @@ def _tangent_of_1m(b: BranchView) -> Relation:
 
 def _loss_above_tangent(b: BranchView) -> Expression:
     """The relaxed loss less the tangent of the true one: at least the gap, as ℓ is convex."""
-    resistance = max(b.R, 0)
-    size = math.hypot(resistance, b.X)
-    if not size or (b.R < 0 and b.qo.fixed):
-        return 0
-    return resistance / size * b.po + b.X / size * b.qo - size * _tangent_of_ell(b)
+    return b.along_p * b.po + b.along_q * b.qo - b.size * _tangent_of_ell(b)

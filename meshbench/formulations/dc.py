@@ -2,40 +2,32 @@
 
 import math
 from dataclasses import replace
-from typing import Any
 
+from meshbench.blueprint.model import Relation
 from meshbench.modelling.formulation import Formulation
 from meshbench.modelling.readout import Readout
 from meshbench.modelling.skeleton import Skeleton
-from meshbench.modelling.views import (
-    BranchView,
-    BusView,
-    Relation,
-    angle_limit,
-    as_number,
-    as_power,
-    balance,
-)
+from meshbench.modelling.views import BranchView, BusView, angle_limit
 from meshbench.network.data import Network
 from meshbench.network.point import OperatingPoint
 from meshbench.settings import Settings
 from meshbench.traits import Kind
 
 
-def build(network: Network, settings: Settings) -> Any:
-    skeleton = Skeleton(network, None, flows=("p",))
-    skeleton.add_equation("balance_p", _balance, skeleton.buses, as_power)
-    skeleton.add_equation("flow", _flow, skeleton.branches, as_number)
-    skeleton.add_equation("rating", _rating, skeleton.branches, as_power)
-    skeleton.add_equation("angle_limit", angle_limit, skeleton.branches, as_number)
-    return skeleton.minimise(skeleton.cost)
+def build(network: Network, settings: Settings) -> Skeleton:
+    model = Skeleton(network, None, flows=("p",))
+    model.add_rows("balance_p", model.buses, _balance, unit=model.sizes.balance)
+    model.add_rows("flow", model.branches, _flow)
+    model.add_rows("rating", model.branches, _rating, unit=model.sizes.flow)
+    model.add_rows("angle_limit", model.branches, angle_limit)
+    return model
 
 
 def _balance(n: BusView) -> Relation:
     """Shunt conductance draws what it would at 1 p.u."""
-    shunts = n.G + sum(b.G / b.tap**2 for b in n.leaving) + sum(b.G for b in n.arriving)
-    supply = sum(n.pg) - sum(b.p for b in n.leaving) + sum(b.p for b in n.arriving)
-    return balance(n, supply, n.demand_p + shunts)
+    supply = 0 * n.theta + sum(n.pg) - n.G  # an expression even at a bare bus
+    out = sum(b.p + b.G / b.tap**2 for b in n.leaving)
+    return supply - out + sum(b.p - b.G for b in n.arriving) == n.demand_p
 
 
 def _flow(b: BranchView) -> Relation:

@@ -17,7 +17,7 @@ import numpy as np
 from meshbench.branchflow import builder
 from meshbench.branchflow.formats import FORMATS
 from meshbench.branchflow.formulations import PAPER, SOURCE
-from meshbench.branchflow.tangents import add_tangent_model
+from meshbench.branchflow.tangents import TangentModel
 from meshbench.modelling.formulation import Answer, Formulation
 from meshbench.modelling.skeleton import Skeleton
 from meshbench.network.data import Network
@@ -71,12 +71,12 @@ def run(network: Network, settings: Settings) -> Answer:
 
     def solve(model: Any) -> Answer:
         answer = PAPER[first].solve(model, network, settings, started)
-        answers.append(replace(answer, model=None, translation=None))  # the AC check alone judges
+        answers.append(replace(answer, translation=None))  # the AC check alone judges
         return answers[-1]
 
     with collector_paused():
         skeleton = builder.build(network, FORMATS[first], settings)
-        solve(skeleton.model)
+        solve(skeleton)
         best = _refine(skeleton, answers[0], solve, settings.limit) or answers[-1]
     return replace(
         best,
@@ -96,6 +96,7 @@ def _refine(skeleton: Skeleton, answer: Answer, solve: Any, limit: str) -> Answe
         np.full(len(network.branches), _FIRST_WEIGHT * price),
         _FIRST_WEIGHT * price * skeleton.sizes.power,
     )
+    steps = TangentModel(skeleton)
     best, best_rank = None, (math.inf, math.inf)
     last_cost = last_mismatch = math.inf
     for solves in range(1, _MOST_SOLVES + 1):
@@ -115,8 +116,8 @@ def _refine(skeleton: Skeleton, answer: Answer, solve: Any, limit: str) -> Answe
         else:
             break
         if solves < _MOST_SOLVES:
-            add_tangent_model(skeleton, weights.gap, weights.pull, weights.slack)
-            answer = solve(skeleton.model)
+            steps.recentre(weights.gap, weights.pull, weights.slack)
+            answer = solve(skeleton)
     return best
 
 

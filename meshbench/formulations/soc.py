@@ -6,16 +6,18 @@ remains of them is w = vs·vr·exp(jθ), which (1k) and (1l) make linear in the 
 
 import math
 from dataclasses import replace
-from typing import Any
 
 import numpy as np
+from pyomo.environ import cos, sin
 
+from meshbench.blueprint.model import Expression, Group, Relation, View
 from meshbench.branchflow import builder
 from meshbench.branchflow.formats import Format
 from meshbench.modelling.formulation import Formulation
 from meshbench.modelling.readout import Readout
+from meshbench.modelling.skeleton import Skeleton
 from meshbench.modelling.start import fit_angles, starting_point
-from meshbench.modelling.views import BranchView, Expression, Relation
+from meshbench.modelling.views import BranchView
 from meshbench.network.data import Network
 from meshbench.network.point import OperatingPoint
 from meshbench.settings import Settings
@@ -24,43 +26,48 @@ from meshbench.traits import GAPS, Kind
 _RELAXED = Format(("2b", "2c", "2d", "2h", "1o", "3k"), convex=True, is_relaxation=True)
 
 
-def build(network: Network, settings: Settings) -> Any:
-    skeleton = builder.build(network, _RELAXED, settings)
-    skeleton.add_rows("parallel", _parallel_rows(skeleton.branches, skeleton.sizes.power), 1.0)
-    cuts = {
-        (b.index, number): cut
-        for b in skeleton.branches
-        if builder.has_angle_limit(b)
-        for number, cut in enumerate(_angle_cuts(b))
-    }
-    skeleton.add_rows("angle_cuts", cuts, 1.0)
-    return skeleton.model
+def build(network: Network, settings: Settings) -> Skeleton:
+    model = builder.build(network, _RELAXED, settings)
+    model.add_rows("parallel", _parallel_pairs(model), _same_product)
+    model.add_rows("angle_cuts", model.branches, _angle_cuts, model.has_angle_limit)
+    return model
 
 
 def _rotated(b: BranchView, angle: float) -> tuple[Expression, Expression]:
     """The real and imaginary parts of w·exp(j·angle)."""
     real, imaginary = b.Vs - b.R * b.p - b.X * b.q, b.X * b.p - b.R * b.q
-    cos, sin = math.cos(angle), math.sin(angle)
-    return cos * real - sin * imaginary, sin * real + cos * imaginary
+    return cos(angle) * real - sin(angle) * imaginary, sin(angle) * real + cos(angle) * imaginary
 
 
-def _parallel_rows(branches: list[BranchView], power: float) -> dict[tuple[int, int], Relation]:
+def _parallel_pairs(model: Skeleton) -> Group:
+    """Each branch that joins the same buses as an earlier one, with the first of those."""
+    branches, impedance = model.network.branches, model.branches.data["Z"]
+    start, end = branches.from_bus, branches.to_bus
+    pair = np.minimum(start, end) * len(model.buses) + np.maximum(start, end)
+    _, firsts, inverse = np.unique(pair, return_index=True, return_inverse=True)
+    later = np.flatnonzero((firsts[inverse] != np.arange(len(pair))) & (start != end))
+    first = firsts[inverse[later]]
+    data = {
+        "direction": np.where(start[later] == start[first], 1.0, -1.0),
+        # Short lines would give tiny rows.
+        "size": np.sqrt(np.maximum(impedance[later], impedance[first]) * model.sizes.power),
+    }
+    links = {"later": (model.branches, later), "first": (model.branches, first)}
+    return Group((branches.row[later] + 1).tolist(), data=data, links=links)
+
+
+def _same_product(pair: View) -> dict[int, Relation]:
     """Branches between the same buses see the same product of the two bus voltages."""
-    first: dict[frozenset[int], tuple[Expression, Expression, float]] = {}
-    rows = {}
-    for b in branches:
-        real, imaginary = _rotated(b, b.shift)
-        direction = 1 if b.sending.index < b.receiving.index else -1
-        product = b.tap * real, direction * b.tap * imaginary, math.hypot(b.R, b.X) * power
-        other = first.setdefault(frozenset((b.sending.index, b.receiving.index)), product)
-        if other is not product and b.sending is not b.receiving:
-            size = math.sqrt(max(product[2], other[2]))  # short lines would give tiny rows
-            rows[b.index, 0] = (product[0] - other[0]) / size == 0
-            rows[b.index, 1] = (product[1] - other[1]) / size == 0
-    return rows
+    later, first = (
+        [b.tap * part for part in _rotated(b, b.shift)] for b in (pair.later, pair.first)
+    )
+    return {
+        0: (later[0] - first[0]) / pair.size == 0,
+        1: (pair.direction * later[1] - first[1]) / pair.size == 0,
+    }
 
 
-def _angle_cuts(b: BranchView) -> list[Relation]:
+def _angle_cuts(b: BranchView) -> dict[int, Relation]:
     """The wedge that the angle limits leave w, and the two lifted cuts across its tip."""
     lowest, highest = b.theta_bounds
     cuts = [_rotated(b, -lowest)[1] >= 0, _rotated(b, -highest)[1] <= 0]
@@ -68,9 +75,9 @@ def _angle_cuts(b: BranchView) -> list[Relation]:
     receiving = b.receiving.v_min, b.receiving.v_max
     sum_s, sum_r = sum(sending), sum(receiving)
     if sum_s + sum_r == math.inf:
-        return cuts
+        return dict(enumerate(cuts))
     along = _rotated(b, -(lowest + highest) / 2)[0]
-    narrowness = math.cos((highest - lowest) / 2)
+    narrowness = cos((highest - lowest) / 2)
     for near, far in ((0, 1), (1, 0)):
         corner, opposite = sending[near] * receiving[near], sending[far] * receiving[far]
         floor = (
@@ -79,7 +86,7 @@ def _angle_cuts(b: BranchView) -> list[Relation]:
             + corner * (opposite - corner)
         )
         cuts.append(along >= narrowness / (sum_s * sum_r) * floor)
-    return cuts
+    return dict(enumerate(cuts))
 
 
 def read(solved: Readout) -> OperatingPoint:

@@ -10,8 +10,8 @@ from pyomo.common.modeling import unique_component_name
 
 from meshbench.errors import InputError, brief_list
 from meshbench.modelling.formulation import Formulation
+from meshbench.modelling.generation import dc_line_loss
 from meshbench.modelling.readout import Readout
-from meshbench.modelling.views import dc_line_rows
 from meshbench.network.data import Network
 from meshbench.network.point import OperatingPoint
 from meshbench.settings import Settings
@@ -49,7 +49,7 @@ def define_format(
         model = build(network, settings.limit)
         if fault := _fault(model, network, is_exact=kind == Kind.EXACT):
             raise MalformedModel(f"{place}format {name}: {fault}")
-        if rows := dc_line_rows(network, model.pg):
+        if rows := _dc_line_rows(network, model.pg):
             own_name = unique_component_name(model, "dc_line_loss")
             model.add_component(own_name, pyo.Constraint(list(rows), rule=rows))
         return model
@@ -65,6 +65,15 @@ def define_format(
         groups=("all",),
         family=OWN,
     )
+
+
+def _dc_line_rows(network: Network, pg: Any) -> dict[int, Any]:
+    lines, rows = network.dc_lines, (network.generators.row + 1).tolist()
+    data = (lines.row, lines.from_end, lines.to_end, lines.fixed_loss, lines.loss_share)
+    return {
+        row + 1: dc_line_loss(pg[rows[start]], pg[rows[end]], fixed, share)
+        for row, start, end, fixed, share in zip(*(column.tolist() for column in data), strict=True)
+    }
 
 
 def _indices(network: Network) -> dict[str, tuple[str, list[int]]]:
@@ -98,9 +107,9 @@ class _ByIndex(Readout):
 
     def values(self, name: str) -> np.ndarray:
         index, keys = _indices(self.network)[name]
-        if not hasattr(self.model, name):
+        if not self.has(name):
             return np.full(len(keys), np.nan)
-        component = getattr(self.model, name)
+        component = getattr(self.built, name)
         values = [pyo.value(component[key], exception=False) for key in keys]
         if unset := [key for key, value in zip(keys, values, strict=True) if value is None]:
             raise MalformedModel(
@@ -113,7 +122,7 @@ class _ByIndex(Readout):
 def _read(solved: Readout) -> OperatingPoint:
     point = _ByIndex(**vars(solved)).point()
     # Pyomo may turn a row round. Its dual is the price only if its bound is the demand.
-    buses, rows = solved.network.buses, getattr(solved.model, "balance_p", {})
+    buses, rows = solved.network.buses, getattr(solved.built, "balance_p", {})
     bounds = [getattr(rows[n], "ub", None) if n in rows else None for n in buses.id.tolist()]
     stated = np.array(bounds, dtype=float)
     if (abs(stated - buses.demand_p) > 1e-9 * abs(buses.demand_p)).any():

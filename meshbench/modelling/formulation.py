@@ -6,12 +6,15 @@ from dataclasses import dataclass, replace
 from time import perf_counter
 from typing import Any
 
+from meshbench.blueprint.by_equation import BuiltByEquation, build_by_equation
+from meshbench.blueprint.by_row import build_by_row
+from meshbench.blueprint.model import Blueprint
 from meshbench.errors import InputError
 from meshbench.modelling.readout import Readout
 from meshbench.network.data import Network
 from meshbench.network.point import OperatingPoint
 from meshbench.settings import Settings, Status
-from meshbench.solvers.driver import Outcome, collector_paused, solve_model
+from meshbench.solvers.driver import Outcome, collector_paused, solve_model, solve_translation
 from meshbench.traits import Kind
 
 
@@ -21,18 +24,19 @@ class Answer(Outcome):
 
     point: OperatingPoint | None = None
     total_s: float = 0.0
+    by_row: bool = False  # whether the model was built in the slower way
 
 
 @dataclass(frozen=True)
 class Formulation:
-    """It runs as one Pyomo model, by `build` and `read`, or else as a `procedure`."""
+    """It runs as one model, by `build` and `read`, or else as a `procedure`."""
 
     name: str
     summary: str
     source: str  # what to cite
     kind: Kind
     convex: bool  # it needs convex solves only, so it runs on Clarabel
-    build: Callable[[Network, Settings], Any] | None = None
+    build: Callable[[Network, Settings], Any] | None = None  # a `Blueprint`, or a Pyomo model
     read: Callable[[Readout], OperatingPoint] = Readout.point
     procedure: Callable[[Network, Settings], Answer] | None = None
     figures: tuple[str, ...] = ()
@@ -67,6 +71,13 @@ class Formulation:
         """If so, a run counts as solved only if it passes the AC check."""
         return self.kind in (Kind.EXACT, Kind.REFERENCE) and not self.obeyed(settings).as_published
 
+    def pyomo_model(self, network: Network, settings: Settings) -> Any:
+        if self.build is None:
+            raise InputError(f"{self.name} is not one Pyomo model; use solve(case, format)")
+        with collector_paused():
+            model = self.build(network, settings)
+            return build_by_row(model) if isinstance(model, Blueprint) else model
+
     def run(self, network: Network, settings: Settings) -> Answer:
         if self.procedure:
             return self.procedure(network, settings)
@@ -79,10 +90,17 @@ class Formulation:
         # `--solver clarabel` is a choice for the convex formats; it could not solve the others.
         usual = "clarabel" if self.convex else "ipopt"
         solver = usual if settings.solver in (None, "clarabel") else settings.solver
-        outcome = solve_model(model, solver, settings.solver_options)
-        readout = Readout(model, network, settings, outcome.duals, outcome.sense)
+        if isinstance(model, Blueprint):
+            model = build_by_equation(model) or build_by_row(model)
+        if by_row := not isinstance(model, BuiltByEquation):
+            outcome = solve_model(model, solver, settings.solver_options)
+        else:
+            outcome = solve_translation(model.translation, solver, settings.solver_options)
+            if outcome.x is not None:
+                model.load(outcome.x)
+        readout = Readout(model, network, settings, outcome)
         point = self.read(readout) if outcome.status == Status.SOLVED else None
-        return Answer(**vars(outcome), point=point, total_s=perf_counter() - started)
+        return Answer(**vars(outcome), point=point, total_s=perf_counter() - started, by_row=by_row)
 
     def __deepcopy__(self, memo: dict[int, object]) -> "Formulation":
         return self  # immutable, so clones of a Pyomo model share it

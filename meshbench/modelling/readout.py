@@ -1,40 +1,50 @@
-"""Read the operating point out of a solved model."""
+"""Read the operating point out of a solved model, however it was built."""
 
-from collections.abc import Mapping
 from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
 
+from meshbench.blueprint.by_equation import BuiltByEquation
 from meshbench.network.data import Network
 from meshbench.network.point import OperatingPoint
 from meshbench.settings import Settings
+from meshbench.solvers.driver import Outcome
 
 
 @dataclass(frozen=True)
 class Readout:
-    model: Any
+    built: Any  # an ordinary Pyomo model, or a `BuiltByEquation`
     network: Network
     settings: Settings
-    duals: Mapping[int, float]  # by `id` of the constraint
-    sense: int  # -1 if the model maximises the negative of a cost
+    outcome: Outcome
+
+    def has(self, name: str) -> bool:
+        if isinstance(self.built, BuiltByEquation):
+            return name in self.built.blueprint.variables
+        return hasattr(self.built, name)
 
     def values(self, name: str) -> np.ndarray:
-        return np.array([entry.value for entry in self.model.component(name).values()], dtype=float)
+        if isinstance(self.built, BuiltByEquation):
+            return self.built.blueprint.variables[name].value
+        return np.array([entry.value for entry in self.built.component(name).values()], dtype=float)
 
     def prices(self, balance: str = "balance_p") -> np.ndarray:
-        rows = dict(getattr(self.model, balance, {}).items())
-        duals = [
-            self.duals.get(id(rows.get(bus)), np.nan) for bus in self.network.buses.id.tolist()
-        ]
-        return self.sense * np.array(duals) / self.network.base_mva
+        outcome, buses = self.outcome, self.network.buses
+        if not isinstance(self.built, BuiltByEquation):
+            rows = dict(getattr(self.built, balance, {}).items())
+            duals = [outcome.duals.get(id(rows.get(bus)), np.nan) for bus in buses.id.tolist()]
+            return outcome.sense * np.array(duals) / self.network.base_mva
+        if balance not in self.built.elements or outcome.row_duals is None:
+            return np.full(len(buses), np.nan)
+        return self.built.by_element(balance, outcome.row_duals) / self.network.base_mva
 
     def point(self) -> OperatingPoint:
         """Without voltages, a model stands for 1 p.u.; without `qg`, for no reactive power."""
-        buses, pg, reactive = self.network.buses, self.values("pg"), hasattr(self.model, "qg")
+        buses, pg, reactive = self.network.buses, self.values("pg"), self.has("qg")
         flat = np.clip(1.0, buses.v_min, buses.v_max)
         return OperatingPoint(
-            vm=self.values("v") if hasattr(self.model, "v") else flat,
+            vm=self.values("v") if self.has("v") else flat,
             va=self.values("theta"),
             pg=pg,
             qg=self.values("qg")

@@ -1,21 +1,12 @@
 """A branch or a bus as an equation sees it: its data and variables, in the paper's terms."""
 
 import math
-from collections.abc import Callable
-from dataclasses import dataclass, field
-from typing import Any
+from functools import cached_property
 
-from meshbench.network.data import Network
-
-Expression = Any  # a Pyomo variable or expression
-Relation = Any
-Equation = Callable[[Any], Relation]  # of a bus or a branch; None where it does not apply
-
-QUARTER_TURN = math.pi / 2
+from meshbench.blueprint.model import Expression, Relation, View
 
 
-@dataclass(slots=True)
-class BusView:
+class BusView(View):
     index: int  # the bus number
     G: float
     B: float
@@ -23,51 +14,35 @@ class BusView:
     demand_q: float
     v_min: float
     v_max: float
-    unit: float  # the size of its powers
     theta: Expression
-    v: Expression  # the voltage's magnitude; None in convex formats
-    V: Expression  # its square
-    pg: list[Expression] = field(default_factory=list)
-    qg: list[Expression] = field(default_factory=list)
-    leaving: list["BranchView"] = field(default_factory=list)
-    arriving: list["BranchView"] = field(default_factory=list)
+    v: Expression = None  # the voltage's magnitude; None in convex formats
+    leaving: list["BranchView"]
+    arriving: list["BranchView"]
+    generators: list[View]
+
+    @cached_property
+    def V(self) -> Expression:
+        """The squared voltage, unless that is a variable itself."""
+        return None if self.v is None else self.v**2
+
+    @property
+    def pg(self) -> list[Expression]:
+        return [generator.pg for generator in self.generators]
+
+    @property
+    def qg(self) -> list[Expression]:
+        return [generator.qg for generator in self.generators]
 
 
-class BranchView:
+class BranchView(View):
     """The sending end lies behind the branch's ideal transformer."""
-
-    __slots__ = (
-        "B",
-        "G",
-        "R",
-        "Vr",
-        "Vs",
-        "X",
-        "_ell",
-        "angle_max",
-        "angle_min",
-        "index",
-        "p",
-        "po",
-        "po_unit",
-        "power",
-        "q",
-        "qo",
-        "qo_unit",
-        "rating",
-        "receiving",
-        "sending",
-        "shift",
-        "tap",
-        "theta",
-        "unit",
-    )  # fmt: skip
 
     index: int  # the row of the branch table, counted from 1
     sending: BusView
     receiving: BusView
     R: float
     X: float
+    Z: float  # the magnitude of R + jX
     G: float  # at each end
     B: float
     tap: float
@@ -75,25 +50,19 @@ class BranchView:
     rating: float
     angle_min: float
     angle_max: float
-    unit: float  # the size of its flows
-    power: float  # the grid's unit
-    po_unit: float
-    qo_unit: float
+    theta_min: float  # those limits less the shift, and within ±90°
+    theta_max: float
+    theta_widest: float
     p: Expression  # into the series impedance
     q: Expression
     po: Expression  # lost in the series impedance
     qo: Expression
 
-    def connect(self, sending: BusView, receiving: BusView) -> None:
-        self.sending, self.receiving = sending, receiving
-        sending.leaving.append(self)
-        receiving.arriving.append(self)
-        self.Vs = sending.V if self.tap == 1 or sending.V is None else sending.V / self.tap**2
-        self.Vr = receiving.V
-        self.theta = sending.theta - receiving.theta - self.shift
-        self._ell = None
+    @cached_property
+    def theta(self) -> Expression:
+        return self.sending.theta - self.receiving.theta - self.shift
 
-    @property
+    @cached_property
     def vs(self) -> Expression:
         return self.sending.v / self.tap
 
@@ -101,17 +70,23 @@ class BranchView:
     def vr(self) -> Expression:
         return self.receiving.v
 
+    @cached_property
+    def Vs(self) -> Expression:
+        return self.sending.V / self.tap**2 if self.sending.v is None else self.vs**2
+
+    @property
+    def Vr(self) -> Expression:
+        return self.receiving.V
+
     @property
     def Vs_pi(self) -> Expression:
         """The squared voltage that drives the current and the sending shunt of the Π-section."""
         return self.Vs
 
-    @property
+    @cached_property
     def ell(self) -> Expression:
         """ℓ, the squared current in the series impedance."""
-        if self._ell is None:
-            self._ell = (self.p**2 + self.q**2) / self.Vs_pi
-        return self._ell
+        return (self.p**2 + self.q**2) / self.Vs_pi
 
     @property
     def sending_rating(self) -> float:
@@ -120,10 +95,7 @@ class BranchView:
 
     @property
     def theta_bounds(self) -> tuple[float, float]:
-        return (
-            max(self.angle_min - self.shift, -QUARTER_TURN),
-            min(self.angle_max - self.shift, QUARTER_TURN),
-        )
+        return self.theta_min, self.theta_max
 
     def sending_power(self) -> tuple[Expression, Expression]:
         """What enters the branch at the sending terminal."""
@@ -134,12 +106,6 @@ class BranchView:
         return _plus(self.p - self.po, -self.G, self.Vr), _plus(self.q - self.qo, self.B, self.Vr)
 
 
-def balance(n: BusView, supply: Expression, demand: float) -> Relation:
-    """With demand on the right, the row's dual is the bus's price."""
-    # A bus with nothing attached would give Pyomo a bare True or False.
-    return (0 * n.theta if isinstance(supply, int) else supply) == demand
-
-
 def angle_limit(b: BranchView) -> Relation:
     """The case's own limit, without the paper's ±90°."""
     if b.angle_min == -math.inf and b.angle_max == math.inf:
@@ -147,25 +113,5 @@ def angle_limit(b: BranchView) -> Relation:
     return (b.angle_min - b.shift, b.theta, b.angle_max - b.shift)
 
 
-def as_power(element: BusView | BranchView) -> float:
-    """The unit of a row that balances or limits a power."""
-    return element.unit
-
-
-def as_number(element: Any) -> float:
-    """The unit of a row in voltages or angles."""
-    return 1.0
-
-
 def _plus(power: Expression, admittance: float, squared_voltage: Expression) -> Expression:
     return power + admittance * squared_voltage if admittance else power
-
-
-def dc_line_rows(network: Network, pg: Any) -> dict[int, Relation]:
-    """PT = PF − (LOSS0 + LOSS1·PF), by row of `dcline`. `pg` is indexed by generator row."""
-    lines, rows = network.dc_lines, (network.generators.row + 1).tolist()
-    data = (lines.row, lines.from_end, lines.to_end, lines.fixed_loss, lines.loss_share)
-    return {
-        row + 1: pg[rows[end]] + (1 - share) * pg[rows[start]] == -fixed
-        for row, start, end, fixed, share in zip(*(column.tolist() for column in data), strict=True)
-    }

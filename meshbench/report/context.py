@@ -56,6 +56,11 @@ def timing_notes(results: Results) -> list[str]:
     repetitions = int(runs.groupby(["case", "label"]).size().max())
     sample = f"the median of {repetitions} runs" if repetitions > 1 else "from a single run"
     notes = [f"Each time covers building and solving the model, and is {sample}."]
+    if slower := runs.label[runs.by_row == 1].unique().tolist():
+        notes.append(
+            f"{brief_list(slower)}: built row by row, which takes longer than the built-in "
+            "formats' way; compare solver times."
+        )
     if runs.sharing.max() > 1:
         notes.append(f"Up to {runs.sharing.max():.0f} runs shared a machine, which can slow them.")
     cpus = [cpu for cpu in runs.cpu.unique() if cpu]

@@ -2,8 +2,6 @@
 
 import math
 
-import pyomo.environ as pyo
-
 from meshbench.modelling.formulation import Answer
 from meshbench.network.data import Network
 from meshbench.solvers.driver import has_conic_rows
@@ -15,8 +13,9 @@ def why_no_bound(network: Network, answer: Answer, cost: float) -> str | None:
         return "a cost is not convex"
     if not has_conic_rows(answer):
         return "the model is not known to be convex"
-    objective = next(answer.model.component_data_objects(pyo.Objective, active=True))
-    if not math.isclose(objective.sense * pyo.value(objective), cost, rel_tol=1e-6, abs_tol=1e-6):
+    assert answer.translation and answer.x is not None
+    objective = answer.translation.problem.evaluate(answer.x)[0][-1]
+    if not math.isclose(objective, cost, rel_tol=1e-6, abs_tol=1e-6):
         return "the objective is not the generation cost"
     return None
 

@@ -15,7 +15,7 @@ from meshbench.solvers.options import check_solver
 from meshbench.traits import Kind
 from meshbench.verify.check import capacity_shortfall, check
 
-_PASSED_ON = ("solver", "solve_s", "total_s", "iterations", "retries")
+_PASSED_ON = ("solver", "solve_s", "total_s", "iterations", "retries", "by_row")
 
 
 def check_runnable(formats: Sequence[Formulation], settings: Settings) -> None:

@@ -39,6 +39,7 @@ class Solution:
     total_s: float = math.nan
     iterations: int | None = None
     retries: int = 0
+    by_row: bool = False
     variables: int | None = None
     constraints: int | None = None
     objective: float = math.nan

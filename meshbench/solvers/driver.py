@@ -17,7 +17,8 @@ from meshbench.solvers.attempt import Attempt
 from meshbench.solvers.cones import NotConic, conic_form
 from meshbench.solvers.options import BUILT_IN, options_for
 from meshbench.solvers.problem import Problem
-from meshbench.solvers.translate import Translation, Untranslatable, translate
+from meshbench.solvers.translate import Untranslatable, translate
+from meshbench.solvers.translation import Translation
 
 RESIDUAL_TOLERANCE = 1e-6
 
@@ -32,8 +33,11 @@ class Outcome:
     iterations: int | None = None
     retries: int = 0
     solve_s: float = 0.0
-    model: Any = None
     translation: Translation | None = None
+    x: np.ndarray | None = None  # in the translation's units
+    row_duals: np.ndarray | None = None  # of the minimisation, in the model's own terms
+    # Of an ordinary Pyomo model only:
+    model: Any = None
     duals: dict[int, float] = field(default_factory=dict)  # by `id` of the constraint
     sense: int = 1  # -1 if the model maximises
 
@@ -76,17 +80,13 @@ def _interruptible() -> Iterator[None]:
 
 
 def solve_model(model: Any, solver: str, options: SolverOptions) -> Outcome:
-    """Solve a model and leave its variables at the solution.
-
-    A model that Clarabel cannot take or finish goes to Ipopt, with a note. Components named in
-    the model's `lazy_constraints` are left out for as long as the solution satisfies them.
-    """
-    outcome = Outcome(solver, model=model)
+    """Solve an ordinary Pyomo model, and leave its variables at the solution."""
     try:
-        outcome.translation = translation = translate(model)
+        translation = translate(model)
     except Untranslatable as refusal:
         if solver in BUILT_IN or not solver.startswith(refusal.solvers):
             raise
+        outcome = Outcome(solver, model=model)
         attempt = external.solve_as_it_is(model, solver, options_for(solver, options), refusal)
         outcome.status, outcome.solve_s = attempt.status, attempt.solve_s
         outcome.notes += filter(None, [attempt.message])
@@ -97,7 +97,15 @@ def solve_model(model: Any, solver: str, options: SolverOptions) -> Outcome:
             f"the variable {name} is an integer, and the built-in solvers take continuous "
             "variables only; choose a solver such as highs or gurobi"
         )
-    obstacle = None
+    outcome = solve_translation(translation, solver, options)
+    if outcome.x is not None and outcome.row_duals is not None:
+        outcome.duals = translation.load(model, outcome.x, outcome.row_duals)
+    return replace(outcome, model=model, sense=translation.sense)
+
+
+def solve_translation(translation: Translation, solver: str, options: SolverOptions) -> Outcome:
+    """A problem that Clarabel cannot take or finish goes to Ipopt, with a note."""
+    outcome, obstacle = Outcome(solver, translation=translation), None
     try:
         attempt, duals = _solve_translated(translation, options, outcome)
         if solver == "clarabel" and not _is_final(attempt, solver):
@@ -112,20 +120,20 @@ def solve_model(model: Any, solver: str, options: SolverOptions) -> Outcome:
     outcome.status = attempt.status
     outcome.notes += filter(None, [attempt.message])
     if attempt.status == Status.SOLVED:
-        outcome.duals = translation.load(model, attempt.x, duals)
-        outcome.sense = translation.sense
+        outcome.x, outcome.row_duals = attempt.x, duals / translation.row_units
     return outcome
 
 
 def measure(outcome: Outcome) -> tuple[int | None, int | None, float]:
     """A solved model's variables, its constraints, and the largest residual of any of them."""
+    if translation := outcome.translation:
+        problem = translation.problem
+        residual = 0.0 if outcome.x is None else problem.residual(outcome.x)
+        return len(problem.start), problem.row_count, residual
     if (model := outcome.model) is None:
         return None, None, 0.0
-    if (translation := outcome.translation) is None:  # another solver took the model as it is
-        residual = external.residual(model) if outcome.status == Status.SOLVED else 0.0
-        return model.nvariables(), model.nconstraints(), residual
-    problem = translation.problem
-    return len(problem.start), problem.row_count, problem.residual(translation.point())
+    residual = external.residual(model) if outcome.status == Status.SOLVED else 0.0
+    return model.nvariables(), model.nconstraints(), residual
 
 
 def has_conic_rows(outcome: Outcome) -> bool:

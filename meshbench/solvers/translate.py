@@ -1,8 +1,4 @@
-"""Translate a Pyomo model into a `Problem`.
-
-This walks the expressions once, by direct recursion. Pyomo's own visitors and its NL writer cost
-more than a solve.
-"""
+"""Translate an ordinary Pyomo model into a `Problem`, row by row."""
 
 from dataclasses import dataclass
 from math import isnan
@@ -17,11 +13,17 @@ from pyomo.gdp import Disjunct
 from scipy.sparse import csr_array
 
 from meshbench.errors import InputError
-from meshbench.solvers.problem import ARGUMENT, FUNCTIONS, SQUARE, Problem, Shape, Terms
+from meshbench.solvers.problem import ARGUMENT, Problem, Shape, Terms
+from meshbench.solvers.shapes import (
+    NONLINEAR,
+    NUMBERS,
+    ShapeWalker,
+    UnknownFunction,
+    is_affine,
+    is_constant,
+)
+from meshbench.solvers.translation import Translation
 
-_NUMBERS = (float, int)
-_AFFINE = frozenset({VarData, nodes.MonomialTermExpression, nodes.LinearExpression, *_NUMBERS})
-_NONLINEAR = frozenset({nodes.PowExpression, nodes.ProductExpression, nodes.DivisionExpression})
 _SUMS = (nodes.LinearExpression, nodes.SumExpression)
 
 
@@ -42,25 +44,16 @@ class Untranslatable(InputError):
 
 
 @dataclass(frozen=True)
-class Translation:
-    problem: Problem  # in the units below
+class PyomoTranslation(Translation):
     variables: list[Any]
     constraints: list[Any]
-    variable_units: np.ndarray
-    row_units: np.ndarray
-    lazy: np.ndarray  # rows of the components that the model names in `lazy_constraints`
-    is_integer: np.ndarray
     sense: int  # -1 if the model maximises
-
-    def point(self) -> np.ndarray:
-        """The values that the model's variables hold."""
-        return np.array([each.value for each in self.variables], dtype=float) / self.variable_units
 
     def load(self, model: Any, x: np.ndarray, duals: np.ndarray) -> dict[int, float]:
         """Put a solution into the model. Gives the duals by `id` of the constraint."""
         for variable, value in zip(self.variables, (x * self.variable_units).tolist(), strict=True):
             variable.set_value(value, skip_validation=True)
-        signed = (self.sense * duals / self.row_units).tolist()
+        signed = (self.sense * duals).tolist()
         suffix = model.component("dual")
         if isinstance(suffix, pyo.Suffix) and suffix.import_enabled():
             suffix.clear()
@@ -70,7 +63,7 @@ class Translation:
         return dict(zip(map(id, self.constraints), signed, strict=True))
 
 
-def translate(model: Any) -> Translation:
+def translate(model: Any) -> PyomoTranslation:
     """`model.units_of` may give, by a component's name, the size of each variable or row."""
     for kind in model.collect_ctypes(active=True) - _UNDERSTOOD:
         for component in model.component_data_objects(kind, active=True):
@@ -92,7 +85,7 @@ def translate(model: Any) -> Translation:
             bounds.append(walker.add_constraint(row))
         row = objectives[0]
         walker.add(row.expr, sense, walker.rows, walker.rows.new())
-    except _Unknown as error:
+    except UnknownFunction as error:
         raise Untranslatable(f"{row.ctype.__name__.lower()} {row.name}: {error}") from None
     except KeyError:
         stranger = next(v for v in identify_variables(row.expr) if id(v) not in walker.column)
@@ -111,23 +104,12 @@ def translate(model: Any) -> Translation:
     }
     variable_units = np.array([stated.get(id(variable), 1.0) for variable in free])
     row_units = np.array([stated.get(id(row), np.nan) for row in constraints])
-    row_units = problem.completed_units(variable_units, row_units)
     lazy_names = getattr(model, "lazy_constraints", ())
     lazy = [row.parent_component().local_name in lazy_names for row in constraints]
-    return Translation(
-        problem.in_units(variable_units, row_units),
-        free,
-        constraints,
-        variable_units,
-        row_units,
-        np.array(lazy, dtype=bool),
-        _is_integer(free),
-        sense,
-    )
-
-
-class _Unknown(Exception):
-    pass
+    return PyomoTranslation.of(
+        problem, variable_units, row_units, np.array(lazy, dtype=bool), _is_integer(free),
+        variables=free, constraints=constraints, sense=sense,
+    )  # fmt: skip
 
 
 class _AffineRows:
@@ -152,14 +134,13 @@ class _AffineRows:
         return matrix
 
 
-class _Walker:
+class _Walker(ShapeWalker):
     def __init__(self, variables: list[Any]) -> None:
+        super().__init__()
         self.column = {id(variable): index for index, variable in enumerate(variables)}
         self.rows = _AffineRows()
         self.arguments = _AffineRows(identity=len(variables))
         self.terms: dict[Shape, list[list[float]]] = {}  # row, weight, arguments...
-        self.seen: dict[int, tuple[Shape, list[int]]] = {}  # subexpressions that rows share
-        self.alive: list[Any] = []
 
     def add_constraint(self, constraint: Any) -> tuple[float, float]:
         lower, body, upper = constraint.to_bounded_expression(evaluate_bounds=True)
@@ -177,19 +158,20 @@ class _Walker:
                     target.entries += (row, self.column[id(part)], weight)
                 else:
                     self.add(part, weight, target, row)
-        elif kind in _NUMBERS:
+        elif kind in NUMBERS:
             target.offset[row] += weight * node
         elif kind is nodes.MonomialTermExpression:
             factor, variable = node.args
-            if factor.__class__ not in _NUMBERS:
+            if factor.__class__ not in NUMBERS:
                 factor = pyo.value(factor)
             target.entries += (row, self.column[id(variable)], weight * factor)
-        elif kind is not nodes.PowExpression and (scaled := _scaled(node)):
-            self.add(scaled[1], weight * scaled[0], target, row)
-        elif kind in _NONLINEAR or not (_is_constant(node) or node.is_variable_type()):
+        elif kind is not nodes.PowExpression and (scaled := self.scaled(node)):
+            if scaled[0]:
+                self.add(scaled[1], weight * scaled[0], target, row)
+        elif kind in NONLINEAR or not (is_constant(node) or node.is_variable_type()):
             shape, arguments = self.nonlinear(node)
             self.terms.setdefault(shape, []).append([row, weight, *arguments])
-        elif _is_constant(node):
+        elif is_constant(node):
             target.offset[row] += weight * pyo.value(node)
         else:
             target.entries += (row, self.column[id(node)], weight)
@@ -197,88 +179,11 @@ class _Walker:
     def operand(self, node: Any) -> tuple[Shape, list[int]]:
         if node.__class__ is VarData:
             return ARGUMENT, [self.column[id(node)]]
-        if not _is_affine(node):
+        if not is_affine(node):
             return self.nonlinear(node)
         row = self.arguments.new()
         self.add(node, 1.0, self.arguments, row)
         return ARGUMENT, [row]
-
-    def nonlinear(self, node: Any) -> tuple[Shape, list[int]]:
-        found = self.seen.get(id(node))
-        if found is None:
-            found = self.seen[id(node)] = self.shape(node)
-            self.alive.append(node)  # or its `id` could be given to another
-        return found
-
-    def shape(self, node: Any) -> tuple[Shape, list[int]]:
-        kind, operands = node.__class__, node.args
-        if kind is nodes.PowExpression:
-            if _is_constant(operands[1]):
-                shape, arguments = self.operand(operands[0])
-                return ("power", shape, _value(operands[1])), arguments
-            operation = "raised"
-        elif kind is nodes.ProductExpression:
-            if operands[0] is operands[1] and _is_affine(operands[0]):
-                return SQUARE, self.operand(operands[0])[1]
-            operation = "product"
-        elif kind is nodes.DivisionExpression:
-            operation = "quotient"
-        elif kind is nodes.SumExpression:
-            operation = "sum"
-        elif kind is nodes.NegationExpression:
-            operation, operands = "product", (-1.0, operands[0])
-        elif node.is_named_expression_type():
-            return self.operand(node.expr)
-        elif (operation := node.getname().replace("abs", "fabs")) not in FUNCTIONS:
-            raise _Unknown(f"the built-in solvers cannot take `{node.getname()}`")
-        shapes, arguments = [operation], []
-        for operand in operands:
-            shape, more = self.operand(operand)
-            shapes.append(shape)
-            arguments += more
-        return tuple(shapes), arguments
-
-
-def _is_constant(node: Any) -> bool:
-    kind = node.__class__
-    if kind in _NUMBERS or kind in _NONLINEAR or kind is VarData:
-        return kind in _NUMBERS
-    return not hasattr(node, "is_potentially_variable") or not node.is_potentially_variable()
-
-
-def _value(constant: Any) -> float:
-    return constant if constant.__class__ in _NUMBERS else pyo.value(constant)
-
-
-def _scaled(node: Any) -> tuple[float, Any] | None:
-    """The factor and the rest, if a node only scales another."""
-    kind = node.__class__
-    if kind is nodes.ProductExpression:
-        left, right = node.args
-        if _is_constant(left):
-            return _value(left), right
-        if left.__class__ is nodes.MonomialTermExpression and right.__class__ is VarData:
-            return _value(left.args[0]), nodes.ProductExpression((left.args[1], right))  # c * x * y
-        return (_value(right), left) if _is_constant(right) else None
-    if kind is nodes.NegationExpression:
-        return -1.0, node.args[0]
-    if kind is nodes.DivisionExpression:
-        left, right = node.args
-        return (1 / _value(right), left) if _is_constant(right) else None
-    if not _is_constant(node) and node.is_named_expression_type():
-        return 1.0, node.expr
-    return None
-
-
-def _is_affine(node: Any) -> bool:
-    kind = node.__class__
-    if kind in _AFFINE or kind is nodes.PowExpression:
-        return kind in _AFFINE
-    if kind is nodes.SumExpression:
-        return all(map(_is_affine, node.args))
-    if scaled := _scaled(node):
-        return _is_affine(scaled[1])
-    return _is_constant(node) or node.is_variable_type()
 
 
 def _assemble(

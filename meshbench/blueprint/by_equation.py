@@ -1,0 +1,205 @@
+"""Build a `Problem` by calling each equation once for each class of element.
+
+The classes are not known beforehand. Where an equation asks a question of its data, and the
+elements answer differently, they are split by their answer and it is called for each part.
+"""
+
+from collections.abc import Iterator
+from dataclasses import dataclass
+from functools import partial
+from typing import Any
+
+import numpy as np
+import pyomo.environ as pyo
+from pyomo.core.expr import relational_expr as relations
+
+from meshbench.blueprint.array_walker import ArrayWalker
+from meshbench.blueprint.model import Blueprint, Group, Rows, View
+from meshbench.blueprint.symbols import Data, NeedsRows, Split, Symbol, with_elementwise_math
+from meshbench.solvers.problem import Problem
+from meshbench.solvers.shapes import is_constant
+from meshbench.solvers.translation import Translation
+
+_MOST_CLASSES = 64
+
+
+@dataclass(frozen=True)
+class BuiltByEquation:
+    translation: Translation
+    blueprint: Blueprint
+    columns: np.ndarray  # of the problem's variables among all
+    elements: dict[str, tuple[slice, np.ndarray]]  # each component's rows, and their elements
+
+    def load(self, x: np.ndarray) -> None:
+        variables = list(self.blueprint.variables.values())
+        values = np.concatenate([each.value for each in variables])
+        values[self.columns] = x * self.translation.variable_units
+        ends = np.cumsum([len(each.group) for each in variables])
+        for each, part in zip(variables, np.split(values, ends), strict=False):
+            each.value = part
+
+    def by_element(self, name: str, of_rows: np.ndarray) -> np.ndarray:
+        result, (rows, positions) = (
+            np.full(len(self.blueprint.rows[name].group), np.nan),
+            self.elements[name],
+        )
+        result[positions] = of_rows[rows]
+        return result
+
+
+def build_by_equation(blueprint: Blueprint) -> BuiltByEquation | None:
+    """None if the model has to be built row by row."""
+    if blueprint.extend:
+        return None
+    try:
+        return _Builder(blueprint).build()
+    except NeedsRows:
+        return None
+
+
+class _Builder:
+    def __init__(self, blueprint: Blueprint) -> None:
+        self.blueprint = blueprint
+        sizes = [len(each.group) for each in blueprint.variables.values()]
+        self.first_column = dict(
+            zip(blueprint.variables, np.cumsum([0, *sizes]).tolist(), strict=False)
+        )
+        self.walker = ArrayWalker(sum(sizes))
+        self.views: dict[tuple[Group, bytes, bool], View] = {}
+        # Of each row: its component, element, place among the element's, bounds, unit and laziness
+        self.blocks = [np.zeros((7, 0))]
+
+    def build(self) -> BuiltByEquation:
+        for number, rows in enumerate(self.blueprint.rows.values()):
+            try:
+                for positions, result in self.results(rows):
+                    several = result.values() if isinstance(result, dict) else [result]
+                    for part, relation in enumerate(several):
+                        if relation is not None and relation is not pyo.Constraint.Skip:
+                            self.add_rows(rows, (number, positions, part), relation)
+            except Exception:
+                if rows.is_users:  # row by row it may work, or else fails in the usual way
+                    raise NeedsRows from None
+                raise
+        (objective,) = self.walker.rows.new(1)
+        for cost in self.blueprint.costs:
+            for positions, term in self.results(cost):
+                self.walker.size = len(positions)
+                self.walker.add(term, 1.0, self.walker.rows, np.full(len(positions), objective))
+        return self.assemble()
+
+    def results(self, rows: Rows) -> Iterator[tuple[np.ndarray, Any]]:
+        equation = with_elementwise_math(rows.equation) if rows.is_users else rows.equation
+        pending, calls = [np.arange(len(rows.group)) if rows.where is None else rows.where], 0
+        while pending and len(positions := pending.pop()):
+            if (calls := calls + 1) > 2 * _MOST_CLASSES:
+                raise NeedsRows
+            key = rows.group, positions.tobytes(), rows.is_users
+            if key not in self.views:
+                self.views[key] = self.view(rows.group, positions, None, not rows.is_users)
+            try:
+                with np.errstate(divide="raise", over="raise", invalid="raise"):  # as Python does
+                    result = equation(self.views[key])
+            except Split as split:
+                pending += [positions[~split.holds], positions[split.holds]]
+            else:
+                yield positions, result
+
+    def view(
+        self, group: Group, at: np.ndarray, owners: np.ndarray | None, has_members: bool
+    ) -> View:
+        view = group.view()
+        known = vars(view)
+        known |= {name: Data(column[at], owners) for name, column in group.data.items()}
+        known |= {name: Symbol(self.first_column[name] + at, owners) for name in group.variables}
+        known["_follow"] = partial(self.follow, group, at, owners, has_members)
+        return view
+
+    def follow(
+        self, group: Group, at: np.ndarray, owners: np.ndarray | None, has_members: bool, name: str
+    ) -> Any:
+        if name in group.links:
+            other, positions = group.links[name]
+            return self.view(other, positions[at], owners, has_members=False)
+        if name not in group.members:
+            raise AttributeError(name)
+        if not has_members:
+            raise NeedsRows
+        # One view stands for all members, so only a plain sum over them means what it says.
+        other, owner = group.members[name]
+        place = np.full(len(group), -1)
+        place[at] = np.arange(len(at))
+        chosen = np.flatnonzero(place[owner] >= 0)
+        return [self.view(other, chosen, place[owner[chosen]], has_members=False)]
+
+    def add_rows(self, rows: Rows, place: tuple[int, np.ndarray, int], relation: Any) -> None:
+        walker, (lower, sides, upper) = self.walker, _bounded(relation)
+        walker.size = len(place[1])
+        new = walker.rows.new(walker.size)
+        for side, sign in zip(sides, (1.0, -1.0), strict=False):
+            walker.add(side, sign, walker.rows, new)
+        bounds = [getattr(value, "values", value) for value in map(walker.value, (lower, upper))]
+        assert rows.unit is not None
+        block: Any = np.empty((7, walker.size))
+        for line, values in zip(
+            block, (*place, *bounds, rows.unit[place[1]], rows.lazy), strict=True
+        ):
+            line[:] = values
+        self.blocks.append(block)
+
+    def assemble(self) -> BuiltByEquation:
+        walker, blocks = self.walker, np.hstack(self.blocks)
+        order = np.lexsort(blocks[2::-1])  # that of a model built row by row
+        component, element, _, row_lower, row_upper, row_units, lazy = blocks[:, order]
+        place = np.append(np.argsort(order), len(order))
+        value, lower, upper, unit, fixed = (
+            np.concatenate([getattr(each, name) for each in self.blueprint.variables.values()])
+            for name in ("value", "lower", "upper", "unit", "fixed")
+        )
+        terms = walker.finished_terms(place)
+        is_used = np.zeros(walker.arguments.count, dtype=bool)
+        for each in terms:
+            is_used[each.arguments] = True
+        for rows, columns, weights in walker.arguments.entries[2:]:
+            is_used[columns[is_used[rows] & (weights != 0)]] = True
+        for _, columns, weights in walker.rows.entries:
+            is_used[columns[weights != 0]] = True
+        is_free = is_used[: len(value)] & ~fixed
+        column = np.where(is_free, np.cumsum(is_free) - 1, -1)
+        linear, offset = walker.rows.finished(place, column, value * fixed)
+        arguments = walker.arguments.finished(
+            np.arange(walker.arguments.count), column, value * fixed
+        )
+        problem = Problem(
+            lower[is_free], upper[is_free], value[is_free], row_lower, row_upper, linear, offset,
+            *arguments, tuple(terms),
+        )  # fmt: skip
+        ends = np.searchsorted(component, np.arange(len(self.blueprint.rows) + 1)).tolist()
+        elements = {
+            name: (slice(start, end), element[start:end].astype(int))
+            for name, start, end in zip(self.blueprint.rows, ends, ends[1:], strict=False)
+        }
+        translation = Translation.of(problem, unit[is_free], row_units, lazy.astype(bool))
+        return BuiltByEquation(translation, self.blueprint, np.flatnonzero(is_free), elements)
+
+
+def _bounded(relation: Any) -> tuple[Any, tuple[Any, ...], Any]:
+    """The bounds and the body, as Pyomo takes them. Of two sides, the second is subtracted."""
+    if isinstance(relation, relations.RelationalExpression) and np.any(
+        getattr(relation, "strict", 0)
+    ):
+        raise NeedsRows
+    if isinstance(relation, relations.RangedExpression):
+        relation = tuple(relation.args)
+    if isinstance(relation, tuple) and len(relation) == 3:
+        lower, body, upper = relation
+        if is_constant(lower) and is_constant(upper):
+            return -np.inf if lower is None else lower, (body,), np.inf if upper is None else upper
+    elif isinstance(relation, relations.EqualityExpression | relations.InequalityExpression):
+        (left, right), equal = relation.args, isinstance(relation, relations.EqualityExpression)
+        if is_constant(right):
+            return right if equal else -np.inf, (left,), right
+        if is_constant(left):
+            return left, (right,), left if equal else np.inf
+        return 0.0 if equal else -np.inf, (left, right), 0.0
+    raise NeedsRows
