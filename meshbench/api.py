@@ -6,7 +6,6 @@ import warnings
 from collections.abc import Iterable, Sequence
 from dataclasses import replace
 from pathlib import Path
-from time import perf_counter
 from typing import TYPE_CHECKING, Any
 
 import pyomo.environ as pyo
@@ -16,6 +15,7 @@ from meshbench.casefiles.load import load_network
 from meshbench.casefiles.pandapower_net import tables_from_net
 from meshbench.catalog.sources import find_case
 from meshbench.errors import CaseWarning, InputError
+from meshbench.modelling.clock import Clock
 from meshbench.modelling.defined import define_format
 from meshbench.modelling.formulation import Formulation
 from meshbench.network.build import build_network, count_dc_lines
@@ -96,9 +96,9 @@ def solve(
     if format or dc_lines or any(value is not None for value in modelling.values()):
         raise InputError("a model's format, limit, penalty and DC lines are set by build_model")
     chosen, network, settings = case._built_as
-    check_runnable([chosen], settings := replace(settings, **solving))
+    check_runnable([chosen], settings := chosen.obeyed(replace(settings, **solving)))
     with collector_paused():
-        answer = chosen.solve(case, network, settings, perf_counter())
+        answer = chosen.solve(case, network, settings, Clock())
     return judge(network, chosen, settings, answer)
 
 
@@ -115,7 +115,9 @@ def run_benchmark(
     solver: str | None = None,
     solver_options: SolverOptions | None = None,
     load_scale: float | Sequence[float] = 1.0,
-    repeat: int = 1,
+    repeat: int | str = 1,
+    budget: float | None = None,
+    seed: int = 0,
     timeout: float | None = None,
     jobs: int = 1,
     scheduler: str | None = None,
@@ -143,7 +145,7 @@ def run_benchmark(
         limit=limit, as_published=as_published, solver=solver, solver_options=solver_options,
         out=Path(out or scratch), resume=resume, overwrite=overwrite, report=bool(out),
         dc_lines=dc_lines, jobs=jobs, scheduler=scheduler, repeat=repeat, timeout=timeout,
-        penalties=_numbers(penalty), load_scales=_numbers(load_scale),
+        budget=budget, seed=seed, penalties=_numbers(penalty), load_scales=_numbers(load_scale),
     ) as (_, rows):  # fmt: skip
         return runs_frame(rows)
 

@@ -2,7 +2,7 @@
 
 import os
 from collections.abc import Callable, Iterable, Iterator, Sequence
-from contextlib import AbstractContextManager, ExitStack, contextmanager, nullcontext
+from contextlib import ExitStack, contextmanager, nullcontext
 from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
@@ -17,10 +17,9 @@ from meshbench.settings import Settings
 
 if TYPE_CHECKING:
     from meshbench.bench.ownership import OwnFiles
+    from meshbench.bench.repetition import Progress
     from meshbench.network.data import Network
     from meshbench.report.results import Results
-
-Progress = Callable[[int, int], AbstractContextManager[Callable[[Row], None]]]
 
 
 @dataclass(frozen=True)
@@ -29,7 +28,7 @@ class Listener:
 
     notify: Callable[[str], None]
     loaded: Callable[["Network"], None]
-    progress: Progress = lambda total, done: nullcontext(lambda row: None)
+    progress: "Progress" = lambda total, done: nullcontext(lambda row: None)
     reported: Callable[[Path, "Results"], None] = lambda folder, results: None
 
 
@@ -58,59 +57,53 @@ def run_sweep(
     files = gather_cases(cases, suite)
     if not files.cases and not networks:
         raise InputError("no case is given")
+    formats = formats if isinstance(formats, str) else ",".join(formats)
     flags["limit"] = flags.get("limit") or files.limit
     settings = Settings.take(flags)  # the flags that remain are fields of the `Sweep`
-    with LocalPool(jobs) as local, ExitStack() as resources:
+    with LocalPool(jobs, listener.notify) as local, ExitStack() as resources:
         # These slow imports go on beside the first worker's own.
         from meshbench.bench.cluster import ClusterPool
-        from meshbench.bench.plan import make_sweep, plan
+        from meshbench.bench.command import command_line
+        from meshbench.bench.plan import Plan, make_sweep
+        from meshbench.bench.repetition import Repetitions
         from meshbench.bench.store import open_store
 
         sweep = make_sweep(formats, settings, plugins, **flags)
         sweep.check_size(len(files.cases) + len(networks))
-        local.staff(len(files.cases))
+        local.staff(len(sweep.variants) * (len(files.cases) + len(networks)) * (not scheduler))
         pool = (
             resources.enter_context(ClusterPool(scheduler, listener.notify)) if scheduler else local
         )
-        loading = local.load(files.cases, dc_lines)
         from meshbench.report.results import summarise
         from meshbench.report.write import GENERATED, write_reports
 
-        loaded = list(zip(loading, map(published_baseline, files.cases), strict=True))
+        loaded = [(local.load(case, dc_lines), published_baseline(case)) for case in files.cases]
         for network, _ in loaded:
             listener.loaded(network)
         for network in networks:
             loaded.append((_renamed(network, {other.name for other, _ in loaded}), {}))
-        tasks, manifest = plan(sweep, loaded)
-        local.vet(tasks)
+        command = "" if networks else command_line(sweep, cases, suite, formats, dc_lines)
+        plan = Plan(sweep, loaded, command)
+        local.vet(plan.tasks([1]))
         folder = out or default_folder(name or files.name, reuse=resume or overwrite)
         store = resources.enter_context(open_store(folder, GENERATED, listener.notify))
-        store.begin(manifest, resume, overwrite)
-        store.drop_timeouts(tasks)
+        store.begin(plan.manifest, resume, overwrite)
+        runs = Repetitions(plan, store, pool.run_all, listener.progress, listener.notify)
 
         def finish(map_plots: Callable[..., Iterable]) -> list[Row]:
-            store.finish(tasks)
+            store.finish(runs.tasks)
             rows = read_runs(folder)[0]  # so that reports have no other source than `runs.csv`
             if report and rows:
                 write_reports(store.files, results := summarise(rows), map_plots)
                 listener.reported(folder, results)
             return rows
 
-        total, pending = len(tasks), store.lacking(tasks)
-        if len(pending) < total:
-            listener.notify(f"{total - len(pending)} of {total} runs are reused")
-        if pending and not scheduler:
-            needed = min(jobs, len(pending))
-            if local.staff(needed, max(len(task.network.branches) for task in pending)) < needed:
-                listener.notify(f"there is memory for {local.size} workers only")
         try:
-            with listener.progress(total, total - len(pending)) as advance:
-                for row in pool.run_all(pending):
-                    store.add(row)
-                    advance(row)
+            runs.run(lambda: summarise(read_runs(folder)[0]).speeds.is_narrow())
         except KeyboardInterrupt:
             local.close()
-            done = total - len(store.lacking(tasks))
+            total = len(runs.tasks)
+            done = total - len(store.lacking(runs.tasks))
             listener.notify(f"{done} of {total} runs are stored; --resume goes on from them")
             finish(map)
             raise

@@ -1,8 +1,13 @@
 import os
+import tempfile
 
 from meshbench.settings import ONE_THREAD
 
 os.environ.update(ONE_THREAD)
+# Tests neither read nor fill the user's own cache. Processes that they start inherit this one.
+if "MESHBENCH_TEST_CACHE" not in os.environ:
+    _cache = tempfile.TemporaryDirectory(prefix="meshbench-cache-")
+    os.environ["XDG_CACHE_HOME"] = os.environ["MESHBENCH_TEST_CACHE"] = _cache.name
 
 from hypothesis import HealthCheck, settings
 

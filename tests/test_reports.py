@@ -165,7 +165,17 @@ def test_a_released_folder_opens_whole(tmp_path, folder):
     cli("report", copy)
     assert len(read_runs(copy)[0]) == len(read_csv(folder / "runs.csv"))
     for path in folder.glob("tables/*.csv"):
-        assert read_csv(copy / "tables" / path.name) == read_csv(path)
+        # Version 1 ranked formats that its runs cannot tell apart. Columns may have been added.
+        old, new = (
+            sorted(read_csv(each), key=lambda row: row["Format"])
+            if path.stem == "ranking"
+            else read_csv(each)
+            for each in (path, copy / "tables" / path.name)
+        )
+        kept = [name for name in old[0] if name != "Rank"]
+        assert [[row[name] for name in kept] for row in new] == [
+            [row[name] for name in kept] for row in old
+        ]
 
 
 def resaved(folder, delimiter=",", mark=".", encoding="utf-8", edit=lambda rows: rows):

@@ -15,6 +15,7 @@ from meshbench.modelling.defined import MalformedModel
 from meshbench.modelling.start import starting_point
 from meshbench.network.build import build_network
 from meshbench.network.data import Network
+from meshbench.network.shuffle import shuffled
 from meshbench.network.tables import tables_from_fields
 from meshbench.runner.run import run_format
 from meshbench.runner.selection import known_formats
@@ -25,7 +26,8 @@ from meshbench.verify.powerflow import try_dispatch
 
 def warm_up(format: str, settings: Settings) -> None:
     """Keep imports and first calls out of the times. A plugin's code runs on real cases only."""
-    for name in ("exact-1", "exact-4", "approx-1", format):
+    plain = format.partition("@")[0]
+    for name in [plain] if plain in known_formats() else ["exact-1", "exact-4", "approx-1"]:
         _warm_up(name, settings.solver, settings.limit)
 
 
@@ -36,7 +38,6 @@ def _warm_up(name: str, solver: str | None, limit: str) -> None:
         with suppress(Exception):  # the real run will meet the same fault, and report it
             if point := run_format(network, format, Settings(limit, solver=solver))._point:
                 try_dispatch(network, point, limit)
-    gc.collect()
     gc.freeze()  # so that collecting between runs need not scan the libraries
 
 
@@ -81,6 +82,8 @@ def failure(task: Task, status: Status, message: str) -> Solution:
 def measure(task: Task) -> Row:
     """The run's row. Under the key `prices` it also holds the nodal prices, if there are any."""
     warm_up(task.format, task.settings)  # done already, unless the process is a new one
+    if seed := task.row.get("seed"):
+        task = replace(task, network=shuffled(task.network, seed))
     gc.collect()
     machine.reset_peak_memory()
     solution = solve(task)
@@ -97,7 +100,8 @@ def row_of(task: Task, solution: Solution) -> Row:
 def _consequences(task: Task, solution: Solution) -> Row:
     network, point, format = task.network, solution._point, task.formulation
     assert point is not None
-    row: Row = {} if np.isnan(point.price).all() else {"prices": point.price}
+    in_file_order = np.argsort(network.buses.row)
+    row: Row = {} if np.isnan(point.price).all() else {"prices": point.price[in_file_order]}
     if format.convex or not format.claims_ac(task.settings):
         if not point.has_angles:
             point = replace(point, va=starting_point(network).theta)

@@ -4,8 +4,11 @@ import hashlib
 import json
 import math
 import os
+import random
 from collections.abc import Callable, Iterable, Mapping, Sequence
 from dataclasses import dataclass, field, replace
+from itertools import groupby, product
+from numbers import Integral
 from pathlib import Path
 from typing import Any
 
@@ -17,12 +20,17 @@ from meshbench.network.build import scale_load
 from meshbench.network.data import Network
 from meshbench.runner.plugins import Plugin, plugin_formats, read_plugin
 from meshbench.runner.run import check_runnable
-from meshbench.runner.selection import known_formats, select_formats
+from meshbench.runner.selection import find_format, known_formats, select_formats
 from meshbench.settings import DEFAULT_PENALTY, Settings
 from meshbench.solvers import external
 from meshbench.solvers.options import BUILT_IN
 
 MAX_RUNS = 150_000  # all of PGLib in all formats, 20 times over
+AUTO = "auto"
+LOOKS = (4, 8, 16, 32, 64, 128)  # the repetitions after which an `auto` sweep may stop
+DEFAULT_BUDGET_S = 600.0
+
+_MAX_SEED = 10**9
 
 Case = tuple[Network, Mapping[str, float]]  # with the values published for it
 
@@ -40,7 +48,7 @@ class Task:
 
     @property
     def formulation(self) -> Formulation:
-        return known_formats(plugin_formats(self.plugins))[self.format]
+        return find_format(self.format, plugin_formats(self.plugins))
 
 
 @dataclass(frozen=True)
@@ -49,7 +57,9 @@ class Sweep:
     settings: Settings
     penalties: Sequence[float] = (DEFAULT_PENALTY,)
     load_scales: Sequence[float] = (1.0,)
-    repeat: int = 1
+    repeat: int | str = 1
+    budget: float | None = None
+    seed: int = 0
     timeout: float | None = None
     plugins: tuple[Plugin, ...] = ()
 
@@ -60,8 +70,14 @@ class Sweep:
             raise InputError("at least one penalty and one load scale are needed")
         if not all(0 < scale < math.inf for scale in self.load_scales):
             raise InputError("a load scale must be a finite number above 0")
-        if self.repeat < 1:
-            raise InputError("repeat must be 1 or more")
+        if self.repeat != AUTO and not (isinstance(self.repeat, Integral) and self.repeat >= 1):
+            raise InputError(f"repeat must be 1 or more, or {AUTO}, not {self.repeat!r}")
+        if self.budget is not None and self.repeat != AUTO:
+            raise InputError("--budget needs --repeat auto")
+        if self.budget is not None and not 0 < self.budget < math.inf:
+            raise InputError("the budget must be a finite number of seconds above 0")
+        if not isinstance(self.seed, int) or not 0 <= self.seed <= _MAX_SEED:
+            raise InputError(f"the seed must be a whole number from 0 to {_MAX_SEED:,}")
         if self.timeout is not None and not 0 < self.timeout < 1e9:
             raise InputError("the timeout must be a number of seconds above 0 and below 1e9")
 
@@ -74,7 +90,8 @@ class Sweep:
         ]
 
     def check_size(self, cases: int) -> None:
-        runs = cases * len(set(self.load_scales)) * len(self.variants) * self.repeat
+        runs = cases * len(set(self.load_scales)) * len(self.variants)
+        runs *= 1 if self.repeat == AUTO else int(self.repeat)
         if runs > MAX_RUNS:
             raise InputError(
                 f"the sweep has {runs:,} runs, and the limit is {MAX_RUNS:,}; "
@@ -95,54 +112,74 @@ def make_sweep(
     return Sweep(formats, settings, plugins=plugins, **details)
 
 
-def plan(sweep: Sweep, cases: Sequence[Case]) -> tuple[list[Task], dict[str, Any]]:
-    """The tasks in the order to run them, and the content of `run.json`."""
-    levels = [
-        (scale_load(network, scale), network.name, scale, published if scale == 1 else {})
-        for network, published in cases
-        for scale in dict.fromkeys(sweep.load_scales)
-    ]
-    names = [network.name for network, *_ in levels]
-    if len(set(names)) < len(names):
-        twice = next(name for name in names if names.count(name) > 1)
-        raise InputError(f"two cases are both called {twice!r}")
-    manifest = _manifest(sweep, [network for network, *_ in levels])
-    variants = sweep.variants
-    tasks, run_key = [], run_keys(manifest)
-    for network, base_case, scale, published in levels:
-        # Repetitions go round the formats, so that a slow spell of the machine hits all alike.
-        for repetition in range(1, sweep.repeat + 1):
-            for format, settings in variants:
-                row = {
-                    "case": network.name,
-                    "format": format.name,
-                    "repetition": repetition,
-                    "penalty": settings.penalty,
-                    **format.traits,
-                    "limit": settings.limit,
-                    "as_published": sweep.settings.as_published,
-                    "timeout_s": sweep.timeout,
-                    "base_case": base_case,
-                    "load_scale": scale,
-                    "buses": len(network.buses),
-                    "dc_lines": len(network.dc_lines),
-                    "branches": len(network.branches),
-                    **published,
-                }
-                row["run_key"] = run_key(row)
-                tasks.append(
-                    Task(network, format.name, settings, sweep.plugins, sweep.timeout, row)
-                )
-    return tasks, manifest
+class Plan:
+    """`command` would start the same sweep, and lets a report say how to get more repetitions."""
+
+    def __init__(self, sweep: Sweep, cases: Sequence[Case], command: str = "") -> None:
+        self.sweep, self._command = sweep, command
+        self._levels = [
+            (scale_load(network, scale), network.name, scale, published if scale == 1 else {})
+            for network, published in cases
+            for scale in dict.fromkeys(sweep.load_scales)
+        ]
+        names = [network.name for network, *_ in self._levels]
+        if len(set(names)) < len(names):
+            twice = next(name for name in names if names.count(name) > 1)
+            raise InputError(f"two cases are both called {twice!r}")
+        self.manifest = _manifest(sweep, [network for network, *_ in self._levels])
+
+    def tasks(self, repetitions: Sequence[int]) -> list[Task]:
+        """In the order of `runs.csv`. Repetitions go round the formats, so slow spells hit all."""
+        sweep, variants, run_key = self.sweep, self.sweep.variants, run_keys(self.manifest)
+        tasks = []
+        for level, repetition, (format, settings) in product(self._levels, repetitions, variants):
+            network, base_case, scale, published = level
+            row = {
+                "case": network.name,
+                "format": format.name,
+                "repetition": repetition,
+                "seed": None if repetition == 1 else sweep.seed * 10**6 + repetition,
+                "penalty": settings.penalty,
+                **format.traits,
+                "limit": settings.limit,
+                "as_published": sweep.settings.as_published,
+                "timeout_s": sweep.timeout,
+                "looks": len(LOOKS) + 1 if sweep.repeat == AUTO else 1,  # the budget's end is one
+                "command": self._command,
+                "base_case": base_case,
+                "load_scale": scale,
+                "buses": len(network.buses),
+                "dc_lines": len(network.dc_lines),
+                "branches": len(network.branches),
+                **published,
+            }
+            row["run_key"] = run_key(row)
+            tasks.append(Task(network, format.name, settings, sweep.plugins, sweep.timeout, row))
+        return tasks
+
+
+def in_running_order(tasks: Iterable[Task]) -> list[Task]:
+    """After the first repetition, no format keeps its place in the round or its predecessor."""
+    ordered = []
+    for (case, seed), group in groupby(tasks, lambda task: (task.row["case"], task.row["seed"])):
+        one_round = list(group)
+        if seed is not None:
+            random.Random(f"{seed} {case}").shuffle(one_round)
+        ordered += one_round
+    return ordered
 
 
 def run_keys(manifest: Mapping[str, Any]) -> Callable[[Mapping[str, Any]], str]:
     """A row's key is equal only for the same case content, format, settings and versions."""
-    shared = _digest([manifest["settings"], manifest["versions"]])
+    versions = manifest["versions"]
+    shared = _digest([manifest["settings"], [versions.get(name) for name in machine.versions()]])
 
     def key(row: Mapping[str, Any]) -> str:
         own = manifest["cases"].get(row["case"]), manifest["plugins"].get(row["format"])
-        return f"k{_digest([identity(row), own, shared])}"[:KEY_LENGTH]  # text in a spreadsheet too
+        solver = versions.get(row["format"].partition("@")[2] or manifest["settings"]["solver"])
+        return f"k{_digest([identity(row), own, solver, shared])}"[
+            :KEY_LENGTH
+        ]  # text in a spreadsheet too
 
     return key
 
@@ -153,7 +190,8 @@ def _digest(content: Any) -> str:
 
 def _manifest(sweep: Sweep, networks: list[Network]) -> dict[str, Any]:
     settings, names = sweep.settings, [format.name for format in sweep.formats]
-    outside = sorted({settings.solver or "ipopt"} - BUILT_IN.keys())
+    outside = sorted({each.solver or "ipopt" for _, each in sweep.variants} - BUILT_IN.keys())
+    own = [format.name for format in sweep.formats if format.plain_name not in known_formats()]
     plugin_digest = _digest([plugin.source for plugin in sweep.plugins])
     return {
         "format_version": FORMAT_VERSION,
@@ -162,8 +200,9 @@ def _manifest(sweep: Sweep, networks: list[Network]) -> dict[str, Any]:
             "as_published": settings.as_published,
             "solver": settings.solver,
             "solver_options": dict(settings.solver_options),
+            "seed": sweep.seed,
             "threads": 1,
-            "start": "flat voltages, angles that follow the phase shifts, mid-range generation",
+            "start": "flat voltages, angles that follow the shifts, generation near mid-range",
             "default_solver_options": {
                 name: {"tuned": dict(solver.TUNED_OPTIONS), "retry": dict(solver.SAFE_OPTIONS)}
                 for name, solver in BUILT_IN.items()
@@ -172,10 +211,11 @@ def _manifest(sweep: Sweep, networks: list[Network]) -> dict[str, Any]:
         "formats": names,
         "penalties": list(sweep.penalties),
         "load_scales": list(sweep.load_scales),
-        "repeat": sweep.repeat,
+        "repeat": sweep.repeat if sweep.repeat == AUTO else int(sweep.repeat),
+        "budget_s": sweep.budget or DEFAULT_BUDGET_S if sweep.repeat == AUTO else None,
         "timeout_s": sweep.timeout,
         "cases": {network.name: network.digest for network in networks},
-        "plugins": {name: plugin_digest for name in names if name not in known_formats()},
+        "plugins": dict.fromkeys(own, plugin_digest),
         "cpu": machine.cpu_name(),
         "cores": os.cpu_count(),
         "versions": machine.versions() | {name: external.version(name) for name in outside},

@@ -34,7 +34,8 @@ COLUMNS = REQUIRED | {
     "published_ac": float, "published_dc": float, "published_soc_gap": float,
     "peak_memory_mb": float, "machine": str, "cpu": str, "sharing": int,
     "kind": str, "convex": int, "figures": str, "summary": str, "free_power_mw": float,
-    "dc_lines": int, "by_row": int,
+    "dc_lines": int, "by_row": int, "cpu_s": float, "seed": int, "sitting": int, "looks": int,
+    "command": str,
     "run_key": str,  # last, and of fixed length, so that it shows whether a row is whole
 }  # fmt: skip
 KEY_LENGTH = 17

@@ -43,7 +43,7 @@ class Store:
     def __init__(self, files: OwnFiles, notify: Callable[[str], None]) -> None:
         self.files, self.folder = files, files.folder
         self.rows: list[Row] = []
-        self._notify = notify
+        self._notify, self._sitting = notify, 1
 
     def begin(self, manifest: dict[str, Any], resume: bool, overwrite: bool) -> None:
         """Leave in the folder only runs that belong with the new ones."""
@@ -57,10 +57,13 @@ class Store:
                 self._notify(f"the earlier results are kept in {archive}")
         except OSError as error:
             raise unwritable(self.folder, error) from None
+        # The machine's speed drifts, so only the runs of one command are set against each other.
+        self._sitting += max((row["sitting"] or 0 for row in self.rows), default=0)
         self._rewrite()
         write_atomically(self.folder / MANIFEST, json.dumps(manifest, indent=2) + "\n")
 
     def add(self, row: Row) -> None:
+        row["sitting"] = self._sitting
         prices = row.pop("prices", None)
         if prices is not None:
             self._append(PRICES, encode_prices(row["run_key"], prices))
@@ -99,7 +102,8 @@ class Store:
             self._notify(warning)
         # Cases and formats that this command does not name stay, if their settings are the same.
         known = manifest | {
-            part: earlier.get(part, {}) | manifest[part] for part in ("cases", "plugins")
+            part: earlier.get(part, {}) | manifest[part]
+            for part in ("cases", "plugins", "versions")
         }
         run_key = run_keys(known)
         self.rows = [
@@ -111,6 +115,8 @@ class Store:
         for part, column in (("cases", "case"), ("plugins", "format")):
             kept = {row[column] for row in self.rows}
             manifest[part] |= {name: value for name, value in known[part].items() if name in kept}
+        pinned = {row["format"].partition("@")[2] for row in self.rows}
+        manifest["versions"] |= {name: v for name, v in known["versions"].items() if name in pinned}
         manifest["formats"] = list(
             dict.fromkeys(manifest["formats"] + [r["format"] for r in self.rows])
         )

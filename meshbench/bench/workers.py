@@ -9,7 +9,7 @@ import sys
 import threading
 import time
 import warnings
-from collections.abc import Callable, Iterable, Iterator, Sequence
+from collections.abc import Callable, Iterable, Iterator
 from concurrent.futures import (
     FIRST_COMPLETED,
     BrokenExecutor,
@@ -28,6 +28,7 @@ from typing import TYPE_CHECKING, Any, Self, TypeVar
 from loky import ProcessPoolExecutor
 
 from meshbench.bench import machine
+from meshbench.bench.imports import import_solvers
 from meshbench.bench.runs_file import Row
 from meshbench.catalog.sources import CaseSource
 from meshbench.errors import InputError
@@ -124,10 +125,10 @@ class Worker:
 class LocalPool:
     """Workers on this machine."""
 
-    def __init__(self, jobs: int) -> None:
+    def __init__(self, jobs: int, notify: Callable[[str], None] = lambda text: None) -> None:
         if jobs < 1:
             raise InputError("jobs must be 1 or more")
-        self._jobs, self._memory = jobs, machine.available_memory_mb()
+        self._jobs, self._memory, self._notify = jobs, machine.available_memory_mb(), notify
         self._workers: list[Worker] = []
         self._idle: SimpleQueue[Worker] = SimpleQueue()
         self._threads = ThreadPoolExecutor(jobs)
@@ -171,23 +172,23 @@ class LocalPool:
 
     def _enlist(self, worker: Worker) -> None:
         try:
-            worker.call(_import_libraries)
+            worker.call(import_solvers)
         finally:
             self._idle.put(worker)
 
-    def load(self, sources: Sequence[CaseSource], dc_lines: bool) -> Iterator["Network"]:
-        """The workers have pandapower imported anyway, and a damaged file can crash a reader."""
-        loading = self.map(partial(_load, dc_lines=dc_lines), sources)
+    def load(self, source: CaseSource, dc_lines: bool) -> "Network":
+        """Any file that could crash its reader is read in a worker."""
+        from meshbench.casefiles.load import load_network
 
-        def result(source: CaseSource) -> "Network":
-            try:
-                return next(loading)
-            except BrokenExecutor:
-                raise InputError(
-                    f"{source.path}: damaged; the process reading it crashed"
-                ) from None
+        try:
+            return load_network(source, dc_lines, self.call)
+        except BrokenExecutor:
+            raise InputError(f"{source.path}: damaged; the process reading it crashed") from None
 
-        return map(result, sources)
+    def call(self, function: Callable[..., Any], *arguments: Any) -> Any:
+        return self._threads.submit(
+            self._on_idle_worker, Worker.call, function, *arguments
+        ).result()
 
     def vet(self, tasks: list["Task"]) -> None:
         """Build each model that a user has defined once, on the smallest case."""
@@ -210,6 +211,10 @@ class LocalPool:
 
     def run_all(self, tasks: list["Task"]) -> Iterator[Row]:
         """Each task's row, as soon as it ends."""
+        needed = min(self._jobs, len(tasks))
+        if self.staff(needed, max(len(task.network.branches) for task in tasks)) < needed:
+            self._notify(f"there is memory for {self.size} workers only")
+            self._jobs = self.size
         sharing = {"sharing": min(len(self._workers), len(tasks))}
         if len(self._workers) > 1:  # largest first, or the sweep ends with workers waiting for one
             tasks = sorted(tasks, key=lambda task: -len(task.network.branches))
@@ -228,17 +233,6 @@ class LocalPool:
             return method(worker, *arguments)
         finally:
             self._idle.put(worker)
-
-
-def _import_libraries() -> None:
-    import_module("meshbench.bench.measure")
-    import_module("pandapower")
-
-
-def _load(source: CaseSource, dc_lines: bool) -> "Network":
-    from meshbench.casefiles.load import load_network
-
-    return load_network(source, dc_lines)
 
 
 def _enter_worker(parent: int) -> None:

@@ -16,7 +16,9 @@ class TangentModel:
 
     def __init__(self, model: Skeleton) -> None:
         self.model, branches = model, model.branches
-        del model.rows["eq_2e"], model.rows["eq_4a"], model.costs[-1]  # the last is the penalty
+        del model.costs[-1]  # the penalty
+        for name in {"eq_2e", "eq_4a"} & model.rows.keys():
+            del model.rows[name]
         model.add_rows("eq_1c_cos", branches, eq_1c_cos, lazy=True)
         model.add_rows("eq_1k_tangent", branches, _tangent_of_1k)
         is_negative = branches.data["R"] < 0

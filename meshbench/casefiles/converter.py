@@ -8,11 +8,14 @@ expression and skips what it does not know, so it gets nothing but plain files.
 import re
 import tempfile
 import warnings
+from functools import cache, partial
+from importlib.metadata import version
 from pathlib import Path
 from typing import Any
 
 import numpy as np
 
+from meshbench.casefiles.cache import cached
 from meshbench.casefiles.matlab.limits import MAX_ARRAY_CELLS
 from meshbench.network.columns import Branch, Bus, Cost, Gen
 
@@ -104,17 +107,28 @@ def _other_field(literal: str | list[str]) -> str | np.ndarray | None:
 
 
 def _convert(tables: dict[str, str | list[str]]) -> dict[str, np.ndarray]:
-    from pandapower.converter.matpower.from_mpc import _m2ppc
-
     # A copy of the tables alone spares the converter what else trips it: encodings, the suffix
     # `.M`, brackets in comments, and name lists of the wrong length.
     blocks = [f"mpc.{name} = [\n" + "\n".join(rows) + "\n];\n" for name, rows in tables.items()]
+    text = "function mpc = plain\n" + "".join(blocks)
+    # Importing pandapower takes longer than most solves.
+    converted = cached(f"{_versions()}\n{text}", partial(_first_stage, text, list(tables)))
+    for name, columns in _BUS_NUMBERS.items():
+        converted[name][:, columns] += 1  # the converter counts buses from 0
+    return converted
+
+
+@cache
+def _versions() -> list[str]:
+    return [version(name) for name in ("pandapower", "matpowercaseframes", "pandas", "numpy")]
+
+
+def _first_stage(text: str, names: list[str]) -> dict[str, np.ndarray]:
+    from pandapower.converter.matpower.from_mpc import _m2ppc
+
     with tempfile.TemporaryDirectory() as folder, warnings.catch_warnings():
         warnings.simplefilter("ignore")  # they concern only the labels of rows and columns
         copy = Path(folder, "plain.m")
-        copy.write_text("function mpc = plain\n" + "".join(blocks), encoding="ascii")
+        copy.write_text(text, encoding="ascii")
         converted = _m2ppc(str(copy))
-    fields = {name: np.array(converted[name], dtype=float) for name in tables}
-    for name, columns in _BUS_NUMBERS.items():
-        fields[name][:, columns] += 1  # the converter counts buses from 0
-    return fields
+    return {name: np.array(converted[name], dtype=float) for name in names}

@@ -1,5 +1,7 @@
 """Load a case file with the reader that its suffix and content call for."""
 
+import operator
+from collections.abc import Callable
 from dataclasses import replace
 from pathlib import Path
 
@@ -12,9 +14,15 @@ from meshbench.network.data import Network
 from meshbench.network.tables import CaseTables, tables_from_fields
 
 
-def load_network(source: CaseSource, dc_lines: bool = False) -> Network:
-    content = read_bytes(source.path)
-    tables = _read_tables(content, source.path)
+def load_network(
+    source: CaseSource, dc_lines: bool = False, apart: Callable[..., CaseTables] = operator.call
+) -> Network:
+    """`apart` calls the readers that reach native code with a file's bytes."""
+    content, path = read_bytes(source.path), source.path
+    if path.suffix.lower() == ".m" and (fields := read_plain(decode(content, path))):
+        tables = tables_from_fields(fields, str(path))
+    else:
+        tables = apart(_read_tables, content, path)
     tables = replace(tables, dc_lines_count=dc_lines or tables.dc_lines_count)
     return build_network(tables, source.name, content)
 
@@ -24,8 +32,7 @@ def _read_tables(content: bytes, path: Path) -> CaseTables:
     if suffix == ".m":
         from meshbench.casefiles.matlab import read_matlab
 
-        text = decode(content, path)
-        return tables_from_fields(read_plain(text) or read_matlab(text, str(path)), str(path))
+        return tables_from_fields(read_matlab(decode(content, path), str(path)), str(path))
     if suffix == ".mat":
         from meshbench.casefiles.matfile import read_mat
 

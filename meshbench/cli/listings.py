@@ -27,7 +27,8 @@ def cases(words: tuple[str, ...], dc_lines: bool) -> None:
 
     sources = gather_cases(words, None).cases
     with LocalPool(1) as pool:
-        for network in pool.load(sources, dc_lines):
+        for source in sources:
+            network = pool.load(source, dc_lines)
             facts = [*describe(network).items(), *(("warning", text) for text in network.warnings)]
             click.echo(
                 "\n".join([network.name, *(f"  {name:<21}{text}" for name, text in facts), ""])

@@ -53,6 +53,28 @@ def parse_numbers(context: click.Context, option: click.Parameter, text: str) ->
         raise click.BadParameter(f"{text!r} is not a comma-separated list of numbers") from None
 
 
+def parse_repeat(context: click.Context, option: click.Parameter, text: str) -> int | str:
+    if text.lower() == "auto":
+        return "auto"
+    with suppress(ValueError):
+        if int(text) >= 1:
+            return int(text)
+    raise click.BadParameter(f"{text!r} is neither a whole number from 1 nor auto")
+
+
+def _last_of(way: str) -> Callable[..., str | None]:
+    """For a flag that takes one value, which users may repeat in the hope of a comparison."""
+
+    def last(context: click.Context, option: click.Parameter, given: tuple[str, ...]) -> str | None:
+        if len(set(given)) > 1:
+            click.echo(
+                f"Warning: only the last {option.opts[0]}, {given[-1]}, counts. {way}", err=True
+            )
+        return given[-1] if given else None
+
+    return last
+
+
 def _parse_solver_options(
     context: click.Context, option: click.Parameter, pairs: tuple[str, ...]
 ) -> SolverOptions:
@@ -94,13 +116,17 @@ dc_lines_option = click.option(
 model_options = _together(
     dc_lines_option,
     click.option(
-        "--limit", type=click.Choice(LIMITS, case_sensitive=False),
+        "--limit", type=click.Choice(LIMITS, case_sensitive=False), multiple=True,
+        callback=_last_of(
+            "To compare limits, run each with its own --out, then `meshbench compare` the folders."
+        ),
         help="What a rating limits: current at the sending end (the default, unless a suite "
         "says otherwise), current at both ends, or apparent power.",
     ),
     click.option("--as-published", is_flag=True, help="Use the paper's own conventions."),
     click.option(
-        "--solver", metavar="NAME",
+        "--solver", metavar="NAME", multiple=True,
+        callback=_last_of("To compare solvers, use `run --format approx-3,approx-3@ipopt`."),
         help="ipopt for all formats, or any solver that Pyomo can run. By default Ipopt solves "
         "exact formats and Clarabel convex ones.",
     ),

@@ -47,6 +47,7 @@ def solve(
       meshbench solve --case case118 --format approx-3 --plot gaps.png
       meshbench solve --case my_grid.m --format refined --json --save solved.m
     """
+    from meshbench.bench.imports import import_solvers
     from meshbench.bench.workers import LocalPool
     from meshbench.catalog.sources import find_case
 
@@ -55,15 +56,16 @@ def solve(
     _check_output(plot, source.path, (".png", ".pdf", ".svg"))
     settings = Settings.take(flags)
     with LocalPool(1) as pool:
+        import_solvers()
         from meshbench.bench.plan import Task, make_sweep
         from meshbench.runner.plugins import plugin_formats
         from meshbench.runner.selection import find_format
 
         sweep = make_sweep(name, settings, plugins, timeout=timeout)
-        name = find_format(name, plugin_formats(sweep.plugins)).name
-        (network,) = pool.load([source], flags["dc_lines"])
+        format = find_format(name, plugin_formats(sweep.plugins))
+        network = pool.load(source, flags["dc_lines"])
         options.warn_about(network)
-        task = Task(network, name, settings, sweep.plugins, timeout)
+        task = Task(network, format.name, format.obeyed(settings), sweep.plugins, timeout)
         pool.vet([task])
         solution = pool.solve(task)
         click.echo(json.dumps(solution.to_dict(), indent=2) if as_json else _as_text(solution))

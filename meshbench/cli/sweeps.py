@@ -26,7 +26,8 @@ if TYPE_CHECKING:
 @click.option("--suite", metavar="NAME|FILE", help="A list of cases, such as paper or pglib.")
 @click.option(
     "--format", "specs", multiple=True, default=["all"], metavar="SPEC",
-    help="Comma-separated formats (exact-7), families (approx), numbers (3), or all: the default.",
+    help="Comma-separated formats (exact-7), families (approx), numbers (3), or all: the default. "
+    "Add @SOLVER for a row of its own (approx-3@ipopt).",
 )  # fmt: skip
 @click.option(
     "--penalty", "penalties", default=str(DEFAULT_PENALTY), show_default=True, metavar="XI,...",
@@ -38,8 +39,16 @@ if TYPE_CHECKING:
 )  # fmt: skip
 @options.model_options
 @click.option(
-    "--repeat", type=click.IntRange(1), default=1, metavar="N", help="Time each run N times."
+    "--repeat", default="1", metavar="N|auto", callback=options.parse_repeat,
+    help="Time each run N times, in different row orders; auto goes on until the ranking is clear.",
+)  # fmt: skip
+@click.option(
+    "--budget",
+    type=float,
+    metavar="SECONDS",
+    help="The most time for --repeat auto [default: 600].",
 )
+@click.option("--seed", type=int, default=0, metavar="N", help="Choose other row orders.")
 @click.option("--timeout", type=float, metavar="SECONDS", help="Stop a run that takes longer.")
 @options.folder_options
 @click.option("--scheduler", metavar="ADDRESS", help="Run on an existing Dask cluster.")
@@ -49,7 +58,8 @@ def run(specs: tuple[str, ...], **flags: Any) -> int:
     \b
     Examples:
       meshbench run --case case118 --format all
-      meshbench run --suite paper --format exact,pypower --limit mva --repeat 3
+      meshbench run --suite paper --format exact,pypower --limit mva --repeat auto
+      meshbench run --case case300 --format approx-3,approx-3@ipopt --repeat 10
       meshbench run --case 'grids/*.m' --format 3,refined --timeout 60 --jobs 4
       meshbench run --case case57 --format exact-1,penalized-3 --penalty 0.01,0.1,1
     """

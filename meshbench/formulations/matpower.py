@@ -26,10 +26,10 @@ load('input.mat');
 options = mpoption('verbose', 0, 'out.all', 0, 'opf.flow_lim', flow_lim, 'opf.ac.solver', 'MIPS');
 options = mpoption(options, 'mips.feastol', feastol);
 warm_up = runopf('case9', options);
-tic; result = runopf(mpc, options); seconds = toc;
+cpu = cputime; tic; result = runopf(mpc, options); seconds = toc; cpu = cputime - cpu;
 bus = result.bus; gen = result.gen; success = double(result.success);
 iterations = result.raw.output.iterations;
-save('-v6', 'output.mat', 'bus', 'gen', 'success', 'iterations', 'seconds');
+save('-v6', 'output.mat', 'bus', 'gen', 'success', 'iterations', 'seconds', 'cpu');
 """
 
 
@@ -66,7 +66,8 @@ def run(network: Network, settings: Settings) -> Answer:
             errors = [line for line in octave.stderr.splitlines() if line.startswith("error")]
             raise RuntimeError(f"Octave failed: {errors[0] if errors else octave.returncode}")
         result = scipy.io.loadmat(output)
-    seconds = (result["seconds"].item(),) * 2
+    wall = result["seconds"].item()
+    seconds = {"solve_s": wall, "total_s": wall, "cpu_s": result["cpu"].item()}
     return case_struct.read_answer("MATPOWER", "mips", result, network, seconds)
 
 

@@ -11,6 +11,7 @@ from typing import Any
 import numpy as np
 
 from meshbench.modelling import case_struct
+from meshbench.modelling.clock import Clock
 from meshbench.modelling.formulation import Answer, Formulation
 from meshbench.modelling.start import starting_point
 from meshbench.network.columns import Branch, Bus
@@ -27,7 +28,7 @@ def run(network: Network, settings: Settings) -> Answer:
 
     # PYPOWER calls the built-in `any` on its table of reactive costs, and means NumPy's.
     vars(import_module("pypower.opf_hessfcn"))["any"] = np.any
-    started = perf_counter()
+    clock = Clock()
     case = case_struct.in_service_case(network)
     rotation = _absorb_large_shifts(case, network)
     _avoid_pypower_faults(case, network)
@@ -41,10 +42,9 @@ def run(network: Network, settings: Settings) -> Answer:
     with warnings.catch_warnings(), contextlib.redirect_stdout(io.StringIO()):
         warnings.simplefilter("ignore")
         result = opf(case, options)
-    ended = perf_counter()
+    seconds = {"solve_s": perf_counter() - solving} | clock.read()
     result["bus"][:, Bus.VA] += rotation
     result["iterations"] = result["raw"]["output"]["iterations"]
-    seconds = ended - solving, ended - started
     return case_struct.read_answer("PYPOWER", "pips", result, network, seconds)
 
 

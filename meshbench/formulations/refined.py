@@ -9,7 +9,6 @@ open, and a pull towards the previous voltages grows whenever the mismatch stops
 
 import math
 from dataclasses import dataclass, replace
-from time import perf_counter
 from typing import Any
 
 import numpy as np
@@ -18,6 +17,7 @@ from meshbench.branchflow import builder
 from meshbench.branchflow.formats import FORMATS
 from meshbench.branchflow.formulations import PAPER, SOURCE
 from meshbench.branchflow.tangents import TangentModel
+from meshbench.modelling.clock import Clock
 from meshbench.modelling.formulation import Answer, Formulation
 from meshbench.modelling.skeleton import Skeleton
 from meshbench.network.data import Network
@@ -66,11 +66,11 @@ class _Weights:
 
 def run(network: Network, settings: Settings) -> Answer:
     settings, first = replace(settings, penalty=DEFAULT_PENALTY), "penalized-3"
-    started = perf_counter()
+    clock = Clock()
     answers: list[Answer] = []
 
     def solve(model: Any) -> Answer:
-        answer = PAPER[first].solve(model, network, settings, started)
+        answer = PAPER[first].solve(model, network, settings, clock)
         answers.append(replace(answer, translation=None))  # the AC check alone judges
         return answers[-1]
 
@@ -81,7 +81,7 @@ def run(network: Network, settings: Settings) -> Answer:
     return replace(
         best,
         solve_s=sum(answer.solve_s for answer in answers),
-        total_s=perf_counter() - started,
+        **clock.read(),
         iterations=sum(answer.iterations or 0 for answer in answers),
         retries=sum(answer.retries for answer in answers),
         notes=[f"{len(answers)} convex solves", *best.notes],

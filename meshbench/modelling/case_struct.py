@@ -61,10 +61,10 @@ def read_answer(
     solver: str,
     result: Mapping[str, Any],
     network: Network,
-    seconds: tuple[float, float],
+    seconds: Mapping[str, Any],
 ) -> Answer:
     iterations = int(np.asarray(result["iterations"]).item())
-    answer = Answer(solver, Status.SOLVED, [], iterations, solve_s=seconds[0], total_s=seconds[1])
+    answer = Answer(solver, Status.SOLVED, [], iterations, **seconds)
     if not result["success"]:
         answer.status = Status.ITERATION_LIMIT if iterations >= _ITERATION_LIMIT else Status.ERROR
         answer.notes.append(f"{program} did not converge")

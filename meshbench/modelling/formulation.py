@@ -3,13 +3,13 @@
 import re
 from collections.abc import Callable
 from dataclasses import dataclass, replace
-from time import perf_counter
 from typing import Any
 
 from meshbench.blueprint.by_equation import BuiltByEquation, build_by_equation
 from meshbench.blueprint.by_row import build_by_row
 from meshbench.blueprint.model import Blueprint
 from meshbench.errors import InputError
+from meshbench.modelling.clock import Clock
 from meshbench.modelling.readout import Readout
 from meshbench.network.data import Network
 from meshbench.network.point import OperatingPoint
@@ -24,6 +24,7 @@ class Answer(Outcome):
 
     point: OperatingPoint | None = None
     total_s: float = 0.0
+    cpu_s: float = 0.0
     by_row: bool = False  # whether the model was built in the slower way
 
 
@@ -44,13 +45,27 @@ class Formulation:
     family: str = ""  # shared by formulations that are listed and drawn together
     takes: tuple[str, ...] = ()  # which of the settings `penalty` and `as_published` it obeys
     find_program: Callable[[], str] | None = None  # the program that it runs in, if not Python
+    solver: str | None = None  # in place of the settings'
 
     def __post_init__(self) -> None:
-        if not isinstance(self.name, str) or not re.fullmatch(r"[a-z][a-z0-9_.-]*", self.name):
+        if not isinstance(self.name, str) or not re.fullmatch(
+            r"[a-z][a-z0-9_.-]*", self.plain_name
+        ):
             raise InputError(
                 f"format name {self.name!r}: start with a small letter, "
                 "and use only a-z, 0-9, _, . and -"
             )
+
+    @property
+    def plain_name(self) -> str:
+        return self.name.removesuffix(f"@{self.solver}")
+
+    def can_run_on(self, solver: str) -> bool:
+        return self.kind != Kind.REFERENCE and (self.convex or solver != "clarabel")
+
+    def on(self, solver: str) -> "Formulation":
+        """The same formulation as a row of its own, such as approx-3@ipopt."""
+        return replace(self, name=f"{self.plain_name}@{solver}", solver=solver)
 
     @property
     def traits(self) -> dict[str, Any]:
@@ -65,7 +80,8 @@ class Formulation:
         if self.kind == Kind.REFERENCE and limit == "ampacity":  # they cannot limit one end only
             limit = "mva" if settings.as_published else "current"
         penalty = settings.penalty if "penalty" in self.takes else 0.0
-        return replace(settings, limit=limit, penalty=penalty, as_published=published)
+        solver = self.solver or settings.solver
+        return Settings(limit, penalty, published, solver, settings.solver_options)
 
     def claims_ac(self, settings: Settings) -> bool:
         """If so, a run counts as solved only if it passes the AC check."""
@@ -83,10 +99,10 @@ class Formulation:
             return self.procedure(network, settings)
         assert self.build
         with collector_paused():
-            started = perf_counter()
-            return self.solve(self.build(network, settings), network, settings, started)
+            clock = Clock()
+            return self.solve(self.build(network, settings), network, settings, clock)
 
-    def solve(self, model: Any, network: Network, settings: Settings, started: float) -> Answer:
+    def solve(self, model: Any, network: Network, settings: Settings, clock: Clock) -> Answer:
         # `--solver clarabel` is a choice for the convex formats; it could not solve the others.
         usual = "clarabel" if self.convex else "ipopt"
         solver = usual if settings.solver in (None, "clarabel") else settings.solver
@@ -100,7 +116,7 @@ class Formulation:
                 model.load(outcome.x)
         readout = Readout(model, network, settings, outcome)
         point = self.read(readout) if outcome.status == Status.SOLVED else None
-        return Answer(**vars(outcome), point=point, total_s=perf_counter() - started, by_row=by_row)
+        return Answer(**vars(outcome), point=point, by_row=by_row, **clock.read())
 
     def __deepcopy__(self, memo: dict[int, object]) -> "Formulation":
         return self  # immutable, so clones of a Pyomo model share it

@@ -3,11 +3,13 @@
 from dataclasses import dataclass
 
 import numpy as np
-from scipy.sparse import csr_array, diags_array
+from scipy.sparse import csc_array, csr_array
 from scipy.sparse.csgraph import breadth_first_order
 from scipy.sparse.linalg import spsolve
 
-from meshbench.network.data import Network
+from meshbench.network.data import Generators, Network
+
+_GOLDEN_RATIO = (1 + 5**0.5) / 2
 
 
 @dataclass(frozen=True)
@@ -25,10 +27,18 @@ def starting_point(network: Network) -> Start:
     return Start(
         v=np.clip(1.0, buses.v_min, buses.v_max),
         theta=fit_angles(network, shift),
-        pg=_middle(generators.p_min, generators.p_max, 0.0),
+        pg=_near_the_middle(generators),
         qg=np.clip(0.0, generators.q_min, generators.q_max),
         shift=shift,
     )
+
+
+def _near_the_middle(generators: Generators) -> np.ndarray:
+    """Twin units that start alike stay alike, and can hold Newton's method on a saddle point."""
+    lower, upper = generators.p_min, generators.p_max
+    span = np.where(np.isfinite(lower) & np.isfinite(upper), upper - lower, 0.0)
+    offset = (generators.row * _GOLDEN_RATIO) % 1 - 0.5  # neighbouring rows get distant ones
+    return _middle(lower, upper, 0.0) + 0.2 * offset * span
 
 
 def _middle(lower: np.ndarray, upper: np.ndarray, otherwise: float) -> np.ndarray:
@@ -65,14 +75,19 @@ def _nearest_turn(angle: np.ndarray, target: np.ndarray) -> np.ndarray:
 def fit_angles(network: Network, differences: np.ndarray) -> np.ndarray:
     """The bus angles nearest to given differences across the branches, weighted by admittance."""
     buses, branches = network.buses, network.branches
-    angle = np.where(buses.is_reference, buses.angle, 0.0)
-    free = np.flatnonzero(~buses.is_reference)
-    if not len(free) or not (differences.any() or angle.any()):
+    of_island = np.zeros(len(buses))
+    of_island[buses.island[buses.is_reference]] = buses.angle[buses.is_reference]
+    angle = np.where(buses.is_reference, buses.angle, of_island[buses.island])
+    start, end, free = branches.from_bus, branches.to_bus, ~buses.is_reference
+    lacking = differences - (angle[start] - angle[end])
+    if not free.any() or not lacking.any():
         return angle
-    each = np.arange(len(branches))
-    places = np.tile(each, 2), np.concatenate([branches.from_bus, branches.to_bus])
-    incidence = csr_array((np.repeat([1.0, -1.0], len(each)), places), (len(each), len(buses)))
-    weighted = incidence[:, free].T @ diags_array(1 / np.hypot(branches.r, branches.x))
-    laplacian = (weighted @ incidence[:, free]).tocsc()
-    angle[free] = spsolve(laplacian, weighted @ (differences - incidence @ angle))
+    weight = 1 / np.hypot(branches.r, branches.x)
+    pull = np.bincount(start, weight * lacking, len(buses))
+    pull -= np.bincount(end, weight * lacking, len(buses))
+    rows, columns = np.concatenate([start, end] * 2), np.concatenate([start, end, end, start])
+    values, kept = np.concatenate([weight, weight, -weight, -weight]), free[rows] & free[columns]
+    place = np.cumsum(free) - 1
+    laplacian = csc_array((values[kept], (place[rows[kept]], place[columns[kept]])))
+    angle[free] += spsolve(laplacian, pull[free])
     return angle

@@ -1,10 +1,10 @@
-"""What a reader must know to trust the figures, and the verdict that they add up to."""
+"""What a reader must know to trust the figures."""
 
 from meshbench.errors import brief_list
 from meshbench.report.results import Results
-from meshbench.settings import Status
 from meshbench.traits import Kind
 
+_SAME_OPTIMUM = 1e-5
 _LIMITS = {
     "ampacity": "current at the sending end",
     "current": "current at both ends",
@@ -51,16 +51,45 @@ def refuted_bounds(results: Results) -> list[str]:
     ]
 
 
+def other_optima(results: Results) -> list[str]:
+    cells = results.cells[results.cells.cost_spread > _SAME_OPTIMUM]
+    if cells.empty:
+        return []
+    which = brief_list([f"{row.label} on {row.case}" for row in cells.itertuples()])
+    return [
+        f"Row orders reach different optima, up to {100 * cells.cost_spread.max():.2g}% apart: "
+        f"{which}. Tables give the cost in the file's order."
+    ]
+
+
+def busy_machine(results: Results) -> list[str]:
+    """Some systems count CPU time in steps of 10 ms, so a short run alone shows nothing."""
+    runs = results.runs[results.runs.cpu_s.notna() & results.runs.total_s.notna()]
+    waited = runs.total_s - runs.cpu_s
+    stalled = (waited > 0.03) & (waited > runs.total_s / 3)
+    if not (waited.sum() > max(runs.total_s.sum() / 4, 0.03) or stalled.mean() > 0.1):
+        return []
+    return [
+        f"The machine was busy: CPU time is only {runs.cpu_s.sum() / runs.total_s.sum():.0%} of "
+        "wall time, so the times are too long. Run again on an idle one."
+    ]
+
+
 def timing_notes(results: Results) -> list[str]:
     runs = results.runs
     repetitions = int(runs.groupby(["case", "label"]).size().max())
     sample = f"the median of {repetitions} runs" if repetitions > 1 else "from a single run"
     notes = [f"Each time covers building and solving the model, and is {sample}."]
+    if repetitions > 1 and runs.seed.isna().all():
+        notes.append(
+            "All repetitions have one row order, so a difference may be that order's luck."
+        )
     if slower := runs.label[runs.by_row == 1].unique().tolist():
         notes.append(
             f"{brief_list(slower)}: built row by row, which takes longer than the built-in "
             "formats' way; compare solver times."
         )
+    notes += busy_machine(results)
     if runs.sharing.max() > 1:
         notes.append(f"Up to {runs.sharing.max():.0f} runs shared a machine, which can slow them.")
     cpus = [cpu for cpu in runs.cpu.unique() if cpu]
@@ -72,55 +101,3 @@ def timing_notes(results: Results) -> list[str]:
     elif cpus:
         notes.append(f"CPU: {cpus[0]}" + (f", in {machines} machines." if machines > 1 else "."))
     return notes
-
-
-def verdict(results: Results) -> dict[str, str]:
-    return {
-        "Fastest verified exact format": _fastest_exact(results),
-        "Most accurate convex format": _most_accurate_convex(results),
-        "What failed": _failures(results),
-    }
-
-
-def _fastest_exact(results: Results) -> str:
-    exact = results.ranking[(results.ranking.kind == Kind.EXACT) & ~results.ranking.convex]
-    if not exact.verified.any():
-        return "None passed the AC check." if len(exact) else "No exact format was run."
-    label = exact.sort_values(["verified", "time"], ascending=[False, True]).index[0]
-    best = exact.loc[label]
-    return (
-        f"{label}: {best.time:.3f} s (shifted geometric mean), passing the AC check on "
-        f"{best.verified} of {len(results.cases)} cases."
-    )
-
-
-def _most_accurate_convex(results: Results) -> str:
-    ranking = results.ranking[results.ranking.convex]
-    convex, exact = ranking[ranking.kind != Kind.EXACT], ranking[ranking.kind == Kind.EXACT]
-    if not convex.solved.any():
-        return "None solved." if len(convex) else "No convex format was run."
-    if convex.cost_error.isna().all():
-        return "Not known, as there is no exact solution to compare with."
-    label = convex.sort_values(["solved", "cost_error"], ascending=[False, True]).index[0]
-    best = convex.loc[label]
-    text = (
-        f"{label}: a mean cost error of {best.cost_error:.2g}%, solving {best.solved} of "
-        f"{len(results.cases)} cases. Its median AC mismatch is {best.mismatch_mva:.3g} MVA."
-    )
-    return text + "".join(
-        f" {label}, by convex solves alone, is AC-feasible on {count} cases."
-        for label, count in exact.verified.items()
-    )
-
-
-def _failures(results: Results) -> str:
-    runs = results.runs
-    failed = runs[runs.status != Status.SOLVED]
-    absent = len(results.cases) * len(results.labels) - len(results.cells)
-    unrun = f" {absent} pairs of case and format were not run." if absent else ""
-    unrun = " ".join([unrun, *refuted_bounds(results)])
-    if failed.empty:
-        return f"Nothing: {len(runs)} of {len(runs)} runs solved.{unrun}"
-    counts = ", ".join(f"{n} {status}" for status, n in failed.status.value_counts().items())
-    cases = brief_list(failed.case.unique().tolist())
-    return f"{len(failed)} of {len(runs)} runs ({counts}), on {cases}.{unrun}"

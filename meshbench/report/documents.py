@@ -7,11 +7,12 @@ from importlib.resources import files
 
 from jinja2 import Environment
 
-from meshbench.report.context import limit_note, timing_notes, verdict
+from meshbench.report.context import limit_note, timing_notes
 from meshbench.report.escape import latex
 from meshbench.report.plots import Plot
 from meshbench.report.results import Results
 from meshbench.report.table import Table, as_latex
+from meshbench.report.verdict import verdict
 
 _MOST_CASE_COLUMNS = 12
 _MOST_FAILURES = 200
@@ -26,6 +27,7 @@ _PREAMBLE = r"""\documentclass[a4paper]{article}
 \newenvironment{inplace}[1]
   {\par\noindent\minipage{\linewidth}\def\@captype{#1}\belowcaptionskip=4pt\abovecaptionskip=2pt}
   {\endminipage\par\bigskip}
+\renewenvironment{table}{\inplace{table}}{\endinplace}
 \renewenvironment{table*}{\inplace{table}}{\endinplace}
 \makeatother
 \newcommand{\tablelabel}{}

@@ -109,6 +109,7 @@ def time(results: Results) -> Figure | None:
         spread = [(total - fastest).clip(lower=0), (slowest - total).clip(lower=0)]
         bars = axes.errorbar(places, total, spread, fmt="none", ecolor="#CC3311", capsize=1.5)
         entries.append((bars, "fastest to slowest repetition"))
+    _cut_off_outliers(axes, places, total, slowest)
     over = (
         f"on {shortened(cases[0])}"
         if len(cases) == 1
@@ -122,13 +123,26 @@ def time(results: Results) -> Figure | None:
     return figure
 
 
+def _cut_off_outliers(axes: Any, places: np.ndarray, total: pd.Series, slowest: pd.Series) -> None:
+    """A bar far above the usual would flatten the others, so it ends at the top, with its value."""
+    is_far = total > 3 * total.quantile(0.5, interpolation="lower")
+    if not is_far.any() or is_far.mean() > 1 / 3:
+        return
+    top = 1.25 * min(slowest[~is_far].max(), 2 * total[~is_far].max())
+    axes.set_ylim(0, top)
+    for place, seconds in zip(places[total > top], total[total > top], strict=True):
+        box = {"facecolor": "white", "edgecolor": "none", "pad": 1}
+        axes.text(place, 0.97 * top, f"{seconds:.3g} s →", rotation=90, ha="center", va="top",
+                  size=7, bbox=box)  # fmt: skip
+
+
 def _labels_with(results: Results, column: str) -> pd.DataFrame:
     labels = results.plotted
     return labels[results.grid(column, labels.index).notna().any(axis=1)]
 
 
 def _groups(labels: pd.DataFrame) -> pd.Series:
-    return labels.family.where(labels.family.isin(FAMILIES), "")
+    return labels.series.where(labels.family.isin(FAMILIES), "")
 
 
 def _places(labels: pd.DataFrame) -> np.ndarray:
@@ -140,7 +154,7 @@ def _format_axis(axes: Any, labels: pd.DataFrame) -> None:
     """The paper's formats by number, under their family's name, and the others by name."""
     places, groups = _places(labels), _groups(labels)
     ticks = [
-        name.split("-")[-1] if group else shortened(name, 16)
+        name.split("@")[0].split("-")[-1] if group else shortened(name, 16)
         for name, group in zip(labels.format, groups, strict=True)
     ]
     axes.set_xticks(places, ticks)
@@ -149,7 +163,7 @@ def _format_axis(axes: Any, labels: pd.DataFrame) -> None:
     for family in groups[groups != ""].unique():
         xi = labels.penalty[groups == family].iloc[0]
         axes.annotate(
-            f"penalized (ξ = {xi:g})" if family == "penalized" else family,
+            f"{family} (ξ = {xi:g})" if family.startswith("penalized") else family,
             (places[groups == family].mean(), 0),
             (0, -18),
             xycoords=("data", "axes fraction"),

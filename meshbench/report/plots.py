@@ -2,14 +2,15 @@
 
 from dataclasses import dataclass
 
-from meshbench.report import format_plots, sweep_plots
+from meshbench.report import format_plots, sweep_plots, verdict_plots
 from meshbench.report.results import Results
 from meshbench.report.style import plot_style, render
 
 # A function's name is that of its files, and its docstring is the caption.
 _FUNCTIONS = (
+    verdict_plots.ranking,
     format_plots.loss_gaps, format_plots.cost_error, format_plots.ac_mismatch, format_plots.time,
-    sweep_plots.performance_profile, sweep_plots.accuracy_vs_time, sweep_plots.time_vs_size,
+    sweep_plots.performance_profile, verdict_plots.accuracy_vs_time, sweep_plots.time_vs_size,
     sweep_plots.penalty_sweep, sweep_plots.load_levels,
 )  # fmt: skip
 PLOTS = {function.__name__: function for function in _FUNCTIONS}

@@ -8,15 +8,14 @@ import numpy as np
 import pandas as pd
 
 from meshbench.bench.runs_file import COLUMNS, Row, is_yardstick
+from meshbench.report.ranking import rank_formats
+from meshbench.report.speeds import Speeds
 from meshbench.settings import DEFAULT_PENALTY, Status
 from meshbench.traits import FAMILIES, OWN, Kind
 from meshbench.verify.check import MISMATCH_TOLERANCE_MVA, TOLERANCE
 
-TIME_SHIFT_S = 0.1
-FAILURE_FACTOR = 10
-
 _TIMES = ["build_s", "solve_s", "total_s"]
-_TRAITS = ["format", "family", "penalty", "kind", "convex", "figures", "yardstick"]
+_TRAITS = ["format", "family", "penalty", "kind", "convex", "figures", "yardstick", "series"]
 _FAMILY_ORDER = [name for family in FAMILIES for name in (family, f"{OWN}-{family}")]
 
 
@@ -41,7 +40,7 @@ class Results:
     """`cells` has one row for each case and label. A label is a format, with ξ if that varies.
 
     A cell is solved only if all its repetitions are, and only then does it hold figures. Its
-    times are medians.
+    times and iterations are medians, and all else is from the first.
     """
 
     runs: pd.DataFrame
@@ -71,23 +70,12 @@ class Results:
         return self.labels.loc[nearest]
 
     @cached_property
+    def speeds(self) -> Speeds:
+        return Speeds(self.runs, self.labels.index.tolist())
+
+    @cached_property
     def ranking(self) -> pd.DataFrame:
-        """By success rate, then by the shifted geometric mean of time."""
-        cells = self.cells
-        slowest = cells.total_s.groupby(cells.case).transform("max")
-        failure = np.fmax(cells.timeout_s, FAILURE_FACTOR * slowest)
-        charged = np.log(cells.total_s.fillna(failure).where(slowest.notna()) + TIME_SHIFT_S)
-        by_label = cells.assign(charged=charged, error=cells.cost_error.abs()).groupby("label")
-        ranking = self.labels.assign(
-            solved=by_label.solved.sum(),
-            tried=by_label.size(),
-            verified=by_label.verified.sum(),
-            time=np.exp(by_label.charged.mean()) - TIME_SHIFT_S,
-            cost_error=by_label.error.mean(),
-            mismatch_mva=by_label.mismatch_mva.median(),
-        )
-        ranking["rate"] = ranking.solved / ranking.tried
-        return ranking.sort_values(["rate", "time"], ascending=[False, True], kind="stable")
+        return rank_formats(self.cells, self.labels, self.speeds)
 
 
 def summarise(rows: Sequence[Row]) -> Results:
@@ -100,13 +88,18 @@ def summarise(rows: Sequence[Row]) -> Results:
     runs["label"] = runs.format.where(
         ~varies, runs.format + runs.penalty.map(" (ξ={:.10g})".format)
     )
+    # The paper's families count as one series for each solver, and any other format as its own.
+    solver = runs.format.str.extract("(@.*)", expand=False).fillna("")
+    runs["series"] = (runs.family + solver).where(runs.family.isin(FAMILIES), runs.format)
     runs["solved"] = runs.status == Status.SOLVED
 
     keys = ["case", "label"]
     cells = runs.sort_values(["solved", "repetition"]).drop_duplicates(keys).set_index(keys)
-    times = runs.groupby(keys)[_TIMES]
-    cells[_TIMES] = times.median()
-    cells["fastest_s"], cells["slowest_s"] = times.min().total_s, times.max().total_s
+    repetitions = runs.groupby(keys)
+    cells[[*_TIMES, "iterations"]] = repetitions[[*_TIMES, "iterations"]].median()
+    cells["fastest_s"], cells["slowest_s"] = repetitions.total_s.min(), repetitions.total_s.max()
+    costs = runs[runs.solved].groupby(keys).objective
+    cells["cost_spread"] = (costs.max() - costs.min()) / costs.max().abs().clip(lower=1)
     cells = cells.reset_index()
     figures = [*_TIMES, "fastest_s", "slowest_s", "objective", "gap_p", "gap_q", "mismatch_mva"]
     cells.loc[~cells.solved, [*figures, "lower_bound", "price_error_mean", "price_error_max"]] = (
@@ -144,7 +137,8 @@ def _exact_costs(cells: pd.DataFrame) -> pd.Series:
     return lowest.combine_first(exact.groupby("case").objective.first())
 
 
-def _order(row: pd.Series) -> tuple[int, int, bool, float, str]:
+def _order(row: pd.Series) -> tuple[int, int, bool, str, float, str]:
     family = [*_FAMILY_ORDER, row.family].index(row.family)
-    padded = row.format.rjust(len(row.family) + 3)  # so that exact-2 comes before exact-10
-    return family, list(Kind).index(row.kind), not row.convex, row.penalty, padded
+    name, _, solver = row.format.partition("@")
+    padded = name.rjust(len(row.family) + 3)  # so that exact-2 comes before exact-10
+    return family, list(Kind).index(row.kind), not row.convex, solver, row.penalty, padded

@@ -17,63 +17,30 @@ from meshbench.report.style import (
     log_axis,
     new_figure,
 )
-from meshbench.traits import FAMILIES
-
-_ERROR_FLOOR_PCT = 1e-6
 
 
 def performance_profile(results: Results) -> Figure | None:
-    """Dolan–Moré performance profile, with the best-ranked format of each family in bold."""
+    """Dolan–Moré performance profile. The formats of a family are thin lines of one colour."""
     times = results.grid("total_s", results.plotted.index).clip(lower=1e-6)
     if len(times) < 2 or times.isna().all(axis=None):
         return None
     ratios = times / times.min()
     end = 1.3 * ratios.max(axis=None)
-    leaders = _leaders(results)
     figure, (axes,) = new_figure(3.2)
     entries: list[tuple[Any, str]] = []
-    for label, of_label in ratios.iterrows():
-        steps = np.sort(of_label.dropna())
-        shares = 100 * np.append(np.arange(len(steps) + 1), len(steps)) / len(results.cases)
-        style = (
-            {"linewidth": 1.8, "zorder": 3}
-            if label in leaders
-            else {"linewidth": 0.6, "alpha": 0.4}
-        )
-        colour = colour_of(results.labels.loc[label])
-        alike = sum(line.get_color() == colour for line, _ in entries) * (label in leaders)
-        dashes = ("-", "--", ":", "-.")[alike % 4]
-        (line,) = axes.step([1, *steps, end], shares, dashes, where="post", color=colour, **style)
-        if label in leaders:
-            entries.append((line, str(label)))
-    if len(leaders) < len(ratios):
-        entries.append((Line2D([], [], color="#999999", linewidth=0.6), "rest of each family"))
+    for name, members in results.plotted.groupby("series", sort=False):
+        colour = colour_of(members.iloc[0])
+        alike = sum(line.get_color() == colour for line, _ in entries)
+        style: dict[str, Any] = {"color": colour, "linestyle": ("-", "--", ":", "-.")[alike % 4]}
+        thin = {"linewidth": 0.7, "alpha": 0.6} if len(members) > 1 else {"linewidth": 1.5}
+        for label in members.index:
+            steps = np.sort(ratios.loc[label].dropna())
+            shares = 100 * np.append(np.arange(len(steps) + 1), len(steps)) / len(results.cases)
+            axes.step([1, *steps, end], shares, where="post", **style, **thin)
+        entries.append((Line2D([], [], **style), str(name if len(members) > 1 else label)))
     axes.set(xlabel="Time, as a multiple of the fastest format's", ylabel="Cases solved [%]")
     axes.set(xlim=(0.98, end), ylim=(-2, 102))
     log_axis(axes, "x")
-    legend_below(figure, entries)
-    return figure
-
-
-def accuracy_vs_time(results: Results) -> Figure | None:
-    """Accuracy against time, one marker a format. Smaller cost errors are drawn at 1e-6%."""
-    ranking = results.ranking.loc[results.plotted.index]
-    ranking = ranking[(ranking.solved > 0) & (ranking.time > 0)]
-    if len(ranking) < 2:
-        return None
-    quantities = [("mismatch_mva", "Median AC mismatch [MVA]", GAP_FLOOR)]
-    if ranking.cost_error.notna().any():
-        quantities.insert(0, ("cost_error", "Mean magnitude of cost error [%]", _ERROR_FLOOR_PCT))
-    figure, panels = new_figure(3.0, columns=len(quantities))
-    for axes, (column, title, floor) in zip(panels, quantities, strict=True):
-        entries = []
-        for index, (name, rows) in enumerate(ranking.groupby(_series(ranking), sort=False)):
-            style = {"color": colour_of(rows.iloc[0]), "markersize": 5, "alpha": 0.75}
-            values, marker = rows[column].clip(lower=floor), MARKERS[index % len(MARKERS)]
-            entries.append((axes.plot(rows.time, values, marker, mew=0, **style)[0], str(name)))
-        axes.set(xlabel="Time, shifted geometric mean [s]", ylabel=title)
-        log_axis(axes, "x")
-        log_axis(axes)
     legend_below(figure, entries)
     return figure
 
@@ -85,7 +52,7 @@ def time_vs_size(results: Results) -> Figure | None:
         return None
     figure, (axes,) = new_figure(3.2)
     entries = []
-    for index, (name, rows) in enumerate(cells.groupby(_series(cells), sort=False)):
+    for index, (name, rows) in enumerate(cells.groupby("series", sort=False)):
         by_size, colour = rows.groupby("buses"), colour_of(rows.iloc[0])
         median = by_size.total_s.median()
         line = "-" if len(median) <= 40 else ""
@@ -175,13 +142,3 @@ def _trends(
         elif cells.cost.isna().all():
             axes.set_title("needs an exact format in the run")
     return entries
-
-
-def _series(rows: pd.DataFrame) -> pd.Series:
-    """The paper's families count as one series each, and every other format as its own."""
-    return rows.family.where(rows.family.isin(FAMILIES), rows.format)
-
-
-def _leaders(results: Results) -> list[str]:
-    ranking = results.ranking[results.ranking.index.isin(results.plotted.index)]
-    return ranking.index[~_series(ranking).duplicated()].tolist()

@@ -13,6 +13,7 @@ from meshbench.report.escape import latex, markdown
 # What fits on a landscape A4 page in `\footnotesize`.
 _LATEX_WIDTH = 150  # characters, with the space between columns
 _LATEX_ROWS = 39
+_LATEX_COLUMN = 56  # one of an IEEE page's two
 _LATEX_HEADER = 34  # a longer one wraps
 
 Style = Callable[[float], str]
@@ -43,14 +44,15 @@ class Table:
     rows: Sequence[Sequence[str]]
     notes: Sequence[str] = field(default_factory=list)
     text_columns: int = 1  # so many first columns hold text; the others hold numbers or marks
+    bold: tuple[Callable[[str], bool], str] | None = None  # in LaTeX: which numbers, and a note
+
+    def widths(self, widest: int, gap: int) -> list[int]:
+        columns = zip(self.header, *self.rows, strict=True)
+        return [gap + min(max(map(len, column)), widest) for column in columns]
 
     def parts(self, width: int, height: int, widest: int, gap: int) -> Iterator["Table"]:
         """Pieces of at most so many characters and rows. Each repeats the first column."""
-        widths = [
-            gap + max(min(len(title), widest), *(min(len(row[i]), widest) for row in self.rows), 0)
-            for i, title in enumerate(self.header)
-        ]
-        groups = [[0]]
+        widths, groups = self.widths(widest, gap), [[0]]
         for column in range(1, len(widths)):
             if len(groups[-1]) > 1 and sum(widths[i] for i in groups[-1]) + widths[column] > width:
                 groups.append([0])
@@ -96,30 +98,40 @@ def as_text(table: Table, width: int) -> str:
 
 def as_latex(table: Table) -> str:
     """Needs only the package booktabs. A table too large for a page is split."""
-    floats = []
+    floats, (is_bold, bold_note) = [], table.bold or (lambda cell: False, "")
+    notes = " ".join([*table.notes, bold_note]).strip()
     for number, part in enumerate(table.parts(_LATEX_WIDTH, _LATEX_ROWS, _LATEX_HEADER, gap=3)):
         # The paper's numbering is in the title, and would clash with the document's own.
         caption = re.sub(r"^Table [IVX]+\. ", "", table.title) + (" (continued)" if number else "")
+        # IEEEtran sets captions in small capitals, which would turn [s] into [S].
+        caption = re.sub(r"\{\[\}.*?\{\]\}", r"\\textnormal{\g<0>}", latex(caption))
+        narrow = sum(part.widths(_LATEX_HEADER, gap=3)) <= _LATEX_COLUMN
+        environment = "table" if narrow else "table*"
         lines = [
-            r"\begin{table*}",
+            rf"\begin{{{environment}}}",
             r"\centering\footnotesize",
-            rf"\caption{{{latex(caption)}}}" + ("" if number else rf"\label{{tab:{table.name}}}"),
+            rf"\caption{{{caption}}}" + ("" if number else rf"\label{{tab:{table.name}}}"),
             rf"\begin{{tabular}}{{{''.join(side[0] for side in part.alignments)}}}",
             r"\toprule",
             _latex_row(part.header),
             r"\midrule",
-            *map(_latex_row, part.rows),
+            *(_latex_row(row, is_bold) for row in part.rows),
             r"\bottomrule",
             r"\end{tabular}",
-            *([rf"\par\smallskip {latex(' '.join(table.notes))}"] if table.notes else []),
-            r"\end{table*}",
+            *([rf"\par\smallskip {latex(notes)}"] if notes else []),
+            rf"\end{{{environment}}}",
         ]
         floats.append("\n".join(lines) + "\n")
     return "\n".join(floats)
 
 
-def _latex_row(cells: Sequence[str]) -> str:
-    return " & ".join(map(_latex_cell, cells)) + r" \\"
+def _latex_row(cells: Sequence[str], is_bold: Callable[[str], bool] = lambda cell: False) -> str:
+    label, *others = map(_latex_cell, cells)
+    others = [
+        rf"\textbf{{{text}}}" if is_bold(cell) else text
+        for cell, text in zip(cells[1:], others, strict=True)
+    ]
+    return " & ".join([label, *others]) + r" \\"
 
 
 def _latex_cell(text: str) -> str:

@@ -2,20 +2,27 @@
 
 import math
 from collections.abc import Iterator, Sequence
+from dataclasses import replace
 
 import numpy as np
 import pandas as pd
 
 from meshbench.bench.runs_file import COLUMNS
-from meshbench.report.context import free_power_note, limit_note, reference_note, timing_notes
+from meshbench.report.context import (
+    free_power_note,
+    limit_note,
+    other_optima,
+    reference_note,
+    timing_notes,
+)
+from meshbench.report.ranking import TIME_SHIFT_S
 from meshbench.report.results import (
-    FAILURE_FACTOR,
-    TIME_SHIFT_S,
     Results,
     has,
     solves_ac,
     summarise,
 )
+from meshbench.report.speeds import FAILURE_FACTOR, FALSE_CLAIM_RATE
 from meshbench.report.table import Style, Table, cost, fixed, scientific, seconds
 from meshbench.settings import Status
 from meshbench.traits import GAPS, PENALIZED_GAPS, Kind
@@ -27,6 +34,7 @@ MARKS: dict[str, str] = {
     Status.TIMEOUT: "timeout",
     Status.ERROR: "error",
 }
+OPEN_GAP = 1e-5
 _NOT_RUN, _NO_VALUE = "not run", "n/a"
 
 
@@ -50,7 +58,7 @@ def paper_tables(results: Results) -> Iterator[Table]:
         where(~solves_ac(traits) & (traits.family != "penalized")),
     )
     plain, penalized = where(has(traits, GAPS)), where(has(traits, PENALIZED_GAPS))
-    limits, timing = [limit_note(results)], timing_notes(results)
+    limits, timing = [limit_note(results), *other_optima(results)], timing_notes(results)
     reference = reference_note(results)
     xi = [f"ξ = {results.penalties[0]:g} $/h per Mvar."] if len(results.penalties) == 1 else []
     not_unique = ["The reactive loss is often not unique, so its gap depends on the solver."]
@@ -72,7 +80,28 @@ def paper_tables(results: Results) -> Iterator[Table]:
         ("12_penalized_gap_q", "XII. Largest reactive loss gap with the penalty [p.u.]",
          penalized, "gap_q", scientific, xi),
     ):  # fmt: skip
-        yield _by_case(results, f"table_{name}", f"Table {title}", labels, column, style, notes)
+        table = _by_case(results, f"table_{name}", f"Table {title}", labels, column, style, notes)
+        yield (
+            replace(table, bold=(_is_open, f"Gaps above {OPEN_GAP:g} are bold."))
+            if column.startswith("gap")
+            else table
+        )
+        if column == "total_s":
+            yield from _where_the_time_goes(results, name.split("_")[1], labels)
+
+
+def _is_open(gap: str) -> bool:
+    return gap[0] in "-0123456789" and abs(float(gap)) > OPEN_GAP
+
+
+def _where_the_time_goes(results: Results, model: str, labels: list[str]) -> Iterator[Table]:
+    of = {"approx": "approximate"}.get(model, model)
+    for name, title, column, style, notes in (
+        ("solver_time", f"Time in the solver, for the {of} model [s]", "solve_s", fixed(4), []),
+        ("iterations", f"Solver iterations, for the {of} model", "iterations", "{:g}".format,
+         ["Over all attempts. Different solvers' iterations do not compare."]),
+    ):  # fmt: skip
+        yield _by_case(results, f"{model}_{name}", title, labels, column, style, notes)
 
 
 def cells_text(
@@ -148,6 +177,8 @@ def _trust_tables(results: Results) -> Iterator[Table]:
          priced, "price_error_max", fixed(3), exact),
     ):  # fmt: skip
         yield _by_case(results, name, title, labels, column, style, notes)
+        if column == "total_s":
+            yield from _where_the_time_goes(results, "penalized", labels)
 
 
 def or_mark(style: Style, value: float) -> str:
@@ -155,24 +186,36 @@ def or_mark(style: Style, value: float) -> str:
 
 
 def ranking_table(results: Results) -> Table:
+    ranking = results.ranking
+
+    def ratio(row: pd.Series, column: str) -> str:
+        return f"{row[column]:.2f}" if row.solved and 0 < row[column] < math.inf else _NO_VALUE
+
     rows = [
         [
             str(label),
-            str(rank),
+            str(row["rank"]),
             f"{row.solved} of {row.tried}",
             or_mark(seconds, row.time if row.solved else np.nan),
             or_mark(fixed(4), row.cost_error),
             or_mark(scientific, row.mismatch_mva),
+            *(ratio(row, column) for column in ("ratio", "low", "high")),
+            "–".join(dict.fromkeys([row.groups[0], row.groups[-1]])),
         ]
-        for rank, (label, row) in enumerate(results.ranking.iterrows(), start=1)
+        for label, row in ranking.iterrows()
     ]
     header = ["Format", "Rank", "Solved", "Time [s]", "Cost error [%]", "Mismatch [MVA]"]
-    method = (
+    header += ["Time ratio", "From", "To", "Group"]
+    notes = ["These runs cannot rank the formats by time."] * (not results.speeds.faster) + [
+        "A format ranks above another only if it solves more cases or is shown to be faster. "
+        "Formats that share a group cannot be told apart.",
+        f"Ratios are to {ranking.is_unit.idxmax()}, on the same cases and row orders, and all intervals "
+        f"hold together with {1 - FALSE_CLAIM_RATE:.0%} confidence.",
         f"Time is the geometric mean over cases, shifted by {TIME_SHIFT_S:g} s. A failure counts "
-        f"as {FAILURE_FACTOR} times the case's slowest success, or the timeout if that is longer. "
-        "Cost error is the mean magnitude, and mismatch the median, over the solved cases."
-    )
-    return Table("ranking", "Formats by success rate, then time", header, rows, [method])
+        f"as {FAILURE_FACTOR} times the case's slowest success, or the timeout if that is longer.",
+        "Cost error is the mean magnitude, and mismatch the median, over the solved cases.",
+    ]
+    return Table("ranking", "Formats by success rate, then time", header, rows, notes)
 
 
 def published_table(results: Results) -> Table:

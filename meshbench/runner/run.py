@@ -11,16 +11,16 @@ from meshbench.runner.bound import why_no_bound
 from meshbench.runner.solution import Solution
 from meshbench.settings import Settings, Status
 from meshbench.solvers.driver import RESIDUAL_TOLERANCE, measure
-from meshbench.solvers.options import check_solver
+from meshbench.solvers.options import check_solvers
 from meshbench.traits import Kind
 from meshbench.verify.check import capacity_shortfall, check
 
-_PASSED_ON = ("solver", "solve_s", "total_s", "iterations", "retries", "by_row")
+_PASSED_ON = ("solver", "solve_s", "total_s", "cpu_s", "iterations", "retries", "by_row")
 
 
 def check_runnable(formats: Sequence[Formulation], settings: Settings) -> None:
     """Refuse, before anything is solved, what this machine cannot run."""
-    check_solver(settings.solver, settings.solver_options)
+    check_solvers({each.obeyed(settings).solver for each in formats}, settings.solver_options)
     for format in formats:
         if format.find_program:
             format.find_program()

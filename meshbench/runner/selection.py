@@ -1,5 +1,6 @@
 """All formulations by name, and the meaning of a `--format` list."""
 
+import re
 from collections.abc import Iterable, Sequence
 
 from meshbench.branchflow.formats import EXACT
@@ -25,15 +26,30 @@ def find_format(word: str, plugins: Sequence[Formulation] = ()) -> Formulation:
 
 
 def select_formats(spec: str | Iterable[str], plugins: Sequence[Formulation]) -> list[Formulation]:
-    """The formats of a list, each once, in the order of the tables."""
+    """The formats of a list, each once, in the order of the tables. `@` names a word's solver."""
     parts = spec.split(",") if isinstance(spec, str) else spec
-    words, known = [part.strip().lower() for part in parts if part.strip()], known_words(plugins)
+    words = [part.strip().lower() for part in parts if part.strip()]
     if not words:
         raise InputError("no format is given. `meshbench formats` lists them.")
-    for word in (word for word in words if word not in known):
-        if word.isdecimal():
-            raise InputError(f"unknown format {word!r}: the paper's are numbered 1 to {len(EXACT)}")
-        near = suggestion(word, sorted(known))
-        raise InputError(f"unknown format {word!r}.{near} `meshbench formats` lists them.")
-    formats = known_formats(plugins).values()
-    return [each for each in formats if {each.name, *each.groups}.intersection(words)]
+    place = {name: number for number, name in enumerate(known_formats(plugins))}
+    chosen = {each.name: each for word in words for each in _formats_of(word, plugins)}
+    return sorted(chosen.values(), key=lambda each: (each.solver or "", place[each.plain_name]))
+
+
+def _formats_of(word: str, plugins: Sequence[Formulation]) -> list[Formulation]:
+    name, at, solver = word.partition("@")
+    formats = [
+        each for each in known_formats(plugins).values() if name in (each.name, *each.groups)
+    ]
+    if name.isdecimal() and not formats:
+        raise InputError(f"unknown format {name!r}: the paper's are numbered 1 to {len(EXACT)}")
+    if not formats:
+        near = suggestion(name, sorted(known_words(plugins)))
+        raise InputError(f"unknown format {name!r}.{near} `meshbench formats` lists them.")
+    if not at:
+        return formats
+    if not re.fullmatch(r"[a-z0-9_.-]+", solver):
+        raise InputError(f"format {word!r}: name one solver after the @, as in approx-3@ipopt")
+    if not any(each.can_run_on(solver) for each in formats):
+        raise InputError(f"format {word!r}: {name} cannot run on {solver}")
+    return [each.on(solver) if each.can_run_on(solver) else each for each in formats]

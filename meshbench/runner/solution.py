@@ -37,6 +37,7 @@ class Solution:
     build_s: float = math.nan
     solve_s: float = math.nan
     total_s: float = math.nan
+    cpu_s: float = math.nan
     iterations: int | None = None
     retries: int = 0
     by_row: bool = False

@@ -26,10 +26,12 @@ TUNED_OPTIONS: SolverOptions = {
     **SAFE_OPTIONS,
     "max_iter": 300,
     # Costs of thousands per unit would swamp the barrier, and keep the first steps short.
-    "nlp_scaling_obj_target_gradient": 3.0,
+    "nlp_scaling_obj_target_gradient": 10.0,
     "barrier_tol_factor": 100.0,
     "mumps_mem_percent": 20,
     "mumps_pivot_order": 2,  # approximate minimum fill
+    # Without MUMPS's own scaling, smaller pivots make the iterations depend on the rows' order.
+    "mumps_pivtol": 1e-4,
     "mumps_scaling": 0,
     "mumps_permuting_scaling": 0,
     "min_refinement_steps": 0,

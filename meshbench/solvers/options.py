@@ -9,20 +9,21 @@ from meshbench.solvers import clarabel, external, ipopt
 BUILT_IN = {"ipopt": ipopt, "clarabel": clarabel}
 
 
-def check_solver(solver: str | None, options: SolverOptions) -> None:
+def check_solvers(solvers: set[str | None], options: SolverOptions) -> None:
     """Refuse a solver that is missing, and options that the solvers in use would not take."""
-    if solver is not None and solver not in BUILT_IN:
+    outside = sorted(solver for solver in solvers if solver and solver not in BUILT_IN)
+    for solver in outside:
         external.find(solver)
-        return
-    in_use = ["ipopt"] if solver == "ipopt" else list(BUILT_IN)
+    own = solvers.difference(outside)
+    in_use = [name for name in BUILT_IN if name in own or own - {"ipopt"}]
     for name, value in options.items():
-        if not any(options_for(each, {name: value}) for each in in_use):
+        if not any(options_for(each, {name: value}) for each in in_use + outside):
             raise InputError(
-                f"solver option {name}={value}: not an option of {' or '.join(in_use)}"
+                f"solver option {name}={value}: not an option of {' or '.join(in_use + outside)}"
             )
     for each in in_use:
-        if (own := options_for(each, options)) and (cause := BUILT_IN[each].complaint(own)):
-            listed = ", ".join(f"{name}={value}" for name, value in own.items())
+        if (given := options_for(each, options)) and (cause := BUILT_IN[each].complaint(given)):
+            listed = ", ".join(f"{name}={value}" for name, value in given.items())
             raise InputError(
                 f"solver option {listed}: refused by {each} ({' '.join(cause.split())})"
             )

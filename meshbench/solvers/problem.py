@@ -78,7 +78,9 @@ class Problem:
     def evaluate(self, x: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
         """Each row's value, and the sum of the magnitudes that went into it."""
         values = self.linear @ x + self.offset
-        sizes = abs(self.linear) @ abs(x) + abs(self.offset)
+        owner = np.repeat(np.arange(len(values)), np.diff(self.linear.indptr))
+        parts = abs(self.linear.data * x[self.linear.indices])
+        sizes = np.bincount(owner, parts, len(values)) + abs(self.offset)
         arguments = self.arguments @ x + self.argument_offset
         for terms in self.terms:
             with np.errstate(all="ignore"):

@@ -1,26 +1,16 @@
-"""What happens if a dispatch is used: pandapower's Newton power flow at its set points."""
+"""What happens if a dispatch is used: PYPOWER's Newton power flow at its set points."""
 
 import warnings
 from dataclasses import dataclass
 
 import numpy as np
+from scipy.sparse import csr_matrix
 
 from meshbench.network.data import Network
 from meshbench.network.point import OperatingPoint
 from meshbench.network.sizes import sizes_of
 from meshbench.verify import ac
 from meshbench.verify.check import largest, outside
-
-_OPTIONS = {
-    "algorithm": "nr",
-    "max_iteration": 30,
-    "numba": False,
-    "voltage_depend_loads": False,
-    "distributed_slack": False,
-    "v_debug": False,
-    "use_umfpack": False,
-    "permc_spec": None,
-}
 
 
 @dataclass(frozen=True)
@@ -85,30 +75,21 @@ def _shared(
 def _newton(
     network: Network, point: OperatingPoint, slack: np.ndarray, held: np.ndarray
 ) -> np.ndarray | None:
-    from pandapower.pypower import idx_brch, idx_bus
-    from pandapower.pypower.makeYbus import makeYbus
-    from pandapower.pypower.newtonpf import newtonpf
+    from pypower.newtonpf import newtonpf
+    from pypower.ppoption import ppoption
 
-    buses, branches, base = network.buses, network.branches, network.base_mva
-    bus = np.zeros((len(buses), idx_bus.bus_cols))
-    bus[:, [idx_bus.BUS_I, idx_bus.GS, idx_bus.BS]] = np.column_stack(
-        [np.arange(len(buses)), buses.shunt_g * base, buses.shunt_b * base]
-    )
-    branch = np.zeros((len(branches), idx_brch.branch_cols))
-    branch[:, : idx_brch.ANGMIN] = network.tables.branch[branches.row, : idx_brch.ANGMIN]
-    branch[:, [idx_brch.F_BUS, idx_brch.T_BUS, idx_brch.BR_G]] = np.column_stack(
-        [branches.from_bus, branches.to_bus, 2 * branches.g]
-    )
-    absent = ("gen", "bus_dc", "branch_dc", "tcsc", "svc", "ssc", "vsc", "source_dc")
-    tables = dict.fromkeys(absent, np.zeros((0, 50))) | {"bus": bus, "branch": branch}
-    case = tables | {"baseMVA": base, "internal": {}}
+    buses = network.buses
     injection = (
         ac.at_buses(network, point.pg + 1j * point.qg) - buses.demand_p - 1j * buses.demand_q
     )
     free = np.setdiff1d(np.arange(len(buses)), np.union1d(slack, held))
-    options = _OPTIONS | {"tolerance_mva": 1e-8 * sizes_of(network).power}  # per unit, in fact
+    if not len(free) + len(held):
+        return point.voltage
+    options = ppoption(PF_TOL=1e-8 * sizes_of(network).power, PF_MAX_IT=30, VERBOSE=0)
+    admittance = csr_matrix(ac.bus_admittance(network))
     with warnings.catch_warnings(), np.errstate(all="ignore"):
         warnings.simplefilter("ignore")  # a diverging iteration overflows
-        admittance = makeYbus(base, bus, branch)[0]
-        result = newtonpf(admittance, injection, point.voltage, slack, held, free, case, options)
-    return result[0] if result[1] else None
+        voltage, converged, _ = newtonpf(
+            admittance, injection, point.voltage, slack, held, free, options
+        )
+    return voltage if converged else None

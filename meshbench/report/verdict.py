@@ -1,0 +1,170 @@
+"""What the runs add up to, for people and for programs."""
+
+import json
+import math
+import shlex
+
+import pandas as pd
+
+from meshbench.errors import brief_list
+from meshbench.report.context import busy_machine, other_optima, refuted_bounds
+from meshbench.report.results import Results
+from meshbench.report.speeds import FALSE_CLAIM_RATE
+from meshbench.settings import Status
+from meshbench.traits import Kind
+
+SAME_ERROR_PCT = 1e-4  # the solvers' costs are good to about 1e-6
+
+_MOST_CASES_TO_TYPE = 10
+
+
+def verdict(results: Results) -> dict[str, str]:
+    parts = {
+        "Speed": _speed(results),
+        "Fastest verified exact format": _fastest_exact(results),
+        "Most accurate convex format": _most_accurate_convex(results),
+        "What failed": _failures(results),
+        "Warning": " ".join(_warnings(results)),
+    }
+    return {heading: text for heading, text in parts.items() if text}
+
+
+def verdict_json(results: Results) -> str:
+    def number(value: float) -> float | None:
+        return round(value, 4) if 0 < value < math.inf else None
+
+    ranking = [
+        {
+            "format": label,
+            "rank": row["rank"],
+            "groups": row.groups,
+            "solved": row.solved,
+            "cases": row.tried,
+            "time_ratio": number(row.ratio),
+            "interval": [number(row.low), number(row.high)],
+        }
+        for label, row in results.ranking.iterrows()
+    ]
+    content = {
+        "generated_by": "meshbench",
+        "false_claim_rate": FALSE_CLAIM_RATE,
+        "repetitions": results.runs.repetition.nunique(),
+        "faster": results.speeds.faster,
+        "ranking": ranking,
+        "most_accurate": _most_accurate(results).index.tolist(),
+        "command": _command(results),
+        "warnings": _warnings(results),
+        "text": verdict(results),
+    }
+    lines = (f"  {json.dumps(key)}: {_one_entry_a_line(value)}" for key, value in content.items())
+    return "{\n" + ",\n".join(lines) + "\n}\n"
+
+
+def _one_entry_a_line(value: object) -> str:
+    if not isinstance(value, list) or not value:
+        return json.dumps(value)
+    return "[\n" + ",\n".join(f"    {json.dumps(entry)}" for entry in value) + "\n  ]"
+
+
+def _warnings(results: Results) -> list[str]:
+    return busy_machine(results) + other_optima(results)
+
+
+def _command(results: Results) -> str:
+    """That which would rank these formats."""
+    runs, formats = results.runs, ",".join(results.labels.format.unique())
+    commands = runs.command.unique()
+    if len(commands) == 1 and commands[0]:
+        start = commands[0]
+    elif len(cases := runs.base_case.unique()) <= _MOST_CASES_TO_TYPE:
+        words = [word for case in cases for word in ("--case", case)]
+        words += ["--limit", "mva"] * bool((runs.limit == "mva").all())
+        start = shlex.join(["meshbench", "run", *words, "--format", formats])
+    else:
+        start = "meshbench run ..."
+    if not (runs.looks > 1).any():
+        return f"{start} --repeat auto"
+    return f"{start} --repeat auto --budget {max(600 * math.ceil(runs.total_s.sum() / 100), 1200)}"
+
+
+def _speed(results: Results) -> str:
+    speeds, repetitions = results.speeds, results.runs.repetition.nunique()
+    if not speeds.pairs:
+        return ""
+    if speeds.faster:
+        shown = (
+            f"{len(speeds.faster)} of {speeds.pairs} pairs of formats are told apart, with at most "
+            f"a {FALSE_CLAIM_RATE:.0%} chance of any false claim."
+        )
+        settled = len(speeds.faster) == speeds.pairs or speeds.is_narrow()
+        return shown if settled else f"{shown} For more, run: {_command(results)}"
+    if results.runs.sitting.nunique() <= 1 and results.ranking.solved.all() and speeds.is_narrow():
+        return "These runs cannot rank the formats, as their times agree within about 5%."
+    sample = "one run of each" if repetitions == 1 else f"{repetitions} repetitions"
+    return (
+        f"These runs cannot rank the formats: with {sample}, any order may be luck. "
+        f"To rank them, run: {_command(results)}"
+    )
+
+
+def _fastest_exact(results: Results) -> str:
+    exact = results.ranking[(results.ranking.kind == Kind.EXACT) & ~results.ranking.convex]
+    if not exact.verified.any():
+        return "None passed the AC check." if len(exact) else "No exact format was run."
+    passing = f"the AC check on {exact.verified.max()} of {len(results.cases)} cases"
+    rivals = exact.index[exact.verified == exact.verified.max()].tolist()
+    if len(rivals) == 1:
+        return f"Only {rivals[0]} passes {passing}, so there is none to compare it with."
+    beaten = [(w, loser) for w, loser in results.speeds.faster if w in rivals and loser in rivals]
+    for label in rivals:
+        if sum(winner == label for winner, _ in beaten) == len(rivals) - 1:
+            return f"{label} is faster than all others that pass {passing}."
+    if not beaten:
+        return f"Not shown. The {len(rivals)} that pass {passing} cannot be told apart."
+    unbeaten = [label for label in rivals if all(label != loser for _, loser in beaten)]
+    return (
+        f"No single one. Of the {len(rivals)} that pass {passing}, none is shown to be faster "
+        f"than {', '.join(unbeaten)}."
+    )
+
+
+def _most_accurate(results: Results) -> pd.DataFrame:
+    ranking = results.ranking.loc[results.labels.index]
+    convex = ranking[ranking.convex & (ranking.kind != Kind.EXACT)]
+    convex = convex[convex.solved == convex.solved.max()]
+    return convex[convex.cost_error <= convex.cost_error.min() + SAME_ERROR_PCT]
+
+
+def _most_accurate_convex(results: Results) -> str:
+    ranking = results.ranking[results.ranking.convex]
+    convex, exact = ranking[ranking.kind != Kind.EXACT], ranking[ranking.kind == Kind.EXACT]
+    if not convex.solved.any():
+        return "None solved." if len(convex) else "No convex format was run."
+    if (best := _most_accurate(results)).empty:
+        return "Not known, as there is no exact solution to compare with."
+    error = best.cost_error.min()
+    size = f"below {SAME_ERROR_PCT:g}" if error < SAME_ERROR_PCT else f"of {error:.2g}"
+    text = (
+        f"{', '.join(best.index)}{' tie' * (len(best) > 1)}: a mean cost error {size}%, "
+        f"solving {best.solved.max()} of {len(results.cases)} cases."
+    )
+    if len(mismatches := best.mismatch_mva.dropna().sort_values()):
+        ends = dict.fromkeys(f"{value:.3g}" for value in mismatches.iloc[[0, -1]])
+        text += f" The median AC mismatch is {' to '.join(ends)} MVA."
+    return text + "".join(
+        f" {label}, by convex solves alone, is AC-feasible on {count} cases."
+        for label, count in exact.verified.items()
+    )
+
+
+def _failures(results: Results) -> str:
+    runs = results.runs
+    failed = runs[runs.status != Status.SOLVED]
+    absent = len(results.cases) * len(results.labels) - len(results.cells)
+    unrun = f" {absent} pairs of case and format were not run." if absent else ""
+    unrun = " ".join([unrun, *refuted_bounds(results)])
+    if failed.empty:
+        return f"Nothing: {len(runs)} of {len(runs)} runs solved.{unrun}"
+    counts = ", ".join(f"{n} {status}" for status, n in failed.status.value_counts().items())
+    cases = brief_list(failed.case.unique().tolist())
+    return f"{len(failed)} of {len(runs)} runs ({counts}), on {cases}.{unrun}"
