@@ -8,6 +8,10 @@ class InputError(ValueError):
     """Bad input. The message names the file, the place and the cause."""
 
 
+class TooLarge(InputError):
+    """A formulation would not fit in memory on a case. Its run fails before it starts."""
+
+
 class CaseWarning(UserWarning):
     """A case loaded, but something in it was left out or filled in."""
 

@@ -15,3 +15,4 @@ GAPS, PENALIZED_GAPS = "gaps", "penalized_gaps"
 
 FAMILIES = ("exact", "approx", "penalized")
 OWN = "own"  # a user's family starts with this, as in own-approx
+BASELINES = "baselines"  # the group of the field's formulations

@@ -3,7 +3,6 @@
 import hashlib
 import platform
 import re
-import sys
 from contextlib import suppress
 from functools import cache
 from importlib.metadata import version
@@ -49,37 +48,3 @@ def cpu_name() -> str:
 def machine_id() -> str:
     """Tells machines apart without putting a host's name into results that get published."""
     return "m" + hashlib.sha256(platform.node().encode()).hexdigest()[:7]
-
-
-def available_memory_mb() -> float:
-    """Also within a container's or a batch job's limit."""
-    import psutil
-
-    available = psutil.virtual_memory().available
-    with suppress(OSError):
-        group = Path("/proc/self/cgroup").read_text().rpartition(":")[2].strip()
-        own = Path("/sys/fs/cgroup" + group)
-        for folder in (own, *own.parents):
-            with suppress(OSError, ValueError):
-                available = min(available, int((folder / "memory.max").read_text()))
-    return available / 2**20
-
-
-def reset_peak_memory() -> None:
-    """Only Linux can. Elsewhere the peak is that of the process's whole life."""
-    with suppress(OSError):
-        Path("/proc/self/clear_refs").write_text("5")
-
-
-def peak_memory_mb() -> float:
-    with suppress(OSError, StopIteration):
-        status = Path("/proc/self/status").read_text()
-        return int(next(re.finditer(r"VmHWM:\s*(\d+)", status))[1]) / 1024
-    if sys.platform == "win32":
-        import psutil
-
-        return psutil.Process().memory_info().peak_wset / 2**20
-    import resource
-
-    unit = 1 if sys.platform == "darwin" else 1024
-    return resource.getrusage(resource.RUSAGE_SELF).ru_maxrss * unit / 2**20

@@ -7,10 +7,10 @@ from functools import cache
 
 import numpy as np
 
-from meshbench.bench import machine
 from meshbench.bench.plan import Task
 from meshbench.bench.runs_file import COLUMNS, Row
 from meshbench.errors import one_line
+from meshbench.memory import peak_memory_mb, reset_peak_memory
 from meshbench.modelling.defined import MalformedModel
 from meshbench.modelling.start import starting_point
 from meshbench.network.build import build_network
@@ -85,11 +85,11 @@ def measure(task: Task) -> Row:
     if seed := task.row.get("seed"):
         task = replace(task, network=shuffled(task.network, seed))
     gc.collect()
-    machine.reset_peak_memory()
+    reset_peak_memory()
     solution = solve(task)
     row = row_of(task, solution)
     if not task.formulation.find_program:  # whose memory is not this process's
-        row["peak_memory_mb"] = machine.peak_memory_mb()
+        row["peak_memory_mb"] = peak_memory_mb()
     return row | _consequences(task, solution) if solution.status == Status.SOLVED else row
 
 

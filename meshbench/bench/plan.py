@@ -20,10 +20,11 @@ from meshbench.network.build import scale_load
 from meshbench.network.data import Network
 from meshbench.runner.plugins import Plugin, plugin_formats, read_plugin
 from meshbench.runner.run import check_runnable
-from meshbench.runner.selection import find_format, known_formats, select_formats
+from meshbench.runner.selection import find_format, select_formats
 from meshbench.settings import DEFAULT_PENALTY, Settings
 from meshbench.solvers import external
 from meshbench.solvers.options import BUILT_IN
+from meshbench.traits import OWN
 
 MAX_RUNS = 150_000  # all of PGLib in all formats, 20 times over
 AUTO = "auto"
@@ -191,7 +192,7 @@ def _digest(content: Any) -> str:
 def _manifest(sweep: Sweep, networks: list[Network]) -> dict[str, Any]:
     settings, names = sweep.settings, [format.name for format in sweep.formats]
     outside = sorted({each.solver or "ipopt" for _, each in sweep.variants} - BUILT_IN.keys())
-    own = [format.name for format in sweep.formats if format.plain_name not in known_formats()]
+    own = [format.name for format in sweep.formats if format.family.startswith(OWN)]
     plugin_digest = _digest([plugin.source for plugin in sweep.plugins])
     return {
         "format_version": FORMAT_VERSION,

@@ -35,7 +35,7 @@ COLUMNS = REQUIRED | {
     "peak_memory_mb": float, "machine": str, "cpu": str, "sharing": int,
     "kind": str, "convex": int, "figures": str, "summary": str, "free_power_mw": float,
     "dc_lines": int, "by_row": int, "cpu_s": float, "seed": int, "sitting": int, "looks": int,
-    "command": str,
+    "command": str, "published_qc_gap": float,
     "run_key": str,  # last, and of fixed length, so that it shows whether a row is whole
 }  # fmt: skip
 KEY_LENGTH = 17
@@ -191,7 +191,8 @@ def _from_version_1(row: Row) -> Row:
     known, family = known_formats(), row["family"] or f"{OWN}-approx"
     base = known.get(f"{family.removeprefix(f'{OWN}-')}-1", known["approx-1"])
     derived = base.traits | {"family": family, "summary": ""}
-    traits = known[row["format"]].traits if row["format"] in known else derived
+    is_built_in = row["format"] in known and not row["family"].startswith(OWN)
+    traits = known[row["format"]].traits if is_built_in else derived
     free = re.search(r"create (\d[\d.]*(?:e[-+]\d+)?) MW for free", row["message"])
     return row | traits | {"free_power_mw": free and float(free[1])}
 

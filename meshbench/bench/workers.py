@@ -32,6 +32,7 @@ from meshbench.bench.imports import import_solvers
 from meshbench.bench.runs_file import Row
 from meshbench.catalog.sources import CaseSource
 from meshbench.errors import InputError
+from meshbench.memory import available_memory_mb
 from meshbench.settings import ONE_THREAD, Status
 from meshbench.traits import OWN
 
@@ -128,7 +129,7 @@ class LocalPool:
     def __init__(self, jobs: int, notify: Callable[[str], None] = lambda text: None) -> None:
         if jobs < 1:
             raise InputError("jobs must be 1 or more")
-        self._jobs, self._memory, self._notify = jobs, machine.available_memory_mb(), notify
+        self._jobs, self._memory, self._notify = jobs, available_memory_mb(), notify
         self._workers: list[Worker] = []
         self._idle: SimpleQueue[Worker] = SimpleQueue()
         self._threads = ThreadPoolExecutor(jobs)

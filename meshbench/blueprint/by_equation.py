@@ -16,7 +16,7 @@ from pyomo.core.expr import relational_expr as relations
 from meshbench.blueprint.array_walker import ArrayWalker
 from meshbench.blueprint.model import Blueprint, Group, Rows, View
 from meshbench.blueprint.symbols import Data, NeedsRows, Split, Symbol, with_elementwise_math
-from meshbench.solvers.problem import Problem
+from meshbench.solvers.problem import Problem, Semidefinite
 from meshbench.solvers.shapes import is_constant
 from meshbench.solvers.translation import Translation
 
@@ -28,7 +28,8 @@ class BuiltByEquation:
     translation: Translation
     blueprint: Blueprint
     columns: np.ndarray  # of the problem's variables among all
-    elements: dict[str, tuple[slice, np.ndarray]]  # each component's rows, and their elements
+    # Each component's rows, their elements, and which of its element's relations each is.
+    elements: dict[str, tuple[slice, np.ndarray, np.ndarray]]
 
     def load(self, x: np.ndarray) -> None:
         variables = list(self.blueprint.variables.values())
@@ -37,14 +38,6 @@ class BuiltByEquation:
         ends = np.cumsum([len(each.group) for each in variables])
         for each, part in zip(variables, np.split(values, ends), strict=False):
             each.value = part
-
-    def by_element(self, name: str, of_rows: np.ndarray) -> np.ndarray:
-        result, (rows, positions) = (
-            np.full(len(self.blueprint.rows[name].group), np.nan),
-            self.elements[name],
-        )
-        result[positions] = of_rows[rows]
-        return result
 
 
 def build_by_equation(blueprint: Blueprint) -> BuiltByEquation | None:
@@ -150,7 +143,7 @@ class _Builder:
     def assemble(self) -> BuiltByEquation:
         walker, blocks = self.walker, np.hstack(self.blocks)
         order = np.lexsort(blocks[2::-1])  # that of a model built row by row
-        component, element, _, row_lower, row_upper, row_units, lazy = blocks[:, order]
+        component, element, part, row_lower, row_upper, row_units, lazy = blocks[:, order]
         place = np.append(np.argsort(order), len(order))
         value, lower, upper, unit, fixed = (
             np.concatenate([getattr(each, name) for each in self.blueprint.variables.values()])
@@ -160,6 +153,9 @@ class _Builder:
         is_used = np.zeros(walker.arguments.count, dtype=bool)
         for each in terms:
             is_used[each.arguments] = True
+        matrices = tuple(Semidefinite(*each) for each in self.blueprint.semidefinite)
+        for matrix in matrices:
+            is_used[matrix.arguments] = True
         for rows, columns, weights in walker.arguments.entries[2:]:
             is_used[columns[is_used[rows] & (weights != 0)]] = True
         for _, columns, weights in walker.rows.entries:
@@ -172,11 +168,11 @@ class _Builder:
         )
         problem = Problem(
             lower[is_free], upper[is_free], value[is_free], row_lower, row_upper, linear, offset,
-            *arguments, tuple(terms),
+            *arguments, tuple(terms), matrices,
         )  # fmt: skip
         ends = np.searchsorted(component, np.arange(len(self.blueprint.rows) + 1)).tolist()
         elements = {
-            name: (slice(start, end), element[start:end].astype(int))
+            name: (slice(start, end), element[start:end].astype(int), part[start:end].astype(int))
             for name, start, end in zip(self.blueprint.rows, ends, ends[1:], strict=False)
         }
         translation = Translation.of(problem, unit[is_free], row_units, lazy.astype(bool))

@@ -32,6 +32,15 @@ def build_by_row(blueprint: Blueprint) -> Any:
         cost.equation(views[cost.group][at]) for cost in blueprint.costs for at in _where(cost)
     )
     model.objective = pyo.Objective(expr=sum(terms))
+    if blueprint.semidefinite:
+        every = [each for name in blueprint.variables for each in model.component(name).values()]
+        model.semidefinite = [
+            [
+                [weight * every[column] for column, weight in zip(*line, strict=True)]
+                for line in zip(columns.tolist(), weights.tolist(), strict=True)
+            ]
+            for columns, weights in blueprint.semidefinite
+        ]
     if blueprint.extend:
         blueprint.extend(model)
     return model

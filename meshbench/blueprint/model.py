@@ -2,6 +2,7 @@
 
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, field
+from itertools import takewhile
 from typing import Any
 
 import numpy as np
@@ -65,6 +66,8 @@ class Blueprint:
     variables: dict[str, Variables] = field(default_factory=dict)
     rows: dict[str, Rows] = field(default_factory=dict)
     costs: list[Rows] = field(default_factory=list)  # each gives terms of the objective
+    # Matrices without negative eigenvalues, as the `columns` of their entries and their weights.
+    semidefinite: list[tuple[np.ndarray, np.ndarray]] = field(default_factory=list)
     extend: Callable[[Any], None] | None = None  # edits the ordinary model
     attributes: dict[str, Any] = field(default_factory=dict)  # for the ordinary model to carry
 
@@ -93,6 +96,12 @@ class Blueprint:
     ) -> None:
         """`where` is a mask. The default unit suits rows in voltages and angles."""
         self.rows[name] = Rows(group, equation, _positions(where), _spread(unit, group), **how)
+
+    def columns(self, name: str) -> np.ndarray:
+        """The places of some variables among all."""
+        before = takewhile(lambda other: other != name, self.variables)
+        first = sum(len(self.variables[other].group) for other in before)
+        return first + np.arange(len(self.variables[name].group))
 
     def add_cost(self, group: Group, term: Equation, where: np.ndarray | None = None) -> None:
         self.costs.append(Rows(group, term, _positions(where)))

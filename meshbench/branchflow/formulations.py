@@ -2,10 +2,11 @@
 
 from collections.abc import Callable, Mapping
 from dataclasses import replace
+from functools import partial
 from typing import Any
 
 from meshbench.blueprint.model import Equation
-from meshbench.branchflow import builder
+from meshbench.branchflow import builder, duals
 from meshbench.branchflow.formats import FORMATS, Format
 from meshbench.errors import InputError
 from meshbench.modelling.formulation import Formulation
@@ -24,6 +25,7 @@ def formulation(name: str, format: Format) -> Formulation:
         format.convex,
         build=lambda network, settings: builder.build(network, format, settings),
         read=builder.read,
+        limit_prices=partial(duals.prices, format),
         figures=(PENALIZED_GAPS if format.penalized else GAPS,) * format.convex,
         groups=("all", family, number),
         family=family,

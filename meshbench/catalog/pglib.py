@@ -4,11 +4,16 @@ from functools import cache
 
 from meshbench.catalog.sources import CaseSource, known_cases, package_folder
 
-_COLUMNS = {"published_ac": "AC (", "published_dc": "DC (", "published_soc_gap": "SOC Gap"}
+_COLUMNS = {
+    "published_ac": "AC (",
+    "published_dc": "DC (",
+    "published_soc_gap": "SOC Gap",
+    "published_qc_gap": "QC Gap",
+}
 
 
 def published_baseline(source: CaseSource) -> dict[str, float]:
-    """Costs in $/h and the SOC gap in percent. Empty unless the file is PGLib's own."""
+    """Costs in $/h and gaps in percent. Empty unless the file is PGLib's own."""
     if known_cases().get(source.name) != source.path:
         return {}
     return _baselines().get(source.name, {})

@@ -3,15 +3,18 @@
 import math
 from dataclasses import replace
 
+import numpy as np
+
 from meshbench.blueprint.model import Relation
+from meshbench.modelling import limit_prices
 from meshbench.modelling.formulation import Formulation
 from meshbench.modelling.readout import Readout
 from meshbench.modelling.skeleton import Skeleton
 from meshbench.modelling.views import BranchView, BusView, angle_limit
 from meshbench.network.data import Network
-from meshbench.network.point import OperatingPoint
+from meshbench.network.point import LimitPrices, OperatingPoint
 from meshbench.settings import Settings
-from meshbench.traits import Kind
+from meshbench.traits import BASELINES, Kind
 
 
 def build(network: Network, settings: Settings) -> Skeleton:
@@ -44,13 +47,23 @@ def read(solved: Readout) -> OperatingPoint:
     return replace(solved.point(), terminal_powers=(flow, -flow))
 
 
+def prices(solved: Readout) -> LimitPrices:
+    angles = limit_prices.two_sided("angle", limit_prices.of_branches(solved, "angle_limit")[0])
+    ends = limit_prices.two_sided("flow", limit_prices.of_branches(solved, "rating")[0])
+    rating = np.stack([ends["flow_max"], ends["flow_min"]])
+    return limit_prices.of_generators(solved) | angles | {"rating": rating}
+
+
 FORMULATION = Formulation(
     "dc",
-    "the DC OPF, without losses, voltages or reactive power",
+    "the DC OPF",
     "Stott, Jardim and Alsaç, DC power flow revisited, IEEE Trans. Power Systems 24(3), 2009",
     Kind.APPROXIMATION,
     convex=True,
     build=build,
     read=read,
+    limit_prices=prices,
     figures=("published_dc",),
+    ignores="losses, voltages, reactive power, and the kind of limit",
+    groups=(BASELINES,),
 )

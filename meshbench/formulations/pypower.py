@@ -78,6 +78,7 @@ def _avoid_pypower_faults(case: dict[str, Any], network: Network) -> None:
     limits = branch[:, [Branch.ANGMIN, Branch.ANGMAX]]
     single_zero = (limits == 0) & (limits[:, ::-1] != 0)  # which it would ignore
     branch[:, [Branch.ANGMIN, Branch.ANGMAX]] = np.where(single_zero, [-1e-9, 1e-9], limits)
+    case["baseMVA"] = np.float64(case["baseMVA"])  # it multiplies an empty list by this
     if "A" in case:  # it sorts the generators, and misplaces the columns of a user's rows
         rows, *bounds = (case.pop(name) for name in "Alu")
         add_userfcn(

@@ -71,7 +71,9 @@ def run(network: Network, settings: Settings) -> Answer:
 
     def solve(model: Any) -> Answer:
         answer = PAPER[first].solve(model, network, settings, clock)
-        answers.append(replace(answer, translation=None))  # the AC check alone judges
+        answers.append(
+            replace(answer, translation=None, readout=None, conic=[])
+        )  # the AC check alone judges
         return answers[-1]
 
     with collector_paused():

@@ -8,11 +8,11 @@ from typing import Any
 from meshbench.blueprint.by_equation import BuiltByEquation, build_by_equation
 from meshbench.blueprint.by_row import build_by_row
 from meshbench.blueprint.model import Blueprint
-from meshbench.errors import InputError
+from meshbench.errors import InputError, TooLarge
 from meshbench.modelling.clock import Clock
 from meshbench.modelling.readout import Readout
 from meshbench.network.data import Network
-from meshbench.network.point import OperatingPoint
+from meshbench.network.point import LimitPrices, OperatingPoint
 from meshbench.settings import Settings, Status
 from meshbench.solvers.driver import Outcome, collector_paused, solve_model, solve_translation
 from meshbench.traits import Kind
@@ -25,6 +25,7 @@ class Answer(Outcome):
     point: OperatingPoint | None = None
     total_s: float = 0.0
     cpu_s: float = 0.0
+    readout: Readout | None = None
     by_row: bool = False  # whether the model was built in the slower way
 
 
@@ -39,8 +40,10 @@ class Formulation:
     convex: bool  # it needs convex solves only, so it runs on Clarabel
     build: Callable[[Network, Settings], Any] | None = None  # a `Blueprint`, or a Pyomo model
     read: Callable[[Readout], OperatingPoint] = Readout.point
+    limit_prices: Callable[[Readout], LimitPrices] | None = None  # read outside the clock
     procedure: Callable[[Network, Settings], Answer] | None = None
     figures: tuple[str, ...] = ()
+    ignores: str = ""  # what a case can hold, and it leaves out by its nature
     groups: tuple[str, ...] = ()  # further words for `--format`
     family: str = ""  # shared by formulations that are listed and drawn together
     takes: tuple[str, ...] = ()  # which of the settings `penalty` and `as_published` it obeys
@@ -61,7 +64,8 @@ class Formulation:
         return self.name.removesuffix(f"@{self.solver}")
 
     def can_run_on(self, solver: str) -> bool:
-        return self.kind != Kind.REFERENCE and (self.convex or solver != "clarabel")
+        is_free = self.kind != Kind.REFERENCE and self.solver in (None, solver)
+        return is_free and (self.convex or solver != "clarabel")
 
     def on(self, solver: str) -> "Formulation":
         """The same formulation as a row of its own, such as approx-3@ipopt."""
@@ -100,7 +104,11 @@ class Formulation:
         assert self.build
         with collector_paused():
             clock = Clock()
-            return self.solve(self.build(network, settings), network, settings, clock)
+            try:
+                model = self.build(network, settings)
+            except TooLarge as refusal:
+                return Answer(self.solver or "", notes=[str(refusal)], **clock.read())
+            return self.solve(model, network, settings, clock)
 
     def solve(self, model: Any, network: Network, settings: Settings, clock: Clock) -> Answer:
         # `--solver clarabel` is a choice for the convex formats; it could not solve the others.
@@ -116,7 +124,7 @@ class Formulation:
                 model.load(outcome.x)
         readout = Readout(model, network, settings, outcome)
         point = self.read(readout) if outcome.status == Status.SOLVED else None
-        return Answer(**vars(outcome), point=point, by_row=by_row, **clock.read())
+        return Answer(**vars(outcome), point=point, readout=readout, by_row=by_row, **clock.read())
 
     def __deepcopy__(self, memo: dict[int, object]) -> "Formulation":
         return self  # immutable, so clones of a Pyomo model share it

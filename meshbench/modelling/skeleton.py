@@ -18,8 +18,8 @@ class Skeleton(Blueprint):
     """A model of a network, without its balances and its branches' rows.
 
     Buses are indexed by their number, and generators and branches by their row in the case,
-    counted from 1. `voltage` names the voltage variable: "v", "V" for its square, or None for a
-    model without voltages and reactive power.
+    counted from 1. `voltage` names the voltage variable: "v", "V" for its square, "ef" for its real
+    and imaginary parts, or None for a model without voltages and reactive power.
     """
 
     def __init__(
@@ -28,10 +28,11 @@ class Skeleton(Blueprint):
         voltage: str | None,
         flows: Iterable[str] = ("p", "q", "po", "qo"),
         branch_view: type[BranchView] = BranchView,
+        bus_view: type[BusView] = BusView,
     ) -> None:
         super().__init__(attributes={"network": network})
         self.network, self.start, self.sizes = network, starting_point(network), sizes_of(network)
-        self.buses = self._add_buses(voltage)
+        self.buses = self._add_buses(voltage, bus_view)
         self.branches = self._add_branches(flows, branch_view)
         generators = add_generators(self, network, self.start, self.sizes, voltage is not None)
         self.buses.members = {
@@ -46,13 +47,16 @@ class Skeleton(Blueprint):
         data = self.branches.data
         return (data["theta_min"] != -QUARTER_TURN) | (data["theta_max"] != QUARTER_TURN)
 
-    def _add_buses(self, voltage: str | None) -> Group:
+    def _add_buses(self, voltage: str | None, view: type[BusView]) -> Group:
         buses, start = self.network.buses, self.start
         data = {name: getattr(buses, name) for name in ("demand_p", "demand_q", "v_min", "v_max")}
         data |= {"index": buses.id, "G": buses.shunt_g, "B": buses.shunt_b}
-        group = Group(buses.id.tolist(), BusView, data)
+        group = Group(buses.id.tolist(), view, data)
         self.add_variables("theta", group, start.theta).fixed[:] = buses.is_reference
-        if voltage:
+        if voltage == "ef":
+            for name, part in (("e", np.cos), ("f", np.sin)):
+                self.add_variables(name, group, start.v * part(start.theta))
+        elif voltage:
             power = {"v": 1, "V": 2}[voltage]
             self.add_variables(
                 voltage, group, start.v**power, buses.v_min**power, buses.v_max**power

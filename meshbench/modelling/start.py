@@ -91,3 +91,10 @@ def fit_angles(network: Network, differences: np.ndarray) -> np.ndarray:
     laplacian = csc_array((values[kept], (place[rows[kept]], place[columns[kept]])))
     angle[free] += spsolve(laplacian, pull[free])
     return angle
+
+
+def angles_of_flows(network: Network, vm: np.ndarray, flow: np.ndarray) -> np.ndarray:
+    """For a model without bus angles: those nearest to what its series flows imply."""
+    branches = network.branches
+    product = (vm[branches.from_bus] / branches.tap) ** 2 - (branches.r - 1j * branches.x) * flow
+    return fit_angles(network, np.angle(product) + _unwrapped_shifts(network))

@@ -3,6 +3,8 @@
 import math
 from functools import cached_property
 
+from pyomo.environ import cos, sin
+
 from meshbench.blueprint.model import Expression, Relation, View
 
 
@@ -63,6 +65,11 @@ class BranchView(View):
         return self.sending.theta - self.receiving.theta - self.shift
 
     @cached_property
+    def product(self) -> tuple[Expression, Expression]:
+        """The real and imaginary parts of vs·vr·exp(jθ)."""
+        return self.vs * self.vr * cos(self.theta), self.vs * self.vr * sin(self.theta)
+
+    @cached_property
     def vs(self) -> Expression:
         return self.sending.v / self.tap
 
@@ -111,6 +118,18 @@ def angle_limit(b: BranchView) -> Relation:
     if b.angle_min == -math.inf and b.angle_max == math.inf:
         return None
     return (b.angle_min - b.shift, b.theta, b.angle_max - b.shift)
+
+
+def rotated(number: tuple[Expression, Expression], angle: float) -> tuple[Expression, Expression]:
+    """A complex number times exp(j·angle), both as their two parts."""
+    real, imaginary = number
+    return cos(angle) * real - sin(angle) * imaginary, sin(angle) * real + cos(angle) * imaginary
+
+
+def wedge(b: BranchView) -> dict[int, Relation]:
+    """The angle limits, on the product of the two voltages."""
+    lowest, highest = b.theta_bounds
+    return {0: rotated(b.product, -lowest)[1] >= 0, 1: rotated(b.product, -highest)[1] <= 0}
 
 
 def _plus(power: Expression, admittance: float, squared_voltage: Expression) -> Expression:

@@ -1,8 +1,12 @@
 """An operating point of a network, per unit, in the order of the network's elements."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 
 import numpy as np
+
+# What one more unit of room would save, in $/h per p.u. or radian, by the limit's name in
+# `Buses`, `Generators` or `Branches`. A rating has a row for each end. `demand_q` is in $/Mvarh.
+LimitPrices = dict[str, np.ndarray]
 
 
 @dataclass(frozen=True, eq=False)
@@ -19,6 +23,7 @@ class OperatingPoint:
     gap_p: np.ndarray | None = None
     gap_q: np.ndarray | None = None
     free_power: float = 0.0  # what the relaxed losses of negative resistances create
+    limit_prices: LimitPrices = field(default_factory=dict)  # only those that are known
 
     @property
     def voltage(self) -> np.ndarray:

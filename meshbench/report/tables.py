@@ -209,8 +209,8 @@ def ranking_table(results: Results) -> Table:
     notes = ["These runs cannot rank the formats by time."] * (not results.speeds.faster) + [
         "A format ranks above another only if it solves more cases or is shown to be faster. "
         "Formats that share a group cannot be told apart.",
-        f"Ratios are to {ranking.is_unit.idxmax()}, on the same cases and row orders, and all intervals "
-        f"hold together with {1 - FALSE_CLAIM_RATE:.0%} confidence.",
+        f"Ratios are to {ranking.is_unit.idxmax()}, on the same cases and row orders, and all "
+        f"intervals hold together with {1 - FALSE_CLAIM_RATE:.0%} confidence.",
         f"Time is the geometric mean over cases, shifted by {TIME_SHIFT_S:g} s. A failure counts "
         f"as {FAILURE_FACTOR} times the case's slowest success, or the timeout if that is longer.",
         "Cost error is the mean magnitude, and mismatch the median, over the solved cases.",

@@ -12,7 +12,7 @@ from types import ModuleType
 from meshbench.errors import InputError, one_line
 from meshbench.files import read_bytes
 from meshbench.modelling.formulation import Formulation
-from meshbench.runner.selection import known_words
+from meshbench.runner.selection import is_taken
 
 
 @dataclass(frozen=True)
@@ -34,7 +34,7 @@ def plugin_formats(plugins: Iterable[Plugin]) -> list[Formulation]:
     formats: list[Formulation] = []
     for plugin in plugins:
         for format in _run(plugin):
-            if format.name in known_words(formats):
+            if is_taken(format.name, formats):
                 raise InputError(f"{plugin.file}: the format name {format.name!r} is taken")
             formats.append(format)
     return formats

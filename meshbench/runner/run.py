@@ -1,13 +1,14 @@
 """Run any format, and let the checks decide its status."""
 
 from collections.abc import Sequence
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
 
 from meshbench.modelling.formulation import Answer, Formulation
 from meshbench.network.data import Network
-from meshbench.runner.bound import why_no_bound
+from meshbench.runner.bound import NoBound, is_proved_infeasible, lower_bound
 from meshbench.runner.solution import Solution
 from meshbench.settings import Settings, Status
 from meshbench.solvers.driver import RESIDUAL_TOLERANCE, measure
@@ -37,7 +38,8 @@ def judge(network: Network, format: Formulation, settings: Settings, answer: Ans
     figures: dict[str, Any] = {}
     if point:
         verdict = check(network, point, settings.limit)
-        figures["objective"] = cost = network.cost(point.pg, point.qg if point.reactive else None)
+        figures["objective"] = network.cost(point.pg, point.qg if point.reactive else None)
+        figures["_verified"] = verdict.passed
         if point.has_angles:
             figures |= {"mismatch_mva": verdict.mismatch_mva, "violation": verdict.violation}
         if point.gap_p is not None and point.gap_q is not None:
@@ -51,14 +53,18 @@ def judge(network: Network, format: Formulation, settings: Settings, answer: Ans
         elif not residual <= RESIDUAL_TOLERANCE:
             status = Status.INACCURATE
             notes.append(f"a constraint of the model is off by {residual:.1e}")
-        elif format.kind == Kind.RELAXATION:
-            if cause := why_no_bound(network, answer, cost):
-                notes.append(f"it gives no lower bound, as {cause}")
-            else:
-                figures["lower_bound"] = cost
+        if format.limit_prices and answer.readout:
+            point = replace(point, limit_prices=format.limit_prices(answer.readout))
     elif (shortfall := capacity_shortfall(network)) > 1e-6:
         status = Status.INFEASIBLE
         notes.append(f"demand is {shortfall:.6g} MW above what the generators can give")
+    if format.kind == Kind.RELAXATION and status == Status.INFEASIBLE:
+        figures["_proved_infeasible"] = is_proved_infeasible(answer)
+    elif format.kind == Kind.RELAXATION and (point or answer.conic):
+        try:
+            figures["lower_bound"] = lower_bound(network, answer, figures.get("objective"))
+        except NoBound as cause:
+            notes.append(f"it gives no lower bound, as {cause}")
     return Solution(
         case=network.name,
         format=format.name,

@@ -6,12 +6,19 @@ from collections.abc import Iterable, Sequence
 from meshbench.branchflow.formats import EXACT
 from meshbench.branchflow.formulations import PAPER
 from meshbench.errors import InputError, suggestion
-from meshbench.formulations import OTHERS
+from meshbench.formulations import OTHERS, RESERVED
 from meshbench.modelling.formulation import Formulation
 
 
 def known_formats(plugins: Sequence[Formulation] = ()) -> dict[str, Formulation]:
-    return {each.name: each for each in (*PAPER.values(), *plugins, *OTHERS)}
+    own = {each.name for each in plugins}
+    others = (each for each in OTHERS if each.name not in own)
+    return {each.name: each for each in (*PAPER.values(), *plugins, *others)}
+
+
+def is_taken(name: str, plugins: Sequence[Formulation]) -> bool:
+    formats = (*PAPER.values(), *plugins)
+    return name in RESERVED or any(name in (each.name, *each.groups) for each in formats)
 
 
 def known_words(plugins: Sequence[Formulation] = ()) -> set[str]:
@@ -33,14 +40,16 @@ def select_formats(spec: str | Iterable[str], plugins: Sequence[Formulation]) ->
         raise InputError("no format is given. `meshbench formats` lists them.")
     place = {name: number for number, name in enumerate(known_formats(plugins))}
     chosen = {each.name: each for word in words for each in _formats_of(word, plugins)}
-    return sorted(chosen.values(), key=lambda each: (each.solver or "", place[each.plain_name]))
+    return sorted(
+        chosen.values(), key=lambda each: (each.name.partition("@")[2], place[each.plain_name])
+    )
 
 
 def _formats_of(word: str, plugins: Sequence[Formulation]) -> list[Formulation]:
     name, at, solver = word.partition("@")
-    formats = [
-        each for each in known_formats(plugins).values() if name in (each.name, *each.groups)
-    ]
+    known = known_formats(plugins)
+    in_group = [each for each in known.values() if name in each.groups]
+    formats = [known[name]] if name in known else in_group
     if name.isdecimal() and not formats:
         raise InputError(f"unknown format {name!r}: the paper's are numbered 1 to {len(EXACT)}")
     if not formats:

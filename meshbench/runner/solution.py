@@ -50,6 +50,10 @@ class Solution:
     violation: float = math.nan
     lower_bound: float = math.nan
     free_power_mw: float = math.nan
+    certified_gap_pct: float = math.nan
+    certificate: str = ""  # in words
+    _verified: bool = field(default=False, repr=False)  # it passes the AC check
+    _proved_infeasible: bool = field(default=False, repr=False)
 
     @property
     def buses(self) -> "pd.DataFrame":

@@ -5,6 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from meshbench.settings import Status
+from meshbench.solvers.conic_program import Proof
 
 
 @dataclass(frozen=True)
@@ -15,3 +16,5 @@ class Attempt:
     solve_s: float  # inside the solver; all other time counts as building
     x: np.ndarray
     duals: np.ndarray  # the change of the optimum per unit of each row's bound
+    bound_duals: np.ndarray | None = None  # and of each variable's
+    conic: Proof | None = None

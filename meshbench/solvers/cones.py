@@ -30,6 +30,9 @@ class ConicForm:
     v: csr_array
     squares: csr_array
     cone_of_square: np.ndarray
+    arguments: csr_array
+    row_scale: np.ndarray  # a cone's ‖a‖² − u·v is this times its row, and times v for a quotient
+    is_quotient: np.ndarray
 
 
 def conic_form(problem: Problem) -> ConicForm:
@@ -106,6 +109,9 @@ def conic_form(problem: Problem) -> ConicForm:
         v=arguments[v_argument[cone_rows]],
         squares=weighted[is_cone[square_row]],
         cone_of_square=np.searchsorted(cone_rows, square_row[is_cone[square_row]]),
+        arguments=arguments,
+        row_scale=(sign / largest)[cone_rows],
+        is_quotient=quotients[cone_rows] > 0,
     )
 
 

@@ -14,7 +14,8 @@ from meshbench.errors import InputError
 from meshbench.settings import SolverOptions, Status
 from meshbench.solvers import external
 from meshbench.solvers.attempt import Attempt
-from meshbench.solvers.cones import NotConic, conic_form
+from meshbench.solvers.cones import NotConic
+from meshbench.solvers.conic_program import Proof
 from meshbench.solvers.options import BUILT_IN, options_for
 from meshbench.solvers.problem import Problem
 from meshbench.solvers.translate import Untranslatable, translate
@@ -36,6 +37,8 @@ class Outcome:
     translation: Translation | None = None
     x: np.ndarray | None = None  # in the translation's units
     row_duals: np.ndarray | None = None  # of the minimisation, in the model's own terms
+    bound_duals: np.ndarray | None = None
+    conic: list[Proof] = field(default_factory=list)  # of each attempt
     # Of an ordinary Pyomo model only:
     model: Any = None
     duals: dict[int, float] = field(default_factory=dict)  # by `id` of the constraint
@@ -106,12 +109,17 @@ def solve_model(model: Any, solver: str, options: SolverOptions) -> Outcome:
 def solve_translation(translation: Translation, solver: str, options: SolverOptions) -> Outcome:
     """A problem that Clarabel cannot take or finish goes to Ipopt, with a note."""
     outcome, obstacle = Outcome(solver, translation=translation), None
+    needs_clarabel = bool(translation.problem.semidefinite)
+    if needs_clarabel and solver != "clarabel":
+        raise InputError(f"{solver} cannot take semidefinite matrices; only clarabel can")
     try:
         attempt, duals = _solve_translated(translation, options, outcome)
-        if solver == "clarabel" and not _is_final(attempt, solver):
+        if solver == "clarabel" and not _is_final(attempt, solver) and not needs_clarabel:
             obstacle = attempt.message
             outcome.retries += 1
     except NotConic as error:
+        if needs_clarabel:
+            raise InputError(f"only Clarabel takes semidefinite matrices, but {error}") from None
         obstacle = str(error)
     if obstacle:
         outcome.solver = "ipopt"
@@ -121,6 +129,8 @@ def solve_translation(translation: Translation, solver: str, options: SolverOpti
     outcome.notes += filter(None, [attempt.message])
     if attempt.status == Status.SOLVED:
         outcome.x, outcome.row_duals = attempt.x, duals / translation.row_units
+        if attempt.bound_duals is not None:
+            outcome.bound_duals = attempt.bound_duals / translation.variable_units
     return outcome
 
 
@@ -134,18 +144,6 @@ def measure(outcome: Outcome) -> tuple[int | None, int | None, float]:
         return None, None, 0.0
     residual = external.residual(model) if outcome.status == Status.SOLVED else 0.0
     return model.nvariables(), model.nconstraints(), residual
-
-
-def has_conic_rows(outcome: Outcome) -> bool:
-    if outcome.translation is None or outcome.translation.is_integer.any():
-        return False
-    problem = outcome.translation.problem
-    rows_only = [terms.only(terms.rows < problem.row_count) for terms in problem.terms]
-    try:
-        conic_form(replace(problem, terms=tuple(terms for terms in rows_only if len(terms.rows))))
-    except NotConic:
-        return False
-    return True
 
 
 def _solve_translated(
@@ -202,6 +200,7 @@ def _attempt(
     if doubtful and not problem.residual(attempt.x) <= RESIDUAL_TOLERANCE:
         attempt = replace(attempt, status=Status.INACCURATE, message="a row did not hold")
     outcome.solve_s += attempt.solve_s
+    outcome.conic += filter(None, [attempt.conic])
     if attempt.iterations is not None:
         outcome.iterations = (outcome.iterations or 0) + attempt.iterations
     return attempt

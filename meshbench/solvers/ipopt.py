@@ -70,8 +70,9 @@ def solve(problem: Problem, options: SolverOptions, safe: bool) -> Attempt:
     statistics = solver.stats()
     outcome = statistics["return_status"]
     status, message = _STATUSES.get(outcome, (Status.ERROR, f"Ipopt ended with {outcome}"))
-    x, multipliers = (np.array(result[name].nonzeros()) for name in ("x", "lam_g"))
-    return Attempt(status, message, statistics.get("iter_count", 0), solve_s, x, -multipliers)
+    x, of_rows, of_bounds = (np.array(result[name].nonzeros()) for name in ("x", "lam_g", "lam_x"))
+    iterations = statistics.get("iter_count", 0)
+    return Attempt(status, message, iterations, solve_s, x, -of_rows, -of_bounds)
 
 
 def knows(option: str) -> bool:

@@ -56,6 +56,14 @@ class Terms:
 
 
 @dataclass(frozen=True)
+class Semidefinite:
+    """A symmetric matrix that must have no negative eigenvalue. Each entry is weight × argument."""
+
+    arguments: np.ndarray
+    weights: np.ndarray
+
+
+@dataclass(frozen=True)
 class Problem:
     """A minimisation."""
 
@@ -69,6 +77,7 @@ class Problem:
     arguments: csr_array
     argument_offset: np.ndarray
     terms: tuple[Terms, ...]
+    semidefinite: tuple[Semidefinite, ...] = ()
 
     @property
     def row_count(self) -> int:
@@ -89,6 +98,17 @@ class Problem:
             sizes += np.bincount(terms.rows, abs(terms.weights * shapes), len(values))
         return values, sizes
 
+    def objective_gradient(self, x: np.ndarray) -> np.ndarray:
+        """By a complex step, which is exact to rounding."""
+        arguments, step = self.arguments @ x + self.argument_offset, 1e-30
+        of_arguments = np.zeros(len(arguments))
+        for terms in (each.only(each.rows == self.row_count) for each in self.terms):
+            for moved in np.eye(terms.arguments.shape[1]) if len(terms.rows) else ():
+                values = arguments[terms.arguments] + 1j * step * moved
+                slopes = terms.weights * evaluate_shape(terms.shape, iter(values.T), np).imag / step
+                np.add.at(of_arguments, terms.arguments[:, moved.argmax()], slopes)
+        return self.linear[[-1]].toarray().ravel() + self.arguments.T @ of_arguments
+
     def row_violations(self, x: np.ndarray) -> np.ndarray:
         """How far each row is outside its bounds, relative to its size where that is above 1."""
         values, sizes = (part[:-1] for part in self.evaluate(x))
@@ -97,7 +117,12 @@ class Problem:
 
     def residual(self, x: np.ndarray) -> float:
         outside = np.maximum(self.lower - x, x - self.upper) / np.maximum(abs(x), 1)
-        return float(np.max(np.concatenate([outside, self.row_violations(x)]), initial=0))
+        arguments = self.arguments @ x + self.argument_offset
+        negative = [
+            -np.linalg.eigvalsh(np.nan_to_num(each.weights * arguments[each.arguments]))[0]
+            for each in self.semidefinite
+        ]
+        return float(np.max(np.concatenate([outside, self.row_violations(x), negative]), initial=0))
 
     def in_units(self, of_variables: np.ndarray, of_rows: np.ndarray) -> "Problem":
         """The same problem with each variable and each constraint divided by its unit."""
@@ -119,6 +144,7 @@ class Problem:
             arguments,
             self.argument_offset,
             tuple(terms),
+            self.semidefinite,
         )
 
     def completed_units(self, of_variables: np.ndarray, of_rows: np.ndarray) -> np.ndarray:

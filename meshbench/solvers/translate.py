@@ -13,7 +13,7 @@ from pyomo.gdp import Disjunct
 from scipy.sparse import csr_array
 
 from meshbench.errors import InputError
-from meshbench.solvers.problem import ARGUMENT, Problem, Shape, Terms
+from meshbench.solvers.problem import ARGUMENT, Problem, Semidefinite, Shape, Terms
 from meshbench.solvers.shapes import (
     NONLINEAR,
     NUMBERS,
@@ -64,7 +64,10 @@ class PyomoTranslation(Translation):
 
 
 def translate(model: Any) -> PyomoTranslation:
-    """`model.units_of` may give, by a component's name, the size of each variable or row."""
+    """`model.units_of` may give, by a component's name, the size of each variable or row.
+
+    `model.semidefinite` may list symmetric matrices of affine expressions.
+    """
     for kind in model.collect_ctypes(active=True) - _UNDERSTOOD:
         for component in model.component_data_objects(kind, active=True):
             raise Untranslatable(
@@ -93,6 +96,9 @@ def translate(model: Any) -> PyomoTranslation:
             f"{row.ctype.__name__.lower()} {row.name}: the variable {stranger.name} is not part of "
             "this model; after clone(), use the clone's own"
         ) from None
+    for matrix in getattr(model, "semidefinite", ()):
+        places = np.array([[walker.operand(entry)[1][0] for entry in line] for line in matrix])
+        walker.matrices.append(Semidefinite(places, np.ones(places.shape)))
     problem, free = _assemble(walker, variables, np.array(bounds, dtype=float).reshape(-1, 2))
 
     stated = {
@@ -141,6 +147,7 @@ class _Walker(ShapeWalker):
         self.rows = _AffineRows()
         self.arguments = _AffineRows(identity=len(variables))
         self.terms: dict[Shape, list[list[float]]] = {}  # row, weight, arguments...
+        self.matrices: list[Semidefinite] = []
 
     def add_constraint(self, constraint: Any) -> tuple[float, float]:
         lower, body, upper = constraint.to_bounded_expression(evaluate_bounds=True)
@@ -199,6 +206,8 @@ def _assemble(
         places = table[:, 2:].astype(np.int64)
         terms.append(Terms(shape, table[:, 0].astype(np.int64), table[:, 1], places))
         used[arguments[places.ravel()].indices] = True
+    for matrix in walker.matrices:
+        used[arguments[matrix.arguments.ravel()].indices] = True
 
     values = np.array([variable.value or 0.0 for variable in variables], dtype=float)
     fixed = np.array([variable.fixed for variable in variables], dtype=bool)
@@ -219,6 +228,7 @@ def _assemble(
         arguments=arguments[:, columns],
         argument_offset=walker.arguments.offset + arguments @ (values * fixed),
         terms=tuple(terms),
+        semidefinite=tuple(walker.matrices),
     )
     return problem, free
 

@@ -1,0 +1,81 @@
+"""The baseline `dc-loss`: a DC OPF in which each branch loses at least R·p²."""
+
+import math
+from dataclasses import replace
+
+import numpy as np
+
+from meshbench.blueprint.model import Expression, Relation
+from meshbench.modelling import limit_prices
+from meshbench.modelling.formulation import Formulation
+from meshbench.modelling.pairs import add_pairs, within_limits
+from meshbench.modelling.readout import Readout
+from meshbench.modelling.skeleton import Skeleton
+from meshbench.modelling.views import BranchView, BusView
+from meshbench.network.data import Network
+from meshbench.network.point import LimitPrices, OperatingPoint
+from meshbench.settings import Settings
+from meshbench.traits import BASELINES, Kind
+
+
+def build(network: Network, settings: Settings) -> Skeleton:
+    model = Skeleton(network, None, flows=("p_from", "p_to"))
+    flow, pairs = model.sizes.flow, add_pairs(model)
+    model.add_rows("balance_p", model.buses, _balance, unit=model.sizes.balance)
+    model.add_rows("flow", model.branches, _flow)
+    model.add_rows("loss", model.branches, _loss, unit=flow)
+    model.add_rows("rating", model.branches, _ratings, network.branches.rating < math.inf, flow)
+    model.add_rows("angle_limit", pairs, within_limits)
+    return model
+
+
+def _along_its_pair(b: BranchView) -> tuple[Expression, float]:
+    """The flow, and the factor on the impedance, of a branch turned to run as its pair does."""
+    return (b.p_from, 1) if b.direction > 0 else (b.p_to, b.tap**2)
+
+
+def _balance(n: BusView) -> Relation:
+    """Conductance draws what it would at 1 p.u."""
+    out = sum(b.p_from + b.G / b.tap**2 for b in n.leaving) + sum(b.p_to + b.G for b in n.arriving)
+    return 0 * n.theta + sum(n.pg) - n.G - out == n.demand_p
+
+
+def _flow(b: BranchView) -> Relation:
+    """p = δ·X/Z²"""
+    p, factor = _along_its_pair(b)
+    return b.X / b.Z * b.pair.theta == factor * b.Z * p
+
+
+def _loss(b: BranchView) -> Relation:
+    p, factor = _along_its_pair(b)
+    return factor * b.R * p**2 <= b.p_from + b.p_to
+
+
+def _ratings(b: BranchView) -> dict[str, Relation]:
+    return {"from": (-b.rating, b.p_from, b.rating), "to": (-b.rating, b.p_to, b.rating)}
+
+
+def read(solved: Readout) -> OperatingPoint:
+    p_from, p_to = (solved.values(name).astype(complex) for name in ("p_from", "p_to"))
+    return replace(solved.point(), terminal_powers=(p_from, p_to))
+
+
+def prices(solved: Readout) -> LimitPrices:
+    rating = np.abs(limit_prices.of_branches(solved, "rating", 2))
+    return limit_prices.of_generators(solved) | {"rating": rating}
+
+
+FORMULATION = Formulation(
+    "dc-loss",
+    "a DC OPF with quadratic losses",
+    "Coffrin, Van Hentenryck and Bent, Approximating line losses and apparent power in AC power "
+    "flow linearizations, IEEE PES General Meeting, 2012",
+    Kind.APPROXIMATION,
+    convex=True,
+    build=build,
+    read=read,
+    limit_prices=prices,
+    ignores="voltages, reactive power, charging, taps, the flows that shifts drive, "
+    "and the kind of limit",
+    groups=(BASELINES,),
+)

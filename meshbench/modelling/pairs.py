@@ -1,0 +1,83 @@
+"""Pairs of buses that branches join. Parallel branches share one angle difference and product."""
+
+from functools import cached_property
+
+import numpy as np
+from pyomo.environ import cos
+
+from meshbench.blueprint.model import Expression, Group, Relation, View
+from meshbench.modelling.skeleton import QUARTER_TURN, Skeleton
+from meshbench.modelling.views import BranchView, BusView, rotated
+
+
+class PairView(View):
+    """It runs as its first branch in the file does, and has the tightest limits of all."""
+
+    sending: BusView
+    receiving: BusView
+    centre: float  # the angle that δ is measured from: 0, unless a shift puts δ beyond ±90°
+    theta_min: float
+    theta_max: float
+    theta_widest: float
+
+    @cached_property
+    def theta(self) -> Expression:
+        """δ"""
+        return self.sending.theta - self.receiving.theta - self.centre
+
+    @property
+    def cosine_range(self) -> tuple[float, float]:
+        return cos(self.theta_widest), cos(self.theta_nearest)
+
+
+def add_pairs(model: Skeleton) -> Group:
+    """Each branch gains its `pair`, its `direction` in that, 1 or −1, and whether it `is_first`."""
+    branches, data = model.network.branches, model.branches.data
+    start, end, shift = branches.from_bus, branches.to_bus, data["shift"]
+    in_file_order = np.argsort(branches.row)
+    ends = np.minimum(start, end) * len(model.buses) + np.maximum(start, end)
+    first = np.sort(in_file_order[np.unique(ends[in_file_order], return_index=True)[1]])
+    by_ends = np.argsort(ends[first])
+    pair = by_ends[np.searchsorted(ends[first], ends, sorter=by_ends)]
+    direction = np.where(start == start[first[pair]], 1.0, -1.0)
+
+    window = np.sort(direction * (np.stack([data["theta_min"], data["theta_max"]]) + shift), axis=0)
+    lowest, highest = np.full(len(first), -np.inf), np.full(len(first), np.inf)
+    np.maximum.at(lowest, pair, window[0])
+    np.minimum.at(highest, pair, window[1])
+    centre = np.where(np.maximum(-lowest, highest) > QUARTER_TURN + 1e-12, shift[first], 0.0)
+    lowest, highest = lowest - centre, highest - centre
+    limits = {
+        "centre": centre,
+        "theta_min": lowest,
+        "theta_max": highest,
+        "theta_widest": np.maximum(np.maximum(-lowest, highest), 1e-6),
+        "theta_nearest": np.clip(0, lowest, highest),
+        "is_limited": np.bincount(pair, model.has_angle_limit, len(first)) > 0,
+    }
+    links = {
+        "sending": (model.buses, start[first]),
+        "receiving": (model.buses, end[first]),
+        "first": (model.branches, first),
+    }
+    pairs = Group((branches.row[first] + 1).tolist(), PairView, limits, links=links)
+    model.groups["pairs"], model.branches.links["pair"] = pairs, (pairs, pair)
+    data |= {"direction": direction, "is_first": first[pair] == np.arange(len(pair))}
+    return pairs
+
+
+def seen_from(
+    b: BranchView, product: tuple[Expression, Expression]
+) -> tuple[Expression, Expression]:
+    """A branch's vs·vr·exp(jθ), from its pair's v·v·exp(jδ)."""
+    own = product[0] / b.tap, b.direction * product[1] / b.tap
+    return rotated(own, b.direction * b.pair.centre - b.shift)
+
+
+def cosine_cap(pair: PairView) -> Relation:
+    """The parabola through the cosine's top and its values at the widest angle."""
+    return (1 - cos(pair.theta_widest)) / pair.theta_widest**2 * pair.theta**2 <= 1 - pair.cosine
+
+
+def within_limits(pair: PairView) -> Relation:
+    return pair.theta_min, pair.theta, pair.theta_max
