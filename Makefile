@@ -3,6 +3,8 @@ VENV ?= .venv
 BIN := $(VENV)/bin
 READY := $(VENV)/.installed
 FRESH := results/fresh
+paper := --suite paper
+baselines := --suite paper --format all,baselines,refined
 
 .PHONY: run setup test test-slow lint tables check-tables bench bench-sweep
 
@@ -31,11 +33,13 @@ lint: $(READY)
 	$(BIN)/lint-imports --no-logo
 
 tables: $(READY)
-	$(BIN)/meshbench run --suite paper --out results/paper --overwrite
+	$(BIN)/meshbench run $(paper) --repeat auto --budget 330 --out results/paper --overwrite
+	$(BIN)/meshbench run $(baselines) --repeat 6 --out results/baselines --overwrite
 
 # Generate the same tables afresh, and hold them against the committed ones.
 check-tables: $(READY)
-	$(BIN)/meshbench run --suite paper --out $(FRESH) --overwrite
+	$(BIN)/meshbench run $(baselines) --jobs 2 --out $(FRESH) --overwrite
+	$(BIN)/meshbench compare results/baselines $(FRESH)
 	$(BIN)/meshbench compare results/paper $(FRESH) --markdown > $(FRESH)/comparison.md; \
 		status=$$?; cat $(FRESH)/comparison.md; exit $$status
 

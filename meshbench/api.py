@@ -1,7 +1,9 @@
 """The functions that `meshbench` exports."""
 
+import math
 import os
 import tempfile
+import time
 import warnings
 from collections.abc import Iterable, Sequence
 from dataclasses import replace
@@ -18,18 +20,36 @@ from meshbench.errors import CaseWarning, InputError
 from meshbench.modelling.clock import Clock
 from meshbench.modelling.defined import define_format
 from meshbench.modelling.formulation import Formulation
-from meshbench.network.build import build_network, count_dc_lines
+from meshbench.network.build import build_network, count_dc_lines, scale_load
 from meshbench.network.data import Network
+from meshbench.runner.certify import certify as certified
 from meshbench.runner.run import check_runnable, judge, run_format
 from meshbench.runner.selection import find_format
 from meshbench.runner.solution import Solution
-from meshbench.settings import DEFAULT_PENALTY, Settings, SolverOptions
+from meshbench.settings import (
+    DEFAULT_PENALTY,
+    Settings,
+    SolverOptions,
+    check_timeout,
+    solver_time_limit,
+)
 from meshbench.solvers.driver import collector_paused
+from meshbench.solvers.options import BUILT_IN
 
 if TYPE_CHECKING:
     import pandas as pd
 
-__all__ = ["build_model", "define_format", "derive_format", "load_case", "run_benchmark", "solve"]
+    from meshbench.diagnosis.explanation import Explanation
+
+__all__ = [
+    "build_model",
+    "define_format",
+    "derive_format",
+    "explain",
+    "load_case",
+    "run_benchmark",
+    "solve",
+]
 
 PathLike = str | os.PathLike[str]
 
@@ -83,23 +103,58 @@ def solve(
     dc_lines: bool = False,
     solver: str | None = None,
     solver_options: SolverOptions | None = None,
+    certify: bool = False,
+    timeout: float | None = None,
 ) -> Solution:
-    """Solve and check a case in one format (exact-1 unless given), or a model of `build_model`."""
+    """Solve and check a case in one format (exact-1 unless given), or a model of `build_model`.
+
+    `certify` adds how far from the global optimum the solution can be. `timeout` is for both, in
+    seconds, and binds the built-in solvers only.
+    """
+    check_timeout(timeout)
+    started = time.monotonic()
+    if solver in (None, *BUILT_IN):
+        solver_options = {**solver_time_limit(timeout or math.inf), **(solver_options or {})}
     modelling = {"limit": limit, "penalty": penalty, "as_published": as_published}
     solving: dict[str, Any] = {"solver": solver, "solver_options": solver_options or {}}
     if not isinstance(case, pyo.ConcreteModel):
         chosen, settings = _formulation(format or "exact-1"), Settings.take(modelling | solving)
         check_runnable([chosen], settings)
-        return run_format(load_case(case, dc_lines=dc_lines), chosen, settings)
-    if not hasattr(case, "_built_as"):
-        raise InputError("only a model from build_model can be solved")
-    if format or dc_lines or any(value is not None for value in modelling.values()):
+        solution = run_format(load_case(case, dc_lines=dc_lines), chosen, settings)
+    elif format or dc_lines or any(value is not None for value in modelling.values()):
         raise InputError("a model's format, limit, penalty and DC lines are set by build_model")
-    chosen, network, settings = case._built_as
-    check_runnable([chosen], settings := chosen.obeyed(replace(settings, **solving)))
-    with collector_paused():
-        answer = chosen.solve(case, network, settings, Clock())
-    return judge(network, chosen, settings, answer)
+    else:
+        solution = _solve_model(case, solving)
+    if not certify:
+        return solution
+    return certified(
+        solution,
+        lambda relaxation, settings, _: run_format(solution._network, relaxation, settings),
+        timeout and timeout - (time.monotonic() - started),
+    )
+
+
+def explain(
+    case: Any,
+    format: str | Formulation = "exact-1",
+    *,
+    limit: str = "ampacity",
+    penalty: float = DEFAULT_PENALTY,
+    as_published: bool = False,
+    dc_lines: bool = False,
+    solver: str | None = None,
+    solver_options: SolverOptions | None = None,
+    load_scale: float = 1.0,
+    timeout: float | None = None,
+) -> "Explanation":
+    """What the limits of a case cost, or why it does not solve and how to repair it."""
+    from meshbench.diagnosis.diagnose import diagnose
+
+    check_timeout(timeout)
+    settings = Settings(limit, penalty, as_published, solver, solver_options or {})
+    check_runnable([chosen := _formulation(format)], settings)
+    network = scale_load(load_case(case, dc_lines=dc_lines), load_scale)
+    return diagnose(network, chosen, settings, timeout)
 
 
 def run_benchmark(
@@ -124,6 +179,7 @@ def run_benchmark(
     plugins: Iterable[PathLike] = (),
     resume: bool = False,
     overwrite: bool = False,
+    keep_solutions: bool = False,
 ) -> "pd.DataFrame":
     """What `meshbench run` does, as a DataFrame with the columns of `runs.csv`.
 
@@ -132,6 +188,8 @@ def run_benchmark(
     from meshbench.report.results import runs_frame
     from meshbench.sweep import Listener, run_sweep
 
+    if keep_solutions and not out:
+        raise InputError("keep_solutions needs a folder to keep them in: give `out`")
     is_one = isinstance(cases, str | os.PathLike | Network) or _is_pandapower_net(cases)
     given = [cases] if is_one else list(cases)
     files = [case for case in given if isinstance(case, str | os.PathLike)]
@@ -145,9 +203,20 @@ def run_benchmark(
         limit=limit, as_published=as_published, solver=solver, solver_options=solver_options,
         out=Path(out or scratch), resume=resume, overwrite=overwrite, report=bool(out),
         dc_lines=dc_lines, jobs=jobs, scheduler=scheduler, repeat=repeat, timeout=timeout,
-        budget=budget, seed=seed, penalties=_numbers(penalty), load_scales=_numbers(load_scale),
+        budget=budget, seed=seed, keep_solutions=keep_solutions,
+        penalties=_numbers(penalty), load_scales=_numbers(load_scale),
     ) as (_, rows):  # fmt: skip
         return runs_frame(rows)
+
+
+def _solve_model(model: Any, solving: dict[str, Any]) -> Solution:
+    if not hasattr(model, "_built_as"):
+        raise InputError("only a model from build_model can be solved")
+    chosen, network, settings = model._built_as
+    check_runnable([chosen], settings := chosen.obeyed(replace(settings, **solving)))
+    with collector_paused():
+        answer = chosen.solve(model, network, settings, Clock())
+    return judge(network, chosen, settings, answer)
 
 
 def _formulation(format: str | Formulation) -> Formulation:

@@ -34,6 +34,7 @@ class Settings:
     as_published: bool = False
     solver: str | None = None
     solver_options: SolverOptions = field(default_factory=dict)
+    retry: bool = True  # a failure, with safer options
 
     def __post_init__(self) -> None:
         if self.limit not in LIMITS:
@@ -46,3 +47,15 @@ class Settings:
         """Remove the settings from some flags. None stands for the default."""
         given = {each.name: flags.pop(each.name, None) for each in fields(cls)}
         return cls(**{name: value for name, value in given.items() if value is not None})
+
+
+def solver_time_limit(seconds: float) -> SolverOptions:
+    """The options that make a built-in solver give up after some time, which may be infinite."""
+    if seconds == math.inf:
+        return {}
+    return dict.fromkeys(["ipopt.max_wall_time", "clarabel.time_limit"], max(seconds, 1e-3))
+
+
+def check_timeout(seconds: float | None) -> None:
+    if seconds is not None and not 0 < seconds < 1e9:
+        raise InputError("the timeout must be a number of seconds above 0 and below 1e9")

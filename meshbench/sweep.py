@@ -30,6 +30,7 @@ class Listener:
     loaded: Callable[["Network"], None]
     progress: "Progress" = lambda total, done: nullcontext(lambda row: None)
     reported: Callable[[Path, "Results"], None] = lambda folder, results: None
+    to_explain: Callable[[list[str]], None] = lambda commands: None  # one for each failing case
 
 
 @contextmanager
@@ -63,7 +64,7 @@ def run_sweep(
     with LocalPool(jobs, listener.notify) as local, ExitStack() as resources:
         # These slow imports go on beside the first worker's own.
         from meshbench.bench.cluster import ClusterPool
-        from meshbench.bench.command import command_line
+        from meshbench.bench.command import command_line, explain_lines
         from meshbench.bench.plan import Plan, make_sweep
         from meshbench.bench.repetition import Repetitions
         from meshbench.bench.store import open_store
@@ -96,6 +97,7 @@ def run_sweep(
             if report and rows:
                 write_reports(store.files, results := summarise(rows), map_plots)
                 listener.reported(folder, results)
+            listener.to_explain(explain_lines(sweep, files.cases, rows, dc_lines))
             return rows
 
         try:

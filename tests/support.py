@@ -1,11 +1,11 @@
 """What the tests share: paths, reference values, and ways to run the real command."""
 
 import csv
+import re
 import shutil
 import subprocess
 import sys
 import time
-from dataclasses import replace
 from functools import cache
 from pathlib import Path
 
@@ -14,8 +14,8 @@ import psutil
 import pytest
 
 import meshbench
-from meshbench.catalog.sources import package_folder
-from meshbench.network.build import build_network
+from meshbench.catalog.sources import known_cases, package_folder
+from meshbench.network.build import edited
 
 ROOT = Path(__file__).parent.parent
 SMALL = ROOT / "cases" / "small"
@@ -56,10 +56,6 @@ def solved(*arguments, **options):
     return solution
 
 
-def edited(network, **tables):
-    return build_network(replace(network.tables, **tables), network.name)
-
-
 def on_base(network, base):
     """The same grid, stated on another baseMVA."""
     tables, ratio = network.tables, base / network.base_mva
@@ -82,6 +78,21 @@ def with_spur(rating_mva, r=0.01, x=0.05):
         branch_g=np.zeros(10),
         gencost=np.vstack([tables.gencost, [2, 0, 0, 3, 0, 0, 0]]),
     )
+
+
+def with_cell(network, table, row, column, value):
+    cells = getattr(network.tables, table).copy()
+    cells[row, column] = value
+    return edited(network, **{table: cells})
+
+
+def pglib_cases(quick, most):
+    sizes = {c: int(re.search(r"\d+", c)[0]) for c in known_cases() if c.startswith("pglib")}
+    return [
+        pytest.param(case, marks=[pytest.mark.slow] if size > quick else [])
+        for case, size in sizes.items()
+        if size <= most
+    ]
 
 
 def plain_with(folder, statements, name="edited.m"):

@@ -1,27 +1,16 @@
 """The baselines, `refined`, prices and the dispatch's power flow, against PYPOWER and PGLib."""
 
-import re
-
 import numpy as np
 import pytest
 from pypower.api import ppoption, rundcopf, runpf
-from support import EXACT, PAPER_CASES, SMALL, STOCK, load, needs, solved
+from support import EXACT, PAPER_CASES, SMALL, STOCK, load, needs, pglib_cases, solved
 
 from meshbench.catalog.pglib import published_baseline
-from meshbench.catalog.sources import find_case, known_cases
+from meshbench.catalog.sources import find_case
 from meshbench.modelling.case_struct import in_service_case
 from meshbench.verify.powerflow import try_dispatch
 
 QUIET = ppoption(VERBOSE=0, OUT_ALL=0)
-
-
-def pglib_cases(quick, most):
-    sizes = {c: int(re.search(r"\d+", c)[0]) for c in known_cases() if c.startswith("pglib")}
-    return [
-        pytest.param(case, marks=[pytest.mark.slow] if size > quick else [])
-        for case, size in sizes.items()
-        if size <= most
-    ]
 
 
 @pytest.mark.parametrize("case", pglib_cases(quick=57, most=800))
@@ -41,6 +30,12 @@ def test_refined_reaches_the_exact_cost_on_clarabel_alone(case):
     assert solution.mismatch_mva < 0.001
     assert solution.violation <= 1e-5
     assert solution.objective == pytest.approx(STOCK[case]["objective_current"], rel=1e-3)
+
+
+@pytest.mark.parametrize("case", ["pglib_opf_case197_snem__sad", *pglib_cases(quick=0, most=800)])
+def test_refined_on_pglib(case):
+    expected = published_baseline(find_case(case))["published_ac"]
+    assert solved(load(case), "refined", limit="mva").objective == pytest.approx(expected, rel=2e-4)
 
 
 def test_refined_recovers_where_the_approximate_format_is_infeasible():

@@ -12,11 +12,18 @@ import meshbench
 from meshbench.blueprint.by_equation import build_by_equation
 from meshbench.blueprint.by_row import build_by_row
 from meshbench.catalog.sources import package_folder
+from meshbench.formulations import OTHERS
 from meshbench.runner.selection import find_format
 from meshbench.settings import LIMITS, Settings
 from meshbench.solvers.translate import translate
 
-FORMATS = [*EXACT, *APPROX, "penalized-1", "penalized-9", "polar", "soc", "dc"]
+FORMATS = [
+    *EXACT,
+    *APPROX,
+    "penalized-1",
+    "penalized-9",
+    *(each.name for each in OTHERS if each.build),
+]
 CASES = [
     *(SMALL / f"{quirk}.m" for quirk in QUIRKS),
     "case30pwl",

@@ -5,7 +5,9 @@ import shlex
 from collections.abc import Iterable
 
 from meshbench.bench.plan import Sweep
-from meshbench.settings import DEFAULT_PENALTY, Settings
+from meshbench.bench.runs_file import Row
+from meshbench.catalog.sources import CaseSource, known_cases
+from meshbench.settings import DEFAULT_PENALTY, Settings, Status
 
 _LONGEST = 400  # it stands in every row
 
@@ -39,3 +41,27 @@ def model_flags(settings: Settings, dc_lines: bool) -> list[str]:
     words += ["--solver", settings.solver] if settings.solver else []
     pairs = settings.solver_options.items()
     return words + [word for key, value in pairs for word in ("--solver-option", f"{key}={value}")]
+
+
+def explain_line(
+    sweep: Sweep, source: CaseSource, format: str, dc_lines: bool, load_scale: float = 1.0
+) -> str:
+    """The command that says why a run failed."""
+    is_known = known_cases().get(source.name) == source.path
+    words = ["meshbench", "explain", "--case", source.name if is_known else str(source.path)]
+    words += ["--load-scale", f"{load_scale:.12g}"] * (load_scale != 1)
+    words += ["--format", format] * (format != "exact-1") + model_flags(sweep.settings, dc_lines)
+    return shlex.join(words + [word for each in sweep.plugins for word in ("--plugin", each.file)])
+
+
+def explain_lines(
+    sweep: Sweep, cases: Iterable[CaseSource], rows: Iterable[Row], dc_lines: bool
+) -> list[str]:
+    """For the first run that failed on each case."""
+    sources, lines = {case.name: case for case in cases}, {}
+    for row in rows:
+        source = sources.get(row["base_case"])
+        if source and row["status"] != Status.SOLVED and row["case"] not in lines:
+            line = explain_line(sweep, source, row["format"], dc_lines, row["load_scale"])
+            lines[row["case"]] = line
+    return list(lines.values())

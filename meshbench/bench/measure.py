@@ -9,7 +9,7 @@ import numpy as np
 
 from meshbench.bench.plan import Task
 from meshbench.bench.runs_file import COLUMNS, Row
-from meshbench.errors import one_line
+from meshbench.bench.solutions import encode_solution
 from meshbench.memory import peak_memory_mb, reset_peak_memory
 from meshbench.modelling.defined import MalformedModel
 from meshbench.modelling.start import starting_point
@@ -17,7 +17,7 @@ from meshbench.network.build import build_network
 from meshbench.network.data import Network
 from meshbench.network.shuffle import shuffled
 from meshbench.network.tables import tables_from_fields
-from meshbench.runner.run import run_format
+from meshbench.runner.run import failed_run, run_format, run_or_fail
 from meshbench.runner.selection import known_formats
 from meshbench.runner.solution import Solution
 from meshbench.settings import Settings, Status
@@ -67,20 +67,15 @@ def vet(task: Task) -> None:
 
 
 def solve(task: Task) -> Solution:
-    """A failure of any kind is a result too."""
-    try:
-        return run_format(task.network, task.formulation, task.settings)
-    except Exception as error:
-        return failure(task, Status.ERROR, one_line(error))
+    return run_or_fail(task.network, task.formulation, task.settings)
 
 
 def failure(task: Task, status: Status, message: str) -> Solution:
-    limit = task.formulation.obeyed(task.settings).limit
-    return Solution(task.network.name, task.format, "", str(status), message, limit, task.network)
+    return failed_run(task.network, task.formulation, task.settings, status, message)
 
 
 def measure(task: Task) -> Row:
-    """The run's row. Under the key `prices` it also holds the nodal prices, if there are any."""
+    """The run's row. It may also hold the nodal `prices`, and the whole `solution`."""
     warm_up(task.format, task.settings)  # done already, unless the process is a new one
     if seed := task.row.get("seed"):
         task = replace(task, network=shuffled(task.network, seed))
@@ -102,6 +97,8 @@ def _consequences(task: Task, solution: Solution) -> Row:
     assert point is not None
     in_file_order = np.argsort(network.buses.row)
     row: Row = {} if np.isnan(point.price).all() else {"prices": point.price[in_file_order]}
+    if task.keep_solution:
+        row["solution"] = encode_solution(task.row, solution)
     if format.convex or not format.claims_ac(task.settings):
         if not point.has_angles:
             point = replace(point, va=starting_point(network).theta)

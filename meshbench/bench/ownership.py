@@ -16,16 +16,18 @@ from pathlib import Path
 
 from meshbench.bench.prices import PRICES
 from meshbench.bench.runs_file import MANIFEST, RUNS, has_runs_header
+from meshbench.bench.solutions import SOLUTIONS
 from meshbench.errors import InputError, brief_list
 from meshbench.files import unwritable, write_atomically
 
 LEDGER, EARLIER = ".meshbench.json", "earlier"
-STORED = (RUNS, MANIFEST, PRICES)
+STORED = (RUNS, MANIFEST, PRICES, *SOLUTIONS.values())
 
 # What every release's files of a kind have in them.
 _SIGNS = {
     MANIFEST: rb'"format_version"|\A\s*\Z',
     PRICES: rb'\A\s*(\{"run_key"|\Z)',
+    **dict.fromkeys(SOLUTIONS.values(), rb"\A(case,format,penalty,repetition,|\Z)"),
     "report.tex": rb"\\newenvironment\{inplace\}",
     ".json": rb'"generated_by": "meshbench"',
     ".html": rb"<title>OPF formats on ",
@@ -118,10 +120,12 @@ class OwnFiles:
             shutil.copy2(self.folder / name, archive / name)
         return archive
 
-    def _content(self, name: str) -> bytes | None:
+    def _content(self, name: str, most: int = -1) -> bytes | None:
         path = self.folder / name
         with suppress(OSError):
-            return path.read_bytes() if path.is_file() and not path.is_symlink() else None
+            if path.is_file() and not path.is_symlink():
+                with path.open("rb") as file:
+                    return file.read(most)
         return None
 
     def _is_unchanged(self, name: str) -> bool:
@@ -131,7 +135,7 @@ class OwnFiles:
     def _looks_generated(self, name: str, is_results: bool) -> bool:
         if name == RUNS or not is_results:
             return is_results
-        if (content := self._content(name)) is None:
+        if (content := self._content(name, 1000 if name in SOLUTIONS.values() else -1)) is None:
             return False
         return bool(re.search(_SIGNS.get(name) or _SIGNS[Path(name).suffix], content))
 

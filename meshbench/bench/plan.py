@@ -21,7 +21,7 @@ from meshbench.network.data import Network
 from meshbench.runner.plugins import Plugin, plugin_formats, read_plugin
 from meshbench.runner.run import check_runnable
 from meshbench.runner.selection import find_format, select_formats
-from meshbench.settings import DEFAULT_PENALTY, Settings
+from meshbench.settings import DEFAULT_PENALTY, Settings, check_timeout
 from meshbench.solvers import external
 from meshbench.solvers.options import BUILT_IN
 from meshbench.traits import OWN
@@ -46,6 +46,7 @@ class Task:
     plugins: tuple[Plugin, ...]
     timeout: float | None
     row: Row = field(default_factory=dict)  # the columns that are known beforehand
+    keep_solution: bool = False
 
     @property
     def formulation(self) -> Formulation:
@@ -63,6 +64,7 @@ class Sweep:
     seed: int = 0
     timeout: float | None = None
     plugins: tuple[Plugin, ...] = ()
+    keep_solutions: bool = False
 
     def __post_init__(self) -> None:
         for penalty in self.penalties:
@@ -79,8 +81,7 @@ class Sweep:
             raise InputError("the budget must be a finite number of seconds above 0")
         if not isinstance(self.seed, int) or not 0 <= self.seed <= _MAX_SEED:
             raise InputError(f"the seed must be a whole number from 0 to {_MAX_SEED:,}")
-        if self.timeout is not None and not 0 < self.timeout < 1e9:
-            raise InputError("the timeout must be a number of seconds above 0 and below 1e9")
+        check_timeout(self.timeout)
 
     @property
     def variants(self) -> list[tuple[Formulation, Settings]]:
@@ -155,7 +156,8 @@ class Plan:
                 **published,
             }
             row["run_key"] = run_key(row)
-            tasks.append(Task(network, format.name, settings, sweep.plugins, sweep.timeout, row))
+            details = sweep.plugins, sweep.timeout, row, sweep.keep_solutions
+            tasks.append(Task(network, format.name, settings, *details))
         return tasks
 
 

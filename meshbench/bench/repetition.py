@@ -35,7 +35,7 @@ class Repetitions:
             self._run_until(is_narrow)
             return
         self.tasks = self.plan.tasks(range(1, int(self.plan.sweep.repeat) + 1))
-        self.store.drop_timeouts(self.tasks)
+        self.store.reconsider(self.tasks)
         total, done = len(self.tasks), len(self.tasks) - len(self.store.lacking(self.tasks))
         if done:
             self.notify(f"{done} of {total} runs are reused")
@@ -57,7 +57,7 @@ class Repetitions:
                         return
                     tasks, now = self.plan.tasks([done := done + 1]), time.monotonic()
                     self.tasks += tasks
-                    self.store.drop_timeouts(tasks)
+                    self.store.reconsider(tasks)
                     self._run(tasks, advance)
                     last_took = time.monotonic() - now
             if is_narrow():

@@ -3,6 +3,7 @@
 import json
 import math
 import os
+from collections import Counter
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager, suppress
 from pathlib import Path
@@ -14,6 +15,7 @@ from meshbench.bench.ownership import OwnFiles
 from meshbench.bench.plan import Task, run_keys
 from meshbench.bench.prices import PRICES, add_price_errors, encode_prices
 from meshbench.bench.runs_file import MANIFEST, RUNS, Row, encode_rows, read_manifest, read_runs
+from meshbench.bench.solutions import SOLUTIONS, keep_only
 from meshbench.errors import InputError
 from meshbench.files import unwritable, write_atomically
 from meshbench.settings import Status
@@ -44,6 +46,7 @@ class Store:
         self.files, self.folder = files, files.folder
         self.rows: list[Row] = []
         self._notify, self._sitting = notify, 1
+        self._with_solution: set[str] = set()  # of the runs that are resumed
 
     def begin(self, manifest: dict[str, Any], resume: bool, overwrite: bool) -> None:
         """Leave in the folder only runs that belong with the new ones."""
@@ -51,7 +54,8 @@ class Store:
             if resume and self.files.present(RUNS):
                 self._resume(manifest)
             elif overwrite:
-                (self.folder / PRICES).unlink(missing_ok=True)
+                for name in self.files.present(PRICES, *SOLUTIONS.values()):
+                    (self.folder / name).unlink()
                 self.files.remove_generated()
             elif archive := self.files.set_aside():
                 self._notify(f"the earlier results are kept in {archive}")
@@ -67,21 +71,31 @@ class Store:
         prices = row.pop("prices", None)
         if prices is not None:
             self._append(PRICES, encode_prices(row["run_key"], prices))
+        for name, (header, lines) in row.pop("solution", {}).items():
+            self._append(name, header * (not self.files.present(name)) + lines)
         self._append(RUNS, encode_rows([row], header=False))
         self.rows.append(row)
 
-    def drop_timeouts(self, tasks: list[Task]) -> None:
-        """Those of these runs that now have more time are to be tried again."""
-        allowed = {task.row["run_key"]: task.timeout or math.inf for task in tasks}
-        kept = [
-            row
-            for row in self.rows
-            if row["status"] != Status.TIMEOUT
-            or allowed.get(row["run_key"], 0) <= (row["timeout_s"] or math.inf)
-        ]
-        if len(kept) < len(self.rows):
-            self._notify(f"{len(self.rows) - len(kept)} runs that timed out are tried again")
-            self.rows = kept
+    def reconsider(self, tasks: list[Task]) -> None:
+        """Drop stored runs that now have more time, or whose solutions are now to be kept."""
+        by_key = {task.row["run_key"]: task for task in tasks}
+        causes: dict[str, str] = {}
+        for row in self.rows:
+            if (task := by_key.get(key := row["run_key"])) is None:
+                continue
+            if row["status"] == Status.TIMEOUT:
+                if (task.timeout or math.inf) > (row["timeout_s"] or math.inf):
+                    causes[key] = "that timed out are tried again"
+            elif (
+                row["status"] == Status.SOLVED
+                and task.keep_solution
+                and key not in self._with_solution
+            ):
+                causes[key] = "whose solutions were not kept are run again"
+        for cause, count in Counter(causes.values()).items():
+            self._notify(f"{count} runs {cause}")
+        if causes:
+            self.rows = [row for row in self.rows if row["run_key"] not in causes]
             self._rewrite()
 
     def lacking(self, tasks: list[Task]) -> list[Task]:
@@ -127,12 +141,16 @@ class Store:
                 f"({_changes(earlier, manifest)}); they are kept in {archive}"
             )
 
+        for name in self.files.present(*SOLUTIONS.values()):
+            self._with_solution |= keep_only(self.folder / name, {r["run_key"] for r in self.rows})
+
     def _rewrite(self) -> None:
         write_atomically(self.folder / RUNS, encode_rows(self.rows, header=True))
 
     def _append(self, name: str, text: str) -> None:
         path, size = self.folder / name, None
         try:
+            path.parent.mkdir(exist_ok=True)
             with path.open("ab") as file:
                 size = file.tell()
                 file.write(text.encode(errors="replace"))

@@ -186,10 +186,11 @@ class LocalPool:
         except BrokenExecutor:
             raise InputError(f"{source.path}: damaged; the process reading it crashed") from None
 
-    def call(self, function: Callable[..., Any], *arguments: Any) -> Any:
-        return self._threads.submit(
-            self._on_idle_worker, Worker.call, function, *arguments
-        ).result()
+    def call(
+        self, function: Callable[..., Any], *arguments: Any, timeout: float | None = None
+    ) -> Any:
+        method = partial(Worker.call, timeout=timeout)
+        return self._threads.submit(self._on_idle_worker, method, function, *arguments).result()
 
     def vet(self, tasks: list["Task"]) -> None:
         """Build each model that a user has defined once, on the smallest case."""
@@ -198,9 +199,8 @@ class LocalPool:
         by_size = sorted(tasks, key=lambda task: -len(task.network.buses))
         for task in {task.format: task for task in by_size}.values():
             if task.formulation.family == OWN:
-                call = partial(Worker.call, timeout=task.timeout)
                 with suppress(TimeoutError, BrokenExecutor):
-                    self._threads.submit(self._on_idle_worker, call, vet, task).result()
+                    self.call(vet, task, timeout=task.timeout)
 
     def solve(self, task: "Task") -> "Solution":
         return self._threads.submit(self._on_idle_worker, Worker.solve, task).result()

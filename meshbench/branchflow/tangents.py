@@ -5,6 +5,8 @@ from pyomo.environ import cos, sin
 
 from meshbench.blueprint.model import Expression, Relation
 from meshbench.branchflow.equations import eq_1c_cos
+from meshbench.modelling.limit_prices import of_branches
+from meshbench.modelling.readout import Readout
 from meshbench.modelling.skeleton import Skeleton
 from meshbench.modelling.views import BranchView
 
@@ -39,7 +41,7 @@ class TangentModel:
         model.add_cost(branches, lambda b: b.slack_weight * (b.over + b.under))
         model.add_cost(model.buses, lambda n: n.pull * (n.V - n.V0) ** 2)
 
-    def recentre(self, gap_weights: np.ndarray, pull: float, slack_weight: float | None) -> None:
+    def recentre(self, gap_weights: np.ndarray, pull: float, slack_weight: float) -> None:
         """About the values that the variables hold."""
         model, branches = self.model, self.model.network.branches
         squared, theta, p, q = (model.variables[name].value for name in ("V", "theta", "p", "q"))
@@ -51,10 +53,22 @@ class TangentModel:
             "p0": p,
             "q0": q,
             "gap_weight": gap_weights,
-            "slack_weight": np.full(len(p), slack_weight or 0.0),
+            "slack_weight": np.full(len(p), slack_weight),
         }
         for name in ("over", "under"):
             model.variables[name].value[:], model.variables[name].fixed[:] = 0, not slack_weight
+
+    def uses_slack(self) -> bool:
+        most = max(self.model.variables[name].value.max(initial=0) for name in ("over", "under"))
+        return most > 1e-6 * self.model.sizes.power
+
+
+def loss_prices(solved: Readout) -> np.ndarray:
+    """What holds each branch's cone tight, in the terms of its weight, which is part of it."""
+    branches = solved.network.branches
+    of_p, of_q = (abs(of_branches(solved, name)[0]) for name in ("eq_2g", "eq_2h"))
+    size = np.hypot(np.maximum(branches.r, 0), branches.x)
+    return (of_p * abs(branches.r) + of_q * abs(branches.x)) / (size + (size == 0))
 
 
 def _tangent_of_1k(b: BranchView) -> Relation:

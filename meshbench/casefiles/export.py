@@ -20,6 +20,7 @@ from meshbench.network.columns import (
 from meshbench.network.costs import cost_points
 from meshbench.network.data import Network
 from meshbench.network.point import OperatingPoint
+from meshbench.network.prices import priced_limits
 from meshbench.network.tables import CaseTables
 
 # MATPOWER ties the power factor of any row with PMIN < 0 and PMAX = 0. This sets it free.
@@ -67,13 +68,21 @@ def save_solved_case(
     powers: tuple[np.ndarray, np.ndarray],
     description: str,
 ) -> list[str]:
-    """Write the solution's voltages, dispatch, flows and prices. Gives what the user must know."""
+    """Write voltages, dispatch, flows and multipliers. Gives what the user must know."""
     tables, base = matpower_tables(network, network.tables), network.base_mva
     bus, gen, branch = (tables[name] for name in ("bus", "gen", "branch"))
     bus[network.buses.row, Bus.VM] = point.vm
     bus[network.buses.row, Bus.VA] = np.degrees(point.va)
-    price = np.zeros((len(bus), 1))
-    price[network.buses.row, 0] = np.nan_to_num(point.price)
+    prices = priced_limits(network, point)
+
+    def with_columns(table: np.ndarray, rows: np.ndarray, *columns: np.ndarray) -> np.ndarray:
+        """MATPOWER has no mark for a multiplier that is not known, so that is 0."""
+        added = np.zeros((len(table), len(columns)))
+        added[rows] = np.nan_to_num(np.column_stack(columns))
+        return np.hstack([table, added])
+
+    def of(table: str, *names: str) -> list[np.ndarray]:
+        return [prices[table][f"{name}_price"] for name in names]
 
     generators, lines = network.generators, network.dc_lines
     # MATPOWER insists that a dispatchable load stands exactly at its power factor.
@@ -81,11 +90,18 @@ def save_solved_case(
     dispatch = np.column_stack([point.pg * base, qg * base, point.vm[generators.bus]])
     gen[:, [Gen.PG, Gen.QG]] = 0
     gen[generators.row[network.units, None], [Gen.PG, Gen.QG, Gen.VG]] = dispatch[network.units]
-    flows = np.zeros((len(branch), 4))
-    flows[network.branches.row] = base * np.column_stack(powers).view(float)
-    tables |= {"bus": np.hstack([bus, price]), "branch": np.hstack([branch, flows])}
+    flows = base * np.column_stack(powers).view(float).T
+    ends = prices["branches"]["from_end"], prices["branches"]["to_end"]
+    of_buses = point.price, *of("buses", "reactive", "v_max", "v_min")
+    of_units = of("generators", "p_max", "p_min", "q_max", "q_min")
+    of_branches = *flows, *ends, *of("branches", "angle_min", "angle_max")
+    tables["bus"] = with_columns(bus, network.buses.row, *of_buses)
+    tables["gen"] = with_columns(gen, generators.row[network.units], *of_units)
+    tables["branch"] = with_columns(branch, network.branches.row, *of_branches)
     if len(lines):
-        tables["dcline"] = dcline = network.tables.dcline.copy()
+        names = "p_min", "p_max", "q_min_from", "q_max_from", "q_min_to", "q_max_to"
+        inputs = network.tables.dcline[:, : len(DcLine)]
+        tables["dcline"] = dcline = with_columns(inputs, lines.row, *of("dc_lines", *names))
         sending = dispatch[lines.from_end] * [-1, 1, 1]
         dcline[lines.row[:, None], [DcLine.PF, DcLine.QF, DcLine.VF]] = sending
         dcline[lines.row[:, None], [DcLine.PT, DcLine.QT, DcLine.VT]] = dispatch[lines.to_end]

@@ -14,6 +14,7 @@ import numpy as np
 from meshbench.casefiles.export import NOT_QUITE_ZERO_MW
 from meshbench.casefiles.pandapower_costs import SOURCES, cost_table
 from meshbench.casefiles.pandapower_dc_lines import dc_line_tables
+from meshbench.casefiles.pandapower_names import own_names
 from meshbench.errors import InputError, brief_list, one_line
 from meshbench.network.columns import Branch, Bus, Gen
 from meshbench.network.tables import NO_VOLTAGE_LIMIT, CaseTables, tables_from_fields
@@ -61,7 +62,9 @@ def tables_from_net(net: Any, source: str) -> CaseTables:
         gen[(gen[:, Gen.PMIN] < 0) & (gen[:, Gen.PMAX] == 0), Gen.PMAX] = NOT_QUITE_ZERO_MW
         branch[:, Branch.RATE_A] = np.nan_to_num(branch[:, Branch.RATE_A], posinf=0)
         of_units = tuple(table[table.et != "dcline"] for table in costs)
-        gencost = cost_table(of_units, _generator_rows(net, case), len(gen), source, notes)
+        rows = _generator_rows(net, case)
+        names = own_names(net, case, bus, rows)
+        gencost = cost_table(of_units, rows, len(gen), source, notes)
         dcline, dclinecost = dc_line_tables(net, costs, len(bus), source, notes)
 
         ids = _bus_numbers(net, len(bus), notes)
@@ -70,7 +73,8 @@ def tables_from_net(net: Any, source: str) -> CaseTables:
     fields = {"version": "2", "baseMVA": np.array(float(net.sn_mva)), "branch_g": conductance}
     fields |= {"bus": bus, "gen": gen, "branch": branch, "gencost": gencost}
     fields |= {"dcline": dcline, "dclinecost": dclinecost}
-    return replace(tables_from_fields(fields, source), dc_lines_count=True, warnings=tuple(notes))
+    tables = tables_from_fields(fields, source)
+    return replace(tables, dc_lines_count=True, warnings=tuple(notes), own_names=names)
 
 
 @contextmanager

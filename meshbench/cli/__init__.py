@@ -7,6 +7,7 @@ import sys
 import click
 
 from meshbench import __version__
+from meshbench.cli.explain import explain
 from meshbench.cli.listings import cases, formats
 from meshbench.cli.reports import compare, report
 from meshbench.cli.solve import solve
@@ -25,6 +26,7 @@ def commands() -> None:
       meshbench run --case case118 --format all
       meshbench run --suite paper --jobs 2
       meshbench solve --case my_grid.m --format approx-3
+      meshbench explain --case my_grid.m
       meshbench reproduce
 
     Exit status: 0 if all went well, 1 if a run did not solve or a comparison differs, 2 for bad
@@ -32,7 +34,7 @@ def commands() -> None:
     """
 
 
-for command in (run, solve, report, compare, reproduce, cases, formats):
+for command in (run, solve, explain, report, compare, reproduce, cases, formats):
     commands.add_command(command)
 
 

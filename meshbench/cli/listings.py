@@ -4,11 +4,12 @@ from pathlib import Path
 
 import click
 
+from meshbench.cli import completion
 from meshbench.cli.options import dc_lines_option, plugin_option, terminal_width
 
 
 @click.command()
-@click.argument("words", nargs=-1, metavar="[NAME|PATH]...")
+@click.argument("words", nargs=-1, metavar="[NAME|PATH]...", shell_complete=completion.cases)
 @dc_lines_option
 def cases(words: tuple[str, ...], dc_lines: bool) -> None:
     """List the known cases and suites, or describe some cases.
@@ -69,6 +70,8 @@ def formats(plugins: tuple[Path, ...]) -> None:
         kind = each.kind + ", convex" * each.convex
         cited = f"[{sources.setdefault(each.source, len(sources) + 1)}]" if each.source else ""
         click.echo(f"{each.name:<13} {kind:<22} {each.summary} {cited}".rstrip())
+        if each.ignores:
+            click.echo(f"{'':<37}ignores {each.ignores}")
     click.echo("".join(f"\n[{number}] {source}" for source, number in sources.items()))
     click.echo("\nEquations, under the paper's numbers:")
     for label in sorted({label for format in FORMATS.values() for label in format.labels}):

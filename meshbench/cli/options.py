@@ -9,8 +9,9 @@ from typing import TYPE_CHECKING, Any
 
 import click
 
-from meshbench.errors import CaseWarning
-from meshbench.settings import LIMITS, SolverOptions
+from meshbench.cli import completion
+from meshbench.errors import CaseWarning, InputError
+from meshbench.settings import DEFAULT_PENALTY, LIMITS, SolverOptions
 
 if TYPE_CHECKING:
     from meshbench.network.data import Network
@@ -40,6 +41,18 @@ def writing(path: Path) -> Iterator[None]:
         notify(f"{path} existed, and is replaced")
     for warning in caught:
         click.echo(f"Warning: {warning.message}", err=True)
+
+
+def check_output(path: Path | None, case_file: Path, suffixes: tuple[str, ...]) -> None:
+    from meshbench.files import check_writable
+
+    if path is None:
+        return
+    if path.suffix.lower() not in suffixes:
+        raise InputError(f"{path}: the name must end in {' or '.join(suffixes)}")
+    check_writable(path)
+    if path.exists() and path.samefile(case_file):
+        raise InputError(f"{path}: this is the case itself; choose another name")
 
 
 def terminal_width() -> int:
@@ -136,6 +149,24 @@ model_options = _together(
         help="Override a solver setting, such as max_iter=500 or ipopt.tol=1e-9.",
     ),
     plugin_option,
+)  # fmt: skip
+
+one_run_options = _together(
+    click.option(
+        "--case", required=True, metavar="NAME|PATH", shell_complete=completion.cases,
+        help="A case's name or file.",
+    ),
+    click.option(
+        "--format", "name", default="exact-1", show_default=True,
+        shell_complete=completion.formats, help="One format.",
+    ),
+    click.option(
+        "--penalty", type=float, default=DEFAULT_PENALTY, show_default=True, metavar="XI",
+        help="The penalty on reactive loss, in $/h per Mvar.",
+    ),
+    model_options,
+    click.option("--timeout", type=float, metavar="SECONDS", help="Stop after this long."),
+    click.option("--json", "as_json", is_flag=True, help="Print one JSON object."),
 )  # fmt: skip
 
 folder_options = _together(

@@ -1,43 +1,34 @@
 """The command `solve`: one solution in full."""
 
 import json
+from dataclasses import replace
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 import click
 
+from meshbench.catalog.sources import find_case
 from meshbench.cli import options
-from meshbench.errors import InputError
-from meshbench.settings import DEFAULT_PENALTY, Settings, Status
+from meshbench.cli.one_run import one_run
+from meshbench.settings import Settings, Status
+from meshbench.traits import Kind
 
 if TYPE_CHECKING:
+    from meshbench.bench.plan import Task
+    from meshbench.bench.workers import LocalPool
     from meshbench.runner.solution import Solution
 
 
 @click.command()
-@click.option("--case", required=True, metavar="NAME|PATH", help="A case's name or file.")
-@click.option("--format", "name", default="exact-1", show_default=True, help="One format.")
-@click.option(
-    "--penalty", type=float, default=DEFAULT_PENALTY, show_default=True, metavar="XI",
-    help="The penalty on reactive loss, in $/h per Mvar.",
-)  # fmt: skip
-@options.model_options
-@click.option("--timeout", type=float, metavar="SECONDS", help="Stop a run that takes longer.")
-@click.option("--json", "as_json", is_flag=True, help="Print one JSON object.")
+@options.one_run_options
+@click.option("--certify", is_flag=True, help="Prove how far from the global optimum it can be.")
 @click.option("--save", type=options.PATH, metavar="FILE.m", help="Write a solved MATPOWER case.")
 @click.option(
     "--plot", type=options.PATH, metavar="FILE",
     help="Plot the branches' gaps, and the voltages beside the exact ones (.png, .pdf or .svg).",
 )  # fmt: skip
 def solve(
-    case: str,
-    name: str,
-    plugins: tuple[Path, ...],
-    timeout: float | None,
-    as_json: bool,
-    save: Path | None,
-    plot: Path | None,
-    **flags: Any,
+    case: str, as_json: bool, certify: bool, save: Path | None, plot: Path | None, **flags: Any
 ) -> int:
     """Solve one case in one format, and show the whole solution.
 
@@ -46,32 +37,29 @@ def solve(
       meshbench solve --case case14 --format exact-1
       meshbench solve --case case118 --format approx-3 --plot gaps.png
       meshbench solve --case my_grid.m --format refined --json --save solved.m
+      meshbench solve --case case30 --limit mva --certify
     """
-    from meshbench.bench.imports import import_solvers
-    from meshbench.bench.workers import LocalPool
-    from meshbench.catalog.sources import find_case
-
     source = find_case(case)
-    _check_output(save, source.path, (".m",))
-    _check_output(plot, source.path, (".png", ".pdf", ".svg"))
-    settings = Settings.take(flags)
-    with LocalPool(1) as pool:
-        import_solvers()
-        from meshbench.bench.plan import Task, make_sweep
-        from meshbench.runner.plugins import plugin_formats
-        from meshbench.runner.selection import find_format
-
-        sweep = make_sweep(name, settings, plugins, timeout=timeout)
-        format = find_format(name, plugin_formats(sweep.plugins))
-        network = pool.load(source, flags["dc_lines"])
-        options.warn_about(network)
-        task = Task(network, format.name, format.obeyed(settings), sweep.plugins, timeout)
-        pool.vet([task])
+    options.check_output(save, source.path, (".m",))
+    options.check_output(plot, source.path, (".png", ".pdf", ".svg"))
+    with one_run(source, **flags) as (pool, sweep, task):
         solution = pool.solve(task)
+        if certify:
+            solution = _certified(solution, pool, task)
         click.echo(json.dumps(solution.to_dict(), indent=2) if as_json else _as_text(solution))
         if solution.status != Status.SOLVED:
+            from meshbench.bench.command import explain_line
+            from meshbench.diagnosis.diagnose import whose_fault
+
             if save or plot:
                 options.notify(f"no file is written, as the run is {solution.status}")
+            is_doubtful = (
+                solution.status == Status.INFEASIBLE and task.formulation.kind == Kind.APPROXIMATION
+            )
+            if is_doubtful and _exact(solution, pool, task).status == Status.SOLVED:
+                options.notify(f"exact-1 solves it. {whose_fault(task.formulation, solution)}")
+            line = explain_line(sweep, source, task.format, flags["dc_lines"])
+            options.notify(f"to find out why, run: {line}")
             return 1
         if save:
             with options.writing(save):
@@ -79,27 +67,27 @@ def solve(
         if plot:
             from meshbench.report.solution_plot import write_solution_plot
 
-            exact = None
-            if solution.format != "exact-1":
-                exact = pool.solve(Task(network, "exact-1", Settings(solution.limit), (), timeout))
-                if exact.status != Status.SOLVED:
-                    options.notify(f"the plot has no exact voltages, as exact-1 is {exact.status}")
-                    exact = None
+            exact = None if solution.format == "exact-1" else _exact(solution, pool, task)
+            if exact and exact.status != Status.SOLVED:
+                options.notify(f"the plot has no exact voltages, as exact-1 is {exact.status}")
+                exact = None
             with options.writing(plot):
                 write_solution_plot(plot, solution, exact)
     return 0
 
 
-def _check_output(path: Path | None, case_file: Path, suffixes: tuple[str, ...]) -> None:
-    from meshbench.files import check_writable
+def _exact(solution: "Solution", pool: "LocalPool", task: "Task") -> "Solution":
+    return pool.solve(replace(task, format="exact-1", settings=Settings(solution.limit)))
 
-    if path is None:
-        return
-    if path.suffix.lower() not in suffixes:
-        raise InputError(f"{path}: the name must end in {' or '.join(suffixes)}")
-    check_writable(path)
-    if path.exists() and path.samefile(case_file):
-        raise InputError(f"{path}: this is the case itself; choose another name")
+
+def _certified(solution: "Solution", pool: "LocalPool", task: "Task") -> "Solution":
+    from meshbench.runner.certify import certify
+
+    def run(relaxation: Any, settings: Settings, seconds: float | None) -> "Solution":
+        own = {"format": relaxation.name, "settings": settings, "plugins": (), "timeout": seconds}
+        return pool.solve(replace(task, **own))
+
+    return certify(solution, run, task.timeout and task.timeout - solution.total_s)
 
 
 def _as_text(solution: "Solution") -> str:
@@ -114,6 +102,8 @@ def _as_text(solution: "Solution") -> str:
         "solver": solution.solver + (f", {n} iterations" if (n := solution.iterations) else ""),
         "time": result["total_s"] and f"{solution.total_s:.3f} s, {solution.build_s:.3f} to build",
         "AC mismatch": result["mismatch_mva"] is not None and f"{solution.mismatch_mva:.2e} MVA",
+        "lower bound": result["lower_bound"] is not None and f"{solution.lower_bound:.4f} $/h",
+        "certificate": solution.certificate,
         "loss gaps": result["gap_p"] is not None
         and f"{solution.gap_p:.2e} p.u. active, {solution.gap_q:.2e} p.u. reactive",
     }
@@ -122,6 +112,8 @@ def _as_text(solution: "Solution") -> str:
     styles = {"vm": ".4f", "va_deg": "z.3f", "price": "z.3f", "gap_p": ".1e", "gap_q": ".1e"}
     for name in ("buses", "generators", "branches", "dc_lines"):
         if solution.status == Status.SOLVED and (rows := result[name]):
+            unpriced = {k for k in rows[0] if k.endswith("_price") and not any(r[k] for r in rows)}
+            rows = [{key: row[key] for key in row if key not in unpriced} for row in rows]
             formats = [styles.get(column, "z.2f") for column in rows[0]]
             parts += [
                 "",

@@ -8,7 +8,7 @@ from typing import TYPE_CHECKING, Any
 
 import click
 
-from meshbench.cli import options
+from meshbench.cli import completion, options
 from meshbench.cli.options import notify
 from meshbench.errors import InputError
 from meshbench.settings import DEFAULT_PENALTY, Status
@@ -17,17 +17,25 @@ if TYPE_CHECKING:
     from meshbench.bench.runs_file import Row
     from meshbench.report.results import Results
 
+_MOST_COMMANDS = 8
+
 
 @click.command()
 @click.option(
-    "--case", "cases", multiple=True, metavar="NAME|PATH",
+    "--case", "cases", multiple=True, metavar="NAME|PATH", shell_complete=completion.cases,
     help="A case's name, or a file, folder or glob. May be repeated.",
 )  # fmt: skip
-@click.option("--suite", metavar="NAME|FILE", help="A list of cases, such as paper or pglib.")
+@click.option(
+    "--suite",
+    metavar="NAME|FILE",
+    shell_complete=completion.suites,
+    help="A list of cases, such as paper or pglib.",
+)
 @click.option(
     "--format", "specs", multiple=True, default=["all"], metavar="SPEC",
-    help="Comma-separated formats (exact-7), families (approx), numbers (3), or all: the default. "
-    "Add @SOLVER for a row of its own (approx-3@ipopt).",
+    shell_complete=completion.format_lists,
+    help="Comma-separated formats (exact-7), groups (approx, baselines), numbers (3), or all: "
+    "the default. Add @SOLVER for a row of its own (approx-3@ipopt).",
 )  # fmt: skip
 @click.option(
     "--penalty", "penalties", default=str(DEFAULT_PENALTY), show_default=True, metavar="XI,...",
@@ -51,6 +59,9 @@ if TYPE_CHECKING:
 @click.option("--seed", type=int, default=0, metavar="N", help="Choose other row orders.")
 @click.option("--timeout", type=float, metavar="SECONDS", help="Stop a run that takes longer.")
 @options.folder_options
+@click.option(
+    "--keep-solutions", is_flag=True, help="Store each run's buses, generators and branches."
+)
 @click.option("--scheduler", metavar="ADDRESS", help="Run on an existing Dask cluster.")
 def run(specs: tuple[str, ...], **flags: Any) -> int:
     """Solve formats on cases, and write tables and plots.
@@ -69,7 +80,7 @@ def run(specs: tuple[str, ...], **flags: Any) -> int:
         raise click.UsageError("give --case or --suite, for example --case case118")
     if flags["scheduler"] and flags["jobs"] > 1:
         raise InputError("--jobs and --scheduler exclude each other")
-    listener = Listener(notify, options.warn_about, _progress, _print_summary)
+    listener = Listener(notify, options.warn_about, _progress, _print_summary, _print_commands)
     with run_sweep(listener, formats=",".join(specs), **flags) as (_, rows):
         return int(any(row["status"] != Status.SOLVED for row in rows))
 
@@ -134,3 +145,8 @@ def _print_summary(folder: Path, results: "Results") -> None:
     from meshbench.report.terminal import summary
 
     click.echo(summary(results, folder, options.terminal_width()))
+
+
+def _print_commands(commands: list[str]) -> None:
+    if commands:
+        click.echo("\n  ".join(["\nTo find out why a run failed:", *commands[:_MOST_COMMANDS]]))

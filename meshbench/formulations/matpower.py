@@ -27,9 +27,9 @@ options = mpoption('verbose', 0, 'out.all', 0, 'opf.flow_lim', flow_lim, 'opf.ac
 options = mpoption(options, 'mips.feastol', feastol);
 warm_up = runopf('case9', options);
 cpu = cputime; tic; result = runopf(mpc, options); seconds = toc; cpu = cputime - cpu;
-bus = result.bus; gen = result.gen; success = double(result.success);
+bus = result.bus; gen = result.gen; branch = result.branch; success = double(result.success);
 iterations = result.raw.output.iterations;
-save('-v6', 'output.mat', 'bus', 'gen', 'success', 'iterations', 'seconds', 'cpu');
+save('-v6', 'output.mat', 'bus', 'gen', 'branch', 'success', 'iterations', 'seconds', 'cpu');
 """
 
 

@@ -3,20 +3,23 @@
 It starts with penalized-3, whose two errors are (2e) and any loss gap. Each further solve mends
 both at the previous solution. (2e) gives way to the tangent of (1k). The penalty on qo gives way
 to one on qo's distance from the tangent of X·ℓ, which is zero only at a closed gap and an
-unchanged flow, so it does not bias the final point. Its weight grows on each branch whose gap stays
-open, and a pull towards the previous voltages grows whenever the mismatch stops falling.
+unchanged flow, so it does not bias the final point. Its weight grows on each branch whose gap is
+open, and elsewhere follows what the duals say is needed. A pull towards the previous voltages grows
+when the mismatch stops falling, and both shrink when the cost only creeps.
 """
 
 import math
+from collections import Counter
+from collections.abc import Callable
 from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
 
-from meshbench.branchflow import builder
+from meshbench.branchflow import builder, duals
 from meshbench.branchflow.formats import FORMATS
 from meshbench.branchflow.formulations import PAPER, SOURCE
-from meshbench.branchflow.tangents import TangentModel
+from meshbench.branchflow.tangents import TangentModel, loss_prices
 from meshbench.modelling.clock import Clock
 from meshbench.modelling.formulation import Answer, Formulation
 from meshbench.modelling.skeleton import Skeleton
@@ -28,10 +31,12 @@ from meshbench.solvers.driver import collector_paused
 from meshbench.traits import PENALIZED_GAPS, Kind
 from meshbench.verify.check import check
 
-_MOST_SOLVES = 60
+_MOST_SOLVES = 80
 _OPEN_GAP = 1e-6  # of a branch's unit of flow
 _SETTLED_COST = 2e-5  # relative change from one solve to the next
 _FIRST_WEIGHT = 0.01  # of the typical price
+_GROWTH = 5
+_SUMMED = ("solve_s", "iterations", "retries")
 
 
 @dataclass
@@ -39,88 +44,90 @@ class _Weights:
     """In $/h per unit."""
 
     gap: np.ndarray
+    least: float
     pull: float
-    slack: float | None = None  # set once a tangent of (1k) has left no feasible point
+    slack: float
+    has_slack: bool = False  # from when the tangents of (1k) leave no point, until it is unused
 
     def adapt(
-        self, network: Network, point: OperatingPoint, mismatch: float, stalled: bool
+        self, network: Network, gaps: np.ndarray, spare: np.ndarray, mismatch: float, stalled: bool
     ) -> None:
-        assert point.gap_p is not None and point.gap_q is not None
-        gaps = np.hypot(point.gap_p, point.gap_q)
+        """`spare` is how far each weight could fall before its branch's gap would open."""
         is_open = gaps > _OPEN_GAP * sizes_of(network).flow
-        self.gap[is_open] *= 5
-        if not stalled:
-            return
-        # A gap that is priced off one branch moves to another, so its neighbours' weights rise
-        # with it, and so do the lowest anywhere.
-        ends = np.stack([network.branches.from_bus, network.branches.to_bus])
-        at_bus = np.zeros(len(network.buses))
-        np.maximum.at(at_bus, ends[:, is_open].ravel(), np.tile(self.gap[is_open], 2))
-        floor = np.maximum(at_bus[ends].max(axis=0) / 2, 2 * self.gap.min(initial=np.inf))
-        self.gap = np.maximum(self.gap, floor)
-        if gaps.max(initial=0) < 0.1 * mismatch:  # then the tangents are what is off
+        # While a gap is open, the prices round it rise with its weight, so others need a lead.
+        needed = (_GROWTH + 1 if is_open.any() else 2) * (self.gap - np.nan_to_num(spare))
+        is_wide = is_open & (gaps > 0.01 * mismatch)
+        closed = np.maximum(needed, self.gap / (1 if is_wide.any() else 10))
+        self.gap = np.where(is_open, _GROWTH * self.gap, np.maximum(closed, self.least))
+        if stalled and is_wide.any():  # a gap that is priced off one branch moves to another
+            self.gap[is_wide] = np.maximum(self.gap[is_wide], self.gap[is_wide].max() / _GROWTH)
+        if stalled and gaps.max(initial=0) < 0.1 * mismatch:  # then the tangents are what is off
             self.pull *= 4
-        if self.slack:
-            self.slack *= 2
+
+    def loosen(self) -> None:
+        self.least /= 4
+        self.pull /= 4
 
 
 def run(network: Network, settings: Settings) -> Answer:
     settings, first = replace(settings, penalty=DEFAULT_PENALTY), "penalized-3"
-    clock = Clock()
-    answers: list[Answer] = []
+    clock, spent = Clock(), Counter[str]()
 
-    def solve(model: Any) -> Answer:
+    def solve(model: Skeleton) -> Answer:
         answer = PAPER[first].solve(model, network, settings, clock)
-        answers.append(
-            replace(answer, translation=None, readout=None, conic=[])
-        )  # the AC check alone judges
-        return answers[-1]
+        spent.update({name: getattr(answer, name) or 0 for name in _SUMMED}, solves=1)
+        if answer.point and answer.readout:
+            prices = duals.prices(FORMATS[first], answer.readout)
+            answer.point = replace(answer.point, limit_prices=prices)
+        return answer
 
     with collector_paused():
-        skeleton = builder.build(network, FORMATS[first], settings)
-        solve(skeleton)
-        best = _refine(skeleton, answers[0], solve, settings.limit) or answers[-1]
-    return replace(
-        best,
-        solve_s=sum(answer.solve_s for answer in answers),
-        **clock.read(),
-        iterations=sum(answer.iterations or 0 for answer in answers),
-        retries=sum(answer.retries for answer in answers),
-        notes=[f"{len(answers)} convex solves", *best.notes],
-    )
+        best = _refine(builder.build(network, FORMATS[first], settings), solve, settings.limit)
+    notes = [f"{spent.pop('solves')} convex solves", *best.notes]
+    totals: dict[str, Any] = dict(spent) | clock.read()
+    return replace(best, translation=None, notes=notes, **totals)  # the AC check alone judges
 
 
-def _refine(skeleton: Skeleton, answer: Answer, solve: Any, limit: str) -> Answer | None:
+def _refine(skeleton: Skeleton, solve: Callable[[Skeleton], Answer], limit: str) -> Answer:
     """The cheapest answer that passes the AC check, or failing that the nearest."""
-    network = skeleton.network
+    network, answer = skeleton.network, solve(skeleton)
     price = _typical_price(skeleton, answer.point)
+    least = _FIRST_WEIGHT * price
     weights = _Weights(
-        np.full(len(network.branches), _FIRST_WEIGHT * price),
-        _FIRST_WEIGHT * price * skeleton.sizes.power,
+        np.full(len(network.branches), least), least, least * skeleton.sizes.power, 100 * price
     )
     steps = TangentModel(skeleton)
-    best, best_rank = None, (math.inf, math.inf)
-    last_cost = last_mismatch = math.inf
+    best, best_rank = answer, (math.inf, math.inf)
+    last_cost = last_gain = last_mismatch = math.inf
     for solves in range(1, _MOST_SOLVES + 1):
-        if point := answer.point:
+        if (point := answer.point) and answer.readout:
             verdict, cost = check(network, point, limit), network.cost(point.pg, point.qg)
             rank = (0.0, cost) if verdict.passed else (verdict.mismatch_mva, cost)
             if rank < best_rank:
                 best, best_rank = answer, rank
-            settled = abs(cost - last_cost) <= _SETTLED_COST * abs(cost)
-            if verdict.passed and settled:
+            gain, small = last_cost - cost, _SETTLED_COST * abs(cost)
+            # Gains that do not shrink mean that the weights hold the steps back.
+            creeping = gain > max(0.7 * last_gain, small / 100) and last_gain > 0
+            if verdict.passed and abs(gain) <= small and not (creeping and gain > small / 4):
                 break
-            stalled = not verdict.passed and verdict.mismatch_mva > 0.5 * last_mismatch
-            weights.adapt(network, point, verdict.mismatch_mva / network.base_mva, stalled)
-            last_cost, last_mismatch = cost, verdict.mismatch_mva
-        elif answer.status == Status.INFEASIBLE and weights.slack is None:
-            weights.slack = 100 * price
+            assert point.gap_p is not None and point.gap_q is not None
+            gaps, mismatch = np.hypot(point.gap_p, point.gap_q), verdict.mismatch_mva
+            stalled = not verdict.passed and mismatch > 0.5 * last_mismatch and not creeping
+            spare = loss_prices(answer.readout) if solves > 1 else weights.gap
+            weights.adapt(network, gaps, spare, mismatch / network.base_mva, stalled)
+            weights.has_slack = weights.has_slack and steps.uses_slack()
+            weights.slack *= 2 if stalled and weights.has_slack else 1
+            if creeping and gain > small:
+                weights.loosen()
+            last_cost, last_gain, last_mismatch = cost, gain, mismatch
+        elif answer.status == Status.INFEASIBLE and not weights.has_slack:
+            weights.has_slack = True
         else:
             break
         if solves < _MOST_SOLVES:
-            steps.recentre(weights.gap, weights.pull, weights.slack)
+            steps.recentre(weights.gap, weights.pull, weights.slack * weights.has_slack)
             answer = solve(skeleton)
-    return best
+    return best if best.point else answer
 
 
 def _typical_price(skeleton: Skeleton, point: OperatingPoint | None) -> float:

@@ -11,7 +11,7 @@ from meshbench.modelling.formulation import Answer
 from meshbench.network.columns import Branch, Bus, Gen
 from meshbench.network.data import Network
 from meshbench.network.dc_lines import with_terminals
-from meshbench.network.point import OperatingPoint
+from meshbench.network.point import LimitPrices, OperatingPoint
 from meshbench.settings import Status
 
 _ITERATION_LIMIT = 150  # the default of both programs
@@ -76,5 +76,21 @@ def read_answer(
         pg=power[:, Gen.PG],
         qg=power[:, Gen.QG],
         price=bus[:, Bus.LAM_P],
+        limit_prices=_limit_prices(bus, result["gen"], result["branch"], network.base_mva),
     )
     return answer
+
+
+def _limit_prices(bus: np.ndarray, gen: np.ndarray, branch: np.ndarray, base: float) -> LimitPrices:
+    return {
+        "demand_q": bus[:, Bus.LAM_Q],
+        "v_min": bus[:, Bus.MU_VMIN],
+        "v_max": bus[:, Bus.MU_VMAX],
+        "p_min": gen[:, Gen.MU_PMIN] * base,
+        "p_max": gen[:, Gen.MU_PMAX] * base,
+        "q_min": gen[:, Gen.MU_QMIN] * base,
+        "q_max": gen[:, Gen.MU_QMAX] * base,
+        "rating": branch[:, [Branch.MU_SF, Branch.MU_ST]].T * base,
+        "angle_min": branch[:, Branch.MU_ANGMIN] * 180 / np.pi,
+        "angle_max": branch[:, Branch.MU_ANGMAX] * 180 / np.pi,
+    }

@@ -85,7 +85,9 @@ class Formulation:
             limit = "mva" if settings.as_published else "current"
         penalty = settings.penalty if "penalty" in self.takes else 0.0
         solver = self.solver or settings.solver
-        return Settings(limit, penalty, published, solver, settings.solver_options)
+        return replace(
+            settings, limit=limit, penalty=penalty, as_published=published, solver=solver
+        )
 
     def claims_ac(self, settings: Settings) -> bool:
         """If so, a run counts as solved only if it passes the AC check."""
@@ -119,7 +121,9 @@ class Formulation:
         if by_row := not isinstance(model, BuiltByEquation):
             outcome = solve_model(model, solver, settings.solver_options)
         else:
-            outcome = solve_translation(model.translation, solver, settings.solver_options)
+            outcome = solve_translation(
+                model.translation, solver, settings.solver_options, settings.retry
+            )
             if outcome.x is not None:
                 model.load(outcome.x)
         readout = Readout(model, network, settings, outcome)

@@ -72,18 +72,23 @@ def _nearest_turn(angle: np.ndarray, target: np.ndarray) -> np.ndarray:
     return angle + 2 * np.pi * np.round((target - angle) / (2 * np.pi))
 
 
-def fit_angles(network: Network, differences: np.ndarray) -> np.ndarray:
-    """The bus angles nearest to given differences across the branches, weighted by admittance."""
+def fit_angles(
+    network: Network, differences: np.ndarray, injection: np.ndarray | float = 0.0
+) -> np.ndarray:
+    """The bus angles nearest to given differences across the branches, weighted by admittance.
+
+    With an injection at each bus, this is a rough DC power flow.
+    """
     buses, branches = network.buses, network.branches
     of_island = np.zeros(len(buses))
     of_island[buses.island[buses.is_reference]] = buses.angle[buses.is_reference]
     angle = np.where(buses.is_reference, buses.angle, of_island[buses.island])
     start, end, free = branches.from_bus, branches.to_bus, ~buses.is_reference
     lacking = differences - (angle[start] - angle[end])
-    if not free.any() or not lacking.any():
+    if not free.any() or not (lacking.any() or np.any(injection)):
         return angle
     weight = 1 / np.hypot(branches.r, branches.x)
-    pull = np.bincount(start, weight * lacking, len(buses))
+    pull = injection + np.bincount(start, weight * lacking, len(buses))
     pull -= np.bincount(end, weight * lacking, len(buses))
     rows, columns = np.concatenate([start, end] * 2), np.concatenate([start, end, end, start])
     values, kept = np.concatenate([weight, weight, -weight, -weight]), free[rows] & free[columns]

@@ -2,6 +2,7 @@
 
 import hashlib
 from dataclasses import replace
+from typing import Any
 
 import numpy as np
 from scipy.sparse import coo_array
@@ -57,8 +58,15 @@ def build_network(tables: CaseTables, name: str, content: bytes = b"") -> Networ
         raise InputError(f"{tables.source}: a value overflows in per unit of baseMVA") from None
 
 
+def edited(network: Network, **tables: Any) -> Network:
+    """The same case with some of its tables replaced."""
+    return build_network(replace(network.tables, **tables), network.name)
+
+
 def scale_load(network: Network, factor: float) -> Network:
     """The same network with all fixed demand multiplied, as a case of its own."""
+    if not 0 < factor < np.inf:
+        raise InputError("a load scale must be a finite number above 0")
     if factor == 1:
         return network
     bus = network.tables.bus.copy()

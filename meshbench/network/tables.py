@@ -1,7 +1,7 @@
 """Case tables in MATPOWER's version 2 layout: what every reader's fields are brought to."""
 
 from collections.abc import Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from typing import Any
 
 import numpy as np
@@ -43,6 +43,9 @@ class CaseTables:
     dclinecost: np.ndarray
     dc_lines_count: bool
     warnings: tuple[str, ...] = ()
+    # For a limit of a pandapower network, by table, row and column: its element, its column there,
+    # and the factor that gives that column's value.
+    own_names: Mapping[tuple[str, int, str], tuple[str, str, float]] = field(default_factory=dict)
 
     @property
     def costs(self) -> np.ndarray:

@@ -42,6 +42,16 @@ def free_power_note(results: Results) -> list[str]:
     ]
 
 
+def bound_note(results: Results) -> list[str]:
+    bounding = " or ".join(results.cells.label[results.cells.lower_bound.notna()].unique())
+    best = results.best_bounds.reset_index().groupby("label", sort=False).case
+    sources = "; ".join(f"{label} on {brief_list(list(cases), 9)}" for label, cases in best)
+    return [
+        f"The distance of each verified AC solution from the best lower bound of {bounding}. "
+        f"That is from {sources}."
+    ]
+
+
 def refuted_bounds(results: Results) -> list[str]:
     refuted = results.cells[results.cells.refuted].groupby("label", sort=False).case
     return [

@@ -28,6 +28,7 @@ def rank_formats(cells: pd.DataFrame, labels: pd.DataFrame, speeds: Speeds) -> p
         mean_time=np.exp(by_label.logarithm.mean()),
         cost_error=by_label.error.mean(),
         mismatch_mva=by_label.mismatch_mva.median(),
+        price_error=by_label.price_error_mean.mean(),
     )
     first = ranking.sort_values(["rate", "mean_time"], ascending=[False, True]).index[0]
     ratios = [vars(speeds.ratio(label, first)) for label in ranking.index]

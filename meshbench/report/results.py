@@ -70,6 +70,13 @@ class Results:
         return self.labels.loc[nearest]
 
     @cached_property
+    def best_bounds(self) -> pd.DataFrame:
+        """The cell that has each case's highest lower bound."""
+        bounded = self.cells.dropna(subset="lower_bound")
+        best = bounded.loc[bounded.groupby("case").lower_bound.idxmax()].set_index("case")
+        return best.loc[[case for case in self.cases if case in best.index]]
+
+    @cached_property
     def speeds(self) -> Speeds:
         return Speeds(self.runs, self.labels.index.tolist())
 
@@ -98,13 +105,12 @@ def summarise(rows: Sequence[Row]) -> Results:
     repetitions = runs.groupby(keys)
     cells[[*_TIMES, "iterations"]] = repetitions[[*_TIMES, "iterations"]].median()
     cells["fastest_s"], cells["slowest_s"] = repetitions.total_s.min(), repetitions.total_s.max()
+    cells["lower_bound"] = repetitions.lower_bound.max()  # a proof, whatever the status
     costs = runs[runs.solved].groupby(keys).objective
     cells["cost_spread"] = (costs.max() - costs.min()) / costs.max().abs().clip(lower=1)
     cells = cells.reset_index()
     figures = [*_TIMES, "fastest_s", "slowest_s", "objective", "gap_p", "gap_q", "mismatch_mva"]
-    cells.loc[~cells.solved, [*figures, "lower_bound", "price_error_mean", "price_error_max"]] = (
-        np.nan
-    )
+    cells.loc[~cells.solved, [*figures, "price_error_mean", "price_error_max"]] = np.nan
     cells["verified"] = (cells.mismatch_mva < MISMATCH_TOLERANCE_MVA) & (
         cells.violation.fillna(0) <= TOLERANCE
     )
@@ -126,7 +132,7 @@ def summarise(rows: Sequence[Row]) -> Results:
     cells.loc[cells.refuted, "lower_bound"] = np.nan
     bound = cells.case.map(cells.groupby("case").lower_bound.max())
     gap = 100 * (cells.objective - bound) / cells.objective.abs().where(cells.objective != 0)
-    cells["certified_gap"] = gap.where(cells.verified)
+    cells["certified_gap"] = gap.clip(lower=0).where(cells.verified)
     return Results(runs, cells, runs.case.unique().tolist(), labels)
 
 

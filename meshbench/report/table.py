@@ -9,12 +9,22 @@ from tabulate import tabulate
 
 from meshbench.bench.runs_file import csv_text, guard
 from meshbench.report.escape import latex, markdown
+from meshbench.settings import Status
 
 # What fits on a landscape A4 page in `\footnotesize`.
 _LATEX_WIDTH = 150  # characters, with the space between columns
 _LATEX_ROWS = 39
 _LATEX_COLUMN = 56  # one of an IEEE page's two
 _LATEX_HEADER = 34  # a longer one wraps
+
+MARKS: dict[str, str] = {
+    Status.INACCURATE: "inaccurate",
+    Status.INFEASIBLE: "infeasible",
+    Status.ITERATION_LIMIT: "iter. limit",
+    Status.TIMEOUT: "timeout",
+    Status.ERROR: "error",
+}
+NOT_RUN, NO_VALUE = "not run", "n/a"
 
 Style = Callable[[float], str]
 
@@ -34,6 +44,10 @@ def scientific(value: float) -> str:
 
 
 seconds = fixed(3)
+
+
+def or_mark(style: Style, value: float) -> str:
+    return NO_VALUE if math.isnan(value) else style(value)
 
 
 @dataclass(frozen=True)

@@ -8,7 +8,9 @@ import numpy as np
 import pandas as pd
 
 from meshbench.bench.runs_file import COLUMNS
+from meshbench.report.bound_tables import best_bound_table, published_table
 from meshbench.report.context import (
+    bound_note,
     free_power_note,
     limit_note,
     other_optima,
@@ -23,24 +25,29 @@ from meshbench.report.results import (
     summarise,
 )
 from meshbench.report.speeds import FAILURE_FACTOR, FALSE_CLAIM_RATE
-from meshbench.report.table import Style, Table, cost, fixed, scientific, seconds
+from meshbench.report.table import (
+    MARKS,
+    NO_VALUE,
+    NOT_RUN,
+    Style,
+    Table,
+    cost,
+    fixed,
+    or_mark,
+    scientific,
+    seconds,
+)
+from meshbench.report.trade_off import trade_off_table
 from meshbench.settings import Status
 from meshbench.traits import GAPS, PENALIZED_GAPS, Kind
 
-MARKS: dict[str, str] = {
-    Status.INACCURATE: "inaccurate",
-    Status.INFEASIBLE: "infeasible",
-    Status.ITERATION_LIMIT: "iter. limit",
-    Status.TIMEOUT: "timeout",
-    Status.ERROR: "error",
-}
 OPEN_GAP = 1e-5
-_NOT_RUN, _NO_VALUE = "not run", "n/a"
 
 
 def all_tables(results: Results) -> list[Table]:
     """Those that the runs do not support have no rows."""
-    tables = [*paper_tables(results), ranking_table(results), *_trust_tables(results)]
+    tables = [*paper_tables(results), ranking_table(results), trade_off_table(results)]
+    tables += [*_trust_tables(results), best_bound_table(results)]
     return [*tables, published_table(results), _resource_table(results)]
 
 
@@ -114,9 +121,9 @@ def cells_text(
 
     def text(value: float, status: Status, no_flow: bool) -> str:
         if status != Status.SOLVED:
-            return MARKS.get(status, _NOT_RUN)
+            return MARKS.get(status, NOT_RUN)
         if math.isnan(value):
-            return "diverged" if no_flow and column.startswith("pf_") else _NO_VALUE
+            return "diverged" if no_flow and column.startswith("pf_") else NO_VALUE
         return style(value)
 
     return [
@@ -146,7 +153,6 @@ def _having(results: Results, column: str) -> list[str]:
 def _trust_tables(results: Results) -> Iterator[Table]:
     flowed, priced = _having(results, "pf_converged"), _having(results, "price_error_mean")
     penalized = results.labels_where(results.labels.family == "penalized")
-    bounding = " or ".join(_having(results, "lower_bound"))
     flow = ["From a Newton power flow that holds the dispatch's active powers and voltages."]
     exact = ["Against the cheapest exact solution of the case in this run."]
     for name, title, labels, column, style, notes in (
@@ -159,8 +165,7 @@ def _trust_tables(results: Results) -> Iterator[Table]:
         ("ac_mismatch", "Largest AC power mismatch at a bus [MVA]",
          list(results.labels.index), "mismatch_mva", scientific, []),
         ("certified_gap", "Certified optimality gap [%]",
-         _having(results, "certified_gap"), "certified_gap", fixed(3),
-         [f"The distance of each verified AC solution from the lower bound of {bounding}."]),
+         _having(results, "certified_gap"), "certified_gap", fixed(3), bound_note(results)),
         ("dispatch_cost", "If the dispatch is used: true cost [$/h]",
          flowed, "pf_cost", cost, flow),
         ("dispatch_voltage", "If the dispatch is used: worst voltage violation [p.u.]",
@@ -181,15 +186,11 @@ def _trust_tables(results: Results) -> Iterator[Table]:
             yield from _where_the_time_goes(results, "penalized", labels)
 
 
-def or_mark(style: Style, value: float) -> str:
-    return _NO_VALUE if pd.isna(value) else style(value)
-
-
 def ranking_table(results: Results) -> Table:
     ranking = results.ranking
 
     def ratio(row: pd.Series, column: str) -> str:
-        return f"{row[column]:.2f}" if row.solved and 0 < row[column] < math.inf else _NO_VALUE
+        return f"{row[column]:.2f}" if row.solved and 0 < row[column] < math.inf else NO_VALUE
 
     rows = [
         [
@@ -216,42 +217,6 @@ def ranking_table(results: Results) -> Table:
         "Cost error is the mean magnitude, and mismatch the median, over the solved cases.",
     ]
     return Table("ranking", "Formats by success rate, then time", header, rows, notes)
-
-
-def published_table(results: Results) -> Table:
-    cells = results.cells[results.cells.published_ac.notna() & (results.cells.limit == "mva")]
-    rows = []
-    for case in results.cases:
-        of_case = cells[cells.case == case]
-        if len(of_case):
-            rows.append([case, *_beside_published(of_case)])
-    header = ["Case", "AC, PGLib", "AC, ours", "Difference [%]", "SOC gap, PGLib [%]"]
-    header += ["SOC gap, ours [%]", "DC, PGLib", "DC, ours"]
-    note = (
-        "Costs in $/h, with MVA limits. PGLib prints five digits. Its DC model takes the "
-        "susceptance from R and X and leaves out taps and shifts; ours is MATPOWER's."
-    )
-    return Table("pglib_baseline", "PGLib's published baseline beside ours", header, rows, [note])
-
-
-def _beside_published(cells: pd.DataFrame) -> list[str]:
-    def ours(value: float, style: Style, runs: pd.DataFrame) -> str:
-        statuses = runs.status
-        if not math.isnan(value):
-            return style(value)
-        return MARKS.get(statuses.iloc[0], _NO_VALUE) if len(statuses) else _NOT_RUN
-
-    first, exact = cells.iloc[0], cells.exact_cost.iloc[0]
-    conic, linear = (cells[has(cells, name)] for name in ("published_soc_gap", "published_dc"))
-    return [
-        f"{first.published_ac:.4e}",
-        ours(exact, cost, cells[cells.yardstick]),
-        or_mark(fixed(4), 100 * (exact / first.published_ac - 1)),
-        or_mark(fixed(2), first.published_soc_gap),
-        ours(100 * (1 - conic.lower_bound.max() / exact), fixed(2), conic),
-        MARKS[Status.INFEASIBLE] if pd.isna(first.published_dc) else f"{first.published_dc:.4e}",
-        ours(linear.objective.max(), cost, linear),
-    ]
 
 
 def _resource_table(results: Results) -> Table:

@@ -2,9 +2,10 @@
 
 from pathlib import Path
 
+from meshbench.report.bound_tables import best_bound_table, published_table
 from meshbench.report.results import Results
 from meshbench.report.table import Table, as_text, cost, fixed, scientific, seconds
-from meshbench.report.tables import cells_text, published_table, ranking_table
+from meshbench.report.tables import cells_text, ranking_table
 from meshbench.report.verdict import verdict
 
 _MOST_FAILURES = 8
@@ -14,7 +15,7 @@ def summary(results: Results, folder: Path, width: int) -> str:
     tables = [_one_case(results)] if len(results.cases) == 1 else []
     if not tables or (results.runs.repetition.nunique() > 1 and results.speeds.pairs):
         tables.append(ranking_table(results))
-    tables.append(published_table(results))
+    tables += [best_bound_table(results), published_table(results)]
     lines = [as_text(table, width) for table in tables if table.rows]
     lines += [f"{heading}: {text}" for heading, text in verdict(results).items()]
     failed = results.runs[~results.runs.solved].groupby(["case", "status"], sort=False)

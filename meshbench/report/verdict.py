@@ -10,10 +10,9 @@ from meshbench.errors import brief_list
 from meshbench.report.context import busy_machine, other_optima, refuted_bounds
 from meshbench.report.results import Results
 from meshbench.report.speeds import FALSE_CLAIM_RATE
+from meshbench.report.trade_off import SAME_ERROR_PCT, beaten_by
 from meshbench.settings import Status
 from meshbench.traits import Kind
-
-SAME_ERROR_PCT = 1e-4  # the solvers' costs are good to about 1e-6
 
 _MOST_CASES_TO_TYPE = 10
 
@@ -52,6 +51,7 @@ def verdict_json(results: Results) -> str:
         "faster": results.speeds.faster,
         "ranking": ranking,
         "most_accurate": _most_accurate(results).index.tolist(),
+        "unbeaten": [label for label, winner in beaten_by(results).items() if not winner],
         "command": _command(results),
         "warnings": _warnings(results),
         "text": verdict(results),
@@ -167,4 +167,16 @@ def _failures(results: Results) -> str:
         return f"Nothing: {len(runs)} of {len(runs)} runs solved.{unrun}"
     counts = ", ".join(f"{n} {status}" for status, n in failed.status.value_counts().items())
     cases = brief_list(failed.case.unique().tolist())
-    return f"{len(failed)} of {len(runs)} runs ({counts}), on {cases}.{unrun}"
+    return f"{len(failed)} of {len(runs)} runs ({counts}), on {cases}.{_blame(results)}{unrun}"
+
+
+def _blame(results: Results) -> str:
+    cells = results.cells
+    solvable = cells.case.isin(cells.case[cells.verified])
+    own = cells[solvable & (cells.kind == Kind.APPROXIMATION) & (cells.status == Status.INFEASIBLE)]
+    if own.empty:
+        return ""
+    return (
+        f" An exact format solves {brief_list(own.case.unique().tolist())}, so there it is the "
+        f"approximation that is infeasible, not the case: {brief_list(list(own.label.unique()))}."
+    )

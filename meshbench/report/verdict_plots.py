@@ -6,7 +6,6 @@ import numpy as np
 import pandas as pd
 from matplotlib.figure import Figure
 
-from meshbench.report.format_plots import GAP_FLOOR
 from meshbench.report.point_labels import label_points
 from meshbench.report.results import Results
 from meshbench.report.style import (
@@ -17,7 +16,7 @@ from meshbench.report.style import (
     new_figure,
     shortened,
 )
-from meshbench.report.verdict import SAME_ERROR_PCT
+from meshbench.report.trade_off import MEASURES, beaten_by
 from meshbench.traits import FAMILIES
 
 
@@ -59,33 +58,48 @@ def ranking(results: Results) -> Figure | None:
 
 
 def accuracy_vs_time(results: Results) -> Figure | None:
-    """Accuracy against time. Cost errors below 1e-4% are ties, and are drawn there."""
+    """Accuracy against time. Errors at the foot of a panel, or below it, are ties."""
     rows = results.ranking.loc[results.plotted.index]
     rows = rows[(rows.solved > 0) & (rows.mean_time > 0)]
-    if len(rows) < 2:
+    measures = {name: each for name, each in MEASURES.items() if rows[name].notna().any()}
+    if len(rows) < 2 or not measures:
         return None
-    quantities = [("mismatch_mva", "Median AC mismatch [MVA]", GAP_FLOOR)]
-    if rows.cost_error.notna().any():
-        quantities.insert(0, ("cost_error", "Mean magnitude of cost error [%]", SAME_ERROR_PCT))
-    figure, panels = new_figure(2.7 * len(quantities) + 0.4, rows=len(quantities), sharex=True)
-    names = [
-        name.split("@")[0].split("-")[-1] if family in FAMILIES else shortened(name, 16)
-        for name, family in zip(rows.format, rows.family, strict=True)
-    ]
-    points = [rows.assign(x=rows.mean_time, y=rows[column].clip(lower=floor), text=names)
-              for column, _, floor in quantities]  # fmt: skip
+    figure, panels = new_figure(1.9 * len(measures) + 0.7, rows=len(measures), sharex=True)
+    rows = rows.assign(x=rows.mean_time, unbeaten=beaten_by(results) == "")
     entries: list[tuple[Any, str]] = []
-    for axes, shown, (_, title, _) in zip(panels, points, quantities, strict=True):
-        entries = []
+    labelled = []
+    for axes, (column, (title, floor)) in zip(panels, measures.items(), strict=True):
+        shown, entries = rows.assign(y=rows[column].clip(lower=floor)), []
         for index, (name, own) in enumerate(shown.groupby("series", sort=False)):
-            style = {"color": colour_of(own.iloc[0]), "markersize": 5, "alpha": 0.75, "mew": 0}
-            line = axes.plot(own.x, own.y, MARKERS[index % len(MARKERS)], **style)[0]
-            entries += [(line, str(name))] * (own.family.iloc[0] in FAMILIES)
+            is_family = own.family.iloc[0] in FAMILIES
+            style = {"color": colour_of(own.iloc[0]), "markersize": 4.5, "alpha": 0.8, "mew": 0}
+            line = axes.plot(own.x, own.y, MARKERS[index % 6 * is_family], **style)[0]
+            entries += [(line, str(name))] * is_family
+        if results.speeds.faster:
+            best = shown[shown.unbeaten]
+            ring = axes.plot(best.x, best.y, "o", mfc="none", mec="black", mew=0.4, markersize=7.5)
+            entries.append((ring[0], "no other format beats it"))
         axes.set_ylabel(title)
-        axes.margins(0.08, 0.2)
         log_axis(axes, "x")
+        axes.set_ylim(shown.y.min() / 4, shown.y.max() * 6)
         log_axis(axes)
+        labelled.append((axes, _clusters(shown.dropna(subset="y"))))
     panels[-1].set_xlabel("Time, geometric mean [s]")
     legend_below(figure, entries)
-    label_points(figure, zip(panels, points, strict=True))
+    label_points(figure, labelled)
     return figure
+
+
+def _clusters(rows: pd.DataFrame) -> pd.DataFrame:
+    """One name for the formats of a family that lie at one height, such as 1–3, 7."""
+    named = []
+    for _, own in rows.sort_values("y").groupby("series", sort=False):
+        if own.family.iloc[0] not in FAMILIES:
+            named.append(own.assign(text=[shortened(name, 16) for name in own.format]))
+            continue
+        for _, level in own.groupby((np.log(own.y).diff() > 0.25).cumsum()):
+            numbers = sorted(int(name.split("@")[0].split("-")[-1]) for name in level.format)
+            runs = np.split(numbers, np.flatnonzero(np.diff(numbers) > 1) + 1)
+            text = ",".join(f"{run[0]}" + f"–{run[-1]}" * (len(run) > 1) for run in runs)
+            named.append(level.sort_values("x").iloc[[len(level) // 2]].assign(text=text))
+    return pd.concat(named)

@@ -26,7 +26,7 @@ class NoBound(Exception):
 
 def lower_bound(network: Network, answer: Answer, cost: float | None) -> float:
     """`cost` is that of the run's dispatch. Even a run without one may have duals that prove."""
-    if not _has_convex_costs(network):
+    if not has_convex_costs(network):
         raise NoBound("a cost is not convex")
     translation = answer.translation
     if translation is None or answer.readout is None or translation.is_integer.any():
@@ -48,6 +48,8 @@ def lower_bound(network: Network, answer: Answer, cost: float | None) -> float:
 def is_proved_infeasible(answer: Answer) -> bool:
     if answer.readout is None or answer.translation is None:
         return False
+    if not answer.conic:  # a row without variables, or a pair of bounds, cannot hold
+        return answer.iterations is None and answer.solver == "clarabel"
     box = _box(answer.readout)
     return any(proves_infeasible(program, z, box) for program, z, _ in answer.conic)
 
@@ -81,7 +83,7 @@ def _box(solved: Readout) -> Box:
     return lower, upper
 
 
-def _has_convex_costs(network: Network) -> bool:
+def has_convex_costs(network: Network) -> bool:
     units = network.generators
     return all(
         curve.is_convex(lowest, highest)

@@ -6,6 +6,7 @@ from typing import Any
 
 import numpy as np
 
+from meshbench.errors import one_line
 from meshbench.modelling.formulation import Answer, Formulation
 from meshbench.network.data import Network
 from meshbench.runner.bound import NoBound, is_proved_infeasible, lower_bound
@@ -30,6 +31,21 @@ def check_runnable(formats: Sequence[Formulation], settings: Settings) -> None:
 def run_format(network: Network, format: Formulation, settings: Settings) -> Solution:
     settings = format.obeyed(settings)
     return judge(network, format, settings, format.run(network, settings))
+
+
+def run_or_fail(network: Network, format: Formulation, settings: Settings) -> Solution:
+    """A failure of any kind, such as in a user's equation, is a result too."""
+    try:
+        return run_format(network, format, settings)
+    except Exception as error:
+        return failed_run(network, format, settings, Status.ERROR, one_line(error))
+
+
+def failed_run(
+    network: Network, format: Formulation, settings: Settings, status: Status, message: str
+) -> Solution:
+    limit = format.obeyed(settings).limit
+    return Solution(network.name, format.name, "", str(status), message, limit, network)
 
 
 def judge(network: Network, format: Formulation, settings: Settings, answer: Answer) -> Solution:

@@ -13,6 +13,7 @@ from meshbench.casefiles.export import save_solved_case
 from meshbench.errors import CaseWarning, InputError
 from meshbench.network.data import Network
 from meshbench.network.point import OperatingPoint
+from meshbench.network.prices import priced_limits
 from meshbench.settings import Status
 from meshbench.verify import ac
 
@@ -113,7 +114,7 @@ class Solution:
         units, lines, at_bus = network.units, network.dc_lines, ids[network.generators.bus]
         no_gaps = np.full(len(branches), np.nan)
         gap_p, gap_q = (no_gaps if gap is None else gap for gap in (point.gap_p, point.gap_q))
-        return {
+        tables = {
             "buses": {
                 "id": ids,
                 "vm": point.vm,
@@ -151,6 +152,11 @@ class Solution:
                 "q_to_mvar": -point.qg[lines.to_end] * base,
                 "loss_mw": -(point.pg[lines.from_end] + point.pg[lines.to_end]) * base,
             },
+        }
+        prices = priced_limits(network, point)
+        return {
+            name: table | {key: own for key, own in prices[name].items() if key.endswith("_price")}
+            for name, table in tables.items()
         }
 
 

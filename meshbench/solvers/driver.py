@@ -106,14 +106,16 @@ def solve_model(model: Any, solver: str, options: SolverOptions) -> Outcome:
     return replace(outcome, model=model, sense=translation.sense)
 
 
-def solve_translation(translation: Translation, solver: str, options: SolverOptions) -> Outcome:
+def solve_translation(
+    translation: Translation, solver: str, options: SolverOptions, retry: bool = True
+) -> Outcome:
     """A problem that Clarabel cannot take or finish goes to Ipopt, with a note."""
     outcome, obstacle = Outcome(solver, translation=translation), None
     needs_clarabel = bool(translation.problem.semidefinite)
     if needs_clarabel and solver != "clarabel":
         raise InputError(f"{solver} cannot take semidefinite matrices; only clarabel can")
     try:
-        attempt, duals = _solve_translated(translation, options, outcome)
+        attempt, duals = _solve_translated(translation, options, outcome, retry)
         if solver == "clarabel" and not _is_final(attempt, solver) and not needs_clarabel:
             obstacle = attempt.message
             outcome.retries += 1
@@ -124,7 +126,7 @@ def solve_translation(translation: Translation, solver: str, options: SolverOpti
     if obstacle:
         outcome.solver = "ipopt"
         outcome.notes.append(f"Ipopt was used in place of Clarabel, as {obstacle}")
-        attempt, duals = _solve_translated(translation, options, outcome)
+        attempt, duals = _solve_translated(translation, options, outcome, retry)
     outcome.status = attempt.status
     outcome.notes += filter(None, [attempt.message])
     if attempt.status == Status.SOLVED:
@@ -147,7 +149,7 @@ def measure(outcome: Outcome) -> tuple[int | None, int | None, float]:
 
 
 def _solve_translated(
-    translation: Translation, options: SolverOptions, outcome: Outcome
+    translation: Translation, options: SolverOptions, outcome: Outcome, retry: bool
 ) -> tuple[Attempt, np.ndarray]:
     problem, duals = translation.problem, np.zeros(len(translation.lazy))
     has_variables = np.diff(problem.linear.indptr) > 0
@@ -166,7 +168,7 @@ def _solve_translated(
             return attempt, duals
         outcome.notes.append("solved again with the rows that are normally left out")
         attempt = _attempt(translation, has_variables, options, outcome)
-    if not _is_final(attempt, outcome.solver):
+    if retry and not _is_final(attempt, outcome.solver):
         outcome.retries += 1
         outcome.notes.append(f"retried with safer settings ({attempt.message})")
         attempt = _attempt(translation, has_variables, options, outcome, safe=True)

@@ -1,0 +1,63 @@
+"""The command `explain`."""
+
+import json
+from concurrent.futures import BrokenExecutor
+from dataclasses import replace
+from pathlib import Path
+from typing import TYPE_CHECKING, Any
+
+import click
+
+from meshbench.catalog.sources import find_case
+from meshbench.cli import options
+from meshbench.cli.one_run import one_run
+
+if TYPE_CHECKING:
+    from meshbench.bench.plan import Task
+    from meshbench.diagnosis.explanation import Explanation
+
+_GRACE_S = 10  # the solvers stop by themselves at the timeout, and keep what was found by then
+
+
+@click.command()
+@options.one_run_options
+@click.option("--load-scale", type=float, default=1.0, metavar="X", help="Multiply the demand.")
+@click.option("--save", type=options.PATH, metavar="FILE.m", help="Write the repaired case.")
+def explain(case: str, as_json: bool, load_scale: float, save: Path | None, **flags: Any) -> int:
+    """Say why a case does not solve, or what its limits cost.
+
+    Exits with 1 if the case does not solve.
+
+    \b
+    Examples:
+      meshbench explain --case case30 --limit mva
+      meshbench explain --case case30 --load-scale 1.3
+      meshbench explain --case my_grid.m --save repaired.m
+    """
+    source = find_case(case)
+    options.check_output(save, source.path, (".m",))
+    with one_run(source, **flags) as (pool, _, task):
+        from meshbench.diagnosis.explanation import Explanation
+        from meshbench.network.build import scale_load
+
+        task = replace(task, network=scale_load(task.network, load_scale))
+        try:
+            answer = pool.call(_diagnose, task, timeout=task.timeout and task.timeout + _GRACE_S)
+        except (TimeoutError, BrokenExecutor) as error:
+            cause = "the time ran out" if isinstance(error, TimeoutError) else "the process crashed"
+            summary = f"Nothing is known of {task.network.name}, as {cause}."
+            answer = Explanation(task.network.name, task.settings.limit, summary=summary)
+    click.echo(json.dumps(answer.to_dict(), indent=2) if as_json else str(answer))
+    if save and answer.changes:
+        with options.writing(save):
+            answer.save(save)
+    elif save:
+        cause = "the case needs no repair" if answer.feasible else "no repair was found"
+        options.notify(f"{save} is not written, as {cause}")
+    return int(not answer.feasible)
+
+
+def _diagnose(task: "Task") -> "Explanation":
+    from meshbench.diagnosis.diagnose import diagnose
+
+    return diagnose(task.network, task.formulation, task.settings, task.timeout)

@@ -1,0 +1,1 @@
+"""Why a case does not solve, and what its limits cost if it does."""

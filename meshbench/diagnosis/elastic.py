@@ -1,0 +1,169 @@
+"""The AC model with limits that give way, or demand that can be shed, each at a price."""
+
+import math
+from collections.abc import Mapping
+from dataclasses import replace
+from functools import partial
+from typing import Any
+
+import numpy as np
+
+from meshbench.blueprint.model import Expression, Group, Relation
+from meshbench.branchflow import builder
+from meshbench.branchflow.formats import FORMATS
+from meshbench.branchflow.formulations import PAPER
+from meshbench.diagnosis.limits import KINDS
+from meshbench.modelling.clock import Clock
+from meshbench.modelling.skeleton import Skeleton
+from meshbench.modelling.views import BranchView, BusView
+from meshbench.network.costs import Polynomial
+from meshbench.network.data import Network
+from meshbench.network.sizes import sizes_of
+from meshbench.settings import Settings
+
+Arrays = dict[str, np.ndarray]  # by the limit's kind
+
+SANE_VOLTAGES = 0.7, 1.2  # no repair goes beyond these; enough voltage could carry any demand
+_FORMAT = "exact-1"
+
+
+class _SheddingBus(BusView):
+    shed: Expression  # the share of its demand
+
+    @property
+    def pg(self) -> list[Expression]:
+        return [*super().pg, self.demand_p * self.shed]
+
+    @property
+    def qg(self) -> list[Expression]:
+        return [*super().qg, self.demand_q * self.shed]
+
+
+def without_costs(network: Network) -> Network:
+    return replace(network, p_costs=(Polynomial(()),) * len(network.generators), q_costs=())
+
+
+def scales(network: Network) -> Arrays:
+    """What counts as an equally large change of each limit."""
+    buses, branches, units = network.buses, network.branches, network.generators
+    loads = np.hypot(buses.demand_p, buses.demand_q)
+    usual = np.median(loads[loads > 0]) if loads.any() else sizes_of(network).power
+
+    def of_power(*limits: np.ndarray) -> np.ndarray:
+        sizes = np.abs(limits)
+        return np.maximum(np.where(np.isinf(sizes), 0, sizes).max(axis=0), usual)
+
+    p, q = of_power(units.p_min, units.p_max), of_power(units.q_min, units.q_max)
+    voltage, angle = np.full(len(buses), 0.1), np.full(len(branches), math.radians(10))
+    pairs = {"v": voltage, "angle": angle, "p": p, "q": q}
+    sides = {f"{name}_{side}": scale for name, scale in pairs.items() for side in ("min", "max")}
+    return sides | {"rating": of_power(branches.rating)}
+
+
+def room(network: Network) -> Arrays:
+    """How far each limit may give way. None may turn a generator into a load, or the reverse."""
+    buses, units = network.buses, network.generators
+    most = {
+        name: np.where(np.isinf(getattr(getattr(network, kind.part), name)), 0, np.inf)
+        for name, kind in KINDS.items()
+    }
+    most["v_min"] = np.maximum(buses.v_min - SANE_VOLTAGES[0], 0)
+    most["v_max"] = np.maximum(SANE_VOLTAGES[1] - buses.v_max, 0)
+    is_unit = np.arange(len(units)) < network.units.stop
+    is_load = is_unit & (units.p_min < 0) & (units.p_max < 1e-9)
+    most["p_min"][is_unit] = np.maximum(units.p_min[is_unit], 0)
+    most["p_max"][is_load] = np.maximum(-units.p_max[is_load], 0)
+    for name in ("p_min", "p_max"):
+        most[name][network.dc_lines.to_end] = 0
+    for name in ("q_min", "q_max"):
+        most[name][~np.isnan(units.q_per_p)] = 0
+    return most
+
+
+def loosen(
+    network: Network, settings: Settings, weights: Mapping[str, np.ndarray], shed_weight: float = 0
+) -> tuple[Arrays, Arrays, float] | None:
+    """The cheapest changes, as shares of their scales; their duals; and the demand shed."""
+    model = builder.build(without_costs(_unlimited(network)), FORMATS[_FORMAT], settings)
+    scale, most, sizes = scales(network), room(network), sizes_of(network)
+    groups = {}
+    for name, kind in KINDS.items():
+        at = np.flatnonzero(most[name] > 0)
+        owner, limit = model.groups[kind.part], getattr(getattr(network, kind.part), name)
+        data = {
+            "limit": limit[at],
+            "step": kind.outwards * scale[name][at],
+            "weight": weights[name][at],
+        }
+        groups[name] = at, (group := Group(at.tolist(), data=data, links={"of": (owner, at)}))
+        model.add_variables(f"give_{name}", group, 0, 0, most[name][at] / scale[name][at])
+        unit = sizes.flow[at] if name == "rating" else sizes.power if name[0] in "pq" else 1.0
+        model.add_rows(f"elastic_{name}", group, partial(_elastic, name, settings.limit), unit=unit)
+        model.add_cost(group, partial(_price_of_giving, name))
+    if shed_weight:
+        _add_shedding(model, shed_weight)
+    answer = PAPER[_FORMAT].solve(model, model.network, settings, Clock())
+    if not answer.point or not answer.readout:
+        return None
+    given, duals = ({name: np.zeros(len(own)) for name, own in scale.items()} for _ in range(2))
+    for name, (at, _) in groups.items():
+        given[name][at] = model.variables[f"give_{name}"].value
+        duals[name][at] = (
+            abs(answer.readout.duals(f"elastic_{name}", at, 2)).sum(axis=0) * scale[name][at]
+        )
+    return given, duals, float(_shed(model).sum()) if shed_weight else 0.0
+
+
+def least_shedding(network: Network, settings: Settings) -> np.ndarray | None:
+    """The active demand to shed at each bus, with all limits kept."""
+    model = builder.build(without_costs(network), FORMATS[_FORMAT], settings)
+    _add_shedding(model, 1.0)
+    return _shed(model) if PAPER[_FORMAT].solve(model, network, settings, Clock()).point else None
+
+
+def _add_shedding(model: Skeleton, weight: float) -> None:
+    demand = model.network.buses.demand_p
+    model.buses.view = _SheddingBus
+    model.add_variables("shed", model.buses, 0, 0, 1).fixed[:] = demand <= 0
+    usual = np.median(demand[demand > 0]) if (demand > 0).any() else 1.0
+    model.add_cost(model.buses, lambda n: weight / usual * n.demand_p * n.shed)
+
+
+def _shed(model: Skeleton) -> np.ndarray:
+    share = np.minimum(model.variables["shed"].value, 1)
+    return np.where(share > 1e-5, share, 0) * model.network.buses.demand_p
+
+
+def _unlimited(network: Network) -> Network:
+    """With each limit as far out as it may give way."""
+    most, parts = room(network), dict[str, Any]()
+    for name, kind in KINDS.items():
+        part = parts.get(kind.part, getattr(network, kind.part))
+        moved = getattr(part, name) + kind.outwards * most[name]
+        if name in ("p_min", "p_max"):  # the from end's limits stand for both of a DC line's ends
+            moved[network.dc_lines.to_end] = kind.outwards * np.inf
+        parts[kind.part] = replace(part, **{name: moved})
+    return replace(network, **parts)
+
+
+def _price_of_giving(name: str, each: Any) -> Expression:
+    return each.weight * getattr(each, f"give_{name}")
+
+
+def _elastic(name: str, limit: str, each: Any) -> Relation:
+    bound, element = each.limit + each.step * getattr(each, f"give_{name}"), each.of
+    if name == "rating":
+        return _within_rating(element, bound, limit)
+    if name.startswith("angle"):
+        value = element.theta + element.shift
+    else:
+        value = getattr(element, {"v": "v", "p": "pg", "q": "qg"}[name[0]])
+    return value <= bound if name.endswith("max") else value >= bound
+
+
+def _within_rating(b: BranchView, rating: Expression, limit: str) -> dict[int, Relation]:
+    ends = [(b.sending_power(), b.sending), (b.receiving_power(), b.receiving)]
+    return {
+        end: (p**2 + q**2) / rating <= (rating if limit == "mva" else rating * bus.V)
+        for end, ((p, q), bus) in enumerate(ends[: 1 if limit == "ampacity" else 2])
+    }

@@ -1,0 +1,90 @@
+"""The answer of `explain`, for people and for programs."""
+
+import os
+import warnings
+from contextlib import suppress
+from dataclasses import dataclass, field
+from pathlib import Path
+from typing import Any
+
+from meshbench.casefiles.export import matpower_tables, write_case
+from meshbench.diagnosis.binding import Binding
+from meshbench.diagnosis.repair import Change
+from meshbench.errors import CaseWarning, InputError
+from meshbench.network.data import Network
+
+_MOST_LINES = 20
+
+
+@dataclass
+class Explanation:
+    """`str` gives it in words."""
+
+    case: str
+    limit: str
+    feasible: bool = False
+    proved: bool = False  # that there is no solution
+    summary: str = ""
+    objective: float | None = None  # of the case, or else of the repaired one
+    shed_mw: float | None = None
+    shed: list[dict[str, Any]] = field(default_factory=list)
+    slips: list[str] = field(default_factory=list)
+    notes: list[str] = field(default_factory=list)
+    _binding: list[Binding] = field(default_factory=list, repr=False)
+    _changes: list[Change] = field(default_factory=list, repr=False)
+    _repaired: Network | None = field(default=None, repr=False)
+
+    @property
+    def binding(self) -> list[dict[str, Any]]:
+        return [each.to_dict() for each in self._binding]
+
+    @property
+    def changes(self) -> list[dict[str, Any]]:
+        return [each.to_dict() for each in self._changes]
+
+    def to_dict(self) -> dict[str, Any]:
+        """What `meshbench explain --json` prints."""
+        public = {name: value for name, value in vars(self).items() if name[0] != "_"}
+        return public | {"binding": self.binding, "changes": self.changes}
+
+    def save(self, path: str | os.PathLike[str]) -> None:
+        """Write the repaired case, which has been solved and checked, as a MATPOWER file."""
+        path, network = Path(path), self._repaired
+        if network is None:
+            cause = "the case needs no repair" if self.feasible else "no repair was found"
+            raise InputError(f"{path}: not written, as {cause}")
+        with suppress(OSError):  # either may not be a file
+            if path.samefile(network.tables.source):
+                raise InputError(f"{path}: this is the case itself; choose another name")
+        description = f"{self.case}, repaired by meshbench for {self.limit} limits: "
+        description += "; ".join(map(str, self._changes[:_MOST_LINES])).replace("→", "to")
+        for note in write_case(
+            path, network, matpower_tables(network, network.tables), description
+        ):
+            warnings.warn(f"{path}: {note}", CaseWarning, stacklevel=2)
+
+    def __str__(self) -> str:
+        parts = [self.summary, _listed("Likely slips in the data:", self.slips)]
+        savings = [
+            f"{each.limit.element}: {each.limit.text(each.limit.value)}: "
+            f"{each.saving:.4g} $/h per {each.per}"
+            for each in self._binding
+        ]
+        parts.append(_listed("Limits that bind, and what more room would save:", savings))
+        if self._changes:
+            heading = (
+                f"The smallest repair found, with a margin. It solves at {self.objective:.2f} $/h:"
+            )
+            parts.append(_listed(heading, list(map(str, self._changes))))
+        places = [
+            f"bus {each['bus']}: {each['mw']:.4g} of {each['of_mw']:.4g} MW" for each in self.shed
+        ]
+        if places:
+            start = "Or keep" if self._changes else "Keep"
+            parts.append(_listed(f"{start} all limits, and shed {self.shed_mw:.4g} MW:", places))
+        return "\n\n".join(filter(None, [*parts, "\n".join(self.notes)]))
+
+
+def _listed(heading: str, lines: list[str]) -> str:
+    rest = [f"and {len(lines) - _MOST_LINES} more, which --json lists"] * (len(lines) > _MOST_LINES)
+    return "\n  ".join([heading, *lines[:_MOST_LINES], *rest]) if lines else ""

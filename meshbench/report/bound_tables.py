@@ -1,0 +1,74 @@
+"""Tables of lower bounds: our best, and those that PGLib publishes."""
+
+import math
+
+import pandas as pd
+
+from meshbench.report.results import Results, has
+from meshbench.report.table import MARKS, NO_VALUE, NOT_RUN, Style, Table, cost, fixed, or_mark
+from meshbench.settings import Status
+
+
+def best_bound_table(results: Results) -> Table:
+    verified = results.cells[results.cells.verified].groupby("case")
+    cheapest, gap = verified.objective.min(), verified.certified_gap.min()
+    rows = [
+        [
+            str(case),
+            row.label,
+            cost(row.lower_bound),
+            or_mark(cost, cheapest.get(case, math.nan)),
+            or_mark(fixed(4), gap.get(case, math.nan)),
+        ]
+        for case, row in results.best_bounds.iterrows()
+    ]
+    header = ["Case", "Proved by", "Lower bound [$/h]", "Best AC cost [$/h]", "Certified gap [%]"]
+    note = "The global optimum lies between the bound and the cost."
+    return Table("best_bound", "The best lower bound", header, rows, [note], text_columns=2)
+
+
+def published_table(results: Results) -> Table:
+    cells = results.cells[results.cells.published_ac.notna() & (results.cells.limit == "mva")]
+    rows = []
+    for case in results.cases:
+        of_case = cells[cells.case == case]
+        if len(of_case):
+            rows.append([case, *_beside_published(of_case)])
+    header = ["Case", "AC, PGLib", "AC, ours", "Difference [%]", "SOC gap, PGLib [%]"]
+    header += [
+        "SOC gap, ours [%]",
+        "DC, PGLib",
+        "DC, ours",
+        "QC gap, PGLib [%]",
+        "QC gap, ours [%]",
+    ]
+    note = (
+        "Costs in $/h, with MVA limits. PGLib prints five digits. Its DC model takes the "
+        "susceptance from R and X and leaves out taps and shifts; ours is MATPOWER's."
+    )
+    return Table("pglib_baseline", "PGLib's published baseline beside ours", header, rows, [note])
+
+
+def _beside_published(cells: pd.DataFrame) -> list[str]:
+    def ours(value: float, style: Style, runs: pd.DataFrame) -> str:
+        statuses = runs.status
+        if not math.isnan(value):
+            return style(value)
+        return MARKS.get(statuses.iloc[0], NO_VALUE) if len(statuses) else NOT_RUN
+
+    first, exact = cells.iloc[0], cells.exact_cost.iloc[0]
+    conic, linear, enveloped = (
+        cells[has(cells, name)]
+        for name in ("published_soc_gap", "published_dc", "published_qc_gap")
+    )
+    return [
+        f"{first.published_ac:.4e}",
+        ours(exact, cost, cells[cells.yardstick]),
+        or_mark(fixed(4), 100 * (exact / first.published_ac - 1)),
+        or_mark(fixed(2), first.published_soc_gap),
+        ours(100 * (1 - conic.lower_bound.max() / exact), fixed(2), conic),
+        MARKS[Status.INFEASIBLE] if pd.isna(first.published_dc) else f"{first.published_dc:.4e}",
+        ours(linear.objective.max(), cost, linear),
+        or_mark(fixed(2), first.published_qc_gap),
+        ours(100 * (1 - enveloped.lower_bound.max() / exact), fixed(2), enveloped),
+    ]
