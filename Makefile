@@ -38,7 +38,7 @@ tables: $(READY)
 
 # Generate the same tables afresh, and hold them against the committed ones.
 check-tables: $(READY)
-	$(BIN)/meshbench run $(baselines) --jobs 2 --out $(FRESH) --overwrite
+	$(BIN)/meshbench run $(baselines) --out $(FRESH) --overwrite
 	$(BIN)/meshbench compare results/baselines $(FRESH)
 	$(BIN)/meshbench compare results/paper $(FRESH) --markdown > $(FRESH)/comparison.md; \
 		status=$$?; cat $(FRESH)/comparison.md; exit $$status

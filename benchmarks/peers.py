@@ -5,6 +5,7 @@ All use MVA limits and one thread, and take turns within each repetition.
 
 import argparse
 import logging
+import operator
 import shutil
 import statistics
 import time
@@ -12,6 +13,8 @@ import warnings
 from contextlib import suppress
 from dataclasses import dataclass, field
 from pathlib import Path
+
+import commands
 
 from meshbench.bench import machine
 from meshbench.bench.plan import Task
@@ -37,6 +40,7 @@ STYLES = {
 }
 SAME_OPTIMUM = 1e-4
 TIMEOUT_S = 600
+ENOUGH_S = 15  # of one tool on one case, after which it is not repeated
 PANDAPOWER_TIMEOUT_S = 60
 
 
@@ -51,6 +55,10 @@ class Timing:
     @property
     def median(self) -> float:
         return statistics.median(self.seconds)
+
+    @property
+    def build_share(self) -> float:
+        return statistics.median(map(operator.truediv, self.build_s, self.seconds))
 
     def __str__(self) -> str:
         if self.failure:
@@ -111,7 +119,7 @@ def run_case(network: Network, tools: list[str], repeat: int) -> dict[str, Timin
     try:
         for _ in range(repeat):
             for tool in tools:
-                if not timings[tool].failure:
+                if not timings[tool].failure and sum(timings[tool].seconds) < ENOUGH_S:
                     measure(worker, network, tool, timings[tool])
     finally:
         worker.close()
@@ -163,7 +171,13 @@ def tables(timings: Timings, networks: dict[str, Network], nine: list[str]) -> l
         "Per branch [µs]",
         "Peak MiB, exact-1 / approx-3",
     ]
+    shares = [
+        [tool, *(f"{share:.0%}" for share in (*own, statistics.median(own)))]
+        for tool in OURS
+        if (own := [timings[case][tool].build_share for case in nine])
+    ]
     return [
+        Table("shares", "Building's share of the time", ["Format", *nine, "Median"], shares),
         Table("times", "Median time [s]", ["Case", *STYLES], times),
         Table(
             "ratios", "How many times as fast", ["Cases", *(f"{a} / {b}" for a, b in pairs)], ratios
@@ -195,7 +209,7 @@ def scaling_plot(timings: Timings, networks: dict[str, Network]) -> bytes:
 
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("--repeat", type=int, default=3)
+    parser.add_argument("--repeat", type=int, default=5)
     parser.add_argument("--out", type=Path, default=Path("results/bench"))
     arguments = parser.parse_args()
     arguments.out.mkdir(parents=True, exist_ok=True)
@@ -203,11 +217,11 @@ def main() -> None:
     nine = [source.name for source in load_suite("paper").cases]
     networks = {case: load_network(find_case(case)) for case in nine + LARGE + LARGEST}
     timings = {
-        case: run_case(network, *((OURS, 1) if case in LARGEST else (tools, arguments.repeat)))
+        case: run_case(network, OURS if case in LARGEST else tools, arguments.repeat)
         for case, network in networks.items()
     }
-    page = "\n".join(map(as_markdown, tables(timings, networks, nine)))
-    page += f"\nCPU: {machine.cpu_name()}. Median of {arguments.repeat}; the last three once.\n"
+    page = "\n".join(map(as_markdown, [*tables(timings, networks, nine), *commands.tables()]))
+    page += f"\nCPU: {machine.cpu_name()}. Median of up to {arguments.repeat}.\n"
     write_atomically(arguments.out / "peers.md", page)
     write_atomically(arguments.out / "scaling.png", scaling_plot(timings, networks))
     print(f"\n{page}\nWritten to {arguments.out}.")

@@ -3,12 +3,13 @@
 import math
 import time
 from dataclasses import replace
+from typing import Any
 
 import numpy as np
 
 from meshbench.branchflow.formulations import PAPER
 from meshbench.diagnosis.binding import binding_limits
-from meshbench.diagnosis.elastic import SANE_VOLTAGES, least_shedding, without_costs
+from meshbench.diagnosis.elastic import SANE_VOLTAGES, is_hopeless, least_shedding, with_even_costs
 from meshbench.diagnosis.explanation import Explanation
 from meshbench.diagnosis.repair import LARGE, CannotCarry, changes_for, repaired, smallest_excess
 from meshbench.diagnosis.slips import likely_slips
@@ -25,7 +26,7 @@ from meshbench.verify.check import capacity_shortfall
 
 _EXACT = PAPER["exact-1"]
 _MARGINS = 1, 4, 16
-_QUICK_ITERATIONS = 70  # Ipopt takes far longer to give up than to succeed
+_QUICK_ITERATIONS = 45  # Ipopt takes far longer to give up than to succeed
 
 
 def diagnose(
@@ -45,8 +46,9 @@ class _Diagnosis:
         """For the AC model, with what is left of the time."""
         if (left := self.deadline - time.monotonic()) <= 0:
             raise TimeoutError
-        own = {f"ipopt.{name}": value for name, value in options.items()}
-        return Settings(self.given.limit, solver_options=own | dict(solver_time_limit(left)))
+        own: dict[str, Any] = {f"ipopt.{name}": value for name, value in options.items()}
+        own |= solver_time_limit(left)
+        return Settings(self.given.limit, solver_options=own, retry=not self.is_large)
 
     def explain(self, format: Formulation) -> Explanation:
         answer = self.answer
@@ -57,8 +59,8 @@ class _Diagnosis:
             self._prove(RELAXATIONS[:1])
             if not answer.proved and self._try_to_solve(format):
                 return answer
-            self._prove(RELAXATIONS[1 : 2 if self.is_large else None])
             if not self._repair(format):
+                self._prove(RELAXATIONS[1 : 2 if self.is_large else None])
                 self._shed()
                 troubled = {bus for change in answer._changes for bus in change.limit.buses}
                 answer.slips = likely_slips(self.network, self._solves, troubled)
@@ -74,7 +76,9 @@ class _Diagnosis:
         return solution
 
     def _solves(self, network: Network) -> bool:
-        return self._solve(network, quickly=True).status == Status.SOLVED
+        if is_hopeless(network, self.settings()):
+            return False
+        return self._solve(network, self.is_large).status == Status.SOLVED
 
     def _prove(self, relaxations: list[Formulation]) -> None:
         answer, start = self.answer, f"{self.answer.case} has no solution. That is proved:"
@@ -87,7 +91,7 @@ class _Diagnosis:
             if answer.proved:
                 return
             if run_format(
-                without_costs(self.network), relaxation, self.settings()
+                with_even_costs(self.network), relaxation, self.settings()
             )._proved_infeasible:
                 answer.proved = True
                 answer.summary = f"{start} even the relaxation {relaxation.name} has none."

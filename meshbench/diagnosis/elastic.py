@@ -14,17 +14,21 @@ from meshbench.branchflow.formats import FORMATS
 from meshbench.branchflow.formulations import PAPER
 from meshbench.diagnosis.limits import KINDS
 from meshbench.modelling.clock import Clock
+from meshbench.modelling.formulation import Answer
 from meshbench.modelling.skeleton import Skeleton
 from meshbench.modelling.views import BranchView, BusView
 from meshbench.network.costs import Polynomial
 from meshbench.network.data import Network
 from meshbench.network.sizes import sizes_of
-from meshbench.settings import Settings
+from meshbench.runner.certify import RELAXATIONS
+from meshbench.settings import Settings, Status
 
 Arrays = dict[str, np.ndarray]  # by the limit's kind
 
 SANE_VOLTAGES = 0.7, 1.2  # no repair goes beyond these; enough voltage could carry any demand
 _FORMAT = "exact-1"
+# These objectives are flat nearly everywhere, and the barrier is their only curvature.
+_SLOW_BARRIER = {"ipopt.nlp_scaling_obj_target_gradient": 1.0, "ipopt.barrier_tol_factor": 3.0}
 
 
 class _SheddingBus(BusView):
@@ -39,8 +43,24 @@ class _SheddingBus(BusView):
         return [*super().qg, self.demand_q * self.shed]
 
 
-def without_costs(network: Network) -> Network:
+def _without_costs(network: Network) -> Network:
     return replace(network, p_costs=(Polynomial(()),) * len(network.generators), q_costs=())
+
+
+def with_even_costs(network: Network) -> Network:
+    """For a relaxation that is only asked whether it has a solution. Clarabel needs some cost."""
+    return replace(network, p_costs=(Polynomial((0, 1)),) * len(network.generators), q_costs=())
+
+
+def is_hopeless(network: Network, settings: Settings, shedding: bool = False) -> bool:
+    """A relaxation tells in a fraction of the time that Ipopt takes to give up."""
+    relaxation, network = RELAXATIONS[0], with_even_costs(network)
+    assert relaxation.build
+    model = relaxation.build(network, settings)
+    if shedding:
+        _add_shedding(model)
+    answer = relaxation.solve(model, network, replace(settings, retry=False), Clock())
+    return answer.status == Status.INFEASIBLE
 
 
 def scales(network: Network) -> Arrays:
@@ -81,10 +101,10 @@ def room(network: Network) -> Arrays:
 
 
 def loosen(
-    network: Network, settings: Settings, weights: Mapping[str, np.ndarray], shed_weight: float = 0
-) -> tuple[Arrays, Arrays, float] | None:
-    """The cheapest changes, as shares of their scales; their duals; and the demand shed."""
-    model = builder.build(without_costs(_unlimited(network)), FORMATS[_FORMAT], settings)
+    network: Network, settings: Settings, weights: Mapping[str, np.ndarray]
+) -> tuple[Arrays, Arrays] | None:
+    """The cheapest changes, as shares of their scales, and the limits' duals."""
+    model = builder.build(_without_costs(unlimited(network)), FORMATS[_FORMAT], settings)
     scale, most, sizes = scales(network), room(network), sizes_of(network)
     groups = {}
     for name, kind in KINDS.items():
@@ -100,9 +120,7 @@ def loosen(
         unit = sizes.flow[at] if name == "rating" else sizes.power if name[0] in "pq" else 1.0
         model.add_rows(f"elastic_{name}", group, partial(_elastic, name, settings.limit), unit=unit)
         model.add_cost(group, partial(_price_of_giving, name))
-    if shed_weight:
-        _add_shedding(model, shed_weight)
-    answer = PAPER[_FORMAT].solve(model, model.network, settings, Clock())
+    answer = _solve(model, settings)
     if not answer.point or not answer.readout:
         return None
     given, duals = ({name: np.zeros(len(own)) for name, own in scale.items()} for _ in range(2))
@@ -111,22 +129,29 @@ def loosen(
         duals[name][at] = (
             abs(answer.readout.duals(f"elastic_{name}", at, 2)).sum(axis=0) * scale[name][at]
         )
-    return given, duals, float(_shed(model).sum()) if shed_weight else 0.0
+    return given, duals
 
 
 def least_shedding(network: Network, settings: Settings) -> np.ndarray | None:
     """The active demand to shed at each bus, with all limits kept."""
-    model = builder.build(without_costs(network), FORMATS[_FORMAT], settings)
-    _add_shedding(model, 1.0)
-    return _shed(model) if PAPER[_FORMAT].solve(model, network, settings, Clock()).point else None
+    if is_hopeless(network, settings, shedding=True):
+        return None
+    model = builder.build(_without_costs(network), FORMATS[_FORMAT], settings)
+    _add_shedding(model)
+    return _shed(model) if _solve(model, settings).point else None
 
 
-def _add_shedding(model: Skeleton, weight: float) -> None:
+def _solve(model: Skeleton, settings: Settings) -> Answer:
+    settings = replace(settings, solver_options={**_SLOW_BARRIER, **settings.solver_options})
+    return PAPER[_FORMAT].solve(model, model.network, settings, Clock())
+
+
+def _add_shedding(model: Skeleton) -> None:
     demand = model.network.buses.demand_p
     model.buses.view = _SheddingBus
     model.add_variables("shed", model.buses, 0, 0, 1).fixed[:] = demand <= 0
     usual = np.median(demand[demand > 0]) if (demand > 0).any() else 1.0
-    model.add_cost(model.buses, lambda n: weight / usual * n.demand_p * n.shed)
+    model.add_cost(model.buses, lambda n: n.demand_p / usual * n.shed)
 
 
 def _shed(model: Skeleton) -> np.ndarray:
@@ -134,7 +159,7 @@ def _shed(model: Skeleton) -> np.ndarray:
     return np.where(share > 1e-5, share, 0) * model.network.buses.demand_p
 
 
-def _unlimited(network: Network) -> Network:
+def unlimited(network: Network) -> Network:
     """With each limit as far out as it may give way."""
     most, parts = room(network), dict[str, Any]()
     for name, kind in KINDS.items():

@@ -8,7 +8,14 @@ from typing import Any
 import numpy as np
 
 from meshbench.casefiles.export import NOT_QUITE_ZERO_MW
-from meshbench.diagnosis.elastic import Arrays, loosen, scales
+from meshbench.diagnosis.elastic import (
+    Arrays,
+    is_hopeless,
+    least_shedding,
+    loosen,
+    scales,
+    unlimited,
+)
 from meshbench.diagnosis.limits import KINDS, Limit, limit_reaching
 from meshbench.network.build import edited
 from meshbench.network.columns import Gen
@@ -19,7 +26,6 @@ LARGE = 1000  # buses, above which fewer repairs are tried
 
 _GIVEN = 1e-5  # of a limit's scale
 _CHEAP = 1e-3
-_SHED_WEIGHT = 100.0
 
 Place = tuple[str, int]  # a limit's kind, and its position in the network
 
@@ -49,19 +55,15 @@ def smallest_excess(
     largest changes cheap, and then single limits are tried, among those that cost the most.
     """
     ones = {name: np.ones(len(scale)) for name, scale in scales(network).items()}
-    first = loosen(network, settings(), ones, _SHED_WEIGHT)
-    if first and first[2] > 0:
-        unlimited = loosen(
-            network, settings(), {name: 1e-6 * one for name, one in ones.items()}, 1.0
-        )
-        if unlimited and unlimited[2] > 0:
-            raise CannotCarry(unlimited[2])
-        first = loosen(network, settings(), ones)
-    if first is None:
+    without_limits = unlimited(network)
+    if is_hopeless(without_limits, settings()) or not (first := loosen(network, settings(), ones)):
+        shed = least_shedding(without_limits, settings())
+        if shed is not None and shed.any():
+            raise CannotCarry(shed.sum())
         return None
     best = latest = _places(first[0])
     is_large = len(network.buses) > LARGE
-    for _ in range(1 if is_large else 3):
+    for _ in range(3 if not is_large else int(len(best) > 2)):
         if len(best) <= 1:
             return best
         largest = max(latest.values())
@@ -72,7 +74,7 @@ def smallest_excess(
         best = min(best, latest, key=_size)
         if latest.keys() == previous.keys():
             break
-    for place in list(_suspects(*first[:2]))[: 1 if is_large else 8]:
+    for place in list(_suspects(*first))[: 0 if is_large else 8]:
         if len(best) > 1 and (found := loosen(network, settings(), _with(ones, {place: _CHEAP}))):
             best = min(best, _places(found[0]), key=_size)
     return best

@@ -7,6 +7,7 @@ import numpy as np
 from scipy.sparse import csr_array
 from scipy.sparse.csgraph import breadth_first_order
 
+from meshbench.diagnosis.repair import LARGE
 from meshbench.errors import brief_list
 from meshbench.modelling.start import fit_angles
 from meshbench.network.build import edited
@@ -22,17 +23,16 @@ _ODD_LOOP_DEGREES = 20
 
 def likely_slips(network: Network, solves: Solves, troubled: Collection[int]) -> list[str]:
     """`troubled` has the numbers of the buses at which limits must change, if that is known."""
-    near = _near(network, troubled)
-    return [*_islands(network), *_shifts(network, near)] or [
-        *(_units(network, solves) or _taps(network, solves, near))
+    return [*_islands(network), *_shifts(network, _near(network, troubled, 2))] or [
+        *(_units(network, solves) or _taps(network, solves, troubled))
     ]
 
 
-def _near(network: Network, numbers: Collection[int]) -> np.ndarray:
-    """A mask of the branches within a few steps of some buses, or of all if there are none."""
+def _near(network: Network, numbers: Collection[int], steps: int) -> np.ndarray:
+    """A mask of the branches within some steps of some buses, or of all if there are none."""
     start, end = network.branches.from_bus, network.branches.to_bus
     reached = np.isin(network.buses.id, list(numbers)) | (not numbers)
-    for _ in range(2):
+    for _ in range(steps):
         touching = reached[start] | reached[end]
         reached[start[touching]] = reached[end[touching]] = True
     return reached[start] | reached[end]
@@ -128,7 +128,7 @@ def _units(network: Network, solves: Solves) -> list[str]:
     return []
 
 
-def _taps(network: Network, solves: Solves, near: np.ndarray) -> list[str]:
+def _taps(network: Network, solves: Solves, troubled: Collection[int]) -> list[str]:
     """A ratio far from 1, or at odds with the others round its loops, whose inverse solves."""
     branches, level = network.branches, _level(network)
     logarithm = np.log(branches.tap)
@@ -137,14 +137,15 @@ def _taps(network: Network, solves: Solves, near: np.ndarray) -> list[str]:
         fitted = fit_angles(level, of_ratios)
         return abs(fitted[branches.from_bus] - fitted[branches.to_bus] - of_ratios)
 
-    present = misfit(logarithm)
+    present, near = misfit(logarithm), _near(network, troubled, 2)
+    is_far_from_1 = (abs(logarithm) >= 0.1) & _near(
+        network, troubled, int(len(network.buses) <= LARGE)
+    )
     odd = np.flatnonzero(near & (abs(logarithm) >= 0.02))
     suspects = []
     for at in odd[np.argsort(-(abs(logarithm) + 2 * present)[odd], kind="stable")][:6].tolist():
         flipped = np.where(np.arange(len(branches)) == at, -logarithm, logarithm)
-        if abs(logarithm[at]) >= 0.1 or (
-            present[at] > 0.01 and misfit(flipped)[at] < present[at] / 2
-        ):
+        if is_far_from_1[at] or (present[at] > 0.01 and misfit(flipped)[at] < present[at] / 2):
             suspects.append(at)
     for at in suspects[:3]:
         table, tap = network.tables.branch.copy(), branches.tap[at]

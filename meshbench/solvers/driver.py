@@ -116,7 +116,7 @@ def solve_translation(
         raise InputError(f"{solver} cannot take semidefinite matrices; only clarabel can")
     try:
         attempt, duals = _solve_translated(translation, options, outcome, retry)
-        if solver == "clarabel" and not _is_final(attempt, solver) and not needs_clarabel:
+        if solver == "clarabel" and not _is_final(attempt, solver) and retry and not needs_clarabel:
             obstacle = attempt.message
             outcome.retries += 1
     except NotConic as error:
