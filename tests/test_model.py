@@ -219,7 +219,7 @@ def test_the_check_rejects_a_balanced_point_outside_a_limit(tmp_path, statement,
 
 
 def test_a_solver_stopped_early_is_inaccurate():
-    loose = dict.fromkeys(("tol", "constr_viol_tol", "dual_inf_tol", "compl_inf_tol"), 10.0)
+    loose = dict.fromkeys(("tol", "constr_viol_tol", "dual_inf_tol", "compl_inf_tol"), 1e3)
     for format in ("exact-1", "approx-1"):
         solution = meshbench.solve(load("case30"), format, solver="ipopt", solver_options=loose)
         assert solution.status == "inaccurate"

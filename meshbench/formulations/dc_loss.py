@@ -43,7 +43,7 @@ def _balance(n: BusView) -> Relation:
 def _flow(b: BranchView) -> Relation:
     """p = δ·X/Z²"""
     p, factor = _along_its_pair(b)
-    return b.X / b.Z * b.pair.theta == factor * b.Z * p
+    return b.X / b.Z * b.pair.theta - factor * b.Z * p == 0
 
 
 def _loss(b: BranchView) -> Relation:

@@ -26,8 +26,7 @@ def run(network: Network, settings: Settings) -> Answer:
     from pypower.opf import opf
     from pypower.ppoption import ppoption
 
-    # PYPOWER calls the built-in `any` on its table of reactive costs, and means NumPy's.
-    vars(import_module("pypower.opf_hessfcn"))["any"] = np.any
+    _mend_cost_functions()
     clock = Clock()
     case = case_struct.in_service_case(network)
     rotation = _absorb_large_shifts(case, network)
@@ -46,6 +45,15 @@ def run(network: Network, settings: Settings) -> Answer:
     result["bus"][:, Bus.VA] += rotation
     result["iterations"] = result["raw"]["output"]["iterations"]
     return case_struct.read_answer("PYPOWER", "pips", result, network, seconds)
+
+
+def _mend_cost_functions() -> None:
+    from pypower.polycost import polycost
+
+    cost, hessian = (vars(import_module(f"pypower.opf_{name}fcn")) for name in ("cost", "hess"))
+    hessian["any"] = np.any  # it calls the built-in on its table of reactive costs
+    # Where all costs are piecewise linear, this gives a list, which its callers multiply.
+    cost["polycost"] = hessian["polycost"] = lambda *arguments: np.asarray(polycost(*arguments))
 
 
 def _absorb_large_shifts(case: dict[str, Any], network: Network) -> np.ndarray | float:
@@ -78,7 +86,6 @@ def _avoid_pypower_faults(case: dict[str, Any], network: Network) -> None:
     limits = branch[:, [Branch.ANGMIN, Branch.ANGMAX]]
     single_zero = (limits == 0) & (limits[:, ::-1] != 0)  # which it would ignore
     branch[:, [Branch.ANGMIN, Branch.ANGMAX]] = np.where(single_zero, [-1e-9, 1e-9], limits)
-    case["baseMVA"] = np.float64(case["baseMVA"])  # it multiplies an empty list by this
     if "A" in case:  # it sorts the generators, and misplaces the columns of a user's rows
         rows, *bounds = (case.pop(name) for name in "Alu")
         add_userfcn(
