@@ -22,7 +22,7 @@ $(READY): pyproject.toml constraints.txt
 test: $(READY)
 	$(BIN)/pytest --numprocesses 2 --dist worksteal
 
-# The PGLib cases up to 800 buses, and MATPOWER's up to 3,200.
+# The larger MATPOWER and PGLib cases, and the tests that run many commands.
 test-slow: $(READY)
 	$(BIN)/pytest --numprocesses 2 --dist worksteal -m slow
 

@@ -187,6 +187,7 @@ def test_a_pglib_suite_sets_the_limit_and_shows_the_baseline(tmp_path):
     assert float(row["SOC gap, ours [%]"]) == pytest.approx(14.55, abs=0.02)
 
 
+@pytest.mark.slow
 def test_reproduce(tmp_path):
     cli("reproduce", "--out", tmp_path, "--jobs", 2)
     cells = read_csv(tmp_path / "reproduction.csv")

@@ -59,6 +59,7 @@ def copper_plate(case, limit, losses=0.0):
     return model
 
 
+@pytest.mark.slow
 def test_a_new_baseline_is_one_file_and_one_line(tmp_path):
     package = shutil.copytree(ROOT / "meshbench", tmp_path / "meshbench")
     (package / "formulations" / "unrated.py").write_text(NEW_BASELINE)

@@ -77,6 +77,7 @@ def test_kill_9_then_a_half_written_row_then_resume(tmp_path, sweep):
     assert float(after[1]["price_error_max"]) > 0
 
 
+@pytest.mark.slow
 def test_a_killed_or_crashed_worker_costs_one_row(tmp_path, sweep):
     command = start_cli(*sweep, "--format", "crash,fault")
     stalled_process(tmp_path).kill()
@@ -89,6 +90,7 @@ def test_a_killed_or_crashed_worker_costs_one_row(tmp_path, sweep):
     )
 
 
+@pytest.mark.slow
 def test_a_timeout_stops_native_code(tmp_path, sweep):
     cli(*sweep, "--timeout", 3, expect=1)
     found = statuses(tmp_path / "out")
@@ -111,6 +113,7 @@ def test_ctrl_c_leaves_no_process_and_reports(tmp_path, sweep):
     wait_until(lambda: all(map(is_gone, family)))
 
 
+@pytest.mark.slow
 def test_resume_reuses_neither_an_edited_case_nor_other_settings(tmp_path):
     edited, out = shutil.copy(PLAIN, tmp_path / "edited.m"), tmp_path / "out"
     command = (
@@ -137,6 +140,7 @@ def test_resume_reuses_neither_an_edited_case_nor_other_settings(tmp_path):
     assert [run["limit"] for run in stored_runs(out)] == ["mva", "mva"]
 
 
+@pytest.mark.slow
 def test_earlier_results_survive_unless_overwritten(tmp_path):
     command, first = ("run", "--case", PLAIN, "--format"), tmp_path / "results" / "mesh_plain"
     cli(*command, "approx-1", cwd=tmp_path)
@@ -152,6 +156,7 @@ def test_earlier_results_survive_unless_overwritten(tmp_path):
     assert (list(statuses(first)), stored_runs(first / "earlier" / "1")) == (["dc"], original)
 
 
+@pytest.mark.slow
 def test_a_full_disk_leaves_whole_rows(tmp_path):
     def limit_file_size():
         resource.setrlimit(resource.RLIMIT_FSIZE, (5000, 5000))
@@ -198,6 +203,7 @@ def cluster(tmp_path):
             process.wait()
 
 
+@pytest.mark.slow
 def test_a_cluster_gives_the_serial_objectives_though_a_worker_is_killed(tmp_path, sweep, cluster):
     address, workers = cluster
     sweep += ["--format", "scaled-3,penalized", "--plugin", ROOT / "docs/examples/scaled_angle.py"]
@@ -218,6 +224,7 @@ def test_a_cluster_gives_the_serial_objectives_though_a_worker_is_killed(tmp_pat
     assert remote == serial
 
 
+@pytest.mark.slow
 def test_an_address_where_nothing_listens(tmp_path):
     address = f"tcp://127.0.0.1:{free_port()}"
     done = cli("run", "--case", PLAIN, "--scheduler", address, cwd=tmp_path, expect=2)
@@ -225,6 +232,7 @@ def test_an_address_where_nothing_listens(tmp_path):
     assert not list(tmp_path.iterdir())
 
 
+@pytest.mark.slow
 def test_resume_with_more_time_keeps_the_solved_runs_and_retries_the_timeouts(tmp_path, sweep):
     cli(*sweep, "--timeout", 2, expect=1)
     before = stored_runs(tmp_path / "out")

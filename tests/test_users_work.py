@@ -139,6 +139,7 @@ def test_a_name_that_clashes_is_refused_before_any_run(tmp_path, name, flag):
     assert contents(tmp_path) == own
 
 
+@pytest.mark.slow
 def test_a_folder_without_a_ledger_is_recognised_by_its_content(tmp_path):
     for released in (ROOT / "tests/data/results_v1", ROOT / "results/paper"):
         folder = shutil.copytree(

@@ -148,6 +148,7 @@ def test_iterations_hardly_depend_on_the_row_order(case, formats, orders):
         assert max(iterations) <= 1.4 * min(iterations), (format, iterations)
 
 
+@pytest.mark.slow
 def test_one_run_claims_nothing_and_gives_the_command_that_can(tmp_path):
     formats = "exact-1,approx-3,approx-3@ipopt"
     done = cli(
