@@ -1,4 +1,4 @@
-"""Names beside the points of a plot, clear of each other."""
+"""Names beside the points of a plot, clear of the points and of each other."""
 
 from collections.abc import Iterable
 from typing import Any
@@ -10,10 +10,10 @@ from matplotlib.figure import Figure
 from meshbench.report.style import colour_of
 
 _SIZE = 6.0  # points
-_MARKER = 2.5  # half its width
+_MARKER = 3.9  # half the width of a ringed one
 _ANGLES = np.radians([90, 270, 45, 135, 315, 225, 0, 180, 67, 113, 293, 247, 22, 158, 338, 202])
 # Nearest first, as distances from a point to the edge of its name.
-_REACH = np.repeat(3.5 + 5.0 * np.arange(10), len(_ANGLES))
+_REACH = np.repeat(4.0 + 5.0 * np.arange(10), len(_ANGLES))
 _DIRECTIONS = np.tile(np.column_stack([np.cos(_ANGLES), np.sin(_ANGLES)]), (10, 1))
 
 
@@ -26,7 +26,9 @@ def label_points(figure: Figure, panels: Iterable[tuple[Any, pd.DataFrame]]) -> 
         rows = rows.dropna(subset=["x", "y"])
         at = axes.transData.transform(rows[["x", "y"]].to_numpy(float)) * scale
         corner, opposite = axes.bbox.get_points() * scale
-        centres, halves = at.copy(), np.full(at.shape, _MARKER)
+        drawn = np.vstack([line.get_xydata() for line in axes.lines])  # the nameless too
+        centres = axes.transData.transform(drawn) * scale
+        halves = np.full(centres.shape, _MARKER)
         for point, row in zip(at, rows.itertuples(), strict=True):
             half = np.array([0.31 * _SIZE * len(row.text) + 0.5, 0.55 * _SIZE])
             tries = point + _DIRECTIONS * (_REACH[:, None] + half)
