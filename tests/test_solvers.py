@@ -125,6 +125,23 @@ def test_translation_equals_pyomo_and_derivatives_equal_casadis_own(format):
         np.testing.assert_allclose(mine.full(), automatic.full(), rtol=1e-10, atol=1e-9)
 
 
+@pytest.mark.parametrize("size", [1, 12, 13, 63, 64, 65, 129])
+def test_derivatives_of_any_number_of_terms_and_of_arguments_are_those_by_hand(size):
+    """Cubes come in batches that must be filled up, and a norm has all variables as arguments."""
+    model = pyo.ConcreteModel()
+    model.x = pyo.Var(range(size))
+    model.objective = pyo.Objective(expr=sum(x**3 for x in model.x.values()))
+    model.norm = pyo.Constraint(expr=pyo.sqrt(sum(x**2 for x in model.x.values())) <= 1)
+    ours = nlp_functions(translate(model).problem)[1]
+    x = np.random.default_rng(size).uniform(0.5, 1.5, size)
+    norm = np.linalg.norm(x)
+    hessian = np.diag(6 * x) + 2 * (np.eye(size) / norm - np.outer(x, x) / norm**3)
+    found = *ours["grad_f"](x, []), *ours["jac_g"](x, []), ours["hess_lag"](x, [], 1, 2)
+    by_hand = (x**3).sum(), 3 * x**2, norm, x / norm, np.triu(hessian)
+    for mine, expected in zip(found, by_hand, strict=True):
+        np.testing.assert_allclose(mine.full().ravel(), np.ravel(expected), atol=1e-10)
+
+
 def test_another_solver_runs_through_pyomo():
     solution = solved(load(PLAIN), "exact-4", limit="mva", solver="pounce")
     assert solution.objective == pytest.approx(QUIRKS["mesh_plain"]["objective_mva"], rel=1e-6)

@@ -6,21 +6,14 @@ Each call into CasADi costs as much as a small case's iteration, so there are as
 and all vectors are rows, which its maps take and give without reshaping.
 """
 
-from functools import cache
 from typing import Any, NamedTuple
 
 import casadi
 import numpy as np
 
-from meshbench.solvers.problem import Problem, Shape, Terms, evaluate_shape
+from meshbench.solvers.problem import Problem, Terms
+from meshbench.solvers.shape_functions import shape_functions, whole_batches
 from meshbench.solvers.triplets import Triplets, rows_of, stacked
-
-
-class _ShapeFunctions(NamedTuple):
-    value: Any
-    gradient: Any
-    hessian: Any  # its structural non-zeros, times a multiplier
-    hessian_places: np.ndarray  # the two argument positions of each non-zero
 
 
 class _Entries(NamedTuple):
@@ -30,20 +23,6 @@ class _Entries(NamedTuple):
     column: np.ndarray
     source: np.ndarray  # ascending
     weight: np.ndarray
-
-
-@cache
-def _differentiate(shape: Shape, arity: int) -> _ShapeFunctions:
-    z, multiplier = casadi.SX.sym("z", 1, arity), casadi.SX.sym("multiplier")
-    value = evaluate_shape(shape, iter(casadi.horzsplit(z)), casadi)
-    hessian, gradient = casadi.hessian(value, z.T)
-    entries = multiplier * casadi.horzcat(casadi.SX(1, 0), *hessian.nonzeros())
-    return _ShapeFunctions(
-        casadi.Function("value", [z], [value]),
-        casadi.Function("gradient", [z], [casadi.densify(gradient).T], {"cse": True}),
-        casadi.Function("hessian", [z, multiplier], [entries], {"cse": True}),
-        np.array(hessian.sparsity().get_triplet(), dtype=np.int64).reshape(2, -1),
-    )
 
 
 def nlp_functions(problem: Problem) -> tuple[dict[str, Any], dict[str, Any]]:
@@ -74,7 +53,7 @@ class _Block:
 
     def __init__(self, problem: Problem, rows: np.ndarray, x_and_one: Any, multipliers: Any):
         groups = [
-            terms.only(chosen)
+            whole_batches(terms, chosen)
             for terms in problem.terms
             if len(rows) and (chosen := (terms.rows >= rows[0]) & (terms.rows <= rows[-1])).any()
         ]
@@ -121,10 +100,11 @@ class _Block:
         values, pairs = [], []
         for terms, z_start, own_z, own_multipliers in zip(groups, z_starts, *parts, strict=False):
             count, arity = terms.arguments.shape
-            shape = _differentiate(terms.shape, arity)
-            values += shape.value.map(count).call([own_z])
-            self.gradients += shape.gradient.map(count).call([own_z])
-            self.hessians += shape.hessian.map(count).call([own_z, own_multipliers])
+            shape = shape_functions(terms.shape, arity)
+            batches = count // shape.batch
+            values += shape.value.map(batches).call([own_z])
+            self.gradients += shape.gradient.map(batches).call([own_z])
+            self.hessians += shape.hessian.map(batches).call([own_z, own_multipliers])
             firsts = z_start + arity * np.arange(count)[:, None]
             pairs.append((firsts + shape.hessian_places[:, None, :]).reshape(2, -1))
         return values, np.hstack(pairs)
