@@ -27,7 +27,10 @@ TUNED_OPTIONS: SolverOptions = {
     "max_iter": 300,
     # Costs of thousands per unit would swamp the barrier, and keep the first steps short.
     "nlp_scaling_obj_target_gradient": 10.0,
-    "barrier_tol_factor": 100.0,
+    "barrier_tol_factor": 30.0,
+    # In a flat valley, more regularisation than the curvature needs shortens every step.
+    "perturb_inc_fact": 2.0,
+    "perturb_dec_fact": 0.25,
     "mumps_mem_percent": 20,
     "mumps_pivot_order": 2,  # approximate minimum fill
     # Without MUMPS's own scaling, smaller pivots make the iterations depend on the rows' order.
