@@ -6,6 +6,7 @@ import casadi
 import numpy as np
 import pyomo.environ as pyo
 import pytest
+from pyomo.core.expr.calculus.derivatives import differentiate
 from support import PLAIN, QUIRKS, SMALL, load, solved
 
 import meshbench
@@ -125,21 +126,62 @@ def test_translation_equals_pyomo_and_derivatives_equal_casadis_own(format):
         np.testing.assert_allclose(mine.full(), automatic.full(), rtol=1e-10, atol=1e-9)
 
 
-@pytest.mark.parametrize("size", [1, 12, 13, 63, 64, 65, 129])
+@pytest.mark.parametrize("size", [1, 2, 5, 12, 20, 129])
 def test_derivatives_of_any_number_of_terms_and_of_arguments_are_those_by_hand(size):
-    """Cubes come in batches that must be filled up, and a norm has all variables as arguments."""
+    """A norm has all variables as arguments. A short one is restated, and a long one called."""
     model = pyo.ConcreteModel()
     model.x = pyo.Var(range(size))
     model.objective = pyo.Objective(expr=sum(x**3 for x in model.x.values()))
     model.norm = pyo.Constraint(expr=pyo.sqrt(sum(x**2 for x in model.x.values())) <= 1)
-    ours = nlp_functions(translate(model).problem)[1]
+    nlp, ours = nlp_functions(translate(model).problem)
     x = np.random.default_rng(size).uniform(0.5, 1.5, size)
     norm = np.linalg.norm(x)
     hessian = np.diag(6 * x) + 2 * (np.eye(size) / norm - np.outer(x, x) / norm**3)
-    found = *ours["grad_f"](x, []), *ours["jac_g"](x, []), ours["hess_lag"](x, [], 1, 2)
+    f, g = casadi.Function("values", [nlp["x"]], [nlp["f"], nlp["g"]])(x)
+    found = f, ours["grad_f"](x, [])[1], g, ours["jac_g"](x, [])[1], ours["hess_lag"](x, [], 1, 2)
     by_hand = (x**3).sum(), 3 * x**2, norm, x / norm, np.triu(hessian)
     for mine, expected in zip(found, by_hand, strict=True):
         np.testing.assert_allclose(mine.full().ravel(), np.ravel(expected), atol=1e-10)
+
+
+@pytest.mark.parametrize(
+    "body",
+    [
+        lambda x, y, zero: x + 2 * y,
+        lambda x, y, zero: x * y,
+        lambda x, y, zero: (x + y) * (x - 2 * y + 1),
+        lambda x, y, zero: x * pyo.sin(x + y) / (x + 1),
+        lambda x, y, zero: x + abs(y - 3),
+        lambda x, y, zero: x + y + zero**3,
+        lambda x, y, zero: x**2 * zero + y * pyo.cos(zero),
+    ],
+)
+@pytest.mark.parametrize("as_objective", [False, True])
+def test_derivatives_with_constant_shared_and_vanishing_parts_equal_pyomos(body, as_objective):
+    model = pyo.ConcreteModel()
+    model.x, model.y, model.zero = pyo.Var(initialize=0.7), pyo.Var(initialize=1.3), pyo.Var()
+    model.zero.fix(0)
+    tested, plain = body(model.x, model.y, model.zero), model.x - model.y
+    model.objective = pyo.Objective(expr=tested if as_objective else plain)
+    model.row = pyo.Constraint(expr=(plain if as_objective else tested) <= 5)
+    translation = translate(model)
+    ours, variables = nlp_functions(translation.problem)[1], translation.variables
+    x, unit = (
+        [variable.value for variable in variables],
+        1 if as_objective else translation.row_units[0],
+    )
+
+    def gradient(at):
+        for variable, value in zip(variables, at, strict=True):
+            variable.value = value
+        return np.array(differentiate(tested, wrt_list=variables), dtype=float)
+
+    hessian = [(gradient(x + step) - gradient(x - step)) / 2e-6 for step in 1e-6 * np.eye(2)]
+    first = ours["grad_f" if as_objective else "jac_g"](x, [])[1]
+    np.testing.assert_allclose(unit * first.full().ravel(), gradient(x), atol=1e-12)
+    np.testing.assert_allclose(
+        unit * ours["hess_lag"](x, [], 1, 1).full(), np.triu(hessian), atol=1e-7
+    )
 
 
 def test_another_solver_runs_through_pyomo():

@@ -9,6 +9,7 @@ from scipy.sparse import csr_array
 from meshbench.blueprint.symbols import Data, NeedsRows, Symbol, elementwise
 from meshbench.solvers.problem import ARGUMENT, Shape, Terms
 from meshbench.solvers.shapes import ShapeWalker, is_affine, is_constant
+from meshbench.solvers.triplets import Triplets
 
 
 class AffineBlocks:
@@ -34,8 +35,8 @@ class AffineBlocks:
         offset += np.bincount(place[constant_rows], constants, size)
         offset += np.bincount(rows, weights * fixed_values[variables], size)
         kept = (column[variables] >= 0) & (weights != 0)
-        places = rows[kept], column[variables[kept]]
-        return csr_array((weights[kept], places), (size, column.max(initial=-1) + 1)), offset
+        entries = Triplets(rows[kept], column[variables[kept]], weights[kept])
+        return entries.compressed((size, column.max(initial=-1) + 1)), offset
 
 
 class ArrayWalker(ShapeWalker):
@@ -101,7 +102,7 @@ class ArrayWalker(ShapeWalker):
         for shape, blocks in self.terms.items():
             rows, weights, arguments = map(np.concatenate, zip(*blocks, strict=True))
             terms = Terms(shape, place[rows], weights, arguments).only(weights != 0)
-            if arguments.shape[1] == 1:
+            if terms.arity == 1:
                 pairs = terms.rows * self.arguments.count + terms.arguments[:, 0]
                 _, first, merged = np.unique(pairs, return_index=True, return_inverse=True)
                 summed = np.bincount(merged, terms.weights)

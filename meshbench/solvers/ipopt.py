@@ -11,6 +11,7 @@ import numpy as np
 
 from meshbench.settings import SolverOptions, Status
 from meshbench.solvers.attempt import Attempt
+from meshbench.solvers.casadi_arrays import columns
 from meshbench.solvers.derivatives import nlp_functions
 from meshbench.solvers.problem import Problem
 
@@ -66,7 +67,7 @@ def solve(problem: Problem, options: SolverOptions, safe: bool) -> Attempt:
         "lbg": problem.row_lower,
         "ubg": problem.row_upper,
     }
-    inputs = {name: casadi.DM(values.tolist()) for name, values in bounds.items()}
+    inputs = dict(zip(bounds, columns(*bounds.values()), strict=True))
     started = perf_counter()
     result = solver(**inputs)
     solve_s = perf_counter() - started

@@ -51,6 +51,10 @@ class Terms:
     weights: np.ndarray
     arguments: np.ndarray  # one row a term, pointing into `Problem.arguments`
 
+    @property
+    def arity(self) -> int:
+        return self.arguments.shape[1]
+
     def only(self, chosen: np.ndarray) -> "Terms":
         return Terms(self.shape, self.rows[chosen], self.weights[chosen], self.arguments[chosen])
 
@@ -103,7 +107,7 @@ class Problem:
         arguments, step = self.arguments @ x + self.argument_offset, 1e-30
         of_arguments = np.zeros(len(arguments))
         for terms in (each.only(each.rows == self.row_count) for each in self.terms):
-            for moved in np.eye(terms.arguments.shape[1]) if len(terms.rows) else ():
+            for moved in np.eye(terms.arity) if len(terms.rows) else ():
                 values = arguments[terms.arguments] + 1j * step * moved
                 slopes = terms.weights * evaluate_shape(terms.shape, iter(values.T), np).imag / step
                 np.add.at(of_arguments, terms.arguments[:, moved.argmax()], slopes)

@@ -1,7 +1,7 @@
-"""A shape's value and derivatives, as CasADi functions of a batch of terms.
+"""The values and derivatives of all terms of one shape, in a CasADi graph.
 
 CasADi's cost for a call, and for each instruction in it, is many times that of the arithmetic. So
-a shape is differentiated as a scalar, and its instructions are then restated on vectors.
+a shape is differentiated as a scalar, and its instructions are then restated on whole vectors.
 """
 
 from functools import cache
@@ -10,67 +10,72 @@ from typing import Any, NamedTuple
 import casadi
 import numpy as np
 
-from meshbench.solvers.problem import Shape, Terms, evaluate_shape
+from meshbench.solvers.problem import Shape, evaluate_shape
+
+# A longer shape, such as the norm of a whole vector, has few terms, and is called for each.
+_MOST_INSTRUCTIONS = 1000
 
 
-class ShapeFunctions(NamedTuple):
-    """Each takes and gives rows, in which the numbers of one term follow those of the last."""
+class Evaluated(NamedTuple):
+    """Each is columns that, end to end, give one quantity for all terms, and then the next."""
 
-    batch: int
-    value: Any
-    gradient: Any
-    hessian: Any  # its structural non-zeros, times a multiplier
-    hessian_places: np.ndarray  # the two argument positions of each non-zero
+    values: list[Any]
+    gradients: list[Any]
+    hessians: list[Any]
 
 
-def _batch_size(arity: int) -> int:
-    # A wide shape, such as the norm of a whole vector, has few terms and a large Hessian.
-    return 64 if arity <= 12 else 1
+class Differentiated:
+    """A shape with its gradient, and the non-zeros in the upper triangle of its Hessian."""
 
-
-def whole_batches(terms: Terms, chosen: np.ndarray) -> Terms:
-    """The terms that a mask chooses, filled up with weightless copies of the last."""
-    places = np.flatnonzero(chosen)
-    lacking = -len(places) % _batch_size(terms.arguments.shape[1])
-    filled = terms.only(np.append(places, np.full(lacking, places[-1])))
-    filled.weights[len(places) :] = 0
-    return filled
-
-
-@cache
-def shape_functions(shape: Shape, arity: int) -> ShapeFunctions:
-    z, multiplier = casadi.SX.sym("z", 1, arity), casadi.SX.sym("multiplier")
-    value = evaluate_shape(shape, iter(casadi.horzsplit(z)), casadi)
-    hessian, gradient = casadi.hessian(value, z.T)
-    entries = multiplier * casadi.horzcat(casadi.SX(1, 0), *hessian.nonzeros())
-    batch = _batch_size(arity)
-    return ShapeFunctions(
-        batch,
-        _batched([z], value, batch),
-        _batched([z], gradient.T, batch),
-        _batched([z, multiplier], entries, batch),
-        np.array(hessian.sparsity().get_triplet(), dtype=np.int64).reshape(2, -1),
-    )
-
-
-def _batched(inputs: list[Any], output: Any, batch: int) -> Any:
-    scalar = casadi.Function("term", inputs, [casadi.densify(output)], {"cse": True})
-    if batch == 1:
-        return scalar
-    rows = [casadi.MX.sym("row", 1, batch * each.numel()) for each in inputs]
-    work, results = {}, [None] * output.numel()
-    for step in range(scalar.n_instructions()):
-        operation = scalar.instruction_id(step)
-        source, target = scalar.instruction_input(step), scalar.instruction_output(step)
-        if operation == casadi.OP_CONST:
-            work[target[0]] = casadi.MX(scalar.instruction_constant(step))
-        elif operation == casadi.OP_INPUT:
-            work[target[0]] = rows[source[0]][0, source[1] :: inputs[source[0]].numel()]
-        elif operation == casadi.OP_OUTPUT:
-            result = casadi.densify(work[source[0]])
-            results[target[1]] = casadi.repmat(result, 1, batch // result.numel())
+    def __init__(self, shape: Shape, arity: int) -> None:
+        z = casadi.SX.sym("z", arity)
+        value = evaluate_shape(shape, iter(casadi.vertsplit(z)), casadi)
+        hessian, gradient = casadi.hessian(value, z)
+        hessian = casadi.triu(hessian)
+        self.hessian_places = np.array(hessian.sparsity().get_triplet(), np.int64).reshape(2, -1)
+        entries = casadi.sparsity_cast(hessian, casadi.Sparsity.dense(hessian.nnz(), 1))
+        outputs = [casadi.densify(value), casadi.densify(gradient), entries]
+        whole = casadi.Function("term", [z], outputs, {"cse": True})
+        self._steps, self._functions = [], []
+        if whole.n_instructions() <= _MOST_INSTRUCTIONS:
+            self._steps = [_instruction(whole, step) for step in range(whole.n_instructions())]
         else:
-            apply = casadi.MX.unary if len(source) == 1 else casadi.MX.binary
-            work[target[0]] = apply(operation, *(work[each] for each in source))
-    table = casadi.vertcat(casadi.MX(0, batch), *results)
-    return casadi.Function("batch", rows, [casadi.vec(table).T])
+            self._functions = [casadi.Function("term", [z], [each]) for each in outputs]
+
+    def of(self, arguments: list[Any]) -> Evaluated:
+        """Each argument is a column, with a number for each term."""
+        if self._functions:
+            table = casadi.hcat(arguments).T
+            found = (each.map(table.size2())(table) for each in self._functions)
+            return Evaluated(*([casadi.vec(each.T)] for each in found))
+        work, dense = {}, arguments[0].sparsity()
+        results: list[dict[int, Any]] = [{}, {}, {}]
+        for operation, source, target in self._steps:
+            if operation == casadi.OP_CONST:
+                work[target[0]] = source
+            elif operation == casadi.OP_INPUT:
+                work[target[0]] = arguments[source[1]]
+            elif operation == casadi.OP_OUTPUT:
+                results[target[0]][target[1]] = _spread(work[source[0]], dense)
+            elif len(source) == 1:
+                work[target[0]] = casadi.MX.unary(operation, work[source[0]])
+            else:
+                work[target[0]] = casadi.MX.binary(operation, work[source[0]], work[source[1]])
+        return Evaluated(*([each[at] for at in sorted(each)] for each in results))
+
+
+differentiated = cache(Differentiated)
+
+
+def _instruction(function: Any, step: int) -> tuple[int, Any, list[int]]:
+    operation, target = function.instruction_id(step), function.instruction_output(step)
+    if operation == casadi.OP_CONST:
+        return operation, casadi.MX(function.instruction_constant(step)), target
+    return operation, function.instruction_input(step), target
+
+
+def _spread(result: Any, dense: Any) -> Any:
+    """A constant is one number for all terms, and CasADi leaves out what it knows to be zero."""
+    if result.nnz() == dense.nnz():
+        return result
+    return casadi.MX(dense, result) if result.is_scalar(True) else casadi.MX(dense, casadi.MX(0))

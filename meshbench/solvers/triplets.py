@@ -11,18 +11,23 @@ class Triplets(NamedTuple):
     column: np.ndarray
     value: np.ndarray
 
-    def merged(self, width: int) -> "Triplets":
-        """Sorted by row and column, with repeated places summed."""
-        if not len(self.row):
-            return self
-        places = self.row * width + self.column
+    def compressed(self, shape: tuple[int, int]) -> csr_array:
+        """With repeated places summed."""
+        places = self.row * shape[1] + self.column
         order = np.argsort(places, kind="stable")
-        places = places[order]
-        firsts = np.flatnonzero(np.append(True, places[1:] != places[:-1]))
-        kept = order[firsts]
-        return Triplets(
-            self.row[kept], self.column[kept], np.add.reduceat(self.value[order], firsts)
-        )
+        firsts = np.flatnonzero(np.diff(places[order], prepend=-1))
+        kept, sums = order[firsts], np.add.reduceat(self.value[order], firsts)
+        starts = np.searchsorted(self.row[kept], np.arange(shape[0] + 1))
+        return csr_array((sums, self.column[kept], starts), shape)
+
+
+class Affine(NamedTuple):
+    """The map from a vector to `matrix @ vector + offset`. The matrix's places may repeat."""
+
+    row: np.ndarray
+    column: np.ndarray
+    value: np.ndarray
+    offset: np.ndarray
 
 
 def stacked(*parts: Triplets) -> Triplets:
