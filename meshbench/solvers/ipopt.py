@@ -30,8 +30,9 @@ TUNED_OPTIONS: SolverOptions = {
     "nlp_scaling_obj_target_gradient": 10.0,
     "barrier_tol_factor": 30.0,
     # In a flat valley, more regularisation than the curvature needs shortens every step.
+    # With factors that undo each other, returning to the last amount takes one more trial only.
     "perturb_inc_fact": 2.0,
-    "perturb_dec_fact": 0.25,
+    "perturb_dec_fact": 0.5,
     "mumps_mem_percent": 20,
     "mumps_pivot_order": 2,  # approximate minimum fill
     # Without MUMPS's own scaling, smaller pivots make the iterations depend on the rows' order.
