@@ -109,6 +109,7 @@ def test_a_saved_case_has_matpowers_columns(tmp_path):
     assert saved["gen"].shape[1] == len(Gen)
 
 
+@pytest.mark.slow
 def test_kept_solutions_are_one_line_of_pandas_and_follow_their_runs(tmp_path):
     out = tmp_path / "out"
     meshbench.run_benchmark(PLAIN, "dc", out=out)

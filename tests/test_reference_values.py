@@ -47,7 +47,7 @@ def assert_counts_and_sums(tables, expected):
     assert found == pytest.approx({name: expected[name] for name in found}, rel=1e-8)
 
 
-@pytest.mark.parametrize("case", PAPER_CASES)
+@pytest.mark.parametrize("case", slow_above(150, PAPER_CASES))
 @pytest.mark.parametrize(("limit", "column"), [("ampacity", "current"), ("mva", "mva")])
 def test_exact_formats_and_the_reference_agree_with_matpower(case, limit, column):
     for format in [*EXACT, "polar", "pypower"]:
@@ -56,7 +56,7 @@ def test_exact_formats_and_the_reference_agree_with_matpower(case, limit, column
         assert solution.mismatch_mva < 0.001
 
 
-@pytest.mark.parametrize("case", PAPER_CASES)
+@pytest.mark.parametrize("case", slow_above(150, PAPER_CASES))
 @pytest.mark.parametrize("solver", ["clarabel", "ipopt"])
 def test_approximate_formats_give_the_known_costs(case, solver):
     for numbers, costs in APPROXIMATE_COSTS.items():
@@ -67,7 +67,7 @@ def test_approximate_formats_give_the_known_costs(case, solver):
             assert solution.objective == pytest.approx(expected, rel=5e-6, abs=0.01)
 
 
-@pytest.mark.parametrize("case", PAPER_CASES)
+@pytest.mark.parametrize("case", slow_above(150, PAPER_CASES))
 @pytest.mark.parametrize("solver", ["clarabel", "ipopt"])
 def test_the_penalty_closes_the_gaps_but_for_the_known_exceptions(case, solver):
     for number in range(1, 13):
