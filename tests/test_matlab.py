@@ -49,6 +49,22 @@ PROGRAMS = {
     "x = 0; for i = 1:9, if mod(i, 2), continue; elseif i > 6, break; end, x = x + i; end": [[12]],
     "x = 1; for i = v, v(3) = 0; x = x + i; end": [[61]],
     "x = 1; while x < 20, x = 3 * x; end": [[27]],
+    "x = 0; for k=1:3 x=x+k; end": [[6]],
+    "x = 0; for i = [1 2] for j = (1:3) x = x + i * j; end end": [[18]],
+    "x = 0; for(i=1:3)x=x+i;end": [[6]],
+    "x = 0; for (i = 1:3) -1; x = x + i; end": [[6]],
+    "x = 0; for i = 1:3 -1; x = x + i; end": [[3]],
+    "x = 0; for i = 1:3 [m, n] = size(a); x = x + m * n; end": [[18]],
+    "x = 0; for i = 1:5 if i > 3 break; end, x = x + i; end": [[6]],
+    "x = 0; while x < 5 x = x + 2; end": [[6]],
+    "x = 0; while (x < 5) x = x + 2; end": [[6]],
+    "if k == 1 x = 1; elseif (k == 2) x = 2; else x = 3; end": [[2]],
+    "if 0 x = 1; else if k [x n] = size(a); end end": [[2]],
+    "x = 0; if k -2 x = 1; end": [[0]],
+    "x = 0; if (k) -2 x = 1; end": [[0]],
+    "x = 0; if v (1) ~= 10 x = 1; end": [[0]],
+    "x = 0; if k' ...\n x = v(end); end": [[30]],
+    "s.on = 1; if s.on s.on = 4; end, x = s.on": [[4]],
     "x = 3; for i = 2:1, x = 0; end": [[3]],
     "q = struct('m', 4, 'n', struct('o', v)); x = [q.m q.n.o(2) isfield(q, 'z')]": [[4, 20, 0]],
     "x = k; clear k a; warning off; format long; x = x + ismember(20, v)": [[3]],
@@ -67,6 +83,19 @@ def test_statements(program):
     fields = read_matlab(f"function mpc = f\n{PRELUDE}{program};\nmpc.x = x;\nend", "f.m")
     np.testing.assert_allclose(fields["x"], PROGRAMS[program], strict=False)
     assert fields["x"].shape == np.shape(PROGRAMS[program])
+
+
+@pytest.mark.parametrize(
+    "program",
+    [
+        "if 0 x = 1 elseif k x = 2 else x = 3 end",
+        "for i = 1:2 x = i end",
+        "x = 2; if k warning off, end",
+    ],
+)
+def test_statements_with_no_separator_around_them(program):
+    """Not among `PROGRAMS`: Octave prints the first two, and wants a comma before a command."""
+    assert read_matlab(f"{PRELUDE}{program}\nmpc.x = x;", "f.m")["x"] == 2
 
 
 @needs("octave-cli")
@@ -98,6 +127,9 @@ def test_octave_agrees_with_the_expected_values(tmp_path):
         ("clear m*; x = mpc.bus;", "`mpc` is not a variable"),
         ("mpc.baseMVA += 1;", "unexpected `=`"),
         ("x = 1i;", "unexpected `i`"),
+        ("i = 1; if 0i, end", "unexpected `i`"),
+        ("if 1 x = 1 y = 2; end", "unexpected `y`"),
+        ("for i = 1:3 (i); end", "unexpected `(`"),
         ("x = sqrt(-1);", "not a real number"),
         ("x = mpc.bus(9, 1);", "index 9 is beyond"),
         ("mpc.bus(0, 1) = 1;", "index 0"),

@@ -56,6 +56,8 @@ _CLOSERS = {"(": ")", "[": "]", "{": "}", "index{": "}"}
 _COMMAND_WORDS = re.compile(r"(?:[ \t]++-?[A-Za-z][\w*:.-]*+)++(?=[ \t]*+[;,%#\n])", re.ASCII)
 _ENDS_VALUE = {"NUMBER", "NAME", "STRING", "LAST", "TRANSPOSE", "_RPAR", "_RBRACKET", "_RBRACE"}
 _STARTS_VALUE = {"NUMBER", "NAME", "STRING", "LAST", "NOT", "_LPAR", "_LBRACKET", "_LBRACE"}
+# These keywords are followed by a head: a condition, or the range of a loop.
+_HAS_HEAD = {"_IF", "_ELSEIF", "_WHILE", "_FOR"}
 
 
 @dataclass(slots=True)
@@ -83,6 +85,8 @@ class _Lexer:
         self.position = 0
         self.line = 1
         self.after_space = False
+        self.in_head = False
+        self.head_in_brackets = False  # as in `for (k = 1:3)`
         self.open: list[tuple[str, int]] = []
         self.tokens: list[Lexeme] = []
 
@@ -127,13 +131,32 @@ class _Lexer:
         self.after_space = kind in ("space", "continuation")
 
     def emit(self, kind: str, value: Any) -> None:
+        self.end_head_before(kind)
+        if kind in _HAS_HEAD:
+            self.in_head = True
+        elif kind == "_LPAR" and self.previous == "_FOR":
+            self.head_in_brackets = True
         if self.after_space and self.in_table and self.previous in _ENDS_VALUE:
             unary_sign = kind == "SIGN" and self.text[self.position] not in " \t"
             if kind in _STARTS_VALUE or unary_sign:
                 self.tokens.append(Lexeme("_COMMA", ",", self.line))
         self.tokens.append(Lexeme(kind, value, self.line))
 
+    def end_head_before(self, kind: str) -> None:
+        """A head needs no comma after it: it ends at the first token that cannot continue it.
+
+        So `if x y = 1` has a statement after `x`. A sign or a `(` does continue the head, whatever
+        the spaces: `if x -1` tests `x - 1`, and `if v (1)` tests `v(1)`.
+        """
+        if not self.in_head or self.open or self.previous not in _ENDS_VALUE:
+            return
+        if self.previous == "NUMBER" and kind in ("NAME", "NUMBER") and not self.after_space:
+            return  # `2i` and `0x1F` are numbers that are not supported, and must stay errors
+        if kind in _STARTS_VALUE and kind != "_LPAR":
+            self.end_statement()
+
     def end_statement(self) -> None:
+        self.in_head = self.head_in_brackets = False
         if self.previous not in ("_SEP", "_ELSE"):
             self.emit("_SEP", "end of statement")
 
@@ -152,6 +175,7 @@ class _Lexer:
         raise MatlabError("the block comment that starts here is never closed", self.line)
 
     def name(self, word: str, start: int) -> None:
+        self.end_head_before("NAME")  # first, as a command is known by starting a statement
         if self.previous == "_DOT":
             self.emit("NAME", word)
         elif word == "function":
@@ -204,6 +228,8 @@ class _Lexer:
             if not self.open or _CLOSERS[self.open.pop()[0]] != word:
                 raise MatlabError(f"`{word}` closes no matching bracket", self.line)
             self.emit(_SYMBOLS[word], word)
+            if self.head_in_brackets and not self.open:
+                self.end_statement()
         else:
             indexes = word == "{" and transposes  # as it follows a value directly
             self.emit("_LINDEX" if indexes else _SYMBOLS[word], word)
