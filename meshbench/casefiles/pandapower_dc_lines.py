@@ -4,9 +4,9 @@ from typing import Any
 
 import numpy as np
 
-from meshbench.casefiles.pandapower_costs import cost_table
+from meshbench.casefiles.pandapower_costs import Curve, Element, cost_table
 from meshbench.errors import InputError
-from meshbench.network.columns import DcLine
+from meshbench.network.columns import POLYNOMIAL, DcLine
 
 _REACTIVE_LIMITS = {
     DcLine.QMINF: "min_q_from_mvar", DcLine.QMAXF: "max_q_from_mvar",
@@ -14,10 +14,8 @@ _REACTIVE_LIMITS = {
 }  # fmt: skip
 
 
-def dc_line_tables(
-    net: Any, costs: tuple[Any, Any], buses: int, source: str, notes: list[str]
-) -> tuple[np.ndarray, np.ndarray]:
-    """`dcline`, with positions for bus numbers, and `dclinecost`."""
+def dc_line_table(net: Any, buses: int, notes: list[str]) -> np.ndarray:
+    """`dcline`, with positions for bus numbers."""
     lines, position = net.dcline, net._pd2ppc_lookups["bus"]
     table = np.zeros((len(lines), len(DcLine)))
     ends = position[lines[["from_bus", "to_bus"]].to_numpy(int)]
@@ -47,10 +45,36 @@ def dc_line_tables(
     ):
         sent = tighter(at_both, gain * at_both + fixed)
         table[:, column] = np.where(sent < 0, (sent - fixed) / gain, sent)
+    return table
 
-    rows = {("dcline", int(index)): row for row, index in enumerate(lines.index)}
-    own = tuple(cost[cost.et == "dcline"] for cost in costs)
-    priced = cost_table(own, rows, len(lines), source, notes)
-    if len(priced) > len(lines):
-        raise InputError(f"{source}, dcline: a cost on its reactive power is not modelled")
-    return table, priced
+
+def dc_line_rows(net: Any, table: np.ndarray) -> dict[Element, int]:
+    """The row of `dcline` for each line that the OPF may dispatch."""
+    return {
+        ("dcline", int(index)): row
+        for row, index in enumerate(net.dcline.index)
+        if table[row, DcLine.BR_STATUS]
+    }
+
+
+def dc_line_costs(
+    curves: list[Curve], rows: dict[Element, int], count: int, source: str
+) -> np.ndarray:
+    """`dclinecost`, which is empty if no line has a cost."""
+    own = [curve for curve in curves if curve.element in rows]
+    for curve in own:
+        if curve.power == "q":
+            cause = f"a cost on the reactive power of dcline {curve.element[1]} is not modelled"
+            raise InputError(f"{source}, {curve.origin}: {cause}")
+    return cost_table(own, rows, count) if own else np.zeros((0, 0))
+
+
+def loss_refunds(table: np.ndarray) -> np.ndarray:
+    """`dclinecost` for a network without costs.
+
+    `runopp` then counts each end of a line as a generator at 1 $/MWh. Together the two ends
+    generate PT − PF, which is minus the loss.
+    """
+    refunds = np.tile([POLYNOMIAL, 0.0, 0, 2, 0, 0], (len(table), 1))
+    refunds[:, -2:] = -table[:, [DcLine.LOSS1, DcLine.LOSS0]]
+    return refunds

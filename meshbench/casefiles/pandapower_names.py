@@ -1,10 +1,10 @@
-"""What a pandapower network calls each limit of the tables that are made from it."""
+"""What a pandapower network calls each limit and each row of the tables that are made from it."""
 
 from typing import Any
 
 import numpy as np
 
-from meshbench.casefiles.pandapower_costs import SOURCES
+from meshbench.casefiles.pandapower_costs import SOURCES, Curve, Element, placed_curves
 from meshbench.network.columns import Branch, Bus
 
 Names = dict[tuple[str, int, str], tuple[str, str, float]]
@@ -19,6 +19,32 @@ def own_names(
         | _ratings(net, case)
         | _dc_lines(net)
     )
+
+
+def row_names(
+    net: Any,
+    case: dict[str, Any],
+    bus_numbers: np.ndarray,
+    generator_rows: dict[Element, int],
+    curves: list[Curve],
+) -> dict[tuple[str, int], str]:
+    """By table and row, the element or the cost that the row was made from."""
+    names = {("bus", row): f"bus {number:.0f}" for row, number in enumerate(bus_numbers)}
+    for (element, index), row in generator_rows.items():
+        names["gen", row] = f"{element} {index}"
+    for row, curve in placed_curves(curves, generator_rows, len(case["gen"])).items():
+        names["gencost", row] = curve.origin
+    for row, index in enumerate(net.dcline.index):
+        names["dcline", row] = f"dcline {index}"
+    kept = case["internal"]["branch_is"]
+    position = np.cumsum(kept) - 1
+    for element, (first, last) in net._pd2ppc_lookups["branch"].items():
+        # Only a switch with an impedance is a branch, and a trafo3w is three.
+        table = net.switch[net._impedance_bb_switches] if element == "switch" else net[element]
+        indices = table.index.tolist()
+        for at in np.flatnonzero(kept[first:last]).tolist():
+            names["branch", int(position[first + at])] = f"{element} {indices[at % len(indices)]}"
+    return names
 
 
 def _voltages(net: Any, bus: np.ndarray) -> Names:

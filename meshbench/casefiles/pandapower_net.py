@@ -1,7 +1,6 @@
 """pandapower networks as case tables, with the meaning that pandapower's own OPF gives them."""
 
 import copy
-import json
 import logging
 import warnings
 from collections.abc import Iterator
@@ -12,36 +11,25 @@ from typing import Any
 import numpy as np
 
 from meshbench.casefiles.export import NOT_QUITE_ZERO_MW
-from meshbench.casefiles.pandapower_costs import SOURCES, cost_table
-from meshbench.casefiles.pandapower_dc_lines import dc_line_tables
-from meshbench.casefiles.pandapower_names import own_names
+from meshbench.casefiles.pandapower_columns import NUMBERS, POWER_LIMITS
+from meshbench.casefiles.pandapower_costs import SOURCES, cost_curves, cost_table
+from meshbench.casefiles.pandapower_dc_lines import (
+    dc_line_costs,
+    dc_line_rows,
+    dc_line_table,
+    loss_refunds,
+)
+from meshbench.casefiles.pandapower_json import net_from_document, parse_document
+from meshbench.casefiles.pandapower_names import own_names, row_names
 from meshbench.errors import InputError, brief_list, one_line
 from meshbench.network.columns import Branch, Bus, Gen
 from meshbench.network.tables import NO_VOLTAGE_LIMIT, CaseTables, tables_from_fields
 
-# Any other table with rows in service is an element that the case tables would lose.
-_CONVERTED = frozenset({
-    "bus", "line", "trafo", "trafo3w", "impedance", "switch", "ext_grid", "gen", "sgen", "load",
-    "motor", "storage", "shunt", "ward", "xward", "dcline",
-})  # fmt: skip
-_POWER_LIMITS = ("min_p_mw", "max_p_mw", "min_q_mvar", "max_q_mvar")
-
 
 def tables_from_json(text: str, source: str) -> CaseTables:
-    try:
-        document = json.loads(text)
-    except json.JSONDecodeError as error:
-        raise InputError(f"{source}, line {error.lineno}: not JSON: {error.msg}") from None
-    except (RecursionError, ValueError) as error:
-        raise InputError(f"{source}: not readable as JSON ({one_line(error)})") from None
-    if not isinstance(document, dict) or (
-        document.get("_class") != "pandapowerNet" and "bus" not in document  # the older layouts
-    ):
-        raise InputError(f"{source}: not a network as pandapower's to_json saves it")
+    document = parse_document(text, source)
     with _pandapower_at_work(source):
-        import pandapower
-
-        net = pandapower.from_json_string(text, convert=True)
+        net = net_from_document(document)
     return tables_from_net(net, source)
 
 
@@ -49,8 +37,12 @@ def tables_from_net(net: Any, source: str) -> CaseTables:
     with _pandapower_at_work(source):
         from pandapower.converter.pypower import to_ppc
 
-        notes = _check_elements(net, source)
+        # Imported here because it imports pandapower, which other cases need not wait for.
+        from meshbench.casefiles.pandapower_checks import check_and_clean, check_shared_voltages
+
         net = copy.deepcopy(net)
+        notes = check_and_clean(net, source)
+        notes += _simplifications(net)
         costs = _prepare(net)
         _clip_fixed_sgens(net, notes)
         case = to_ppc(net, init="flat", mode="opf", voltage_depend_loads=False)
@@ -61,20 +53,40 @@ def tables_from_net(net: Any, source: str) -> CaseTables:
         # A controllable load's P and Q are independent here, unlike in MATPOWER.
         gen[(gen[:, Gen.PMIN] < 0) & (gen[:, Gen.PMAX] == 0), Gen.PMAX] = NOT_QUITE_ZERO_MW
         branch[:, Branch.RATE_A] = np.nan_to_num(branch[:, Branch.RATE_A], posinf=0)
-        of_units = tuple(table[table.et != "dcline"] for table in costs)
-        rows = _generator_rows(net, case)
-        names = own_names(net, case, bus, rows)
-        gencost = cost_table(of_units, rows, len(gen), source, notes)
-        dcline, dclinecost = dc_line_tables(net, costs, len(bus), source, notes)
+        dcline = dc_line_table(net, len(bus), notes)
+        unit_rows, line_rows = _generator_rows(net, case), dc_line_rows(net, dcline)
+        limit_names = own_names(net, case, bus, unit_rows)
+        check_shared_voltages(bus, limit_names, source)
+
+        curves = cost_curves(net, costs, {*unit_rows, *line_rows}, source, notes)
+        # As in runopp, one cost row of any kind makes the elements without a cost free.
+        if any(len(table) for table in costs):
+            gencost = cost_table(curves, unit_rows, len(gen))
+            dclinecost = dc_line_costs(curves, line_rows, len(dcline), source)
+            if not curves:
+                notes.append(
+                    "no dispatched element has a cost other than 0, so every feasible "
+                    "operating point is optimal, at a cost of 0"
+                )
+        else:
+            gencost, dclinecost = np.zeros((0, 0)), loss_refunds(dcline)
+            if line_rows:
+                notes.append("as in runopp, the losses of DC lines do not count as generation")
 
         ids = _bus_numbers(net, len(bus), notes)
+        names = row_names(net, case, ids, unit_rows, curves)
         for table, columns in ((bus, [0]), (gen, [0]), (branch, [0, 1]), (dcline, [0, 1])):
             table[:, columns] = ids[table[:, columns].astype(int)]
     fields = {"version": "2", "baseMVA": np.array(float(net.sn_mva)), "branch_g": conductance}
     fields |= {"bus": bus, "gen": gen, "branch": branch, "gencost": gencost}
     fields |= {"dcline": dcline, "dclinecost": dclinecost}
-    tables = tables_from_fields(fields, source)
-    return replace(tables, dc_lines_count=True, warnings=tuple(notes), own_names=names)
+    return replace(
+        tables_from_fields(fields, source),
+        dc_lines_count=True,
+        warnings=tuple(notes),
+        own_names=limit_names,
+        own_row_names=names,
+    )
 
 
 @contextmanager
@@ -95,31 +107,18 @@ def _pandapower_at_work(source: str) -> Iterator[None]:
         logger.setLevel(level)
 
 
-def _check_elements(net: Any, source: str) -> list[str]:
-    """Refuse what would be lost. Gives the warnings for what is only simplified."""
-
-    def refuse(name: str, rows: Any, cause: str) -> None:
-        if len(rows):
-            raise InputError(f"{source}, {name} {brief_list(rows.index.tolist())}: {cause}")
-
+def _simplifications(net: Any) -> list[str]:
+    """The warnings for what is modelled only in part."""
     active = {
-        name: table[table.in_service.astype(bool)]
-        for name, table in net.items()
-        if "in_service" in getattr(table, "columns", ()) and not name.startswith(("_", "res_"))
+        name: net[name][net[name].in_service.astype(bool)]
+        for name in ("load", "storage", "controller")
     }
-    for name in sorted(active.keys() - _CONVERTED - {"controller", "protection"}):
-        refuse(name, active[name], f"meshbench does not model {name} elements")
     shares = active["load"].filter(regex="^const_[zi]").fillna(0)
-    for name in ("gen", "sgen"):
-        curved = active[name].filter(items=["reactive_capability_curve"]).eq(True).any(axis=1)
-        refuse(name, curved[curved], "tabulated reactive capability curves are not modelled")
-    if not len(active["ext_grid"]) and not active["gen"].slack.any():
-        raise InputError(f"{source}: there is no ext_grid or slack gen in service")
     simplified = {
         "storage": "is taken as a load; its state of charge is not modelled",
         "controller": "is not run; taps and set points stay as they are",
     }
-    notes = [f"`{name}` {fate}" for name, fate in simplified.items() if len(active.get(name, ()))]
+    notes = [f"`{name}` {fate}" for name, fate in simplified.items() if len(active[name])]
     if dependent := shares.index[shares.any(axis=1)].tolist():
         notes.append(
             f"load {brief_list(dependent)} is voltage-dependent, but is taken as constant power, "
@@ -149,17 +148,22 @@ def _unlimited_voltages(net: Any, bus: np.ndarray) -> list[str]:
     live = live[net._pd2ppc_lookups["bus"][live] < len(bus)]
     lowest, highest = bus[net._pd2ppc_lookups["bus"][live]][:, [Bus.VMIN, Bus.VMAX]].T
     numbers = live[(lowest <= 0) | (highest >= NO_VOLTAGE_LIMIT)].tolist()
+    if not numbers:
+        return []
     return [
         f"bus {brief_list(numbers)} lacks voltage limits (min_vm_pu, max_vm_pu), so as in runopp "
         "the voltage may be anywhere from 0 to 2 p.u., and the cost may be far too low"
-    ] * bool(numbers)
+    ]
 
 
 def _prepare(net: Any) -> tuple[Any, Any]:
     """Make the copy acceptable to `to_ppc`, and take its costs out, which that would distort."""
     for name in SOURCES:
-        for column in set(_POWER_LIMITS) - set(net[name].columns):
+        for column in set(POWER_LIMITS) - set(net[name].columns):
             net[name][column] = np.nan
+    for column in NUMBERS["dcline"].keys() - set(net.dcline.columns):
+        net.dcline[column] = np.nan
+    _keep_gen_voltages_within_their_buses(net)
     # `to_ppc` confuses index and position when it holds an external grid's voltage.
     controllable = net.ext_grid.filter(items=["controllable"]).eq(True).any(axis=1)
     net.ext_grid["holds_voltage"] = ~controllable
@@ -168,6 +172,22 @@ def _prepare(net: Any) -> tuple[Any, Any]:
     costs = net.poly_cost, net.pwl_cost
     net.poly_cost, net.pwl_cost = net.poly_cost[:0], net.pwl_cost[:0]
     return costs
+
+
+def _keep_gen_voltages_within_their_buses(net: Any) -> None:
+    """Where a gen's voltage limit is wider than its bus's, pandapower means the bus's to hold.
+
+    If a lower limit is wider, `to_ppc` does that only when the same gens' upper limits are wider
+    too. Otherwise it fails, or gives a limit to the wrong bus.
+    """
+    columns = ["min_vm_pu", "max_vm_pu"]
+    own = net.gen.reindex(columns=columns).to_numpy(float)
+    of_bus = net.bus.reindex(index=net.gen.bus, columns=columns).to_numpy(float)
+    lowest, highest = np.where(np.isnan(of_bus), [0, NO_VOLTAGE_LIMIT], of_bus).T
+    in_service = net.gen.in_service.to_numpy(bool)
+    too_low, too_high = in_service & (own[:, 0] < lowest), in_service & (own[:, 1] > highest)
+    if too_low.any() and (too_low != too_high).any():
+        net.gen.loc[too_low, "min_vm_pu"] = lowest[too_low]
 
 
 def _conductances(net: Any, case: dict[str, Any], source: str) -> np.ndarray:

@@ -217,11 +217,17 @@ def _cost_warnings(tables: CaseTables, gen_on: np.ndarray) -> list[str]:
     if tables.gencost is None:
         return ["the case has no costs, so total generation is minimised, at 1 $/MWh"]
     rows = np.flatnonzero(np.resize(gen_on, len(tables.gencost))).tolist()
-    bent = [row + 1 for row in rows if _is_bent(tables.gencost[row])]
+    bent = [row for row in rows if _is_bent(tables.gencost[row])]
+    if not bent:
+        return []
+    if tables.own_row_names:
+        places, program = brief_list([tables.row_name("gencost", row) for row in bent]), "runopp"
+    else:
+        places, program = f"gencost row {brief_list([row + 1 for row in bent])}", "MATPOWER"
     return [
-        f"gencost row {brief_list(bent)}: the piecewise linear cost is not convex, "
-        "so as in MATPOWER the largest of its segments counts"
-    ] * bool(bent)
+        f"{places}: the piecewise linear cost is not convex, "
+        f"so as in {program} the largest of its segments counts"
+    ]
 
 
 def _is_bent(row: np.ndarray) -> bool:

@@ -46,6 +46,12 @@ class CaseTables:
     # For a limit of a pandapower network, by table, row and column: its element, its column there,
     # and the factor that gives that column's value.
     own_names: Mapping[tuple[str, int, str], tuple[str, str, float]] = field(default_factory=dict)
+    # For a row made from a pandapower network, by table and row: its element, such as "line 3".
+    own_row_names: Mapping[tuple[str, int], str] = field(default_factory=dict)
+
+    def row_name(self, table: str, row: int) -> str:
+        """What the user's file calls a row, for a message."""
+        return self.own_row_names.get((table, row), f"{table} row {row + 1}")
 
     @property
     def costs(self) -> np.ndarray:

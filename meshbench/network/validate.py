@@ -28,7 +28,7 @@ class _Rows:
     """The rows of one table that a rule applies to."""
 
     def __init__(self, tables: CaseTables, name: str, chosen: np.ndarray | bool = True) -> None:
-        self.place = f"{tables.source}, {name} row"
+        self.tables, self.name = tables, name
         self.table: np.ndarray = getattr(tables, name)
         self.chosen = chosen
 
@@ -40,7 +40,8 @@ class _Rows:
         rows = np.flatnonzero(faulty & self.chosen)
         if len(rows):
             values = (f"{self.table[rows[0], column]:.15g}" for column in columns)
-            raise InputError(f"{self.place} {rows[0] + 1}: {cause.format(*values)}")
+            place = self.tables.row_name(self.name, int(rows[0]))
+            raise InputError(f"{self.tables.source}, {place}: {cause.format(*values)}")
 
     def require_finite(self, columns: Iterable[IntEnum]) -> None:
         for column in columns:

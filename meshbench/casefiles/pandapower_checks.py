@@ -1,0 +1,186 @@
+"""Refuse a pandapower network that has no meaning, in its own terms: element, index and column.
+
+This comes before the conversion, which would fail without naming a place, or lose the place.
+"""
+
+from functools import partial
+from typing import Any
+
+import numpy as np
+import pandas as pd
+from pandapower.network_structure import get_structure_dict
+
+from meshbench.casefiles.pandapower_columns import (
+    BUS_COLUMNS,
+    FLAGS,
+    NUMBERS,
+    POSITIVE,
+    SWITCHED_TABLES,
+)
+from meshbench.casefiles.pandapower_names import Names
+from meshbench.casefiles.pandapower_rows import Mask, Rows, as_number, shown
+from meshbench.casefiles.pandapower_rules import check_rules
+from meshbench.casefiles.pandapower_topology import Topology
+from meshbench.errors import InputError, brief_list
+from meshbench.network.columns import Bus
+
+_NOT_ELECTRICAL = ("controller", "protection")
+# pandapower's OPF takes a blank `in_service` in these tables, and fails on one in the others.
+_BLANK_STATUS_ALLOWED = (
+    "ext_grid", "gen", "sgen", "load", "storage", "motor", "shunt", "ward", "dcline",
+)  # fmt: skip
+
+
+def check_and_clean(net: Any, source: str) -> list[str]:
+    """Check a copy of the user's network, and make it safe to convert. Gives the warnings."""
+    notes = _check_other_tables(net, source)
+    for name in ("sn_mva", "f_hz"):
+        if not POSITIVE.allows(np.array(as_number(net[name]))):
+            cause = f"{name} is {shown(net[name])}, but it must be {POSITIVE.description}"
+            raise InputError(f"{source}: the network's {cause}")
+        net[name] = float(net[name])
+    tables = {name: _indexed_rows(net, name, source) for name in NUMBERS}
+    topology = _check_connections(tables, source)
+    for name, rows in tables.items():
+        rows.counted = partial(topology.counted, name)
+        for column in FLAGS.get(name, {}):
+            rows.require_flag(column, may_be_blank=True)
+        for column, kind in NUMBERS[name].items():
+            rows.require(column, kind)
+    with np.errstate(all="ignore"):  # rows that do not count may still hold anything
+        check_rules(tables, net)
+    notes += _zero_ratings(tables)
+    for name, rows in tables.items():
+        if len(rows.table):
+            net[name] = _cleaned(rows, buses=tables["bus"].table.index)
+    return notes
+
+
+def check_shared_voltages(bus: np.ndarray, names: Names, source: str) -> None:
+    """The limits of a bus, its gens and the buses joined to it must overlap in the `bus` table."""
+    for row in np.flatnonzero(bus[:, Bus.VMIN] > bus[:, Bus.VMAX]).tolist():
+        low, high = names.get(("bus", row, "VMIN")), names.get(("bus", row, "VMAX"))
+        if low is None:
+            continue  # one of pandapower's auxiliary buses, which copies the limits of another
+        ceiling = f"{high[1]} of {high[0]}" if high else "pandapower's default for max_vm_pu"
+        raise InputError(
+            f"{source}, {low[0]}: {low[1]} is {bus[row, Bus.VMIN]:.15g}, but {ceiling} is "
+            f"{bus[row, Bus.VMAX]:.15g}, and both limit the same voltage"
+        )
+
+
+def _check_other_tables(net: Any, source: str) -> list[str]:
+    """Refuse the elements that would be lost. A table that pandapower does not know holds none."""
+    notes, known = [], get_structure_dict()
+    for name, table in net.items():
+        if name in NUMBERS or name in _NOT_ELECTRICAL or str(name).startswith(("_", "res_")):
+            continue
+        if not isinstance(table, pd.DataFrame) or "in_service" not in table or table.empty:
+            continue
+        if name not in known:
+            notes.append(
+                f"`{name}` is not one of pandapower's tables, and is left out as in runopp"
+            )
+        elif active := table.index[table.in_service.astype(bool)].tolist():
+            cause = f"meshbench does not model {name} elements"
+            raise InputError(f"{source}, {name} {brief_list(active)}: {cause}")
+    return notes
+
+
+def _indexed_rows(net: Any, name: str, source: str) -> Rows:
+    table = net[name]
+    if not isinstance(table, pd.DataFrame):
+        raise InputError(f"{source}: `{name}` is not a table")
+    rows = Rows(table, name, source)
+    rows.refuse(table.index.duplicated(), "two rows have this index")
+    if name == "bus":
+        numbers = np.array([as_number(index) for index in table.index])
+        is_whole = (numbers >= 0) & (numbers == np.floor(numbers))
+        rows.refuse(~is_whole, "the index of a bus must be a whole number of 0 or more")
+    return rows
+
+
+def _check_connections(tables: dict[str, Rows], source: str) -> Topology:
+    """Check what decides which rows count: statuses, buses, switches and slacks."""
+    for name, rows in tables.items():
+        status = "closed" if name == "switch" else "in_service"
+        may_be_blank = name in _BLANK_STATUS_ALLOWED and status in rows.table
+        rows.require_flag(status, may_be_blank)
+    topology = Topology(tables)
+    for name, columns in BUS_COLUMNS.items():
+        rows = tables[name]
+        rows.counted = partial(topology.in_service, name)
+        for column in columns:
+            _require_index(rows, column, tables["bus"])
+    _check_switches(tables)
+    tables["gen"].require_flag("slack", may_be_blank=True)
+    if not topology.slack_buses():
+        raise InputError(f"{source}: there is no ext_grid or slack gen in service")
+    return topology
+
+
+def _require_index(rows: Rows, column: str, target: Rows, where: Mask = True) -> None:
+    unknown = ~np.isin(rows[column], target.table.index)
+    rows.refuse(unknown & where, f"{{}}, but the network has no such {target.name}", column)
+
+
+def _check_switches(tables: dict[str, Rows]) -> None:
+    switch = tables["switch"]
+    cause = f"{{}}, but it must be one of {', '.join(SWITCHED_TABLES)}"
+    switch.refuse(~switch.is_one_of("et", *SWITCHED_TABLES), cause, "et")
+    for code, name in SWITCHED_TABLES.items():
+        # A switch changes the grid if it is closed between two buses, or open at a branch.
+        acts = switch.is_one_of("et", code) & (switch.flag("closed") == (name == "bus"))
+        if not acts.any():
+            continue
+        target = tables[name]
+        _require_index(switch, "bus", tables["bus"], where=acts)
+        _require_index(switch, "element", target, where=acts)
+        if name != "bus":
+            positions = target.table.index.get_indexer(switch["element"])
+            ends = np.column_stack([target[column][positions] for column in BUS_COLUMNS[name]])
+            is_at_an_end = (ends == switch["bus"][:, None]).any(axis=1)
+            faulty = acts & target.flag("in_service")[positions] & ~is_at_an_end
+            cause = f"{{}} and {{}}, but that {name} does not end at that bus"
+            switch.refuse(faulty, cause, "bus", "element")
+
+
+def _zero_ratings(tables: dict[str, Rows]) -> list[str]:
+    notes = []
+    for name, column in (
+        ("line", "max_loading_percent"),
+        ("line", "max_i_ka"),
+        ("line", "df"),
+        ("trafo", "max_loading_percent"),
+        ("trafo3w", "max_loading_percent"),
+    ):
+        rows = tables[name]
+        zero = rows.flag("in_service") & ~rows.is_blank("max_loading_percent") & (rows[column] == 0)
+        if zero.any():
+            indices = brief_list(rows.table.index[zero].tolist())
+            notes.append(f"{name} {indices}: {column} is 0, which as in runopp means no rating")
+    return notes
+
+
+def _cleaned(rows: Rows, buses: pd.Index) -> pd.DataFrame:
+    """The table with plain types, and with harmless values in the damaged rows that do not count.
+
+    pandapower computes with all rows, so a blank in a load that is out of service would otherwise
+    spread to the demand of other buses.
+    """
+    table = rows.table.copy()
+    for column, kind in NUMBERS[rows.name].items():
+        if column in table:
+            table[column] = np.where(rows.damaged, kind.harmless, rows[column])
+    for column, if_blank in FLAGS.get(rows.name, {}).items():
+        if column in table:
+            table[column] = rows.flag(column, if_blank) & ~rows.damaged
+    status = "closed" if rows.name == "switch" else "in_service"
+    table[status] = table[status].to_numpy().astype(bool)
+    references = ("bus", "element") if rows.name == "switch" else BUS_COLUMNS.get(rows.name, ())
+    for column in references:
+        is_usable = (
+            np.isfinite(rows[column]) if column == "element" else np.isin(rows[column], buses)
+        )
+        table[column] = np.where(is_usable, rows[column], buses[0]).astype(np.int64)
+    return table
