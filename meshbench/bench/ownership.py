@@ -1,7 +1,7 @@
-"""Which files in a folder meshbench wrote. No other is ever moved, replaced or deleted.
+"""Which files in a folder meshbench wrote. No other is ever replaced or deleted.
 
-A ledger has the digest of each generated file. A folder of version 1 has none, so there, and for
-the runs themselves, the content decides.
+A ledger has the digest of each generated file. A folder of version 1 has none, so there the content
+can only suggest whose a file is. Such a file is copied to `earlier` before it is replaced.
 """
 
 import hashlib
@@ -27,15 +27,15 @@ STORED = (RUNS, MANIFEST, PRICES, *SOLUTIONS.values())
 _SIGNS = {
     MANIFEST: rb'"format_version"|\A\s*\Z',
     PRICES: rb'\A\s*(\{"run_key"|\Z)',
-    **dict.fromkeys(SOLUTIONS.values(), rb"\A(case,format,penalty,repetition,|\Z)"),
+    **dict.fromkeys(SOLUTIONS.values(), rb"\A(case,format,penalty,repetition,.*,run_key\s|\Z)"),
     "report.tex": rb"\\newenvironment\{inplace\}",
     ".json": rb'"generated_by": "meshbench"',
     ".html": rb"<title>OPF formats on ",
     ".tex": rb"\\begin\{table\*?\}\s+\\centering\\footnotesize",
     ".md": rb"\A### .*\s+\| ",
     ".csv": rb'\A\W*(Format|Case|table)"?[,;\t]',
-    ".png": rb"(?s)\A.{16}\x00\x00\x05\x98.*Matplotlib",  # 1,432 pixels wide
-    ".pdf": rb"/MediaBox \[ 0 0 515\.52 ",
+    ".png": rb"Matplotlib",
+    ".pdf": rb"Matplotlib",
 }
 
 
@@ -43,26 +43,18 @@ class OwnFiles:
     def __init__(
         self, folder: Path, generated: Iterable[str], notify: Callable[[str], None]
     ) -> None:
-        """Refuses a folder in which a name that meshbench may write is someone else's."""
         self.folder, self._generated, self._notify = folder, list(generated), notify
         self._ledger: dict[str, list[str]] = {}
         with suppress(OSError, ValueError, TypeError, LookupError, AttributeError):
             self._ledger = {
                 k: list(v) for k, v in json.loads((folder / LEDGER).read_bytes())["files"].items()
             }
-        is_results = has_runs_header(folder / RUNS)
-        foreign = [
-            name
-            for name in self.present(*STORED, *self._generated)
-            if not (self._is_unchanged(name) or self._looks_generated(name, is_results))
-        ]
-        parents = {name.split("/")[0] for name in self._generated if "/" in name} | {EARLIER}
-        foreign += [name for name in self.present(*sorted(parents)) if not (folder / name).is_dir()]
-        if foreign:
-            raise InputError(
-                f"{folder}: meshbench did not write {brief_list(foreign)}, and needs that name; "
-                "move it away, or choose another folder"
-            )
+        self._has_ledger = bool(self._ledger)
+        self._is_results = has_runs_header(folder / RUNS)
+
+    def check_all_names(self) -> None:
+        """Refuse a folder in which any name that a sweep may write is someone else's."""
+        self._refuse_foreign([*STORED, *self._generated])
 
     def present(self, *names: str) -> list[str]:
         return [name for name in names if os.path.lexists(self.folder / name)]
@@ -78,25 +70,20 @@ class OwnFiles:
         return archive
 
     def write(self, contents: Mapping[str, str | bytes | None]) -> None:
-        """None removes a file. One that was edited by hand is first copied to `earlier`."""
+        """None removes a file if it is just as meshbench wrote it, and else leaves it alone."""
         new = {
             name: content.encode(errors="replace") if isinstance(content, str) else content
             for name, content in contents.items()
+            if content is not None or self._is_unchanged(name)
         }
+        self._refuse_foreign(list(new))
         path = self.folder
         try:
-            edited = [
-                n for n in self.present(*new) if n in self._ledger and not self._is_unchanged(n)
-            ]
-            if edited:
-                archive = self._copy_to_earlier(edited)
-                self._notify(f"{brief_list(edited)}: edited by hand, and kept in {archive}")
+            self._keep_unknown_content(new)
             # The ledger goes first and has both digests, so that a crash disowns nothing.
             for name, content in new.items():
                 if content is not None:
-                    old = [
-                        _digest((self.folder / each).read_bytes()) for each in self.present(name)
-                    ]
+                    old = [_digest(self._content(name) or b"")] if self._is_unchanged(name) else []
                     self._ledger[name] = list(dict.fromkeys([_digest(content), *old]))
             write_atomically(self.folder / LEDGER, json.dumps({"files": self._ledger}, indent=1))
             for name, content in new.items():
@@ -110,7 +97,34 @@ class OwnFiles:
             raise unwritable(path, error) from None
 
     def remove_generated(self) -> None:
-        self.write(dict.fromkeys(self._generated))
+        names = self.present(*self._generated)
+        self._keep_unknown_content(dict.fromkeys(names))
+        for name in names:
+            (self.folder / name).unlink()
+
+    def _refuse_foreign(self, names: list[str]) -> None:
+        foreign = [name for name in self.present(*names) if not self._may_be_ours(name)]
+        parents = {name.split("/")[0] for name in names if "/" in name} | {EARLIER}
+        foreign += [
+            name for name in self.present(*sorted(parents)) if not (self.folder / name).is_dir()
+        ]
+        if foreign:
+            raise InputError(
+                f"{self.folder}: meshbench did not write {brief_list(foreign)}, and needs that "
+                "name; move it away, or choose another folder"
+            )
+
+    def _keep_unknown_content(self, new: Mapping[str, bytes | None]) -> None:
+        """Copy to `earlier` what is about to be lost, unless the ledger has its digest."""
+        unknown = [
+            name
+            for name in self.present(*new)
+            if not self._is_unchanged(name) and self._content(name) != new[name]
+        ]
+        if unknown:
+            archive = self._copy_to_earlier(unknown)
+            cause = "edited by hand" if self._has_ledger else "perhaps edited by hand"
+            self._notify(f"{brief_list(unknown)}: {cause}, and kept in {archive}")
 
     def _copy_to_earlier(self, names: list[str]) -> Path:
         numbered = (self.folder / EARLIER / str(number) for number in count(1))
@@ -132,9 +146,14 @@ class OwnFiles:
         content = self._content(name) if name in self._ledger else None
         return content is not None and _digest(content) in self._ledger[name]
 
-    def _looks_generated(self, name: str, is_results: bool) -> bool:
-        if name == RUNS or not is_results:
-            return is_results
+    def _may_be_ours(self, name: str) -> bool:
+        """The stored runs are in no ledger, as they change with every run."""
+        if self._is_unchanged(name):
+            return True
+        if self._has_ledger and name not in self._ledger and name not in STORED:
+            return False
+        if name == RUNS or not self._is_results:
+            return self._is_results
         if (content := self._content(name, 1000 if name in SOLUTIONS.values() else -1)) is None:
             return False
         return bool(re.search(_SIGNS.get(name) or _SIGNS[Path(name).suffix], content))

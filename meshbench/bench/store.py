@@ -26,7 +26,8 @@ def open_store(
     folder: Path, generated: list[str], notify: Callable[[str], None]
 ) -> Iterator["Store"]:
     """`generated` names all the files that reports may write."""
-    OwnFiles(folder, generated, notify)  # a refused folder is left without so much as a lock
+    # A refused folder is left without so much as a lock.
+    OwnFiles(folder, generated, notify).check_all_names()
     lock = FileLock(folder / ".meshbench.lock")  # the system frees it if this process is killed
     try:
         folder.mkdir(parents=True, exist_ok=True)
