@@ -1,0 +1,42 @@
+"""Text that survives any terminal, Windows' among them."""
+
+import codecs
+import os
+import re
+import shlex
+from collections.abc import Iterable
+
+SPELL_OUT = "meshbench.spell_out"  # an error handler for `codecs`
+
+_SPELLINGS = {
+    "→": "->", "−": "-", "–": "-", "≤": "<=", "≥": ">=", "±": "+-", "°": " deg", "·": "*",
+    "×": "x", "²": "^2", "√": "sqrt", "Σ": "sum", "θ": "theta", "ξ": "xi", "δ": "delta",
+    "ℓ": "l", "Π": "Pi", "µ": "u",
+}  # fmt: skip
+
+
+def _spell_out(error: UnicodeError) -> tuple[str, int]:
+    """A symbol that an encoding lacks becomes ASCII, and any other letter its code point."""
+    assert isinstance(error, UnicodeEncodeError)
+    letters = error.object[error.start : error.end]
+    spelt = "".join(_SPELLINGS.get(letter, letter) for letter in letters)
+    return spelt.encode("ascii", "backslashreplace").decode(), error.end
+
+
+codecs.register_error(SPELL_OUT, _spell_out)
+
+
+def shell_line(words: Iterable[str], windows: bool = os.name == "nt") -> str:
+    """A command to paste. cmd.exe keeps single quotes, so on Windows they are double."""
+    if not windows:
+        return shlex.join(words)
+    return " ".join(map(_for_windows, words))
+
+
+def _for_windows(word: str) -> str:
+    if re.fullmatch(r"[\w./\\:=+-][\w./\\:=+@-]*", word, re.ASCII):
+        return word
+    # Backslashes count twice before a quote, and a doubled quote stands for one.
+    escaped = re.sub(r'(\\+)(?="|\Z)', r"\1\1", word).replace('"', '""')
+    # cmd.exe expands %NAME% even within quotes, but not across a caret.
+    return '"' + escaped.replace("%", '"^%"') + '"'
