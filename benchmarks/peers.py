@@ -15,6 +15,7 @@ from dataclasses import dataclass, field
 from pathlib import Path
 
 import commands
+import memory
 
 from meshbench.bench import machine
 from meshbench.bench.plan import Task
@@ -26,6 +27,7 @@ from meshbench.files import write_atomically
 from meshbench.network.data import Network
 from meshbench.report.style import legend_below, log_axis, new_figure, plot_style, render
 from meshbench.report.table import Table, as_markdown
+from meshbench.runner.selection import find_format
 from meshbench.settings import Settings
 
 LARGE = ["case1354pegase", "case2383wp", "case2869pegase"]
@@ -49,7 +51,6 @@ class Timing:
     seconds: list[float] = field(default_factory=list)
     build_s: list[float] = field(default_factory=list)
     objective: float = 0.0
-    memory_mb: float = 0.0
     failure: str = ""
 
     @property
@@ -91,7 +92,7 @@ def time_pandapower(path: str) -> tuple[float, float]:
 
 def measure(worker: Worker, network: Network, tool: str, timing: Timing) -> None:
     if tool != "pandapower":
-        task = Task(network, tool, Settings("mva"), (), TIMEOUT_S)
+        task = Task(network, find_format(tool), Settings("mva"), (), TIMEOUT_S)
         row = worker.run(task)
         if row["status"] != "solved":
             timing.failure = row["status"]
@@ -99,7 +100,6 @@ def measure(worker: Worker, network: Network, tool: str, timing: Timing) -> None
         timing.seconds.append(row["total_s"])
         timing.build_s.append(row["build_s"])
         timing.objective = row["objective"]
-        timing.memory_mb = max(timing.memory_mb, row.get("peak_memory_mb", 0))
         return
     try:
         worker.call(time_pandapower, str(find_case("case9").path))  # its warm-up
@@ -115,7 +115,7 @@ def measure(worker: Worker, network: Network, tool: str, timing: Timing) -> None
 
 def run_case(network: Network, tools: list[str], repeat: int) -> dict[str, Timing]:
     timings = {tool: Timing() for tool in STYLES}
-    worker = Worker()  # a new one, so that its peak memory is this case's
+    worker = Worker()
     try:
         for _ in range(repeat):
             for tool in tools:
@@ -157,19 +157,17 @@ def tables(timings: Timings, networks: dict[str, Network], nine: list[str]) -> l
     ]
     scaling = []
     for case in LARGE + LARGEST:
-        exact, approx, matpower = (timings[case][tool] for tool in (*OURS, "matpower"))
+        exact, matpower = timings[case]["exact-1"], timings[case]["matpower"]
         if exact.seconds:
             build = statistics.median(exact.build_s)
             share = f"{build / matpower.median:.0%}" if matpower.seconds else "n/a"
             per_branch = f"{1e6 * build / len(networks[case].branches):.0f}"
-            memory = f"{exact.memory_mb:.0f} / {approx.memory_mb:.0f}"
-            scaling.append([case, f"{build:.2f}", share, per_branch, memory])
+            scaling.append([case, f"{build:.2f}", share, per_branch])
     header = [
         "Case",
         "Build [s]",
         "Of MATPOWER's time",
         "Per branch [µs]",
-        "Peak MiB, exact-1 / approx-3",
     ]
     shares = [
         [tool, *(f"{share:.0%}" for share in (*own, statistics.median(own)))]
@@ -182,7 +180,7 @@ def tables(timings: Timings, networks: dict[str, Network], nine: list[str]) -> l
         Table(
             "ratios", "How many times as fast", ["Cases", *(f"{a} / {b}" for a, b in pairs)], ratios
         ),
-        Table("scaling", "Building exact-1, and memory", header, scaling),
+        Table("scaling", "Building exact-1", header, scaling),
     ]
 
 
@@ -220,7 +218,16 @@ def main() -> None:
         case: run_case(network, OURS if case in LARGEST else tools, arguments.repeat)
         for case, network in networks.items()
     }
-    page = "\n".join(map(as_markdown, [*tables(timings, networks, nine), *commands.tables()]))
+    page = "\n".join(
+        map(
+            as_markdown,
+            [
+                *tables(timings, networks, nine),
+                memory.table(LARGE + LARGEST, OURS),
+                *commands.tables(),
+            ],
+        )
+    )
     page += f"\nCPU: {machine.cpu_name()}. Median of up to {arguments.repeat}.\n"
     write_atomically(arguments.out / "peers.md", page)
     write_atomically(arguments.out / "scaling.png", scaling_plot(timings, networks))

@@ -1,7 +1,9 @@
 """The error and the warning that meshbench addresses to its user."""
 
 import difflib
+import traceback
 from collections.abc import Iterable, Sequence
+from typing import NamedTuple
 
 
 class InputError(ValueError):
@@ -29,4 +31,28 @@ def brief_list(items: Sequence[object], most: int = 6) -> str:
 
 
 def one_line(error: BaseException) -> str:
-    return " ".join(f"{type(error).__name__}: {error}".split())[:300]
+    cause = f"sys.exit({error.code!r}) was called" if isinstance(error, SystemExit) else error
+    return " ".join(f"{type(error).__name__}: {cause}".split())[:300]
+
+
+class Place(NamedTuple):
+    """A line of a user's code."""
+
+    file: str
+    line: int
+
+    def __str__(self) -> str:
+        return f"{self.file}, line {self.line}"
+
+
+def callers_place() -> Place:
+    """Where the function that asks was called from."""
+    frame = traceback.extract_stack(limit=3)[0]
+    return Place(frame.filename, frame.lineno or 1)
+
+
+def place_of(error: BaseException, otherwise: Place) -> Place:
+    """The last line that an error passed in the file of `otherwise`, if it passed any."""
+    frames = traceback.extract_tb(error.__traceback__)
+    lines = [frame.lineno for frame in frames if frame.filename == otherwise.file and frame.lineno]
+    return Place(otherwise.file, lines[-1]) if lines else otherwise

@@ -8,7 +8,12 @@ from typing import Any, Self
 
 from meshbench.errors import InputError
 
-LIMITS = ("ampacity", "current", "mva")
+LIMIT_MEANINGS = {
+    "ampacity": "current at the sending end",
+    "current": "current at both ends",
+    "mva": "apparent power at both ends",
+}
+LIMITS = tuple(LIMIT_MEANINGS)
 DEFAULT_PENALTY = 0.3
 # The environment of every timed run.
 ONE_THREAD = dict.fromkeys(
@@ -35,6 +40,7 @@ class Settings:
     solver: str | None = None
     solver_options: SolverOptions = field(default_factory=dict)
     retry: bool = True  # a failure, with safer options
+    polish: bool = True  # solve again where tolerances have spoilt the cost
 
     def __post_init__(self) -> None:
         if self.limit not in LIMITS:

@@ -69,7 +69,7 @@ def run_sweep(
         from meshbench.bench.repetition import Repetitions
         from meshbench.bench.store import open_store
 
-        sweep = make_sweep(formats, settings, plugins, **flags)
+        sweep = make_sweep(formats, settings, plugins, local, **flags)
         sweep.check_size(len(files.cases) + len(networks))
         local.staff(len(sweep.variants) * (len(files.cases) + len(networks)) * (not scheduler))
         pool = (

@@ -16,3 +16,6 @@ GAPS, PENALIZED_GAPS = "gaps", "penalized_gaps"
 FAMILIES = ("exact", "approx", "penalized")
 OWN = "own"  # a user's family starts with this, as in own-approx
 BASELINES = "baselines"  # the group of the field's formulations
+
+# An attribute of a relaxation's model: it leaves out AC solutions beyond ±90° across a branch.
+ASSUMES_QUARTER_TURN = "assumes_quarter_turn"

@@ -19,6 +19,7 @@ from meshbench.network.build import edited
 
 ROOT = Path(__file__).parent.parent
 SMALL = ROOT / "cases" / "small"
+CLAIMS = ROOT / "cases" / "claims"
 PLAIN = SMALL / "mesh_plain.m"
 COMMAND = [sys.executable, "-m", "meshbench"]
 PAPER_CASES = [

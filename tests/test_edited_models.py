@@ -10,7 +10,7 @@ import pyomo.environ as pyo
 import pytest
 from pyomo.gdp import Disjunction
 from pyomo.mpec import Complementarity, complements
-from support import PLAIN, cli, load, solved
+from support import PLAIN, cli, load, solved, with_cell
 
 import meshbench
 from meshbench import InputError
@@ -139,3 +139,22 @@ def test_ctrl_c_inside_solve_is_not_a_failure_to_retry():
         os.kill(process.pid, signal.SIGINT)
         assert "Number of nonzeros" not in process.stdout.read()
     assert process.returncode == 42
+
+
+@pytest.mark.parametrize("format", ["dc", "dc-loss", "lindistflow", "approx-3", "soc"])
+@pytest.mark.parametrize("rating", [1, 20])
+def test_gurobi_calls_an_infeasible_model_infeasible(format, rating):
+    pytest.importorskip("gurobipy")
+    tight = with_cell(load(PLAIN), "branch", slice(None), 5, rating)
+    assert meshbench.solve(tight, format, solver="gurobi").status == "infeasible"
+
+
+def test_gurobi_has_one_thread(tmp_path):
+    pytest.importorskip("gurobipy")
+    solved(load(PLAIN), "approx-3", solver="gurobi", solver_options={"LogFile": f"{tmp_path}/log"})
+    assert "using up to 1 threads" in (tmp_path / "log").read_text()
+
+
+def test_pounces_time_limit_is_a_timeout():
+    solution = meshbench.solve("case118", solver="pounce", solver_options={"max_wall_time": 1e-4})
+    assert solution.status == "timeout"

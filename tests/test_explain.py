@@ -8,7 +8,7 @@ import shutil
 
 import numpy as np
 import pytest
-from support import PLAIN, ROOT, SMALL, cli, edited, load, octave, solved, with_cell
+from support import CLAIMS, PLAIN, ROOT, SMALL, cli, edited, load, needs, octave, solved, with_cell
 
 import meshbench
 from meshbench.network.build import scale_load
@@ -106,7 +106,7 @@ def test_the_repair_and_the_shedding_of_a_radial_load_by_hand():
     assert 4.25 < change["to"] < 4.45
     assert [each["bus"] for each in answer.shed] == [26]
     assert answer.shed_mw == pytest.approx(3.5 * (1 - 2 / 4.188 / 1.008), abs=0.01)
-    assert "branch 34, from bus 25 to 26: RATE_A 2 → 4." in str(answer)
+    assert "branch 34, from bus 25 to 26: RATE_A 2 -> 4." in str(answer)
 
 
 def test_a_case_that_solves_lists_its_dearest_limit_first(tmp_path):
@@ -165,7 +165,7 @@ def test_a_pandapower_network_is_repaired_in_its_own_terms():
     net.line.loc[33, "max_loading_percent"] = 10
     (change,) = (answer := meshbench.explain(net, limit="current")).changes
     percent = re.search(
-        r"line 33, from bus 24 to 25: max_loading_percent 10 → ([\d.]+)", str(answer)
+        r"line 33, from bus 24 to 25: max_loading_percent 10 -> ([\d.]+)", str(answer)
     )
     net.line.loc[33, "max_loading_percent"] = float(percent[1])
     assert solved(net, limit="current").objective == pytest.approx(answer.objective)
@@ -232,3 +232,63 @@ def test_the_shell_completes(words, offer):
     asked = {"COMP_WORDS": f"meshbench {words}", "COMP_CWORD": "3"}
     done = cli(env=os.environ | asked | {"_MESHBENCH_COMPLETE": "bash_complete"})
     assert f"plain,{offer}" in done.stdout.split("\n")
+
+
+def test_a_proof_that_rests_on_90_degrees_says_so():
+    answer = meshbench.explain(CLAIMS / "beyond_quarter_turn.m")
+    assert "has no solution within ±90°" in answer.summary
+    assert (answer.proved, answer.proved_within_90_deg) == (False, True)
+    wider = meshbench.explain(CLAIMS / "beyond_quarter_turn.m", "polar")
+    assert (wider.feasible, wider.objective) == (True, pytest.approx(15000))
+
+
+@pytest.mark.parametrize(("file", "cost"), [("two_bus_gap", 905.73), ("second_reference", 5296.81)])
+def test_a_feasible_case_gets_no_remedy(file, cost):
+    answer = meshbench.explain(CLAIMS / f"{file}.m")
+    assert (answer.feasible, answer.objective) == (True, pytest.approx(cost, abs=0.01))
+    assert (answer.proved, answer.shed, answer.slips, answer.changes) == (False, [], [], [])
+
+
+@pytest.mark.parametrize(
+    ("file", "words"),
+    [
+        ("limits_in_kv", "look like kV"),
+        ("impedance_in_percent", "may be in percent"),
+        ("ratings_per_unit", "look like p.u."),
+    ],
+)
+def test_a_slip_of_units_is_named(file, words):
+    answer = meshbench.explain(CLAIMS / f"{file}.m")
+    (slip,) = answer.slips
+    assert words in slip
+    assert all(0.7 <= each["to"] <= 1.2 for each in answer.changes if each["unit"] == "p.u.")
+
+
+def test_shedding_lists_no_traces():
+    for case, scale in (("case118", 2.3), ("case57", 1.5), ("case300", 1.1), ("case33bw", 2)):
+        shed = meshbench.explain(case, load_scale=scale).shed
+        assert min(each["mw"] for each in shed) > (1e-4 if case == "case33bw" else 1e-3)
+
+
+def test_an_island_that_is_short_is_named_in_the_proof():
+    answer = meshbench.explain(with_cell(load("case30"), "branch", 33, Branch.BR_STATUS, 0))
+    assert "in the island of bus 26, demand is 3.5 MW above" in answer.summary
+
+
+@needs("octave-cli")
+def test_both_remedies_make_a_saved_repair_solve_in_matpower(tmp_path):
+    with pytest.warns(meshbench.CaseWarning, match=r"--limit mva.*opf\.flow_lim"):
+        meshbench.explain("case30", load_scale=1.3, limit="current").save(tmp_path / "by_current.m")
+    assert "opf.flow_lim" in (tmp_path / "by_current.m").read_text()
+    meshbench.explain("case30", load_scale=1.3, limit="mva").save(tmp_path / "by_power.m")
+    assert "opf.flow_lim" not in (tmp_path / "by_power.m").read_text()
+    script = "o = mpoption('verbose', 0, 'out.all', 0); a = runopf('by_power', o); "
+    script += "b = runopf('by_current', mpoption(o, 'opf.flow_lim', 'I')); "
+    assert octave(script + "printf('%d', a.success, b.success)", tmp_path) == "11"
+
+
+def test_a_saved_solution_says_if_it_depends_on_the_kind_of_limit(tmp_path):
+    with pytest.warns(meshbench.CaseWarning, match="--limit mva"):
+        solved(load("case30")).save(tmp_path / "binding.m")
+    solved(load("case9")).save(tmp_path / "slack.m")
+    assert "--limit" not in (tmp_path / "slack.m").read_text()

@@ -31,7 +31,7 @@ from meshbench.catalog.sources import find_case, package_folder
 from meshbench.modelling.cliques import chordal_cliques
 from meshbench.network.columns import Branch, Cost
 from meshbench.runner.selection import select_formats
-from meshbench.settings import LIMITS
+from meshbench.settings import LIMITS, Settings
 from meshbench.solvers.certificate import safe_bound
 from meshbench.solvers.driver import solve_model
 
@@ -138,7 +138,7 @@ def test_a_bound_holds_for_any_duals_and_is_tight_for_the_right_ones():
     model.x = pyo.Var([0, 1])
     model.disc = pyo.Constraint(expr=model.x[0] ** 2 + model.x[1] ** 2 <= 1)
     model.cost = pyo.Objective(expr=model.x[0] + model.x[1])
-    ((program, z, x),) = solve_model(model, "clarabel", {}).conic
+    ((program, z, x),) = solve_model(model, "clarabel", Settings()).conic
     anywhere, random = (np.full(2, -np.inf), np.full(2, np.inf)), np.random.default_rng(0)
     assert safe_bound(program, z, x, anywhere) == pytest.approx(-(2**0.5), abs=1e-7)
     for size in np.repeat([1e-6, 1e-3, 1.0], 20):

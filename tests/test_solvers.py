@@ -10,6 +10,7 @@ from pyomo.core.expr.calculus.derivatives import differentiate
 from support import PLAIN, QUIRKS, SMALL, load, solved
 
 import meshbench
+from meshbench.settings import Settings
 from meshbench.solvers.derivatives import nlp_functions
 from meshbench.solvers.driver import solve_model
 from meshbench.solvers.translate import translate
@@ -41,7 +42,7 @@ def plane(objective, *constraints, sense=pyo.minimize):
 )
 def test_every_solver_finds_the_optimum(solver, objective, constraint, optimum):
     model = plane(objective, constraint)
-    outcome = solve_model(model, solver, {})
+    outcome = solve_model(model, solver, Settings())
     assert (outcome.status, outcome.solver) == ("solved", solver)
     assert (model.x.value, model.y.value) == pytest.approx(optimum, abs=2e-4)
 
@@ -49,7 +50,7 @@ def test_every_solver_finds_the_optimum(solver, objective, constraint, optimum):
 @pytest.mark.parametrize("solver", SOLVERS)
 def test_a_dual_is_the_change_of_the_optimum_with_the_bound(solver):
     model = plane(lambda x, y: 300 * x**2 + 7 * y, lambda x, y: 4 * x == 8, lambda x, y: y >= 3)
-    duals = solve_model(model, solver, {}).duals
+    duals = solve_model(model, solver, Settings()).duals
     assert [duals[id(row)] for row in model.rows.values()] == pytest.approx([300, 7], rel=1e-4)
 
 
@@ -57,7 +58,7 @@ def test_a_dual_is_the_change_of_the_optimum_with_the_bound(solver):
 def test_maximising_and_rows_left_out_until_needed(solver):
     model = plane(lambda x, y: x + 2 * y, lambda x, y: x + y <= 4, sense=pyo.maximize)
     model.lazy_constraints = {"rows"}
-    outcome = solve_model(model, solver, {})
+    outcome = solve_model(model, solver, Settings())
     assert (model.x.value, model.y.value) == pytest.approx((0, 4), abs=1e-5)
     assert outcome.duals[id(model.rows[0])] == pytest.approx(2, rel=1e-5)
 
@@ -73,7 +74,7 @@ def test_maximising_and_rows_left_out_until_needed(solver):
     ],
 )
 def test_what_is_no_cone_goes_to_ipopt_and_says_so(constraint):
-    outcome = solve_model(plane(lambda x, y: x + 2 * y, constraint), "clarabel", {})
+    outcome = solve_model(plane(lambda x, y: x + 2 * y, constraint), "clarabel", Settings())
     assert (outcome.solver, outcome.status) == ("ipopt", "solved")
     assert "in place of Clarabel" in outcome.notes[0]
 

@@ -26,7 +26,9 @@ from meshbench.bench.imports import import_solvers
 import_solvers()
 import meshbench
 from meshbench.bench.measure import Settings, Task, measure
-row = measure(Task(meshbench.load_case({str(PLAIN)!r}), "approx-3", Settings(), (), None))
+from meshbench.runner.selection import find_format
+format = find_format("approx-3")
+row = measure(Task(meshbench.load_case({str(PLAIN)!r}), format, Settings(), (), None))
 print(row["pf_converged"], *{{"pandapower", "scipy.stats"}} & set(sys.modules))
 """
     assert subprocess.check_output([sys.executable, "-c", script], text=True) == "True\n"

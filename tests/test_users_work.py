@@ -65,7 +65,7 @@ def test_a_case_built_on_a_file_beside_it(tmp_path, call):
 @pytest.mark.parametrize(
     ("files", "cause"),
     [
-        ({"a": "mpc = b;", "b": "mpc = loadcase('a');"}, "cycle: a.m → b.m → a.m"),
+        ({"a": "mpc = b;", "b": "mpc = loadcase('a');"}, "cycle: a.m -> b.m -> a.m"),
         ({"a": "mpc = loadcase('../outside');"}, "neither a known case nor a file beside"),
         (
             {"a": "mpc = b;", "b": "mpc = case9; x = nothing;"},
@@ -149,3 +149,26 @@ def test_a_folder_without_a_ledger_is_recognised_by_its_content(tmp_path):
         cli(*RUN, "--out", folder)
         assert stored_runs(folder / "earlier/1") == stored_runs(released)
         assert (folder / "tables/mine.csv").exists()
+
+
+def test_a_report_never_deletes_on_a_guess(tmp_path):
+    cli(*RUN, "--out", tmp_path)  # without an exact format, so it has no cost errors
+    own = tmp_path / "tables/cost_error.csv"
+    own.write_text("Format,my grid\nmine,0.5\n")
+    cli("report", tmp_path)
+    assert own.read_text() == "Format,my grid\nmine,0.5\n"
+    assert "did not write tables/cost_error.csv" in cli(*RUN, "--out", tmp_path, expect=2).stderr
+
+    (tmp_path / ".meshbench.json").unlink()  # as in a folder of version 1
+    (tmp_path / "tables/ranking.csv").write_text("Format,my rank\n")
+    cli("report", tmp_path)
+    assert own.read_text() == "Format,my grid\nmine,0.5\n"
+    assert (tmp_path / "earlier/1/tables/ranking.csv").read_text() == "Format,my rank\n"
+
+
+def test_a_saved_pandapower_network_has_no_placeholder_limits(tmp_path):
+    net = pp.from_json(str(USERS / "dc_link.json"))
+    net.ext_grid[["min_q_mvar", "max_q_mvar", "max_p_mw"]] = float("nan")
+    solved(net).save(tmp_path / "saved.m")
+    limits = meshbench.load_case(tmp_path / "saved.m").tables.gen[0, [3, 4, 8]]
+    assert limits.tolist() == [float("inf"), -float("inf"), float("inf")]

@@ -1,13 +1,13 @@
 """The command line that would start a sweep."""
 
 import os
-import shlex
 from collections.abc import Iterable
 
 from meshbench.bench.plan import Sweep
 from meshbench.bench.runs_file import Row
 from meshbench.catalog.sources import CaseSource, known_cases
 from meshbench.settings import DEFAULT_PENALTY, Settings, Status
+from meshbench.terminal import shell_line
 
 _LONGEST = 400  # it stands in every row
 
@@ -31,7 +31,7 @@ def command_line(
     ):
         if list(values) != [usual]:
             words += [flag, ",".join(f"{value:.12g}" for value in values)]
-    line = shlex.join(words)
+    line = shell_line(words)
     return line if len(line) <= _LONGEST else ""
 
 
@@ -51,7 +51,7 @@ def explain_line(
     words = ["meshbench", "explain", "--case", source.name if is_known else str(source.path)]
     words += ["--load-scale", f"{load_scale:.12g}"] * (load_scale != 1)
     words += ["--format", format] * (format != "exact-1") + model_flags(sweep.settings, dc_lines)
-    return shlex.join(words + [word for each in sweep.plugins for word in ("--plugin", each.file)])
+    return shell_line(words + [word for each in sweep.plugins for word in ("--plugin", each.file)])
 
 
 def explain_lines(

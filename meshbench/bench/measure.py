@@ -10,6 +10,7 @@ import numpy as np
 from meshbench.bench.plan import Task
 from meshbench.bench.runs_file import COLUMNS, Row
 from meshbench.bench.solutions import encode_solution
+from meshbench.errors import InputError
 from meshbench.memory import peak_memory_mb, reset_peak_memory
 from meshbench.modelling.defined import MalformedModel
 from meshbench.modelling.start import starting_point
@@ -62,28 +63,32 @@ def vet(task: Task) -> None:
             build(task.network, task.settings)
     except MalformedModel:
         raise
-    except Exception:
+    except BaseException:
         return
 
 
 def solve(task: Task) -> Solution:
-    return run_or_fail(task.network, task.formulation, task.settings)
+    try:
+        formulation = task.formulation
+    except InputError as error:  # its plugin, which loaded once, fails in this process
+        return failure(task, Status.ERROR, str(error))
+    return run_or_fail(task.network, formulation, task.settings)
 
 
 def failure(task: Task, status: Status, message: str) -> Solution:
-    return failed_run(task.network, task.formulation, task.settings, status, message)
+    return failed_run(task.network, task.format, task.settings, status, message)
 
 
 def measure(task: Task) -> Row:
     """The run's row. It may also hold the nodal `prices`, and the whole `solution`."""
-    warm_up(task.format, task.settings)  # done already, unless the process is a new one
+    warm_up(task.format.name, task.settings)  # done already, unless the process is a new one
     if seed := task.row.get("seed"):
         task = replace(task, network=shuffled(task.network, seed))
     gc.collect()
     reset_peak_memory()
     solution = solve(task)
     row = row_of(task, solution)
-    if not task.formulation.find_program:  # whose memory is not this process's
+    if not task.format.find_program:  # whose memory is not this process's
         row["peak_memory_mb"] = peak_memory_mb()
     return row | _consequences(task, solution) if solution.status == Status.SOLVED else row
 
@@ -93,7 +98,7 @@ def row_of(task: Task, solution: Solution) -> Row:
 
 
 def _consequences(task: Task, solution: Solution) -> Row:
-    network, point, format = task.network, solution._point, task.formulation
+    network, point, format = task.network, solution._point, task.format
     assert point is not None
     in_file_order = np.argsort(network.buses.row)
     row: Row = {} if np.isnan(point.price).all() else {"prices": point.price[in_file_order]}

@@ -14,6 +14,7 @@ from typing import Any
 
 from meshbench.bench import machine
 from meshbench.bench.runs_file import FORMAT_VERSION, KEY_LENGTH, Row, identity
+from meshbench.bench.workers import LocalPool
 from meshbench.errors import InputError
 from meshbench.modelling.formulation import Formulation
 from meshbench.network.build import scale_load
@@ -41,7 +42,7 @@ class Task:
     """All that a worker needs for one run, wherever it is."""
 
     network: Network
-    format: str
+    format: Formulation  # a plugin's is only described here, without its code
     settings: Settings
     plugins: tuple[Plugin, ...]
     timeout: float | None
@@ -50,7 +51,10 @@ class Task:
 
     @property
     def formulation(self) -> Formulation:
-        return find_format(self.format, plugin_formats(self.plugins))
+        """With its code. For a plugin's, that runs the plugin."""
+        if self.format.defined_at is None:
+            return self.format
+        return find_format(self.format.name, plugin_formats(self.plugins))
 
 
 @dataclass(frozen=True)
@@ -105,11 +109,15 @@ def make_sweep(
     spec: str | Iterable[str],
     settings: Settings,
     plugin_files: Iterable[str | os.PathLike[str]],
+    pool: LocalPool | None = None,
     **details: Any,
 ) -> Sweep:
-    """Refuses unknown formats and solvers. `details` are further fields of the sweep."""
+    """Refuses unknown formats and solvers. `pool` loads the plugins, and `details` are further
+    fields of the sweep.
+    """
     plugins = tuple(read_plugin(Path(file)) for file in plugin_files)
-    formats = select_formats(spec, plugin_formats(plugins))
+    check_timeout(timeout := details.get("timeout"))
+    formats = select_formats(spec, pool.describe(plugins, timeout) if pool else [])
     check_runnable(formats, settings)
     return Sweep(formats, settings, plugins=plugins, **details)
 
@@ -157,7 +165,7 @@ class Plan:
             }
             row["run_key"] = run_key(row)
             details = sweep.plugins, sweep.timeout, row, sweep.keep_solutions
-            tasks.append(Task(network, format.name, settings, *details))
+            tasks.append(Task(network, format, settings, *details))
         return tasks
 
 

@@ -35,7 +35,7 @@ COLUMNS = REQUIRED | {
     "peak_memory_mb": float, "machine": str, "cpu": str, "sharing": int,
     "kind": str, "convex": int, "figures": str, "summary": str, "free_power_mw": float,
     "dc_lines": int, "by_row": int, "cpu_s": float, "seed": int, "sitting": int, "looks": int,
-    "command": str, "published_qc_gap": float,
+    "command": str, "published_qc_gap": float, "widest_angle_deg": float,
     "run_key": str,  # last, and of fixed length, so that it shows whether a row is whole
 }  # fmt: skip
 KEY_LENGTH = 17

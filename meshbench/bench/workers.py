@@ -9,7 +9,7 @@ import sys
 import threading
 import time
 import warnings
-from collections.abc import Callable, Iterable, Iterator
+from collections.abc import Callable, Iterable, Iterator, Sequence
 from concurrent.futures import (
     FIRST_COMPLETED,
     BrokenExecutor,
@@ -22,7 +22,7 @@ from contextlib import suppress
 from functools import partial
 from importlib import import_module
 from itertools import islice
-from queue import SimpleQueue
+from queue import Empty, SimpleQueue
 from typing import TYPE_CHECKING, Any, Self, TypeVar
 
 from loky import ProcessPoolExecutor
@@ -38,12 +38,15 @@ from meshbench.traits import OWN
 
 if TYPE_CHECKING:
     from meshbench.bench.plan import Task
+    from meshbench.modelling.formulation import Formulation
     from meshbench.network.data import Network
+    from meshbench.runner.plugins import Plugin
     from meshbench.runner.solution import Solution
 
 Result = TypeVar("Result")
 
 _WARM_UP_SECONDS = 300
+_WAKE_SECONDS = 0.2
 _WORKER_MB, _MB_PER_BRANCH = 400, 0.03
 _BLOATED_MB = 800
 _PR_SET_PDEATHSIG = 1
@@ -76,7 +79,7 @@ class Worker:
         # loky replaces a process that has ended for being idle. `measure` warms the new one.
         warnings.filterwarnings("ignore", "A worker stopped while some jobs")
         try:
-            return executor.submit(function, *arguments).result(timeout)
+            return _result(executor.submit(function, *arguments), timeout)
         except (TimeoutError, BrokenExecutor):
             self._kill()
             raise
@@ -101,9 +104,9 @@ class Worker:
 
         try:
             try:
-                self.call(warm_up, task.format, task.settings, timeout=_WARM_UP_SECONDS)
+                self.call(warm_up, task.format.name, task.settings, timeout=_WARM_UP_SECONDS)
             except BrokenExecutor:  # it died between two runs, which need cost neither
-                self.call(warm_up, task.format, task.settings, timeout=_WARM_UP_SECONDS)
+                self.call(warm_up, task.format.name, task.settings, timeout=_WARM_UP_SECONDS)
             return self.call(work, task, timeout=task.timeout)
         except TimeoutError:
             message = f"stopped after {task.timeout or _WARM_UP_SECONDS:g} s"
@@ -164,7 +167,7 @@ class LocalPool:
         fitting = int(self._memory // (_WORKER_MB + _MB_PER_BRANCH * branches))
         size = max(min(wanted, self._jobs, fitting), 1)
         while len(self._workers) > size:
-            self._workers.remove(surplus := self._idle.get())
+            self._workers.remove(surplus := self._next_idle())
             surplus.close()
         while len(self._workers) < size:
             self._workers.append(worker := Worker())
@@ -190,25 +193,43 @@ class LocalPool:
         self, function: Callable[..., Any], *arguments: Any, timeout: float | None = None
     ) -> Any:
         method = partial(Worker.call, timeout=timeout)
-        return self._threads.submit(self._on_idle_worker, method, function, *arguments).result()
+        return _result(self._threads.submit(self._on_idle_worker, method, function, *arguments))
+
+    def describe(self, plugins: Sequence["Plugin"], timeout: float | None) -> list["Formulation"]:
+        """The plugins' formats. A plugin that hangs or crashes as it loads stops only a worker."""
+        from meshbench.runner.plugins import described_formats
+
+        formats = []
+        for count, plugin in enumerate(plugins, start=1):
+            try:
+                formats = self.call(described_formats, plugins[:count], timeout=timeout)
+            except TimeoutError:
+                raise InputError(
+                    f"{plugin.file}: loading it took longer than the timeout of {timeout:g} s"
+                ) from None
+            except BrokenExecutor:
+                raise InputError(f"{plugin.file}: loading it ended the Python process") from None
+        return formats
 
     def vet(self, tasks: list["Task"]) -> None:
         """Build each model that a user has defined once, on the smallest case."""
         from meshbench.bench.measure import vet
 
         by_size = sorted(tasks, key=lambda task: -len(task.network.buses))
-        for task in {task.format: task for task in by_size}.values():
-            if task.formulation.family == OWN:
+        for task in {task.format.name: task for task in by_size}.values():
+            if task.format.family == OWN:
                 with suppress(TimeoutError, BrokenExecutor):
                     self.call(vet, task, timeout=task.timeout)
 
     def solve(self, task: "Task") -> "Solution":
-        return self._threads.submit(self._on_idle_worker, Worker.solve, task).result()
+        return _result(self._threads.submit(self._on_idle_worker, Worker.solve, task))
 
     def map(self, function: Callable[[Any], Any], items: Iterable[Any]) -> Iterator[Any]:
-        return self._threads.map(
-            lambda item: self._on_idle_worker(Worker.call, function, item), items
-        )
+        futures = [
+            self._threads.submit(self._on_idle_worker, Worker.call, function, item)
+            for item in items
+        ]
+        return map(_result, futures)
 
     def run_all(self, tasks: list["Task"]) -> Iterator[Row]:
         """Each task's row, as soon as it ends."""
@@ -225,15 +246,30 @@ class LocalPool:
                 running.add(self._threads.submit(self._on_idle_worker, Worker.run, task))
             if not running:
                 return
-            ended, running = wait(running, return_when=FIRST_COMPLETED)
+            ended, running = wait(running, _WAKE_SECONDS, FIRST_COMPLETED)
             yield from (future.result() | sharing for future in ended)
 
+    def _next_idle(self) -> Worker:
+        while True:
+            with suppress(Empty):
+                return self._idle.get(timeout=_WAKE_SECONDS)
+
     def _on_idle_worker(self, method: Callable[..., Any], *arguments: Any) -> Any:
-        worker = self._idle.get()
+        worker = self._next_idle()
         try:
             return method(worker, *arguments)
         finally:
             self._idle.put(worker)
+
+
+def _result(future: Future[Result], timeout: float | None = None) -> Result:
+    """On Windows, Ctrl-C is not seen until a wait ends. So each is short."""
+    deadline = time.monotonic() + (math.inf if timeout is None else timeout)
+    while not future.done():
+        if (left := deadline - time.monotonic()) <= 0:
+            raise TimeoutError
+        wait([future], min(left, _WAKE_SECONDS))
+    return future.result()
 
 
 def _enter_worker(parent: int) -> None:

@@ -10,12 +10,11 @@ from functools import partial
 from typing import Any
 
 import numpy as np
-import pyomo.environ as pyo
 from pyomo.core.expr import relational_expr as relations
 
 from meshbench.blueprint.array_walker import ArrayWalker
 from meshbench.blueprint.model import Blueprint, Group, Rows, View
-from meshbench.blueprint.symbols import Data, NeedsRows, Split, Symbol, with_elementwise_math
+from meshbench.blueprint.symbols import Data, NeedsRows, Split, Symbol
 from meshbench.solvers.problem import Problem, Semidefinite
 from meshbench.solvers.shapes import is_constant
 from meshbench.solvers.translation import Translation
@@ -42,7 +41,7 @@ class BuiltByEquation:
 
 def build_by_equation(blueprint: Blueprint) -> BuiltByEquation | None:
     """None if the model has to be built row by row."""
-    if blueprint.extend:
+    if blueprint.extend or blueprint.has_users_equations:
         return None
     try:
         return _Builder(blueprint).build()
@@ -58,22 +57,17 @@ class _Builder:
             zip(blueprint.variables, np.cumsum([0, *sizes]).tolist(), strict=False)
         )
         self.walker = ArrayWalker(sum(sizes))
-        self.views: dict[tuple[Group, bytes, bool], View] = {}
+        self.views: dict[tuple[Group, bytes], View] = {}
         # Of each row: its component, element, place among the element's, bounds, unit and laziness
         self.blocks = [np.zeros((7, 0))]
 
     def build(self) -> BuiltByEquation:
         for number, rows in enumerate(self.blueprint.rows.values()):
-            try:
-                for positions, result in self.results(rows):
-                    several = result.values() if isinstance(result, dict) else [result]
-                    for part, relation in enumerate(several):
-                        if relation is not None and relation is not pyo.Constraint.Skip:
-                            self.add_rows(rows, (number, positions, part), relation)
-            except Exception:
-                if rows.is_users:  # row by row it may work, or else fails in the usual way
-                    raise NeedsRows from None
-                raise
+            for positions, result in self.results(rows):
+                several = result.values() if isinstance(result, dict) else [result]
+                for part, relation in enumerate(several):
+                    if relation is not None:
+                        self.add_rows(rows, (number, positions, part), relation)
         (objective,) = self.walker.rows.new(1)
         for cost in self.blueprint.costs:
             for positions, term in self.results(cost):
@@ -82,17 +76,16 @@ class _Builder:
         return self.assemble()
 
     def results(self, rows: Rows) -> Iterator[tuple[np.ndarray, Any]]:
-        equation = with_elementwise_math(rows.equation) if rows.is_users else rows.equation
         pending, calls = [np.arange(len(rows.group)) if rows.where is None else rows.where], 0
         while pending and len(positions := pending.pop()):
             if (calls := calls + 1) > 2 * _MOST_CLASSES:
                 raise NeedsRows
-            key = rows.group, positions.tobytes(), rows.is_users
+            key = rows.group, positions.tobytes()
             if key not in self.views:
-                self.views[key] = self.view(rows.group, positions, None, not rows.is_users)
+                self.views[key] = self.view(rows.group, positions, None, has_members=True)
             try:
                 with np.errstate(divide="raise", over="raise", invalid="raise"):  # as Python does
-                    result = equation(self.views[key])
+                    result = rows.equation(self.views[key])
             except Split as split:
                 pending += [positions[~split.holds], positions[split.holds]]
             else:
@@ -145,9 +138,9 @@ class _Builder:
         order = np.lexsort(blocks[2::-1])  # that of a model built row by row
         component, element, part, row_lower, row_upper, row_units, lazy = blocks[:, order]
         place = np.append(np.argsort(order), len(order))
-        value, lower, upper, unit, fixed = (
-            np.concatenate([getattr(each, name) for each in self.blueprint.variables.values()])
-            for name in ("value", "lower", "upper", "unit", "fixed")
+        value, lower, upper, unit, fixed, known_range = (
+            np.hstack([getattr(each, name) for each in self.blueprint.variables.values()])
+            for name in ("value", "lower", "upper", "unit", "fixed", "known_range")
         )
         terms = walker.finished_terms(place)
         is_used = np.zeros(walker.arguments.count, dtype=bool)
@@ -175,7 +168,9 @@ class _Builder:
             name: (slice(start, end), element[start:end].astype(int), part[start:end].astype(int))
             for name, start, end in zip(self.blueprint.rows, ends, ends[1:], strict=False)
         }
-        translation = Translation.of(problem, unit[is_free], row_units, lazy.astype(bool))
+        translation = Translation.of(
+            problem, unit[is_free], row_units, lazy.astype(bool), known_range[:, is_free]
+        )
         return BuiltByEquation(translation, self.blueprint, np.flatnonzero(is_free), elements)
 
 

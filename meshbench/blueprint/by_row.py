@@ -10,7 +10,7 @@ from meshbench.blueprint.model import Blueprint, Group, Relation, Rows, Variable
 
 def build_by_row(blueprint: Blueprint) -> Any:
     model = pyo.ConcreteModel()
-    model.lazy_constraints, model.units_of = set(), {}
+    model.lazy_constraints, model.units_of, model.known_ranges = set(), {}, {}
     for name, value in blueprint.attributes.items():
         setattr(model, name, value)
     sets = {group: pyo.Set(initialize=list(group.keys)) for group in blueprint.groups.values()}
@@ -21,13 +21,17 @@ def build_by_row(blueprint: Blueprint) -> Any:
         group = variables.group
         model.add_component(name, component := pyo.Var(sets.get(group, list(group.keys))))
         model.units_of[name] = dict(zip(group.keys, variables.unit.tolist(), strict=True))
+        if np.isfinite(variables.known_range).any():
+            ranges = variables.known_range.T.tolist()
+            model.known_ranges[name] = dict(zip(group.keys, ranges, strict=True))
         for view, variable in zip(views[group], _filled(component, variables), strict=True):
             vars(view)[name] = variable
     for name, rows in blueprint.rows.items():
         relations, model.units_of[name] = _relations(rows, views[rows.group])
         if relations:
             model.add_component(name, pyo.Constraint(list(relations), rule=relations))
-            model.lazy_constraints.update([name] * rows.lazy)
+            if rows.lazy:
+                model.lazy_constraints.add(name)
     terms = (
         cost.equation(views[cost.group][at]) for cost in blueprint.costs for at in _where(cost)
     )

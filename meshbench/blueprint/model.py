@@ -48,6 +48,8 @@ class Variables:
     upper: np.ndarray
     unit: np.ndarray
     fixed: np.ndarray
+    # The least and the most that any solution has. They are no bounds, and serve only proofs.
+    known_range: np.ndarray
 
 
 @dataclass(frozen=True, eq=False)
@@ -57,7 +59,6 @@ class Rows:
     where: np.ndarray | None = None  # positions; None for all
     unit: np.ndarray | None = None  # each element's rows' size; NaN if that is to be guessed
     lazy: bool = False  # left out for as long as the solution satisfies them
-    is_users: bool = False  # then it may do anything that Python can
 
 
 @dataclass(eq=False)
@@ -68,6 +69,8 @@ class Blueprint:
     costs: list[Rows] = field(default_factory=list)  # each gives terms of the objective
     # Matrices without negative eigenvalues, as the `columns` of their entries and their weights.
     semidefinite: list[tuple[np.ndarray, np.ndarray]] = field(default_factory=list)
+    # A user's equation may do anything that Python can, so it must see one element at a time.
+    has_users_equations: bool = False
     extend: Callable[[Any], None] | None = None  # edits the ordinary model
     attributes: dict[str, Any] = field(default_factory=dict)  # for the ordinary model to carry
 
@@ -81,7 +84,9 @@ class Blueprint:
         unit: Any = 1.0,
     ) -> Variables:
         value, lower, upper, unit = (_spread(each, group) for each in (start, lower, upper, unit))
-        added = Variables(group, value, lower, upper, unit, np.zeros(len(group), dtype=bool))
+        fixed = np.zeros(len(group), dtype=bool)
+        anywhere = np.repeat([[-np.inf], [np.inf]], len(group), axis=1)
+        added = Variables(group, value, lower, upper, unit, fixed, anywhere)
         group.variables[name] = self.variables[name] = added
         return added
 
@@ -92,10 +97,10 @@ class Blueprint:
         equation: Equation,
         where: np.ndarray | None = None,
         unit: Any = 1.0,
-        **how: bool,
+        lazy: bool = False,
     ) -> None:
         """`where` is a mask. The default unit suits rows in voltages and angles."""
-        self.rows[name] = Rows(group, equation, _positions(where), _spread(unit, group), **how)
+        self.rows[name] = Rows(group, equation, _positions(where), _spread(unit, group), lazy)
 
     def columns(self, name: str) -> np.ndarray:
         """The places of some variables among all."""

@@ -1,9 +1,7 @@
 """A Pyomo parameter and a Pyomo variable that each stand for many elements at once."""
 
-import math
 import operator
 from collections.abc import Callable
-from types import BuiltinFunctionType, FunctionType, SimpleNamespace
 from typing import Any
 
 import numpy as np
@@ -13,7 +11,7 @@ _NUMBERS = (int, float, np.number, np.bool_)
 
 
 class Split(BaseException):
-    """A condition holds for some elements only. No `except Exception` in an equation hides it."""
+    """A condition holds for some elements only. No `except Exception` in Pyomo hides it."""
 
     def __init__(self, holds: np.ndarray) -> None:
         self.holds = holds
@@ -117,36 +115,3 @@ def elementwise(function: Callable[..., Any], *operands: Any) -> Data:
         raise NeedsRows
     values = (operand.values if operand.__class__ is Data else operand for operand in operands)
     return Data(function(*values), data[0].owners)
-
-
-def _on_data_too(function: Callable[..., Any]) -> Callable[..., Any]:
-    def apply(*operands: Any, **options: Any) -> Any:
-        if options or not any(operand.__class__ is Data for operand in operands):
-            return function(*operands, **options)
-        return elementwise(np.vectorize(function), *operands)
-
-    return apply
-
-
-_MATH = {name: _on_data_too(each) if callable(each) else each for name, each in vars(math).items()}
-
-
-def with_elementwise_math(equation: Any) -> Any:
-    """A copy of a user's function, and of those beside it, in which `math` takes `Data` too."""
-    if not isinstance(equation, FunctionType):
-        return equation
-    names: dict[str, Any] = {}
-
-    def converted(value: Any) -> Any:
-        if value is math:
-            return SimpleNamespace(**_MATH)
-        if isinstance(value, BuiltinFunctionType) and value.__self__ is math:
-            return _MATH[value.__name__]
-        if isinstance(value, FunctionType) and value.__globals__ is equation.__globals__:
-            copy = FunctionType(value.__code__, names, None, value.__defaults__, value.__closure__)
-            copy.__kwdefaults__ = value.__kwdefaults__
-            return copy
-        return value
-
-    names |= {name: converted(value) for name, value in equation.__globals__.items()}
-    return converted(equation)

@@ -47,12 +47,11 @@ def build(network: Network, format: Format, settings: Settings) -> Skeleton:
             mask,
             np.nan if own else conventions.unit(label, branches, model.sizes),
             lazy=label == "1c_cos" or (wide_angles and label in _ANGLE_EQUATIONS),
-            is_users=own is not None,
         )
     if format.penalized:  # ξ is a price per Mvar
         price = settings.penalty * network.base_mva
         model.add_cost(model.branches, lambda b: price * conventions.penalty(b))
-    model.extend = format.extend
+    model.has_users_equations, model.extend = bool(format.own_equations), format.extend
     return model
 
 

@@ -6,8 +6,7 @@ from meshbench.branchflow.formats import Format
 from meshbench.modelling import limit_prices
 from meshbench.modelling.limit_prices import of_branches
 from meshbench.modelling.readout import Readout
-from meshbench.modelling.skeleton import QUARTER_TURN
-from meshbench.modelling.start import starting_point
+from meshbench.network.angles import QUARTER_TURN, unwrapped_shifts
 from meshbench.network.point import LimitPrices
 
 
@@ -40,9 +39,7 @@ def of_ratings(solved: Readout) -> np.ndarray:
 def _through_4a(solved: Readout) -> np.ndarray:
     """(4a) widens with the wider of a branch's two limits. Signed as the duals of (1c) are."""
     branches, squared = solved.network.branches, solved.values("V")
-    limits = (
-        np.stack([branches.angle_min, branches.angle_max]) - starting_point(solved.network).shift
-    )
+    limits = np.stack([branches.angle_min, branches.angle_max]) - unwrapped_shifts(solved.network)
     below, above = np.minimum(abs(limits), QUARTER_TURN)
     product = squared[branches.from_bus] / branches.tap**2 * squared[branches.to_bus]
     saving = -of_branches(solved, "eq_4a")[0] * product * np.sin(2 * np.maximum(below, above))

@@ -8,8 +8,9 @@ from typing import Any
 from meshbench.blueprint.model import Equation
 from meshbench.branchflow import builder, duals
 from meshbench.branchflow.formats import FORMATS, Format
-from meshbench.errors import InputError
+from meshbench.errors import InputError, callers_place
 from meshbench.modelling.formulation import Formulation
+from meshbench.modelling.readout import Readout
 from meshbench.traits import GAPS, OWN, PENALIZED_GAPS, Kind
 
 SOURCE = "Yuan, Formulations and approximations of the branch flow model for mesh power networks"
@@ -26,11 +27,18 @@ def formulation(name: str, format: Format) -> Formulation:
         build=lambda network, settings: builder.build(network, format, settings),
         read=builder.read,
         limit_prices=partial(duals.prices, format),
+        remarks=_on_penalized_prices if format.penalized else None,
         figures=(PENALIZED_GAPS if format.penalized else GAPS,) * format.convex,
         groups=("all", family, number),
         family=family,
         takes=("as_published", *["penalty"] * format.penalized),
     )
+
+
+def _on_penalized_prices(solved: Readout) -> list[str]:
+    if not solved.settings.penalty:
+        return []
+    return ["its prices are those of the cost plus the penalty, which the objective leaves out"]
 
 
 PAPER = {name: formulation(name, format) for name, format in FORMATS.items()}
@@ -60,4 +68,9 @@ def derive_format(
     labels = [label for label in parent.labels if label not in changes or label in own]
     labels += [label for label in own if label not in labels]
     format = replace(parent, labels=tuple(labels), own_equations=own, extend=extend)
-    return replace(formulation(name, format), family=f"{OWN}-{PAPER[base].family}", groups=("all",))
+    return replace(
+        formulation(name, format),
+        family=f"{OWN}-{PAPER[base].family}",
+        groups=("all",),
+        defined_at=callers_place(),
+    )

@@ -17,11 +17,12 @@ from meshbench.modelling import limit_prices
 from meshbench.modelling.pairs import PairView, add_pairs
 from meshbench.modelling.readout import Readout
 from meshbench.modelling.skeleton import Skeleton
-from meshbench.modelling.start import angles_of_flows
 from meshbench.modelling.views import BranchView, rotated
+from meshbench.network.angles import angles_of_flows
 from meshbench.network.data import Network
 from meshbench.network.point import LimitPrices, OperatingPoint
 from meshbench.settings import Settings
+from meshbench.traits import ASSUMES_QUARTER_TURN
 
 _RELAXED = Format(("2b", "2c", "2d", "2h", "1o", "3k"), convex=True, is_relaxation=True)
 
@@ -36,7 +37,10 @@ def relaxed_model(network: Network, settings: Settings) -> tuple[Skeleton, Group
     branches.data["size"] = np.sqrt(longer * model.sizes.power)
     model.add_rows("parallel", branches, _same_product, ~branches.data["is_first"])
     model.add_rows("angle_cuts", pairs, _angle_cuts, pairs.data["is_limited"])
-    model.attributes["boxes"] = _boxes(network, settings.limit)
+    for name, (least, most) in _known_ranges(network, settings.limit).items():
+        model.variables[name].known_range[:] = least, most
+    has_narrowed_cuts = (pairs.data["is_limited"] & pairs.data["is_narrowed"]).any()
+    model.attributes[ASSUMES_QUARTER_TURN] = bool(has_narrowed_cuts)
     return model, pairs
 
 
@@ -77,7 +81,7 @@ def _angle_cuts(pair: PairView) -> dict[int, Relation]:
     return dict(enumerate(cuts))
 
 
-def _boxes(network: Network, limit: str) -> dict[str, tuple[np.ndarray, np.ndarray]]:
+def _known_ranges(network: Network, limit: str) -> dict[str, tuple[np.ndarray, np.ndarray]]:
     """Ranges that hold every AC solution. They are no rows, and serve only the proof of a bound."""
     buses, branches = network.buses, network.branches
     vs, vr = buses.v_max[branches.from_bus] / branches.tap, buses.v_max[branches.to_bus]

@@ -42,12 +42,28 @@ def matpower_tables(network: Network, tables: CaseTables) -> dict[str, np.ndarra
     # MATPOWER's branches have no conductance. At the buses it draws the same power.
     for ends, share in ((branches.from_bus, branches.tap**-2), (branches.to_bus, 1)):
         np.add.at(bus[:, Bus.GS], buses.row[ends], branches.g * share * network.base_mva)
+    _write_missing_limits_as_infinite(gen, network)
     is_free = (gen[:, [Gen.QMIN, Gen.QMAX]] != 0).all(axis=1)
     is_free[len(network.tables.gen) :] = True
     gen[is_free & (gen[:, Gen.PMIN] < 0) & (gen[:, Gen.PMAX] == 0), Gen.PMAX] = NOT_QUITE_ZERO_MW
     branch[(branch[:, Branch.TAP] == 1) & (branch[:, Branch.SHIFT] == 0), Branch.TAP] = 0
     gencost = _without_repeated_points(tables.costs)
     return {"bus": bus, "gen": gen, "branch": branch, "gencost": gencost}
+
+
+def _write_missing_limits_as_infinite(gen: np.ndarray, network: Network) -> None:
+    """pandapower writes ±1e9 for no limit. MATPOWER starts mid-range, and can then diverge."""
+    generators = network.generators
+    # A dispatchable load's limits also state its power factor, so they stay as they are.
+    chosen = (generators.row < len(gen)) & np.isnan(generators.q_per_p)
+    for column, limit in (
+        (Gen.PMIN, generators.p_min),
+        (Gen.PMAX, generators.p_max),
+        (Gen.QMIN, generators.q_min),
+        (Gen.QMAX, generators.q_max),
+    ):
+        missing = chosen & np.isinf(limit)
+        gen[generators.row[missing], column] = limit[missing]
 
 
 def _without_repeated_points(costs: np.ndarray) -> np.ndarray:
@@ -67,6 +83,7 @@ def save_solved_case(
     point: OperatingPoint,
     powers: tuple[np.ndarray, np.ndarray],
     description: str,
+    caveats: list[str],
 ) -> list[str]:
     """Write voltages, dispatch, flows and multipliers. Gives what the user must know."""
     tables, base = matpower_tables(network, network.tables), network.base_mva
@@ -105,14 +122,18 @@ def save_solved_case(
         sending = dispatch[lines.from_end] * [-1, 1, 1]
         dcline[lines.row[:, None], [DcLine.PF, DcLine.QF, DcLine.VF]] = sending
         dcline[lines.row[:, None], [DcLine.PT, DcLine.QT, DcLine.VT]] = dispatch[lines.to_end]
-    return write_case(path, network, tables, description)
+    return write_case(path, network, tables, description, caveats)
 
 
 def write_case(
-    path: Path, network: Network, tables: dict[str, np.ndarray], description: str
+    path: Path,
+    network: Network,
+    tables: dict[str, np.ndarray],
+    description: str,
+    caveats: list[str],
 ) -> list[str]:
     """Write tables of `matpower_tables`, and the DC lines. Gives what the user must know."""
-    given, notes, ending = network.tables, [], []
+    given, notes, ending = network.tables, list(caveats), []
     if len(given.dcline):
         tables = {**tables, "dcline": tables.get("dcline", given.dcline).copy()}
         if len(given.dclinecost):
@@ -136,7 +157,7 @@ def write_case(
     lines = [
         f"function mpc = {name if name[0].isalpha() else 'case_' + name}",
         f"% {' '.join(description.split())}",
-        *(f"% {note}." for note in notes),
+        *(f"% {note.removesuffix('.')}." for note in notes),
         "mpc.version = '2';",
         f"mpc.baseMVA = {_number(network.base_mva)};",
     ]

@@ -14,6 +14,7 @@ from meshbench.cli.solve import solve
 from meshbench.cli.sweeps import reproduce, run
 from meshbench.errors import InputError
 from meshbench.settings import ONE_THREAD
+from meshbench.terminal import SPELL_OUT
 
 
 @click.group(context_settings={"help_option_names": ["-h", "--help"], "max_content_width": 100})
@@ -42,7 +43,7 @@ def main() -> None:
     os.environ.update(ONE_THREAD)  # before NumPy loads
     signal.signal(signal.SIGTERM, signal.default_int_handler)  # as a batch system sends it
     for stream in (sys.stdout, sys.stderr):
-        stream.reconfigure(errors="replace")  # type: ignore[union-attr]
+        stream.reconfigure(errors=SPELL_OUT)  # type: ignore[union-attr]
     try:
         status = commands.main(prog_name="meshbench", standalone_mode=False)
     except click.ClickException as error:

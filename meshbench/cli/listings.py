@@ -60,13 +60,18 @@ def _list_cases() -> None:
 @plugin_option
 def formats(plugins: tuple[Path, ...]) -> None:
     """List the formats, with their kinds, equations and sources."""
+    from meshbench.bench.workers import LocalPool
     from meshbench.branchflow.equations import eq_5a
     from meshbench.branchflow.formats import FORMATS, paper_equation
-    from meshbench.runner.plugins import plugin_formats, read_plugin
+    from meshbench.runner.plugins import read_plugin
     from meshbench.runner.selection import known_formats
 
+    own = []
+    if plugins:
+        with LocalPool(1) as pool:
+            own = pool.describe([read_plugin(path) for path in plugins], None)
     sources: dict[str, int] = {}
-    for each in known_formats(plugin_formats(map(read_plugin, plugins))).values():
+    for each in known_formats(own).values():
         kind = each.kind + ", convex" * each.convex
         cited = f"[{sources.setdefault(each.source, len(sources) + 1)}]" if each.source else ""
         click.echo(f"{each.name:<13} {kind:<22} {each.summary} {cited}".rstrip())

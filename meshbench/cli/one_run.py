@@ -25,13 +25,12 @@ def one_run(
     with LocalPool(1) as pool:
         import_solvers()  # beside the worker's own imports
         from meshbench.bench.plan import Task, make_sweep
-        from meshbench.runner.plugins import plugin_formats
-        from meshbench.runner.selection import find_format
+        from meshbench.runner.selection import the_only_one
 
-        sweep = make_sweep(name, settings, plugins, timeout=timeout)
-        format = find_format(name, plugin_formats(sweep.plugins))
+        sweep = make_sweep(name, settings, plugins, pool, timeout=timeout)
+        format = the_only_one(sweep.formats, name)
         network = pool.load(source, flags["dc_lines"])
         options.warn_about(network)
-        task = Task(network, format.name, format.obeyed(settings), sweep.plugins, timeout)
+        task = Task(network, format, format.obeyed(settings), sweep.plugins, timeout)
         pool.vet([task])
         yield pool, sweep, task

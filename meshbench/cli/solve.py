@@ -54,11 +54,11 @@ def solve(
             if save or plot:
                 options.notify(f"no file is written, as the run is {solution.status}")
             is_doubtful = (
-                solution.status == Status.INFEASIBLE and task.formulation.kind == Kind.APPROXIMATION
+                solution.status == Status.INFEASIBLE and task.format.kind == Kind.APPROXIMATION
             )
             if is_doubtful and _exact(solution, pool, task).status == Status.SOLVED:
-                options.notify(f"exact-1 solves it. {whose_fault(task.formulation, solution)}")
-            line = explain_line(sweep, source, task.format, flags["dc_lines"])
+                options.notify(f"exact-1 solves it. {whose_fault(task.format, solution)}")
+            line = explain_line(sweep, source, task.format.name, flags["dc_lines"])
             options.notify(f"to find out why, run: {line}")
             return 1
         if save:
@@ -77,14 +77,18 @@ def solve(
 
 
 def _exact(solution: "Solution", pool: "LocalPool", task: "Task") -> "Solution":
-    return pool.solve(replace(task, format="exact-1", settings=Settings(solution.limit)))
+    from meshbench.runner.selection import find_format
+
+    return pool.solve(
+        replace(task, format=find_format("exact-1"), settings=Settings(solution.limit))
+    )
 
 
 def _certified(solution: "Solution", pool: "LocalPool", task: "Task") -> "Solution":
     from meshbench.runner.certify import certify
 
     def run(relaxation: Any, settings: Settings, seconds: float | None) -> "Solution":
-        own = {"format": relaxation.name, "settings": settings, "plugins": (), "timeout": seconds}
+        own = {"format": relaxation, "settings": settings, "plugins": (), "timeout": seconds}
         return pool.solve(replace(task, **own))
 
     return certify(solution, run, task.timeout and task.timeout - solution.total_s)
@@ -102,7 +106,8 @@ def _as_text(solution: "Solution") -> str:
         "solver": solution.solver + (f", {n} iterations" if (n := solution.iterations) else ""),
         "time": result["total_s"] and f"{solution.total_s:.3f} s, {solution.build_s:.3f} to build",
         "AC mismatch": result["mismatch_mva"] is not None and f"{solution.mismatch_mva:.2e} MVA",
-        "lower bound": result["lower_bound"] is not None and f"{solution.lower_bound:.4f} $/h",
+        "lower bound": result["lower_bound"] is not None
+        and f"{solution.lower_bound:.4f} $/h, for AC solutions within ±90° across each branch",
         "certificate": solution.certificate,
         "loss gaps": result["gap_p"] is not None
         and f"{solution.gap_p:.2e} p.u. active, {solution.gap_q:.2e} p.u. reactive",

@@ -9,15 +9,31 @@ import numpy as np
 
 from meshbench.branchflow.formulations import PAPER
 from meshbench.diagnosis.binding import binding_limits
-from meshbench.diagnosis.elastic import SANE_VOLTAGES, is_hopeless, least_shedding, with_even_costs
+from meshbench.diagnosis.elastic import (
+    SANE_VOLTAGES,
+    is_hopeless,
+    least_shedding,
+    solve_from,
+    with_even_costs,
+)
 from meshbench.diagnosis.explanation import Explanation
-from meshbench.diagnosis.repair import LARGE, CannotCarry, changes_for, repaired, smallest_excess
-from meshbench.diagnosis.slips import likely_slips
+from meshbench.diagnosis.repair import (
+    LARGE,
+    CannotCarry,
+    Excess,
+    changes_for,
+    repaired,
+    smallest_excess,
+)
+from meshbench.diagnosis.slips import likely_slips, voltage_limits_in_other_units
+from meshbench.formulations import ANY_ANGLE, QUICKEST_RELAXATION, RELAXATIONS
 from meshbench.modelling.formulation import Formulation
+from meshbench.modelling.skeleton import Skeleton
+from meshbench.network.angles import WIDEST_COVERED_DEG
 from meshbench.network.build import edited
 from meshbench.network.columns import ISOLATED, Bus
 from meshbench.network.data import Network
-from meshbench.runner.certify import RELAXATIONS
+from meshbench.runner.limit_kind import caveat, depends_on_limit
 from meshbench.runner.run import run_format, run_or_fail
 from meshbench.runner.solution import Solution
 from meshbench.settings import Settings, Status, solver_time_limit
@@ -26,6 +42,7 @@ from meshbench.verify.check import capacity_shortfall
 
 _EXACT = PAPER["exact-1"]
 _MARGINS = 1, 4, 16
+_NO_REPAIR = "No change of limits was found that makes the case solve."
 _QUICK_ITERATIONS = 45  # Ipopt takes far longer to give up than to succeed
 
 
@@ -41,32 +58,55 @@ class _Diagnosis:
         self.deadline = time.monotonic() + (seconds or math.inf)
         self.is_large = len(network.buses) > LARGE
         self.answer = Explanation(network.name, settings.limit)
+        self.depends_on_limit = False  # whether a proof or a repair may fail under MVA limits
+
+    def stop_if_out_of_time(self) -> None:
+        if time.monotonic() >= self.deadline:
+            raise TimeoutError
 
     def settings(self, **options: int) -> Settings:
         """For the AC model, with what is left of the time."""
-        if (left := self.deadline - time.monotonic()) <= 0:
-            raise TimeoutError
+        self.stop_if_out_of_time()
         own: dict[str, Any] = {f"ipopt.{name}": value for name, value in options.items()}
-        own |= solver_time_limit(left)
+        own |= solver_time_limit(self.deadline - time.monotonic())
         return Settings(self.given.limit, solver_options=own, retry=not self.is_large)
 
     def explain(self, format: Formulation) -> Explanation:
-        answer = self.answer
-        answer.summary = (
-            f"No solution of {answer.case} was found, which is no proof that it has none."
+        self.answer.summary = (
+            f"No solution of {self.network.name} was found, which is no proof that it has none."
         )
         try:
-            self._prove(RELAXATIONS[:1])
-            if not answer.proved and self._try_to_solve(format):
-                return answer
-            if not self._repair(format):
-                self._prove(RELAXATIONS[1 : 2 if self.is_large else None])
-                self._shed()
-                troubled = {bus for change in answer._changes for bus in change.limit.buses}
-                answer.slips = likely_slips(self.network, self._solves, troubled)
+            self._find_out(format)
         except TimeoutError:
-            answer.notes.append("The time ran out, so this answer is not complete.")
+            self.answer.notes.append("The time ran out, so this answer is not complete.")
+        answer = self.answer
+        answer.proved_within_90_deg |= answer.proved
+        if not answer.feasible and self.depends_on_limit:
+            answer.notes.append(caveat("This answer", answer.limit))
         return answer
+
+    def _find_out(self, format: Formulation) -> None:
+        answer = self.answer
+        self._prove([QUICKEST_RELAXATION])
+        if not answer.proved and self._accept(self._solve(self.network, self.is_large), format):
+            return
+        if slips := voltage_limits_in_other_units(self.network, self._solves):
+            answer.slips = slips  # no repair or shedding makes sense at such voltages
+            self.depends_on_limit = False
+            return
+        excess = self._smallest_excess()
+        if excess:
+            if self._solves_after_all(excess.model, not excess.shares, format):
+                return
+            self._repair(excess)
+        further = [each for each in RELAXATIONS if each is not QUICKEST_RELAXATION]
+        self._prove(further[:1] if self.is_large else further)
+        if excess and not excess.shares:  # then shedding is no remedy either
+            return
+        if self._shed(format):
+            return
+        troubled = {bus for change in answer._changes for bus in change.limit.buses}
+        answer.slips = likely_slips(self.network, self._solves, troubled)
 
     def _solve(self, network: Network, quickly: bool = False) -> Solution:
         settings = self.settings(max_iter=_QUICK_ITERATIONS) if quickly else self.settings()
@@ -81,108 +121,139 @@ class _Diagnosis:
         return self._solve(network, self.is_large).status == Status.SOLVED
 
     def _prove(self, relaxations: list[Formulation]) -> None:
-        answer, start = self.answer, f"{self.answer.case} has no solution. That is proved:"
-        if not answer.proved and (shortfall := capacity_shortfall(self.network)) > 1e-6:
+        """A proof that assumes ±90° says so, and the search goes on for one that does not."""
+        answer, network = self.answer, self.network
+        if not answer.proved and (shortfall := capacity_shortfall(network)):
             answer.proved = True
-            answer.summary = (
-                f"{start} demand is {shortfall:.6g} MW above what the generators can give."
-            )
+            answer.summary = f"{answer.case} has no solution. That is proved: {shortfall}."
         for relaxation in relaxations:
             if answer.proved:
                 return
-            if run_format(
-                with_even_costs(self.network), relaxation, self.settings()
-            )._proved_infeasible:
-                answer.proved = True
-                answer.summary = f"{start} even the relaxation {relaxation.name} has none."
+            relaxed = run_format(with_even_costs(network), relaxation, self.settings())
+            if not relaxed._proved_infeasible:
+                continue
+            if answer.limit != "mva" and np.isfinite(network.branches.rating).any():
+                self.depends_on_limit = True
+            answer.proved = not relaxed._assumes_quarter_turn
+            answer.proved_within_90_deg = True
+            proof = f"That is proved: even the relaxation {relaxation.name} has none."
+            if answer.proved:
+                answer.summary = f"{answer.case} has no solution. {proof}"
+            else:
+                answer.summary = (
+                    f"{answer.case} has no solution within ±90° across each branch. That is "
+                    f"proved: even the relaxation {relaxation.name}, which assumes those 90°, has "
+                    f"none. --format {ANY_ANGLE.name} also looks for solutions with wider angles."
+                )
 
-    def _try_to_solve(self, format: Formulation, quickly: bool | None = None) -> bool:
-        """The AC case decides. The prices are those of the format asked for, if it solves."""
-        answer, exact = (
-            self.answer,
-            self._solve(self.network, self.is_large if quickly is None else quickly),
-        )
-        asked = exact
-        is_usual = format is _EXACT and self.given == replace(
-            Settings(self.given.limit), penalty=0.0
-        )
+    def _accept(self, exact: Solution, format: Formulation) -> bool:
+        """Whether the case solves. The prices are those of the format asked for, if that does."""
+        answer, asked = self.answer, exact
+        is_usual = format is _EXACT and self.given == Settings(self.given.limit, penalty=0.0)
         if not is_usual and (exact.status == Status.SOLVED or format.claims_ac(self.given)):
             options = dict(self.settings().solver_options) | dict(self.given.solver_options)
             asked = run_or_fail(self.network, format, replace(self.given, solver_options=options))
-        if exact.status != Status.SOLVED and not (
-            asked.status == Status.SOLVED and asked._verified
-        ):
+        is_verified = asked.status == Status.SOLVED and asked._verified
+        if exact.status != Status.SOLVED and not is_verified:
             return False
         shown = asked if asked.status == Status.SOLVED else exact
-        answer.feasible, answer.objective, answer.shed_mw = True, shown.objective, 0.0
+        self.answer = answer = Explanation(answer.case, answer.limit, feasible=True, shed_mw=0.0)
+        answer.objective, answer._binding = shown.objective, binding_limits(shown)
         answer.summary = f"{answer.case} solves, at {shown.objective:.2f} $/h with {shown.format}."
-        answer._binding = binding_limits(shown)
-        answer.notes += ["No limit with a known price binds."] * (not answer._binding)
         if shown is not asked:
             answer.summary += f" {whose_fault(format, asked)}"
+        elif "penalty" in format.takes and self.given.penalty:
+            answer.notes.append("The savings are those of the cost plus this format's penalty.")
+        if shown.widest_angle_deg > WIDEST_COVERED_DEG:
+            answer.notes.append(
+                f"This solution has {shown.widest_angle_deg:.0f}° across a branch. The paper's "
+                "formats and the relaxations allow at most 90°."
+            )
+        if not answer._binding:
+            answer.notes.append("No limit with a known price binds.")
         return True
 
-    def _repair(self, format: Formulation) -> bool:
-        """Whether the case turned out to need none."""
-        answer = self.answer
-        if self._unsupplied().any():
-            answer.notes.append("No limit is the cause: an island has demand, but no generator.")
+    def _solves_after_all(self, start: Skeleton, is_feasible: bool, format: Formulation) -> bool:
+        """Ipopt's verdict is local, so it gets another start: an elastic model's solution."""
+        is_ruled_out = self.answer.proved or self.answer.proved_within_90_deg
+        if is_ruled_out or (self.is_large and not is_feasible):
             return False
+        exact = solve_from(start, self.network, self.settings())
+        if exact.status != Status.SOLVED and self.is_large:
+            exact = self._solve(self.network)  # the first solve was cut short
+        if exact.status != Status.SOLVED or not self._accept(exact, format):
+            return False
+        if not self.is_large:
+            self.answer.notes.append(
+                f"From its usual start, {_EXACT.name} finds no solution. This one is from another."
+            )
+        return True
+
+    def _smallest_excess(self) -> Excess | None:
+        """If there is none, a note says why."""
+        notes = self.answer.notes
+        if self._unsupplied().any():
+            notes.append("No limit is the cause: an island has demand, but no generator.")
+            return None
         try:
             excess = smallest_excess(self.network, self.settings)
         except CannotCarry as short:
-            answer.notes.append(
+            notes.append(
                 "No limit is the cause: the grid cannot carry the demand. With no ratings, no "
                 "generator limits, and voltages from {:g} to {:g} p.u., ".format(*SANE_VOLTAGES)
                 + f"{short.args[0] * self.network.base_mva:.4g} MW would still have to be shed."
             )
-            return False
-        if (
-            excess == {}
-            and self.is_large
-            and not answer.proved
-            and self._try_to_solve(format, False)
-        ):
-            return True
-        for margin in _MARGINS if excess else ():
-            changes = changes_for(self.network, excess or {}, margin)
+            return None
+        if excess is None:
+            self.stop_if_out_of_time()
+            notes.append(_NO_REPAIR)
+        return excess
+
+    def _repair(self, excess: Excess) -> None:
+        answer = self.answer
+        if not excess.shares:
+            answer.notes.append(
+                "The limits can all be met, or very nearly, so it may be the solver that fails."
+            )
+            return
+        for margin in _MARGINS:
+            changes = changes_for(self.network, excess.shares, margin)
             solution = self._solve(network := repaired(self.network, changes))
             if solution.status == Status.SOLVED:
-                answer._changes, answer._repaired, answer.objective = (
-                    changes,
-                    network,
-                    solution.objective,
-                )
-                return False
-        self.settings()  # it may be the time that was lacking
-        answer.notes.append(
-            "The limits can all be met, or very nearly, so it may be the solver that fails."
-            if excess == {}
-            else "No change of limits was found that makes the case solve."
-        )
-        return False
+                answer._changes, answer._repaired = changes, network
+                answer.objective = solution.objective
+                if depends_on_limit(solution):
+                    answer._caveats = [caveat("This repair", answer.limit)]
+                    self.depends_on_limit = True
+                return
+        self.stop_if_out_of_time()
+        answer.notes.append(_NO_REPAIR)
 
     def _unsupplied(self) -> np.ndarray:
         buses = self.network.buses
         return ~np.isin(buses.island, buses.island[self.network.generators.bus])
 
-    def _shed(self) -> None:
+    def _shed(self, format: Formulation) -> bool:
+        """Whether the case turned out to solve with all its demand."""
         answer, network, dark = self.answer, self.network, self._unsupplied()
         bus = network.tables.bus.copy()
         bus[network.buses.row[dark], Bus.BUS_TYPE] = ISOLATED
         lit = edited(network, bus=bus) if dark.any() else network
         if (found := least_shedding(lit, self.settings())) is None:
-            self.settings()
+            self.stop_if_out_of_time()
             answer.notes.append("No shedding of demand was found that meets all limits.")
-            return
+            return False
+        if lit is network and self._solves_after_all(found.model, not found.active.any(), format):
+            return True
         demand = network.buses.demand_p * network.base_mva
         shed = np.where(dark, np.maximum(demand, 0), 0.0)
-        shed[~dark] = found * network.base_mva
+        shed[~dark] = found.active * network.base_mva
         answer.shed_mw = float(shed.sum())
         answer.shed = [
             {"bus": int(network.buses.id[at]), "mw": float(shed[at]), "of_mw": float(demand[at])}
             for at in np.argsort(-shed, kind="stable")[: np.count_nonzero(shed)]
         ]
+        return False
 
 
 def whose_fault(format: Formulation, failed: Solution) -> str:

@@ -2,7 +2,7 @@
 
 import math
 from collections.abc import Mapping
-from dataclasses import replace
+from dataclasses import dataclass, replace
 from functools import partial
 from typing import Any
 
@@ -13,6 +13,7 @@ from meshbench.branchflow import builder
 from meshbench.branchflow.formats import FORMATS
 from meshbench.branchflow.formulations import PAPER
 from meshbench.diagnosis.limits import KINDS
+from meshbench.formulations import QUICKEST_RELAXATION
 from meshbench.modelling.clock import Clock
 from meshbench.modelling.formulation import Answer
 from meshbench.modelling.skeleton import Skeleton
@@ -20,8 +21,10 @@ from meshbench.modelling.views import BranchView, BusView
 from meshbench.network.costs import Polynomial
 from meshbench.network.data import Network
 from meshbench.network.sizes import sizes_of
-from meshbench.runner.certify import RELAXATIONS
+from meshbench.runner.run import judge
+from meshbench.runner.solution import Solution
 from meshbench.settings import Settings, Status
+from meshbench.verify.check import TOLERANCE
 
 Arrays = dict[str, np.ndarray]  # by the limit's kind
 
@@ -29,6 +32,21 @@ SANE_VOLTAGES = 0.7, 1.2  # no repair goes beyond these; enough voltage could ca
 _FORMAT = "exact-1"
 # These objectives are flat nearly everywhere, and the barrier is their only curvature.
 _SLOW_BARRIER = {"ipopt.nlp_scaling_obj_target_gradient": 1.0, "ipopt.barrier_tol_factor": 3.0}
+# Ipopt would otherwise first move a start far from the limits that it touches.
+_STAY_NEAR = {"ipopt.mu_init": 1e-5, "ipopt.bound_push": 1e-6, "ipopt.bound_frac": 1e-6}
+
+
+@dataclass(frozen=True)
+class Loosened:
+    given: Arrays  # how far each limit gave way, as a share of its scale
+    duals: Arrays
+    model: Skeleton  # with the solution in its variables
+
+
+@dataclass(frozen=True)
+class Shedding:
+    active: np.ndarray  # at each bus
+    model: Skeleton
 
 
 class _SheddingBus(BusView):
@@ -54,12 +72,12 @@ def with_even_costs(network: Network) -> Network:
 
 def is_hopeless(network: Network, settings: Settings, shedding: bool = False) -> bool:
     """A relaxation tells in a fraction of the time that Ipopt takes to give up."""
-    relaxation, network = RELAXATIONS[0], with_even_costs(network)
+    relaxation, network = QUICKEST_RELAXATION, with_even_costs(network)
     assert relaxation.build
     model = relaxation.build(network, settings)
     if shedding:
-        _add_shedding(model)
-    answer = relaxation.solve(model, network, replace(settings, retry=False), Clock())
+        add_shedding(model)
+    answer = relaxation.solve(model, network, replace(settings, retry=False, polish=False), Clock())
     return answer.status == Status.INFEASIBLE
 
 
@@ -100,13 +118,12 @@ def room(network: Network) -> Arrays:
     return most
 
 
-def loosen(
+def elastic_model(
     network: Network, settings: Settings, weights: Mapping[str, np.ndarray]
-) -> tuple[Arrays, Arrays] | None:
-    """The cheapest changes, as shares of their scales, and the limits' duals."""
+) -> Skeleton:
+    """Each limit that has room may give way, at its weight for a change of its whole scale."""
     model = builder.build(_without_costs(unlimited(network)), FORMATS[_FORMAT], settings)
     scale, most, sizes = scales(network), room(network), sizes_of(network)
-    groups = {}
     for name, kind in KINDS.items():
         at = np.flatnonzero(most[name] > 0)
         owner, limit = model.groups[kind.part], getattr(getattr(network, kind.part), name)
@@ -115,38 +132,59 @@ def loosen(
             "step": kind.outwards * scale[name][at],
             "weight": weights[name][at],
         }
-        groups[name] = at, (group := Group(at.tolist(), data=data, links={"of": (owner, at)}))
+        group = Group(at.tolist(), data=data, links={"of": (owner, at)})
         model.add_variables(f"give_{name}", group, 0, 0, most[name][at] / scale[name][at])
         unit = sizes.flow[at] if name == "rating" else sizes.power if name[0] in "pq" else 1.0
         model.add_rows(f"elastic_{name}", group, partial(_elastic, name, settings.limit), unit=unit)
         model.add_cost(group, partial(_price_of_giving, name))
+    return model
+
+
+def loosen(
+    network: Network, settings: Settings, weights: Mapping[str, np.ndarray]
+) -> Loosened | None:
+    """The cheapest changes of the limits."""
+    model = elastic_model(network, settings, weights)
     answer = _solve(model, settings)
     if not answer.point or not answer.readout:
         return None
-    given, duals = ({name: np.zeros(len(own)) for name, own in scale.items()} for _ in range(2))
-    for name, (at, _) in groups.items():
-        given[name][at] = model.variables[f"give_{name}"].value
+    given, duals = {}, {}
+    for name, scale in scales(network).items():
+        variables = model.variables[f"give_{name}"]
+        at = np.array(variables.group.keys, dtype=int)
+        given[name], duals[name] = np.zeros(len(scale)), np.zeros(len(scale))
+        given[name][at] = variables.value
         duals[name][at] = (
-            abs(answer.readout.duals(f"elastic_{name}", at, 2)).sum(axis=0) * scale[name][at]
+            abs(answer.readout.duals(f"elastic_{name}", at, 2)).sum(axis=0) * scale[at]
         )
-    return given, duals
+    return Loosened(given, duals, model)
 
 
-def least_shedding(network: Network, settings: Settings) -> np.ndarray | None:
+def least_shedding(network: Network, settings: Settings) -> Shedding | None:
     """The active demand to shed at each bus, with all limits kept."""
     if is_hopeless(network, settings, shedding=True):
         return None
     model = builder.build(_without_costs(network), FORMATS[_FORMAT], settings)
-    _add_shedding(model)
-    return _shed(model) if _solve(model, settings).point else None
+    add_shedding(model)
+    return Shedding(_shed(model), model) if _solve(model, settings).point else None
+
+
+def solve_from(start: Skeleton, network: Network, settings: Settings) -> Solution:
+    """The case as it is, from the solution of an elastic model."""
+    exact, model = PAPER[_FORMAT], builder.build(network, FORMATS[_FORMAT], settings)
+    for name in model.variables.keys() & start.variables.keys():
+        model.variables[name].value = start.variables[name].value.copy()
+    settings = replace(settings, solver_options={**_STAY_NEAR, **settings.solver_options})
+    return judge(network, exact, settings, exact.solve(model, network, settings, Clock()))
 
 
 def _solve(model: Skeleton, settings: Settings) -> Answer:
-    settings = replace(settings, solver_options={**_SLOW_BARRIER, **settings.solver_options})
+    options = {**_SLOW_BARRIER, **settings.solver_options}
+    settings = replace(settings, solver_options=options, polish=False)
     return PAPER[_FORMAT].solve(model, model.network, settings, Clock())
 
 
-def _add_shedding(model: Skeleton) -> None:
+def add_shedding(model: Skeleton) -> None:
     demand = model.network.buses.demand_p
     model.buses.view = _SheddingBus
     model.add_variables("shed", model.buses, 0, 0, 1).fixed[:] = demand <= 0
@@ -155,8 +193,11 @@ def _add_shedding(model: Skeleton) -> None:
 
 
 def _shed(model: Skeleton) -> np.ndarray:
-    share = np.minimum(model.variables["shed"].value, 1)
-    return np.where(share > 1e-5, share, 0) * model.network.buses.demand_p
+    """Without the traces that a solver's barrier leaves at the other buses."""
+    share = np.clip(model.variables["shed"].value, 0, 1)
+    shed = share * model.network.buses.demand_p
+    is_real = (share > 1e-5) & (shed > TOLERANCE * model.sizes.power)
+    return np.where(is_real | (share > 0.5), shed, 0.0)
 
 
 def unlimited(network: Network) -> Network:

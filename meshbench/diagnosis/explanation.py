@@ -30,6 +30,8 @@ class Explanation:
     shed: list[dict[str, Any]] = field(default_factory=list)
     slips: list[str] = field(default_factory=list)
     notes: list[str] = field(default_factory=list)
+    proved_within_90_deg: bool = False  # that there is none within ±90° across each branch
+    _caveats: list[str] = field(default_factory=list, repr=False)  # of the saved repair
     _binding: list[Binding] = field(default_factory=list, repr=False)
     _changes: list[Change] = field(default_factory=list, repr=False)
     _repaired: Network | None = field(default=None, repr=False)
@@ -57,9 +59,9 @@ class Explanation:
             if path.samefile(network.tables.source):
                 raise InputError(f"{path}: this is the case itself; choose another name")
         description = f"{self.case}, repaired by meshbench for {self.limit} limits: "
-        description += "; ".join(map(str, self._changes[:_MOST_LINES])).replace("→", "to")
+        description += "; ".join(map(str, self._changes[:_MOST_LINES]))
         for note in write_case(
-            path, network, matpower_tables(network, network.tables), description
+            path, network, matpower_tables(network, network.tables), description, self._caveats
         ):
             warnings.warn(f"{path}: {note}", CaseWarning, stacklevel=2)
 

@@ -64,10 +64,10 @@ class Limit:
         )
 
     def text(self, *values: float) -> str:
-        """Such as "RATE_A 2 → 4.3 MVA", of values in MATPOWER's units."""
+        """Such as "RATE_A 2 -> 4.3 MVA", of values in MATPOWER's units."""
         if self.own:  # whose columns have their units in their names
-            return f"{self.own[1]} " + " → ".join(f"{self.own[2] * v:z.5g}" for v in values)
-        shown = " → ".join(f"{value:z.6g}" for value in values)
+            return f"{self.own[1]} " + " -> ".join(f"{self.own[2] * v:z.5g}" for v in values)
+        shown = " -> ".join(f"{value:z.6g}" for value in values)
         return f"{self.kind.column.name} {shown} {self.kind.unit}"
 
     def to_dict(self) -> dict[str, Any]:

@@ -9,7 +9,9 @@ import numpy as np
 
 from meshbench.casefiles.export import NOT_QUITE_ZERO_MW
 from meshbench.diagnosis.elastic import (
+    SANE_VOLTAGES,
     Arrays,
+    Loosened,
     is_hopeless,
     least_shedding,
     loosen,
@@ -17,8 +19,9 @@ from meshbench.diagnosis.elastic import (
     unlimited,
 )
 from meshbench.diagnosis.limits import KINDS, Limit, limit_reaching
+from meshbench.modelling.skeleton import Skeleton
 from meshbench.network.build import edited
-from meshbench.network.columns import Gen
+from meshbench.network.columns import Bus, Gen
 from meshbench.network.data import Network
 from meshbench.settings import Settings
 
@@ -46,10 +49,21 @@ class CannotCarry(Exception):
     """Even without its limits the grid must shed demand. The argument is how much, per unit."""
 
 
-def smallest_excess(
-    network: Network, settings: Callable[[], Settings]
-) -> dict[Place, float] | None:
-    """How far some limits must give way, as shares of their scales. None if none were found.
+@dataclass(frozen=True)
+class Excess:
+    shares: dict[Place, float]  # how far some limits must give way, as shares of their scales
+    model: Skeleton  # with a solution that needs no more
+
+    @classmethod
+    def of(cls, loosened: Loosened) -> "Excess":
+        return cls(_places(loosened.given), loosened.model)
+
+    def size(self) -> tuple[int, float]:
+        return len(self.shares), sum(self.shares.values())
+
+
+def smallest_excess(network: Network, settings: Callable[[], Settings]) -> Excess | None:
+    """None if no change of the limits was found that gives a solution.
 
     The least sum of changes tends to spread over several limits. So each further solve makes the
     largest changes cheap, and then single limits are tried, among those that cost the most.
@@ -57,26 +71,31 @@ def smallest_excess(
     ones = {name: np.ones(len(scale)) for name, scale in scales(network).items()}
     without_limits = unlimited(network)
     if is_hopeless(without_limits, settings()) or not (first := loosen(network, settings(), ones)):
-        shed = least_shedding(without_limits, settings())
-        if shed is not None and shed.any():
-            raise CannotCarry(shed.sum())
+        shedding = least_shedding(without_limits, settings())
+        if shedding and shedding.active.any():
+            raise CannotCarry(shedding.active.sum())
         return None
-    best = latest = _places(first[0])
-    is_large = len(network.buses) > LARGE
-    for _ in range(3 if not is_large else int(len(best) > 2)):
-        if len(best) <= 1:
+    best = latest = Excess.of(first)
+    if len(network.buses) <= LARGE:
+        rounds, suspects = 3, list(_suspects(first))[:8]
+    else:
+        rounds, suspects = (1 if len(best.shares) > 2 else 0), []
+    for _ in range(rounds):
+        if len(best.shares) <= 1:
             return best
-        largest = max(latest.values())
-        favoured = {place: _CHEAP / (_CHEAP + share / largest) for place, share in latest.items()}
+        largest = max(latest.shares.values())
+        favoured = {at: _CHEAP / (_CHEAP + share / largest) for at, share in latest.shares.items()}
         if not (found := loosen(network, settings(), _with(ones, favoured))):
             break
-        previous, latest = latest, _places(found[0])
-        best = min(best, latest, key=_size)
-        if latest.keys() == previous.keys():
+        previous, latest = latest, Excess.of(found)
+        best = min(best, latest, key=Excess.size)
+        if latest.shares.keys() == previous.shares.keys():
             break
-    for place in list(_suspects(*first))[: 0 if is_large else 8]:
-        if len(best) > 1 and (found := loosen(network, settings(), _with(ones, {place: _CHEAP}))):
-            best = min(best, _places(found[0]), key=_size)
+    for place in suspects:
+        if len(best.shares) <= 1:
+            break
+        if found := loosen(network, settings(), _with(ones, {place: _CHEAP})):
+            best = min(best, Excess.of(found), key=Excess.size)
     return best
 
 
@@ -88,10 +107,6 @@ def _places(shares: Arrays) -> dict[Place, float]:
     }
 
 
-def _size(excess: dict[Place, float]) -> tuple[int, float]:
-    return len(excess), sum(excess.values())
-
-
 def _with(weights: Arrays, others: dict[Place, float]) -> Arrays:
     weights = {name: own.copy() for name, own in weights.items()}
     for (name, at), weight in others.items():
@@ -99,9 +114,9 @@ def _with(weights: Arrays, others: dict[Place, float]) -> Arrays:
     return weights
 
 
-def _suspects(given: Arrays, duals: Arrays) -> Iterator[Place]:
+def _suspects(loosened: Loosened) -> Iterator[Place]:
     """Those that gave way the most, and those that came nearest to doing so."""
-    gave, pressed = _places(given), _places(duals)
+    gave, pressed = _places(loosened.given), _places(loosened.duals)
     near = sorted(pressed.keys() - gave.keys(), key=lambda place: (-pressed[place], place))
     yield from sorted(gave, key=lambda place: -gave[place])[:4]
     yield from near
@@ -115,7 +130,9 @@ def changes_for(network: Network, excess: dict[Place, float], margin: float) -> 
         present = getattr(getattr(network, kind.part), name)[at]
         size = min(scale[name][at], present) if name == "rating" else scale[name][at]
         needed = present + kind.outwards * share * scale[name][at]
-        spare = kind.outwards * margin * (0.01 * size + 0.03 * share * scale[name][at])
+        # A voltage limit that is far off, as in kV, says nothing of the margin that is needed.
+        moved = min(share, 1.0) if kind.unit == "p.u." else share
+        spare = kind.outwards * margin * (0.01 * size + 0.03 * moved * scale[name][at])
         (limit, least), (_, most) = (
             limit_reaching(network, name, at, v) for v in (needed, needed + spare)
         )
@@ -131,7 +148,11 @@ def _rounded(least: float, most: float) -> float:
 
 
 def _keeping_its_role(network: Network, limit: Limit, to: float) -> float:
-    """Across zero, a generator would become a load, or a load get a fixed power factor."""
+    """A voltage stays sane. Across zero, a generator would become a load, or the reverse."""
+    if limit.kind.column is Bus.VMIN:
+        return max(to, SANE_VOLTAGES[0])
+    if limit.kind.column is Bus.VMAX:
+        return min(to, SANE_VOLTAGES[1])
     if limit.kind.column is Gen.PMIN:
         return max(to, 0.0)
     if limit.kind.column is Gen.PMAX and limit.value < 0 <= to:

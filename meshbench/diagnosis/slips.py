@@ -9,23 +9,29 @@ from scipy.sparse.csgraph import breadth_first_order
 
 from meshbench.diagnosis.repair import LARGE
 from meshbench.errors import brief_list
-from meshbench.modelling.start import fit_angles
+from meshbench.network.angles import fit_angles
 from meshbench.network.build import edited
 from meshbench.network.columns import Branch, Bus
 from meshbench.network.data import Network
+from meshbench.network.tables import NO_VOLTAGE_LIMIT
 from meshbench.verify import ac
 
 Solves = Callable[[Network], bool]
 
 _PLAUSIBLE_DROP = 0.003, 1.5  # p.u., across the whole grid
+_DROP_IN_PERCENT = 2.5  # a plain overload hardly reaches it
+_OVERLOAD_IN_PER_UNIT, _MOST_IN_PER_UNIT = 3, 50  # of the median rated branch
 _ODD_LOOP_DEGREES = 20
 
 
 def likely_slips(network: Network, solves: Solves, troubled: Collection[int]) -> list[str]:
     """`troubled` has the numbers of the buses at which limits must change, if that is known."""
-    return [*_islands(network), *_shifts(network, _near(network, troubled, 2))] or [
-        *(_units(network, solves) or _taps(network, solves, troubled))
-    ]
+    return (
+        [*_islands(network), *_shifts(network, _near(network, troubled, 2))]
+        or _units(network, solves)
+        or _ratings(network, solves)
+        or _taps(network, solves, troubled)
+    )
 
 
 def _near(network: Network, numbers: Collection[int], steps: int) -> np.ndarray:
@@ -86,16 +92,20 @@ def _shifts(network: Network, near: np.ndarray) -> Iterator[str]:
         )
 
 
-def _drop(network: Network) -> float:
-    """A rough measure of the voltage that the demand takes across the grid, in p.u."""
+def _rough_angles(network: Network) -> np.ndarray:
+    """Of a DC power flow in which each generator takes its share of the apparent demand."""
     buses, branches, units = network.buses, network.branches, network.generators
     demand = np.hypot(buses.demand_p, buses.demand_q)
     supply = ac.at_buses(network, np.clip(units.p_max, 1e-9, 1e6))
-    of_island = np.bincount(buses.island, demand) / np.maximum(
-        np.bincount(buses.island, supply), 1e-9
-    )
+    island_supply = np.maximum(np.bincount(buses.island, supply), 1e-9)
+    of_island = np.bincount(buses.island, demand) / island_supply
     injection = supply * of_island[buses.island] - demand
-    return float(np.ptp(fit_angles(_level(network), np.zeros(len(branches)), injection)))
+    return fit_angles(_level(network), np.zeros(len(branches)), injection)
+
+
+def _drop(network: Network) -> float:
+    """A rough measure of the voltage that the demand takes across the grid, in p.u."""
+    return float(np.ptp(_rough_angles(network)))
 
 
 def _level(network: Network) -> Network:
@@ -112,20 +122,77 @@ def _units(network: Network, solves: Solves) -> list[str]:
     in_kw[:, [Bus.PD, Bus.QD]] /= 1000
     ohms = np.where(kilovolts > 0, kilovolts**2 / network.base_mva, 1)
     in_ohms[rows[:, None], [Branch.BR_R, Branch.BR_X]] /= ohms[:, None]
+    in_percent, with_charging = tables.branch.copy(), tables.branch.copy()
+    in_percent[:, [Branch.BR_R, Branch.BR_X]] /= 100
+    with_charging[:, [Branch.BR_R, Branch.BR_X, Branch.BR_B]] /= 100
+
+    def helps(**edits: np.ndarray) -> bool:
+        converted = edited(network, **edits)
+        return _PLAUSIBLE_DROP[0] <= _drop(converted) <= _PLAUSIBLE_DROP[1] and solves(converted)
+
     kw = f"PD and QD may be in kW and kvar: PD adds up to {demand * network.base_mva:.6g} MW."
     ohm = "BR_R and BR_X may be in ohms, not per unit."
-    is_too_loaded = demand > 100 * capacity or drop > 10
-    guesses = [
-        (drop > 1 and demand <= capacity, {"branch": in_ohms}, f"{ohm} Over BASE_KV²/baseMVA"),
-        (is_too_loaded, {"bus": in_kw}, f"{kw} Divided by 1000"),
-        (drop > 1, {"bus": in_kw, "branch": in_ohms}, f"{kw} {ohm} With both converted"),
-    ]
-    for is_suspect, edits, words in guesses:
-        if is_suspect:
-            converted = edited(network, **edits)
-            if _PLAUSIBLE_DROP[0] <= _drop(converted) <= _PLAUSIBLE_DROP[1] and solves(converted):
-                return [f"{words}, the case solves."]
+    percent = "may be in percent, not per unit. Divided by 100, the case solves."
+    found = []  # where the base impedance is near 100 ohms, the data cannot tell these two apart
+    if drop > 1 and demand <= capacity and (ohms != 1).any() and helps(branch=in_ohms):
+        found.append(f"{ohm} Over BASE_KV²/baseMVA, the case solves.")
+    if drop > _DROP_IN_PERCENT and demand <= capacity:
+        if network.branches.b.any() and helps(branch=with_charging):
+            found.append(f"The impedances BR_R and BR_X, and the charging BR_B, {percent}")
+        elif helps(branch=in_percent):
+            found.append(f"The impedances BR_R and BR_X {percent}")
+    if found:
+        return [" Or: ".join(found)]
+    if (demand > 100 * capacity or drop > 10) and helps(bus=in_kw):
+        return [f"{kw} Divided by 1000, the case solves."]
+    if drop > 1 and helps(bus=in_kw, branch=in_ohms):
+        return [f"{kw} {ohm} With both converted, the case solves."]
     return []
+
+
+def voltage_limits_in_other_units(network: Network, solves: Solves) -> list[str]:
+    """No bus is held above 2 p.u., so such a lower limit is in another unit."""
+    rows = network.buses.row[network.buses.v_min > NO_VOLTAGE_LIMIT]
+    if not len(rows):
+        return []
+    bus, limits = network.tables.bus, [Bus.VMIN, Bus.VMAX]
+    own = network.tables.own_names.get(("bus", int(rows[0]), "VMIN"))
+    numbers = brief_list(bus[rows, Bus.BUS_I].astype(int).tolist())
+    example = f"{own[1] if own else 'VMIN'} is {bus[rows[0], Bus.VMIN]:g}"
+    start = f"The voltage limits of bus {numbers} ({example})"
+    for divisor, unit, how in (
+        (bus[rows, Bus.BASE_KV], "kV", "the bus's nominal kV"),
+        (np.full(len(rows), 100.0), "percent", "100"),
+    ):
+        if (abs(bus[rows, Bus.VMIN] - divisor) < 0.5 * divisor).all():
+            converted = bus.copy()
+            converted[rows[:, None], limits] /= divisor[:, None]
+            words = f"{start} look like {unit}, but must be per unit."
+            if solves(edited(network, bus=converted)):
+                words += f" Divided by {how}, the case solves."
+            return [words]
+    return [f"{start} look like kV, but must be per unit, which is near 1."]
+
+
+def _ratings(network: Network, solves: Solves) -> list[str]:
+    """Most ratings are far below any likely flow, and the case solves with baseMVA times each."""
+    branches, angles = network.branches, _rough_angles(network)
+    is_rated = np.isfinite(branches.rating)
+    flow = abs(angles[branches.from_bus] - angles[branches.to_bus]) / np.hypot(
+        branches.r, branches.x
+    )
+    if not is_rated.any() or np.median((flow / branches.rating)[is_rated]) < _OVERLOAD_IN_PER_UNIT:
+        return []
+    if np.median(branches.rating[is_rated]) * network.base_mva > _MOST_IN_PER_UNIT:
+        return []
+    table = network.tables.branch.copy()
+    table[:, Branch.RATE_A] *= network.base_mva
+    if not solves(edited(network, branch=table)):
+        return []
+    return [
+        "The ratings RATE_A look like p.u., but must be in MVA. "
+        f"Multiplied by baseMVA, which is {network.base_mva:g}, the case solves."
+    ]
 
 
 def _taps(network: Network, solves: Solves, troubled: Collection[int]) -> list[str]:

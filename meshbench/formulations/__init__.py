@@ -16,7 +16,6 @@ from meshbench.formulations import (
     soc,
 )
 
-# `--certify` tries the relaxations in this order.
 OTHERS = [
     refined.FORMULATION,
     polar.FORMULATION,
@@ -34,3 +33,9 @@ OTHERS = [
 ]
 # A plugin may take any other of their names, so that a new formulation breaks no plugin.
 RESERVED = {"refined", "polar", "soc", "dc", "pypower", "matpower"}
+
+# Proofs try the relaxations in this order, the quickest first.
+QUICKEST_RELAXATION = soc.FORMULATION
+RELAXATIONS = [soc.FORMULATION, qc.FORMULATION, sdp.FORMULATION]
+# An exact formulation that allows more than 90° across a branch.
+ANY_ANGLE = polar.FORMULATION

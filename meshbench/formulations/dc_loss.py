@@ -8,6 +8,7 @@ import numpy as np
 from meshbench.blueprint.model import Expression, Relation
 from meshbench.modelling import limit_prices
 from meshbench.modelling.formulation import Formulation
+from meshbench.modelling.losses import burnt_power
 from meshbench.modelling.pairs import add_pairs, within_limits
 from meshbench.modelling.readout import Readout
 from meshbench.modelling.skeleton import Skeleton
@@ -20,12 +21,13 @@ from meshbench.traits import BASELINES, Kind
 
 def build(network: Network, settings: Settings) -> Skeleton:
     model = Skeleton(network, None, flows=("p_from", "p_to"))
-    flow, pairs = model.sizes.flow, add_pairs(model)
+    flow, pairs = model.sizes.flow, add_pairs(model, centred=True)
     model.add_rows("balance_p", model.buses, _balance, unit=model.sizes.balance)
     model.add_rows("flow", model.branches, _flow)
     model.add_rows("loss", model.branches, _loss, unit=flow)
     model.add_rows("rating", model.branches, _ratings, network.branches.rating < math.inf, flow)
     model.add_rows("angle_limit", pairs, within_limits)
+    model.attributes["runs_forward"] = model.branches.data["direction"] > 0
     return model
 
 
@@ -65,6 +67,12 @@ def prices(solved: Readout) -> LimitPrices:
     return limit_prices.of_generators(solved) | {"rating": rating}
 
 
+def remarks(solved: Readout) -> list[str]:
+    branches, p_from, p_to = solved.network.branches, solved.values("p_from"), solved.values("p_to")
+    squared_flow = np.where(solved.attribute("runs_forward"), p_from, branches.tap * p_to) ** 2
+    return burnt_power(solved.network, p_from + p_to - branches.r * squared_flow)
+
+
 FORMULATION = Formulation(
     "dc-loss",
     "a DC OPF with quadratic losses",
@@ -75,7 +83,7 @@ FORMULATION = Formulation(
     build=build,
     read=read,
     limit_prices=prices,
-    ignores="voltages, reactive power, charging, taps, the flows that shifts drive, "
-    "and the kind of limit",
+    remarks=remarks,
+    ignores="voltages, reactive power, charging, taps, shifts of up to 2°, and the kind of limit",
     groups=(BASELINES,),
 )

@@ -11,8 +11,8 @@ from meshbench.modelling.formulation import Formulation
 from meshbench.modelling.pairs import PairView, add_pairs
 from meshbench.modelling.readout import Readout
 from meshbench.modelling.skeleton import Skeleton
-from meshbench.modelling.start import angles_of_flows
 from meshbench.modelling.views import BranchView, rotated
+from meshbench.network.angles import angles_of_flows
 from meshbench.network.data import Network
 from meshbench.network.point import OperatingPoint
 from meshbench.settings import Settings

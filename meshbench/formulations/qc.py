@@ -19,7 +19,7 @@ from meshbench.modelling.views import BranchView, BusView
 from meshbench.network.data import Network
 from meshbench.network.point import LimitPrices
 from meshbench.settings import Settings
-from meshbench.traits import BASELINES, GAPS, Kind
+from meshbench.traits import ASSUMES_QUARTER_TURN, BASELINES, GAPS, Kind
 
 Range = tuple[float, float]
 
@@ -27,6 +27,9 @@ Range = tuple[float, float]
 def build(network: Network, settings: Settings) -> Skeleton:
     model, pairs = relaxation.relaxed_model(network, settings)
     buses, data = network.buses, pairs.data
+    # Its bus angles also fix how many whole turns lie between two references of one island.
+    has_further_references = buses.is_reference.sum() > buses.island.max() + 1
+    model.attributes[ASSUMES_QUARTER_TURN] = data["is_narrowed"].any() or has_further_references
     model.add_variables("magnitude", model.buses, model.start.v, buses.v_min, buses.v_max)
     model.add_rows("square", model.buses, _square)
 

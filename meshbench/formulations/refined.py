@@ -29,7 +29,7 @@ from meshbench.network.sizes import sizes_of
 from meshbench.settings import DEFAULT_PENALTY, Settings, Status
 from meshbench.solvers.driver import collector_paused
 from meshbench.traits import PENALIZED_GAPS, Kind
-from meshbench.verify.check import check
+from meshbench.verify.check import check, dispatch_cost
 
 _MOST_SOLVES = 80
 _OPEN_GAP = 1e-6  # of a branch's unit of flow
@@ -101,7 +101,7 @@ def _refine(skeleton: Skeleton, solve: Callable[[Skeleton], Answer], limit: str)
     last_cost = last_gain = last_mismatch = math.inf
     for solves in range(1, _MOST_SOLVES + 1):
         if (point := answer.point) and answer.readout:
-            verdict, cost = check(network, point, limit), network.cost(point.pg, point.qg)
+            verdict, cost = check(network, point, limit), dispatch_cost(network, point)
             rank = (0.0, cost) if verdict.passed else (verdict.mismatch_mva, cost)
             if rank < best_rank:
                 best, best_rank = answer, rank
@@ -135,10 +135,12 @@ def _typical_price(skeleton: Skeleton, point: OperatingPoint | None) -> float:
     network = skeleton.network
     pg = point.pg if point else skeleton.start.pg
     step = 1e-3 * skeleton.sizes.power
-    slopes = [
-        abs(curve(p + step) - curve(p)) / step for curve, p in zip(network.p_costs, pg, strict=True)
-    ]
-    return float(np.average(slopes, weights=abs(pg) + step)) or network.base_mva
+    rises = [curve(p + step) - curve(p) for curve, p in zip(network.p_costs, pg, strict=True)]
+    slopes, weights = np.abs(rises) / step, abs(pg) + step
+    # An idle generator that is far dearer than any in use says nothing of the prices.
+    if dearest := slopes[abs(pg) > step].max(initial=0):
+        weights[slopes > 100 * dearest] = 0
+    return float(np.average(slopes, weights=weights)) or network.base_mva
 
 
 FORMULATION = Formulation(

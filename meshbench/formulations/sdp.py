@@ -4,18 +4,16 @@ W = V·Vᴴ has no negative eigenvalue if its block for each clique has none. Fo
 buses, that is the cone which every branch has already.
 """
 
-from dataclasses import replace
-
 import numpy as np
 
 from meshbench.blueprint.model import Group, Relation, View
 from meshbench.branchflow import relaxation
 from meshbench.errors import TooLarge
+from meshbench.formulations import conic_costs
 from meshbench.memory import available_memory_mb
 from meshbench.modelling.cliques import chordal_cliques
 from meshbench.modelling.formulation import Formulation
 from meshbench.modelling.skeleton import Skeleton
-from meshbench.network.costs import conic_underestimate
 from meshbench.network.data import Network
 from meshbench.settings import Settings
 from meshbench.traits import BASELINES, GAPS, Kind
@@ -26,7 +24,8 @@ _BYTES_PER_ENTRY = 80  # measured, of the dense matrix that the solver keeps for
 def build(network: Network, settings: Settings) -> Skeleton:
     cliques = [clique for clique in chordal_cliques(network) if len(clique) > 2]
     _check_memory(cliques)
-    model, pairs = relaxation.relaxed_model(_with_conic_costs(network), settings)
+    model, pairs = relaxation.relaxed_model(conic_costs.without_other_costs(network), settings)
+    conic_costs.add_other_costs(model, network)
     if not cliques:
         return model
     count, buses = len(network.buses), network.buses
@@ -36,10 +35,9 @@ def build(network: Network, settings: Settings) -> Skeleton:
     )
     row, column = np.divmod(places, count)
     entries = Group(list(zip(buses.id[row].tolist(), buses.id[column].tolist(), strict=True)))
-    model.add_variables("wr", entries, 1.0)
-    model.add_variables("wi", entries)
     most = buses.v_max[row] * buses.v_max[column]
-    model.attributes["boxes"] |= {"wr": (-most, most), "wi": (-most, most)}
+    model.add_variables("wr", entries, 1.0).known_range[:] = -most, most
+    model.add_variables("wi", entries).known_range[:] = -most, most
     model.add_rows("product", _joined(pairs, entries, places, count), _same_as_branch)
 
     diagonal, real, imaginary = map(model.columns, ("V", "wr", "wi"))
@@ -89,25 +87,6 @@ def _check_memory(cliques: list[np.ndarray]) -> None:
         )
 
 
-def _with_conic_costs(network: Network) -> Network:
-    """No solver here takes both semidefinite matrices and a cubic or concave cost."""
-    units = network.generators
-    reach = 10 * (abs(network.buses.demand_p).sum() + abs(network.buses.demand_q).sum()) or 1.0
-
-    def conic(curves: tuple, lower: np.ndarray, upper: np.ndarray) -> tuple:
-        lower, upper = (
-            np.where(np.isinf(lower), -reach, lower),
-            np.where(np.isinf(upper), reach, upper),
-        )
-        return tuple(map(conic_underestimate, curves, lower, upper))
-
-    return replace(
-        network,
-        p_costs=conic(network.p_costs, units.p_min, units.p_max),
-        q_costs=conic(network.q_costs, units.q_min, units.q_max),
-    )
-
-
 FORMULATION = Formulation(
     "sdp",
     "the semidefinite relaxation, on the cliques of a chordal extension",
@@ -118,6 +97,7 @@ FORMULATION = Formulation(
     build=build,
     read=relaxation.read,
     limit_prices=relaxation.prices,
+    remarks=conic_costs.remarks,
     figures=(GAPS,),
     groups=(BASELINES,),
     solver="clarabel",

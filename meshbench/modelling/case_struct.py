@@ -29,10 +29,8 @@ def in_service_case(network: Network) -> dict[str, Any]:
     bus, gen = tables["bus"][network.buses.row], tables["gen"][generators.row]
     branch = tables["branch"][branches.row]
     bus[:, Bus.BUS_I] = np.arange(len(bus)) + 1
+    bus[:, Bus.VA] = np.degrees(network.buses.angle)
     gen[:, Gen.GEN_BUS] = generators.bus + 1
-    limits = generators.p_min, generators.p_max, generators.q_min, generators.q_max
-    for column, limit in zip((Gen.PMIN, Gen.PMAX, Gen.QMIN, Gen.QMAX), limits, strict=True):
-        gen[np.isinf(limit), column] = limit[np.isinf(limit)]  # in place of pandapower's 1e9
     gen[:, [Gen.PG, Gen.QG]] = 0  # not a start, but checked against a load's power factor
     branch[:, Branch.F_BUS], branch[:, Branch.T_BUS] = branches.from_bus + 1, branches.to_bus + 1
     blocks = tables["gencost"].reshape(-1, len(tables["gen"]), tables["gencost"].shape[1])

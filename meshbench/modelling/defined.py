@@ -8,7 +8,7 @@ import numpy as np
 import pyomo.environ as pyo
 from pyomo.common.modeling import unique_component_name
 
-from meshbench.errors import InputError, brief_list
+from meshbench.errors import InputError, brief_list, callers_place
 from meshbench.modelling.formulation import Formulation
 from meshbench.modelling.generation import dc_line_loss
 from meshbench.modelling.readout import Readout
@@ -64,6 +64,7 @@ def define_format(
         read=_read,
         groups=("all",),
         family=OWN,
+        defined_at=callers_place(),
     )
 
 

@@ -8,7 +8,7 @@ from typing import Any
 from meshbench.blueprint.by_equation import BuiltByEquation, build_by_equation
 from meshbench.blueprint.by_row import build_by_row
 from meshbench.blueprint.model import Blueprint
-from meshbench.errors import InputError, TooLarge
+from meshbench.errors import InputError, Place, TooLarge
 from meshbench.modelling.clock import Clock
 from meshbench.modelling.readout import Readout
 from meshbench.network.data import Network
@@ -41,6 +41,7 @@ class Formulation:
     build: Callable[[Network, Settings], Any] | None = None  # a `Blueprint`, or a Pyomo model
     read: Callable[[Readout], OperatingPoint] = Readout.point
     limit_prices: Callable[[Readout], LimitPrices] | None = None  # read outside the clock
+    remarks: Callable[[Readout], list[str]] | None = None  # on a solution, for its message
     procedure: Callable[[Network, Settings], Answer] | None = None
     figures: tuple[str, ...] = ()
     ignores: str = ""  # what a case can hold, and it leaves out by its nature
@@ -49,6 +50,7 @@ class Formulation:
     takes: tuple[str, ...] = ()  # which of the settings `penalty` and `as_published` it obeys
     find_program: Callable[[], str] | None = None  # the program that it runs in, if not Python
     solver: str | None = None  # in place of the settings'
+    defined_at: Place | None = None  # if it is a user's own
 
     def __post_init__(self) -> None:
         if not isinstance(self.name, str) or not re.fullmatch(
@@ -119,11 +121,9 @@ class Formulation:
         if isinstance(model, Blueprint):
             model = build_by_equation(model) or build_by_row(model)
         if by_row := not isinstance(model, BuiltByEquation):
-            outcome = solve_model(model, solver, settings.solver_options)
+            outcome = solve_model(model, solver, settings)
         else:
-            outcome = solve_translation(
-                model.translation, solver, settings.solver_options, settings.retry
-            )
+            outcome = solve_translation(model.translation, solver, settings)
             if outcome.x is not None:
                 model.load(outcome.x)
         readout = Readout(model, network, settings, outcome)

@@ -3,8 +3,7 @@
 import numpy as np
 
 from meshbench.modelling.readout import Readout
-from meshbench.modelling.skeleton import QUARTER_TURN
-from meshbench.modelling.start import starting_point
+from meshbench.network.angles import QUARTER_TURN, unwrapped_shifts
 from meshbench.network.point import LimitPrices
 
 
@@ -32,7 +31,7 @@ def of_branches(solved: Readout, rows: str, parts: int = 1) -> np.ndarray:
 
 def of_angles(solved: Readout, duals: np.ndarray) -> LimitPrices:
     """Of rows that also hold θ within ±90°, which is no limit of the case's."""
-    branches, shift = solved.network.branches, starting_point(solved.network).shift
+    branches, shift = solved.network.branches, unwrapped_shifts(solved.network)
     return {
         "angle_min": np.maximum(duals, 0) * (branches.angle_min - shift > -QUARTER_TURN),
         "angle_max": np.maximum(-duals, 0) * (branches.angle_max - shift < QUARTER_TURN),

@@ -6,8 +6,12 @@ import numpy as np
 from pyomo.environ import cos
 
 from meshbench.blueprint.model import Expression, Group, Relation, View
-from meshbench.modelling.skeleton import QUARTER_TURN, Skeleton
+from meshbench.modelling.skeleton import Skeleton
 from meshbench.modelling.views import BranchView, BusView, rotated
+from meshbench.network.angles import QUARTER_TURN
+from meshbench.network.data import Branches
+
+_SMALL_SHIFT = np.radians(2)
 
 
 class PairView(View):
@@ -15,7 +19,7 @@ class PairView(View):
 
     sending: BusView
     receiving: BusView
-    centre: float  # the angle that δ is measured from: 0, unless a shift puts δ beyond ±90°
+    centre: float  # the angle that δ is measured from: 0, or the first branch's shift
     theta_min: float
     theta_max: float
     theta_widest: float
@@ -30,22 +34,37 @@ class PairView(View):
         return cos(self.theta_widest), cos(self.theta_nearest)
 
 
-def add_pairs(model: Skeleton) -> Group:
-    """Each branch gains its `pair`, its `direction` in that, 1 or −1, and whether it `is_first`."""
+def add_pairs(model: Skeleton, centred: bool = False) -> Group:
+    """Each branch gains its `pair`, its `direction` in that, 1 or −1, and whether it `is_first`.
+
+    An approximation holds near δ = 0. `centred` measures δ from any shift that is not small, and
+    then parallel branches form one pair only if they have the same shift.
+    """
     branches, data = model.network.branches, model.branches.data
     start, end, shift = branches.from_bus, branches.to_bus, data["shift"]
     in_file_order = np.argsort(branches.row)
     ends = np.minimum(start, end) * len(model.buses) + np.maximum(start, end)
+    own_centre = np.where(_is_small(shift, branches) | (not centred), 0.0, shift)
+    if own_centre.any():
+        keys = np.column_stack([ends, np.where(start < end, own_centre, -own_centre) + 0.0])
+        ends = np.unique(keys, axis=0, return_inverse=True)[1].ravel()
     first = np.sort(in_file_order[np.unique(ends[in_file_order], return_index=True)[1]])
     by_ends = np.argsort(ends[first])
     pair = by_ends[np.searchsorted(ends[first], ends, sorter=by_ends)]
     direction = np.where(start == start[first[pair]], 1.0, -1.0)
 
-    window = np.sort(direction * (np.stack([data["theta_min"], data["theta_max"]]) + shift), axis=0)
-    lowest, highest = np.full(len(first), -np.inf), np.full(len(first), np.inf)
-    np.maximum.at(lowest, pair, window[0])
-    np.minimum.at(highest, pair, window[1])
-    centre = np.where(np.maximum(-lowest, highest) > QUARTER_TURN + 1e-12, shift[first], 0.0)
+    def tightest(lower: np.ndarray, upper: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+        window = np.sort(direction * np.stack([lower, upper]), axis=0)
+        lowest, highest = np.full(len(first), -np.inf), np.full(len(first), np.inf)
+        np.maximum.at(lowest, pair, window[0])
+        np.minimum.at(highest, pair, window[1])
+        return lowest, highest
+
+    lowest, highest = tightest(data["theta_min"] + shift, data["theta_max"] + shift)
+    cases_lowest, cases_highest = tightest(branches.angle_min, branches.angle_max)
+    is_narrowed = (lowest > cases_lowest + 1e-12) | (highest < cases_highest - 1e-12)
+    is_beyond = np.maximum(-lowest, highest) > QUARTER_TURN + 1e-12
+    centre = np.where(is_beyond, shift[first], own_centre[first])
     lowest, highest = lowest - centre, highest - centre
     limits = {
         "centre": centre,
@@ -54,6 +73,7 @@ def add_pairs(model: Skeleton) -> Group:
         "theta_widest": np.maximum(np.maximum(-lowest, highest), 1e-6),
         "theta_nearest": np.clip(0, lowest, highest),
         "is_limited": np.bincount(pair, model.has_angle_limit, len(first)) > 0,
+        "is_narrowed": is_narrowed,  # by the ±90°, beyond the case's own limits
     }
     links = {
         "sending": (model.buses, start[first]),
@@ -64,6 +84,12 @@ def add_pairs(model: Skeleton) -> Group:
     model.groups["pairs"], model.branches.links["pair"] = pairs, (pairs, pair)
     data |= {"direction": direction, "is_first": first[pair] == np.arange(len(pair))}
     return pairs
+
+
+def _is_small(shift: np.ndarray, branches: Branches) -> np.ndarray:
+    """Beside the branch's angle limits. PowerModels measures δ from 0 whatever the shift."""
+    room = np.minimum(-branches.angle_min, branches.angle_max)
+    return abs(shift) <= np.minimum(_SMALL_SHIFT, room / 10)
 
 
 def seen_from(

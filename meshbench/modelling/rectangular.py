@@ -10,8 +10,8 @@ from meshbench.blueprint.model import Expression, Relation
 from meshbench.modelling import limit_prices
 from meshbench.modelling.readout import Readout
 from meshbench.modelling.skeleton import Skeleton
-from meshbench.modelling.start import fit_angles, starting_point
 from meshbench.modelling.views import BranchView, BusView, rotated, wedge
+from meshbench.network.angles import with_fitting_turns
 from meshbench.network.data import Network
 from meshbench.network.point import LimitPrices, OperatingPoint
 
@@ -54,13 +54,9 @@ def voltages(solved: Readout) -> np.ndarray:
 
 
 def read(solved: Readout) -> OperatingPoint:
-    """Each angle gets the whole turns that make the differences across branches come out."""
-    network, branches, voltage = solved.network, solved.network.branches, voltages(solved)
-    shift, angle = starting_point(network).shift, np.angle(voltage)
-    product = voltage[branches.from_bus] * voltage[branches.to_bus].conj()
-    fitted = fit_angles(network, shift + np.angle(product * np.exp(-1j * shift)))
-    turns = np.round((fitted - angle) / (2 * np.pi))
-    return replace(solved.point(), vm=abs(voltage), va=angle + 2 * np.pi * turns)
+    voltage = voltages(solved)
+    va = with_fitting_turns(solved.network, np.angle(voltage))
+    return replace(solved.point(), vm=abs(voltage), va=va)
 
 
 def prices(solved: Readout) -> LimitPrices:

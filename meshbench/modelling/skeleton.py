@@ -8,10 +8,9 @@ from meshbench.blueprint.model import Blueprint, Group
 from meshbench.modelling.generation import add_generators
 from meshbench.modelling.start import starting_point
 from meshbench.modelling.views import BranchView, BusView
+from meshbench.network.angles import QUARTER_TURN
 from meshbench.network.data import Network
 from meshbench.network.sizes import sizes_of
-
-QUARTER_TURN = np.pi / 2
 
 
 class Skeleton(Blueprint):

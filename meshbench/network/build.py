@@ -9,6 +9,7 @@ from scipy.sparse import coo_array
 from scipy.sparse.csgraph import connected_components
 
 from meshbench.errors import InputError, brief_list
+from meshbench.network.angles import with_references_aligned
 from meshbench.network.columns import ISOLATED, PIECEWISE, REFERENCE, Branch, Bus, Cost, Gen
 from meshbench.network.costs import CostCurve, cost_curve, cost_points
 from meshbench.network.data import Branches, Buses, CapabilityLimit, Generators, Network
@@ -40,11 +41,13 @@ def build_network(tables: CaseTables, name: str, content: bytes = b"") -> Networ
         with np.errstate(over="raise", invalid="raise"):
             generators = _generators(tables, np.flatnonzero(gen_on), len(given.gen), ids, warnings)
             p_costs, q_costs = _costs(tables, generators.row)
+            buses = _buses(tables, np.flatnonzero(bus_on), island, generators, warnings)
+            branches = _branches(tables, np.flatnonzero(branch_on), ids)
             return Network(
                 name=name,
                 base_mva=tables.base_mva,
-                buses=_buses(tables, np.flatnonzero(bus_on), island, generators, warnings),
-                branches=_branches(tables, np.flatnonzero(branch_on), ids),
+                buses=with_references_aligned(buses, branches),
+                branches=branches,
                 generators=generators,
                 dc_lines=dc_lines(given, len(generators), warnings),
                 capability_limits=_capability_limits(tables.gen[gen_on] / tables.base_mva),

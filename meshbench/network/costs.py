@@ -7,8 +7,6 @@ from numpy.polynomial import polynomial
 
 from meshbench.network.columns import PIECEWISE, Cost
 
-_SEGMENTS = 200
-
 
 @dataclass(frozen=True)
 class Polynomial:
@@ -42,27 +40,6 @@ class Piecewise:
 
 
 CostCurve = Polynomial | Piecewise
-
-
-def conic_underestimate(curve: CostCurve, lowest: float, highest: float) -> CostCurve:
-    """The curve if conic solvers take it, or else segments just below its convex hull."""
-    if isinstance(curve, Piecewise):
-        return curve
-    if not any(curve.coefficients[3:]) and curve.is_convex(lowest, highest):
-        return curve
-    if lowest >= highest:
-        return Polynomial((curve(lowest),))
-    powers = np.linspace(lowest, highest, 8 * _SEGMENTS + 1)
-    costs = polynomial.polyval(powers, curve.coefficients)
-    hull, slopes = [0], []
-    while (at := hull[-1]) < len(powers) - 1:
-        to_later = (costs[at + 8 :: 8] - costs[at]) / (powers[at + 8 :: 8] - powers[at])
-        hull.append(at + 8 * (1 + int(to_later.argmin())))
-        slopes.append(to_later.min())
-    # A chord lies above a convex curve. Each is lowered by a little more than it does so.
-    lines = np.column_stack([slopes, costs[hull[:-1]] - np.array(slopes) * powers[hull[:-1]]])
-    lines[:, 1] -= 1.05 * (np.outer(slopes, powers) + lines[:, 1:] - costs).max(axis=1)
-    return Piecewise(tuple(map(tuple, lines.tolist())))
 
 
 def cost_curve(row: np.ndarray, base_mva: float) -> CostCurve:

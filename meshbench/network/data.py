@@ -110,6 +110,13 @@ class Network:
             total += sum(curve(power) for curve, power in zip(self.q_costs, q, strict=True))
         return float(total)
 
+    def has_convex_costs(self) -> bool:
+        """Each cost counts between its generator's limits only."""
+        generators = self.generators
+        active = zip(self.p_costs, generators.p_min, generators.p_max, strict=True)
+        reactive = zip(self.q_costs, generators.q_min, generators.q_max, strict=False)
+        return all(curve.is_convex(low, high) for curve, low, high in (*active, *reactive))
+
     def __repr__(self) -> str:
         return (
             f"<Network {self.name!r}: {len(self.buses)} buses, "

@@ -81,7 +81,8 @@ def dc_lines(tables: CaseTables, generators: int, warnings: list[str]) -> DcLine
     with np.errstate(invalid="ignore"):
         gains = (fixed + np.nan_to_num(share * sent_range(lines)) < 0).any(axis=0)
     warnings += [
-        f"dcline row {row + 1}: its loss is linear in the signed flow, and so can be negative"
+        f"{tables.row_name('dcline', row)}: its loss is linear in the signed flow, "
+        "and so can be negative"
         for row in rows[gains][:3].tolist()
     ]
     from_end = generators - 2 * len(rows) + 2 * np.arange(len(rows))

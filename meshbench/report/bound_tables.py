@@ -4,13 +4,14 @@ import math
 
 import pandas as pd
 
+from meshbench.report.context import bound_scope
 from meshbench.report.results import Results, has
 from meshbench.report.table import MARKS, NO_VALUE, NOT_RUN, Style, Table, cost, fixed, or_mark
 from meshbench.settings import Status
 
 
 def best_bound_table(results: Results) -> Table:
-    verified = results.cells[results.cells.verified].groupby("case")
+    verified = results.cells[results.cells.certified_gap.notna()].groupby("case")
     cheapest, gap = verified.objective.min(), verified.certified_gap.min()
     rows = [
         [
@@ -23,8 +24,8 @@ def best_bound_table(results: Results) -> Table:
         for case, row in results.best_bounds.iterrows()
     ]
     header = ["Case", "Proved by", "Lower bound [$/h]", "Best AC cost [$/h]", "Certified gap [%]"]
-    note = "The global optimum lies between the bound and the cost."
-    return Table("best_bound", "The best lower bound", header, rows, [note], text_columns=2)
+    notes = ["The global optimum lies between the bound and the cost.", bound_scope(results)]
+    return Table("best_bound", "The best lower bound", header, rows, notes, text_columns=2)
 
 
 def published_table(results: Results) -> Table:

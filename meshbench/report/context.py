@@ -2,21 +2,18 @@
 
 from meshbench.errors import brief_list
 from meshbench.report.results import Results
-from meshbench.traits import Kind
+from meshbench.settings import LIMIT_MEANINGS
+from meshbench.traits import OWN, Kind
 
 _SAME_OPTIMUM = 1e-5
-_LIMITS = {
-    "ampacity": "current at the sending end",
-    "current": "current at both ends",
-    "mva": "apparent power at both ends",
-}
 
 
 def limit_note(results: Results) -> str:
     runs = results.runs
     ours = runs[runs.kind != Kind.REFERENCE]
     limits = (ours if len(ours) else runs).limit.unique()
-    note = f"Branch limits: {' and '.join(_LIMITS.get(limit, 'not recorded') for limit in limits)}."
+    meanings = [LIMIT_MEANINGS.get(limit, "not recorded") for limit in limits]
+    note = f"Branch limits: {' and '.join(meanings)}."
     note += " DC lines count." * bool((runs.dc_lines > 0).any())
     return note + (
         " The paper's conventions, as published." if (runs.as_published == 1).any() else ""
@@ -27,7 +24,7 @@ def reference_note(results: Results) -> list[str]:
     references = results.cells[results.cells.kind == Kind.REFERENCE].drop_duplicates("format")
     return [
         f"{row.format} is {row.summary}"
-        + (f", limiting {_LIMITS[row.limit]}." if row.limit in _LIMITS else ".")
+        + (f", limiting {LIMIT_MEANINGS[row.limit]}." if row.limit in LIMIT_MEANINGS else ".")
         for row in references.itertuples()
     ]
 
@@ -42,23 +39,49 @@ def free_power_note(results: Results) -> list[str]:
     ]
 
 
+def bound_scope(results: Results) -> str:
+    return f"A bound covers the AC solutions within ±90° across each branch. {limit_note(results)}"
+
+
 def bound_note(results: Results) -> list[str]:
     bounding = " or ".join(results.cells.label[results.cells.lower_bound.notna()].unique())
     best = results.best_bounds.reset_index().groupby("label", sort=False).case
     sources = "; ".join(f"{label} on {brief_list(list(cases), 9)}" for label, cases in best)
     return [
         f"The distance of each verified AC solution from the best lower bound of {bounding}. "
-        f"That is from {sources}."
+        f"That is from {sources}.",
+        bound_scope(results),
     ]
 
 
 def refuted_bounds(results: Results) -> list[str]:
-    refuted = results.cells[results.cells.refuted].groupby("label", sort=False).case
-    return [
-        f"{label} is no relaxation: it costs more than a verified solution on "
-        f"{brief_list(list(cases))}."
-        for label, cases in refuted
-    ]
+    cells, notes = results.cells, []
+    is_false = cells.no_relaxation & cells.family.str.startswith(OWN)
+    for label, cases in cells[is_false].groupby("label", sort=False).case:
+        notes.append(
+            f"{label} is no relaxation: it costs more than a verified solution on "
+            f"{brief_list(list(cases))}."
+        )
+    for label, cases in cells[cells.refuted & ~is_false].groupby("label", sort=False).case:
+        notes.append(
+            f"The bound of {label} is left out on {brief_list(list(cases))}, as a verified "
+            "solution costs less."
+        )
+    bounded = cells.case[cells.lower_bound.notna() | cells.refuted]
+    beyond = cells[cells.beyond_bounds & cells.case.isin(bounded)]
+    if len(beyond):
+        which = brief_list([f"{row.label} on {row.case}" for row in beyond.itertuples()])
+        notes.append(
+            f"The bounds cover solutions within ±90° across each branch, so there is no gap for "
+            f"{which}."
+        )
+    return notes
+
+
+def penalized_prices_note(results: Results) -> list[str]:
+    if not results.labels.family.str.endswith("penalized").any():
+        return []
+    return ["A penalized format's prices are those of its cost plus its penalty."]
 
 
 def other_optima(results: Results) -> list[str]:

@@ -8,12 +8,14 @@ import numpy as np
 import pandas as pd
 
 from meshbench.bench.runs_file import COLUMNS, Row, is_yardstick
+from meshbench.network.angles import WIDEST_COVERED_DEG
 from meshbench.report.ranking import rank_formats
 from meshbench.report.speeds import Speeds
 from meshbench.settings import DEFAULT_PENALTY, Status
 from meshbench.traits import FAMILIES, OWN, Kind
 from meshbench.verify.check import MISMATCH_TOLERANCE_MVA, TOLERANCE
 
+_SAME_COST = 1e-5
 _TIMES = ["build_s", "solve_s", "total_s"]
 _TRAITS = ["format", "family", "penalty", "kind", "convex", "figures", "yardstick", "series"]
 _FAMILY_ORDER = [name for family in FAMILIES for name in (family, f"{OWN}-{family}")]
@@ -122,18 +124,29 @@ def summarise(rows: Sequence[Row]) -> Results:
     cells["exact_cost"] = cells.case.map(_exact_costs(cells))
     scale = cells.exact_cost.abs().where(cells.exact_cost != 0)
     cells["cost_error"] = 100 * (cells.objective - cells.exact_cost) / scale
-    # A user's relaxation may be none, and then a verified solution can cost less.
-    cheapest = cells.case.map(
-        cells[cells.verified & solves_ac(cells) & (cells.as_published != 1)]
-        .groupby("case")
-        .objective.min()
-    )
-    cells["refuted"] = cells.lower_bound > cheapest + 1e-5 * cheapest.abs().clip(lower=1)
-    cells.loc[cells.refuted, "lower_bound"] = np.nan
-    bound = cells.case.map(cells.groupby("case").lower_bound.max())
-    gap = 100 * (cells.objective - bound) / cells.objective.abs().where(cells.objective != 0)
-    cells["certified_gap"] = gap.clip(lower=0).where(cells.verified)
+    _add_certified_gaps(cells)
     return Results(runs, cells, runs.case.unique().tolist(), labels)
+
+
+def _add_certified_gaps(cells: pd.DataFrame) -> None:
+    """A bound above a verified cost is dropped, as `refuted`, or lowered if only by rounding."""
+    # As published, a reference has another kind of limit than the relaxations.
+    comparable = cells.verified & ~((cells.kind == Kind.REFERENCE) & (cells.as_published == 1))
+    cells["beyond_bounds"] = comparable & (cells.widest_angle_deg > WIDEST_COVERED_DEG)
+    covered = comparable & ~cells.beyond_bounds
+
+    def cheapest(chosen: pd.Series) -> pd.Series:
+        return cells.objective.where(chosen).groupby(cells.case).transform("min")
+
+    def is_above(cost: pd.Series) -> pd.Series:
+        return cells.lower_bound > cost + _SAME_COST * cost.abs().clip(lower=1)
+
+    cells["refuted"] = is_above(cheapest(comparable))
+    cells["no_relaxation"] = is_above(cheapest(covered & solves_ac(cells)))
+    cells["lower_bound"] = cells.lower_bound.mask(cells.refuted).clip(upper=cheapest(comparable))
+    bound = cells.lower_bound.groupby(cells.case).transform("max")
+    gap = 100 * (cells.objective - bound) / cells.objective.abs().where(cells.objective != 0)
+    cells["certified_gap"] = gap.where(covered)
 
 
 def _exact_costs(cells: pd.DataFrame) -> pd.Series:

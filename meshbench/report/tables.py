@@ -14,6 +14,7 @@ from meshbench.report.context import (
     free_power_note,
     limit_note,
     other_optima,
+    penalized_prices_note,
     reference_note,
     timing_notes,
 )
@@ -177,9 +178,9 @@ def _trust_tables(results: Results) -> Iterator[Table]:
         ("dispatch_branch", "If the dispatch is used: worst branch overload [% of rating]",
          flowed, "pf_branch_pct", fixed(2), flow),
         ("price_error_mean", "Mean error of the nodal prices [$/MWh]",
-         priced, "price_error_mean", fixed(3), exact),
+         priced, "price_error_mean", fixed(3), exact + penalized_prices_note(results)),
         ("price_error_max", "Largest error of the nodal prices [$/MWh]",
-         priced, "price_error_max", fixed(3), exact),
+         priced, "price_error_max", fixed(3), exact + penalized_prices_note(results)),
     ):  # fmt: skip
         yield _by_case(results, name, title, labels, column, style, notes)
         if column == "total_s":
@@ -229,5 +230,8 @@ def _resource_table(results: Results) -> Table:
         for _, row in of_case.iterrows()
     ]
     header = ["Format", "Variables", "Constraints", "Iterations", "Peak memory [MiB]"]
-    note = "Memory is that of the whole worker process, its libraries included."
+    note = (
+        "Constraints are those that the solver got, without any left out because they did not "
+        "bind. Memory is that of the whole worker process, its libraries included."
+    )
     return Table("model_size", f"Model size and memory on {largest}", header, rows, [note])

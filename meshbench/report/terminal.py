@@ -2,6 +2,7 @@
 
 from pathlib import Path
 
+from meshbench.errors import brief_list
 from meshbench.report.bound_tables import best_bound_table, published_table
 from meshbench.report.results import Results
 from meshbench.report.table import Table, as_text, cost, fixed, scientific, seconds
@@ -18,10 +19,13 @@ def summary(results: Results, folder: Path, width: int) -> str:
     tables += [best_bound_table(results), published_table(results)]
     lines = [as_text(table, width) for table in tables if table.rows]
     lines += [f"{heading}: {text}" for heading, text in verdict(results).items()]
-    failed = results.runs[~results.runs.solved].groupby(["case", "status"], sort=False)
+    # Runs share a line only if they failed for the same stated cause.
+    failed = results.runs[~results.runs.solved].groupby(["case", "status", "message"], sort=False)
     for _, runs in list(failed)[:_MOST_FAILURES]:
-        first, others = runs.iloc[0], f" and {len(runs) - 1} more" if len(runs) > 1 else ""
-        lines.append(f"  {first.case}, {first.label}{others}: {first.status}: {first.message}")
+        first, labels = runs.iloc[0], brief_list(runs.label.unique().tolist(), 3)
+        lines.append(f"  {first.case}, {labels}: {first.status}: {first.message}")
+    if len(failed) > _MOST_FAILURES:
+        lines.append(f"  and {len(failed) - _MOST_FAILURES} more causes, which runs.csv lists")
     lines += ["", f"Results are in {folder}: report.html, report.tex, runs.csv, tables and plots."]
     return "\n".join(lines)
 

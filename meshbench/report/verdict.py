@@ -2,7 +2,6 @@
 
 import json
 import math
-import shlex
 
 import pandas as pd
 
@@ -12,6 +11,7 @@ from meshbench.report.results import Results
 from meshbench.report.speeds import FALSE_CLAIM_RATE
 from meshbench.report.trade_off import SAME_ERROR_PCT, beaten_by
 from meshbench.settings import Status
+from meshbench.terminal import shell_line
 from meshbench.traits import Kind
 
 _MOST_CASES_TO_TYPE = 10
@@ -79,7 +79,7 @@ def _command(results: Results) -> str:
     elif len(cases := runs.base_case.unique()) <= _MOST_CASES_TO_TYPE:
         words = [word for case in cases for word in ("--case", case)]
         words += ["--limit", "mva"] * bool((runs.limit == "mva").all())
-        start = shlex.join(["meshbench", "run", *words, "--format", formats])
+        start = shell_line(["meshbench", "run", *words, "--format", formats])
     else:
         start = "meshbench run ..."
     if not (runs.looks > 1).any():

@@ -5,15 +5,15 @@ import time
 from collections.abc import Callable
 from dataclasses import replace
 
-from meshbench.formulations import OTHERS
+from meshbench.formulations import RELAXATIONS
 from meshbench.modelling.formulation import Formulation
-from meshbench.runner.bound import has_convex_costs
+from meshbench.network.angles import WIDEST_COVERED_DEG
+from meshbench.runner.limit_kind import bound_caveat
 from meshbench.runner.solution import Solution
 from meshbench.settings import Settings, Status, solver_time_limit
-from meshbench.traits import Kind
 
 CLOSED_GAP_PCT = 0.01
-RELAXATIONS = [each for each in OTHERS if each.kind == Kind.RELAXATION]  # the quickest first
+_ROUNDING = 1e-5  # of a cost, as the AC check has tolerances
 
 # Runs a relaxation on the solution's network, if possible within so many seconds.
 Run = Callable[[Formulation, Settings, float | None], Solution]
@@ -23,10 +23,18 @@ def certify(solution: Solution, run: Run, seconds: float | None = None) -> Solut
     """Try the relaxations in turn, until the gap is closed or the time is nearly up."""
     if solution.status != Status.SOLVED:
         return solution
-    if not has_convex_costs(solution._network):
+    if not solution._network.has_convex_costs():
         return replace(solution, certificate="No bound can be proved, as a cost is not convex.")
+    if solution._verified and solution.widest_angle_deg > WIDEST_COVERED_DEG:
+        words = (
+            f"This solution has {solution.widest_angle_deg:.0f}° across a branch, if a whole turn "
+            "round a loop is counted too. The relaxations cover only solutions within ±90°, so its "
+            "distance from the optimum cannot be certified."
+        )
+        return replace(solution, certificate=words)
     deadline, took = time.monotonic() + (math.inf if seconds is None else seconds), 0.0
-    bound, source, remarks = -math.inf, "", []
+    cost = solution.objective if solution._verified else math.inf
+    bound, source, remarks = -math.inf, None, []
     for relaxation in RELAXATIONS:
         if solution._verified and _gap_pct(solution.objective, bound) <= CLOSED_GAP_PCT:
             break
@@ -38,26 +46,43 @@ def certify(solution: Solution, run: Run, seconds: float | None = None) -> Solut
         settings = Settings(solution.limit, solver_options=solver_time_limit(0.7 * left))
         relaxed = run(relaxation, settings, left if left < math.inf else None)
         took = time.monotonic() - started
+        if _is_refuted(relaxed, cost):
+            remarks.append(f"This solution contradicts {relaxation.name}, which is left out.")
+            continue
         if relaxed.lower_bound > bound:
-            bound, source = relaxed.lower_bound, relaxation.name
+            bound, source = min(relaxed.lower_bound, cost), relaxed
         if relaxed.status != Status.SOLVED or math.isnan(relaxed.lower_bound):
             remarks.append(f"{relaxation.name} is {relaxed.status}: {relaxed.message}.")
-    if not source:
+    if source is None:
         return replace(solution, certificate=" ".join(["No bound was proved.", *remarks]))
-    gap = _gap_pct(solution.objective, bound) if solution._verified else math.nan
-    words = " ".join([_in_words(gap, bound, source), *remarks])
+    gap = _gap_pct(cost, bound) if solution._verified else math.nan
+    sentences = [_in_words(gap, bound, source.format), bound_caveat(solution, source), *remarks]
+    words = " ".join(filter(None, sentences))
     return replace(solution, lower_bound=bound, certified_gap_pct=gap, certificate=words)
+
+
+def _is_refuted(relaxed: Solution, verified_cost: float) -> bool:
+    """Whether a relaxation rules out a solution that passes the AC check."""
+    if relaxed.status == Status.INFEASIBLE:
+        return verified_cost < math.inf
+    return relaxed.lower_bound > verified_cost + _ROUNDING * max(abs(verified_cost), 1)
 
 
 def _gap_pct(cost: float, bound: float) -> float:
     """Relative, but to 1 $/h where the cost is nothing."""
-    return 100 * max(cost - bound, 0) / (abs(cost) if abs(cost) > 1e-6 else 1)
+    return 100 * (cost - bound) / (abs(cost) if abs(cost) > 1e-6 else 1)
 
 
 def _in_words(gap: float, bound: float, source: str) -> str:
-    proof = f"{source} proves that no AC solution costs less than {bound:.8g} $/h."
+    proof = (
+        f"{source} proves that no AC solution within ±90° across each branch costs less than "
+        f"{bound:.8g} $/h."
+    )
     if math.isnan(gap):
-        return f"This solution is not AC-feasible, so it has no gap. {proof}"
+        return (
+            "This solution is not AC-feasible, so its distance from the optimum cannot be "
+            f"certified. {proof}"
+        )
     step = 10.0 ** (math.floor(math.log10(max(gap, 1e-4))) - 1)
     shown = f"{math.ceil(max(gap, 1e-4) / step) * step:.3g}"  # rounded up, as it is a guarantee
     if gap <= CLOSED_GAP_PCT:

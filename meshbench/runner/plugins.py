@@ -1,17 +1,17 @@
 """Formats of the user's own, from Python files."""
 
 import sys
-import traceback
 from collections.abc import Iterable
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cache
 from importlib.util import decode_source
 from pathlib import Path
 from types import ModuleType
 
-from meshbench.errors import InputError, one_line
+from meshbench.errors import InputError, Place, one_line, place_of
 from meshbench.files import read_bytes
 from meshbench.modelling.formulation import Formulation
+from meshbench.modelling.readout import Readout
 from meshbench.runner.selection import is_taken
 
 
@@ -31,6 +31,7 @@ def read_plugin(path: Path) -> Plugin:
 
 
 def plugin_formats(plugins: Iterable[Plugin]) -> list[Formulation]:
+    """This runs the plugins' code, so only a worker process calls it."""
     formats: list[Formulation] = []
     for plugin in plugins:
         for format in _run(plugin):
@@ -40,6 +41,14 @@ def plugin_formats(plugins: Iterable[Plugin]) -> list[Formulation]:
     return formats
 
 
+def described_formats(plugins: Iterable[Plugin]) -> list[Formulation]:
+    """With their names and traits but none of their code, for the process that plans the runs."""
+    return [
+        replace(each, build=None, read=Readout.point, limit_prices=None, remarks=None)
+        for each in plugin_formats(plugins)
+    ]
+
+
 @cache
 def _run(plugin: Plugin) -> tuple[Formulation, ...]:
     module = ModuleType(f"meshbench_plugin_{abs(hash(plugin))}")
@@ -47,12 +56,10 @@ def _run(plugin: Plugin) -> tuple[Formulation, ...]:
     sys.modules[module.__name__] = module  # dataclasses look their module up there
     try:
         exec(compile(plugin.source, plugin.file, "exec"), vars(module))
-    except (Exception, SystemExit) as error:
-        frames = traceback.extract_tb(error.__traceback__)
-        lines = [frame.lineno for frame in frames if frame.filename == plugin.file]
-        line = lines[-1] if lines else getattr(error, "lineno", 1)
+    except BaseException as error:  # sys.exit() too
+        place = place_of(error, Place(plugin.file, getattr(error, "lineno", None) or 1))
         cause = error if isinstance(error, InputError) else one_line(error)
-        raise InputError(f"{plugin.file}, line {line}: {cause}") from None
+        raise InputError(f"{place}: {cause}") from None
     formats = getattr(module, "FORMATS", None)
     if not isinstance(formats, list | tuple) or {type(each) for each in formats} != {Formulation}:
         raise InputError(

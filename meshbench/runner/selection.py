@@ -26,10 +26,13 @@ def known_words(plugins: Sequence[Formulation] = ()) -> set[str]:
 
 
 def find_format(word: str, plugins: Sequence[Formulation] = ()) -> Formulation:
-    first, *others = select_formats(word, plugins)
-    if others:
+    return the_only_one(select_formats(word, plugins), word)
+
+
+def the_only_one(formats: Sequence[Formulation], word: str) -> Formulation:
+    if len(formats) > 1:
         raise InputError(f"{word!r} is not one format. Name one, such as exact-1 or approx-3.")
-    return first
+    return formats[0]
 
 
 def select_formats(spec: str | Iterable[str], plugins: Sequence[Formulation]) -> list[Formulation]:

@@ -14,6 +14,7 @@ from meshbench.errors import CaseWarning, InputError
 from meshbench.network.data import Network
 from meshbench.network.point import OperatingPoint
 from meshbench.network.prices import priced_limits
+from meshbench.runner.limit_kind import caveat, depends_on_limit
 from meshbench.settings import Status
 from meshbench.verify import ac
 
@@ -51,10 +52,12 @@ class Solution:
     violation: float = math.nan
     lower_bound: float = math.nan
     free_power_mw: float = math.nan
+    widest_angle_deg: float = math.nan
     certified_gap_pct: float = math.nan
     certificate: str = ""  # in words
     _verified: bool = field(default=False, repr=False)  # it passes the AC check
     _proved_infeasible: bool = field(default=False, repr=False)
+    _assumes_quarter_turn: bool = field(default=False, repr=False)
 
     @property
     def buses(self) -> "pd.DataFrame":
@@ -90,9 +93,22 @@ class Solution:
             f"{self.case}, solved by meshbench as {self.format} with {self.limit} limits: "
             f"{self.objective:.6f} $/h, AC mismatch {self.mismatch_mva:.1e} MVA."
         )
+        if self.message:
+            description += f" Note: {self.message}."
+        caveats = [caveat("This solution", self.limit)] if depends_on_limit(self) else []
         powers = self._terminal_powers(self._point)
-        for note in save_solved_case(Path(path), self._network, self._point, powers, description):
+        for note in save_solved_case(
+            Path(path), self._network, self._point, powers, description, caveats
+        ):
             warnings.warn(f"{path}: {note}", CaseWarning, stacklevel=2)
+
+    def loading_pct(self, limit: str) -> np.ndarray:
+        """Each branch's flow as a share of its rating, under a kind of limit. NaN if unrated."""
+        network, point, rating = self._network, self._point, self._network.branches.rating
+        if point is None:
+            return np.where(np.isinf(rating), np.nan, np.inf)
+        flow = ac.limited_flow(network, point.vm, self._terminal_powers(point), limit)
+        return np.where(np.isinf(rating), np.nan, 100 * flow / rating)
 
     def _frame(self, name: str) -> "pd.DataFrame":
         import pandas as pd
@@ -109,8 +125,7 @@ class Solution:
         ids, branches, base = network.buses.id, network.branches, network.base_mva
         powers = self._terminal_powers(point)
         sending, receiving = (power * base for power in powers)
-        flow = ac.limited_flow(network, point.vm, powers, self.limit)
-        loading = np.where(np.isinf(branches.rating), np.nan, 100 * flow / branches.rating)
+        loading = self.loading_pct(self.limit)
         units, lines, at_bus = network.units, network.dc_lines, ids[network.generators.bus]
         no_gaps = np.full(len(branches), np.nan)
         gap_p, gap_q = (no_gaps if gap is None else gap for gap in (point.gap_p, point.gap_q))

@@ -18,3 +18,4 @@ class Attempt:
     duals: np.ndarray  # the change of the optimum per unit of each row's bound
     bound_duals: np.ndarray | None = None  # and of each variable's
     conic: Proof | None = None
+    is_proof: bool = False  # that the problem is infeasible, by our own check

@@ -37,7 +37,7 @@ SEMIDEFINITE_OPTIONS: SolverOptions = {
 _STATUSES = {
     "Solved": (Status.SOLVED, ""),
     "AlmostSolved": (Status.SOLVED, "Clarabel reached its reduced tolerance only"),
-    "PrimalInfeasible": (Status.INFEASIBLE, "Clarabel proved the problem infeasible"),
+    "PrimalInfeasible": (Status.INFEASIBLE, "Clarabel reported the problem infeasible"),
     "AlmostPrimalInfeasible": (Status.INFEASIBLE, "Clarabel found the problem nearly infeasible"),
     "DualInfeasible": (Status.ERROR, "Clarabel found the cost unbounded below"),
     "MaxIterations": (Status.ITERATION_LIMIT, "Clarabel reached its iteration limit"),
@@ -62,7 +62,13 @@ def solve(problem: Problem, options: SolverOptions, safe: bool) -> Attempt:
         defaults |= {} if safe else {"static_regularization_constant": 1e-7}
     settings = _settings({**defaults, **options})
     started = perf_counter()
-    solution = clarabel.DefaultSolver(*data, cones, settings).solve()
+    try:
+        solution = clarabel.DefaultSolver(*data, cones, settings).solve()
+    except BaseException as error:
+        if type(error).__name__ != "PanicException":  # Rust's, which cannot be imported
+            raise
+        message, no_duals = f"Clarabel crashed ({error})", np.zeros(problem.row_count)
+        return Attempt(Status.ERROR, message, 0, perf_counter() - started, problem.start, no_duals)
     solve_s = perf_counter() - started
     outcome = str(solution.status)
     status, message = _STATUSES.get(outcome, (Status.ERROR, f"Clarabel ended with {outcome}"))

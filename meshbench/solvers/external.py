@@ -1,6 +1,7 @@
 """Any solver that Pyomo's `SolverFactory` knows."""
 
 import logging
+import re
 from contextlib import suppress
 from importlib import import_module
 from time import perf_counter
@@ -21,13 +22,23 @@ _STATUSES = {
     "locallyOptimal": Status.SOLVED,
     "globallyOptimal": Status.SOLVED,
     "infeasible": Status.INFEASIBLE,
+    "infeasibleOrUnbounded": Status.INFEASIBLE,
     "maxIterations": Status.ITERATION_LIMIT,
     "maxTimeLimit": Status.TIMEOUT,
 }
 # These take no quotients.
 _CONIC_SOLVERS = ("gurobi", "cplex", "xpress", "mosek", "copt")
-# Without the first it gives no prices, and the default of the second misses our row tolerance.
-_GUROBI_OPTIONS = {"QCPDual": 1, "BarQCPConvTol": 1e-8}
+# By a word of the solver's name. All get one thread, as the built-in ones do.
+_DEFAULT_OPTIONS: dict[str, SolverOptions] = {
+    # Without QCPDual it gives no prices, and its default BarQCPConvTol misses our row tolerance.
+    "gurobi": {"Threads": 1, "QCPDual": 1, "BarQCPConvTol": 1e-8},
+    "highs": {"threads": 1},
+    "cplex": {"threads": 1},
+    "xpress": {"threads": 1},
+    "copt": {"Threads": 1},
+}
+# Gurobi calls its duals Pi and QCPi.
+_MISSING_DUALS = re.compile(r"(?i:dual)|\b(QC)?Pi\b")
 
 
 def find(name: str) -> Any:
@@ -59,8 +70,6 @@ def solve(problem: Problem, is_integer: np.ndarray, name: str, options: SolverOp
     model = as_pyomo(problem, is_integer, wants_cones)
     if not is_integer.any():  # with integers there are no duals, and asking for them fails
         model.dual = pyo.Suffix(direction=pyo.Suffix.IMPORT)
-    if "gurobi" in name.lower():
-        options = _GUROBI_OPTIONS | dict(options)
     status, message, solve_s = _run(model, name, options)
     found = [variable.value for variable in model.x.values()]
     duals = getattr(model, "dual", {})
@@ -80,22 +89,39 @@ def solve_as_it_is(model: Any, name: str, options: SolverOptions, refusal: Excep
 def _run(model: Any, name: str, options: SolverOptions) -> tuple[Status, str, float]:
     """The status, a message and the time. Values and duals are left in the model."""
     solver = find(name)
+    options = _with_defaults(name, options)
     started = perf_counter()
     try:
         with LoggingIntercept(module="pyomo", level=logging.CRITICAL):
             results = solver.solve(model, load_solutions=False, options=dict(options))
     except Exception as error:  # each interface has its own for a model that it cannot take
-        if "dual" in str(error).lower() and model.component("dual") is not None:
+        if _MISSING_DUALS.search(str(error)) and model.component("dual") is not None:
             model.del_component("dual")
             return _run(model, name, options)
         return Status.ERROR, f"{name} cannot solve this model ({one_line(error)})", 0.0
     solve_s = perf_counter() - started
     ending = str(results.solver.termination_condition)
+    if ending == "infeasibleOrUnbounded" and "gurobi" in name and "DualReductions" not in options:
+        # Its presolve cannot tell the two apart, but the solve itself can.
+        status, message, more_s = _run(model, name, {**options, "DualReductions": 0})
+        return status, message, solve_s + more_s
+    # Solvers with AMPL's interface have one code for all limits, and name theirs in words.
+    if ending == "maxIterations" and "time" in str(results.solver.message).lower():
+        ending = "maxTimeLimit"
     status = _STATUSES.get(ending, Status.ERROR)
     if status != Status.SOLVED:
         return status, f"{name} ended with {ending}", solve_s
     model.solutions.load_from(results)
     return status, "", solve_s
+
+
+def _with_defaults(name: str, options: SolverOptions) -> SolverOptions:
+    """A user's own value wins, in whatever letter case it is given."""
+    given = {key.lower() for key in options}
+    defaults = next((own for word, own in _DEFAULT_OPTIONS.items() if word in name.lower()), {})
+    return {key: value for key, value in defaults.items() if key.lower() not in given} | dict(
+        options
+    )
 
 
 def residual(model: Any) -> float:

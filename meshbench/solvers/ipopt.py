@@ -56,6 +56,9 @@ _STATUSES = {
     "Maximum_WallTime_Exceeded": (Status.TIMEOUT, "Ipopt reached its time limit"),
 }
 
+_WIDENING = 1e-8  # Ipopt's `bound_relax_factor`
+_MOST_GAIN = 1e-7  # of the cost
+
 
 def solve(problem: Problem, options: SolverOptions, safe: bool) -> Attempt:
     nlp, derivatives = nlp_functions(problem)
@@ -78,6 +81,27 @@ def solve(problem: Problem, options: SolverOptions, safe: bool) -> Attempt:
     x, of_rows, of_bounds = (np.array(result[name].nonzeros()) for name in ("x", "lam_g", "lam_x"))
     iterations = statistics.get("iter_count", 0)
     return Attempt(status, message, iterations, solve_s, x, -of_rows, -of_bounds)
+
+
+def narrower_bounds(problem: Problem, solved: Attempt) -> SolverOptions:
+    """The option for a second solve, if the first has gained noticeably by passing its bounds.
+
+    Ipopt widens every bound a little, which hard grids need. But a dear generator that sits just
+    below 0 earns its price for that little.
+    """
+    assert solved.bound_duals is not None
+    values = problem.evaluate(solved.x)[0]
+    gain = 0.0
+    for found, lower, upper, duals in (
+        (solved.x, problem.lower, problem.upper, solved.bound_duals),
+        (values[:-1], problem.row_lower, problem.row_upper, solved.duals),
+    ):
+        excess = abs(found - np.clip(found, lower, upper))
+        gain += (excess * abs(duals))[lower < upper].sum()
+    allowed = _MOST_GAIN * max(abs(values[-1]), 1)
+    if gain <= allowed:
+        return {}
+    return {"bound_relax_factor": float(0.1 * _WIDENING * allowed / gain)}
 
 
 def knows(option: str) -> bool:

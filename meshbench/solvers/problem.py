@@ -113,6 +113,15 @@ class Problem:
                 np.add.at(of_arguments, terms.arguments[:, moved.argmax()], slopes)
         return self.linear[[-1]].toarray().ravel() + self.arguments.T @ of_arguments
 
+    def nonlinear_variables(self) -> np.ndarray:
+        """A mask of those that a term or a semidefinite matrix depends on."""
+        found = np.zeros(len(self.start), dtype=bool)
+        places = [terms.arguments for terms in self.terms]
+        places += [matrix.arguments for matrix in self.semidefinite]
+        for arguments in places:
+            found[self.arguments[arguments.ravel()].indices] = True
+        return found
+
     def row_violations(self, x: np.ndarray) -> np.ndarray:
         """How far each row is outside its bounds, relative to its size where that is above 1."""
         values, sizes = (part[:-1] for part in self.evaluate(x))

@@ -50,8 +50,8 @@ class ShapeWalker:
             return (
                 (1 / self.value(node.args[1]), node.args[0]) if is_constant(node.args[1]) else None
             )
-        elif not is_constant(node) and node.is_named_expression_type():
-            return 1.0, node.expr
+        elif not is_constant(node) and (meant := _stands_for(node)) is not None:
+            return 1.0, meant
         return None
 
     def nonlinear(self, node: Any) -> tuple[Shape, list[Any]]:
@@ -77,8 +77,8 @@ class ShapeWalker:
             operation = "sum"
         elif kind is nodes.NegationExpression:
             operation, operands = "product", (-1.0, operands[0])
-        elif node.is_named_expression_type():
-            return self.operand(node.expr)
+        elif (meant := _stands_for(node)) is not None:
+            return self.operand(meant)
         elif (operation := node.getname().replace("abs", "fabs")) not in FUNCTIONS:
             raise UnknownFunction(f"the built-in solvers cannot take `{node.getname()}`")
         shapes, arguments = [operation], []
@@ -109,4 +109,15 @@ def is_affine(node: Any) -> bool:
         return kind is nodes.ProductExpression and is_constant(left) and is_affine(right)
     if is_constant(node) or node.is_variable_type():
         return True
-    return node.is_named_expression_type() and is_affine(node.expr)
+    meant = _stands_for(node)
+    return meant is not None and is_affine(meant)
+
+
+def _stands_for(node: Any) -> Any:
+    """The content of a named expression, or the branch that an `Expr_if` of data takes."""
+    if node.is_named_expression_type():
+        return node.expr
+    if isinstance(node, nodes.Expr_ifExpression) and is_constant(node.args[0]):
+        condition, if_true, if_false = node.args
+        return if_true if pyo.value(condition) else if_false
+    return None

@@ -66,6 +66,7 @@ class PyomoTranslation(Translation):
 def translate(model: Any) -> PyomoTranslation:
     """`model.units_of` may give, by a component's name, the size of each variable or row.
 
+    `model.known_ranges` may likewise give ranges that all solutions keep without being held to.
     `model.semidefinite` may list symmetric matrices of affine expressions.
     """
     for kind in model.collect_ctypes(active=True) - _UNDERSTOOD:
@@ -101,21 +102,28 @@ def translate(model: Any) -> PyomoTranslation:
         walker.matrices.append(Semidefinite(places, np.ones(places.shape)))
     problem, free = _assemble(walker, variables, np.array(bounds, dtype=float).reshape(-1, 2))
 
-    stated = {
-        id(component[index]): unit
-        for name, units in getattr(model, "units_of", {}).items()
-        if (component := model.component(name)) is not None and component.is_indexed()
-        for index, unit in units.items()
-        if index in component
-    }
+    stated, ranges = _by_member(model, "units_of"), _by_member(model, "known_ranges")
     variable_units = np.array([stated.get(id(variable), 1.0) for variable in free])
+    known_range = np.array([ranges.get(id(variable), (-np.inf, np.inf)) for variable in free])
     row_units = np.array([stated.get(id(row), np.nan) for row in constraints])
     lazy_names = getattr(model, "lazy_constraints", ())
     lazy = [row.parent_component().local_name in lazy_names for row in constraints]
     return PyomoTranslation.of(
-        problem, variable_units, row_units, np.array(lazy, dtype=bool), _is_integer(free),
+        problem, variable_units, row_units, np.array(lazy, dtype=bool),
+        known_range.reshape(-1, 2).T, _is_integer(free),
         variables=free, constraints=constraints, sense=sense,
     )  # fmt: skip
+
+
+def _by_member(model: Any, attribute: str) -> dict[int, Any]:
+    """Values that a model states by component and index, by the `id` of each variable or row."""
+    return {
+        id(component[index]): value
+        for name, values in getattr(model, attribute, {}).items()
+        if (component := model.component(name)) is not None and component.is_indexed()
+        for index, value in values.items()
+        if index in component
+    }
 
 
 class _AffineRows:

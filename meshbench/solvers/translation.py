@@ -15,6 +15,8 @@ class Translation:
     row_units: np.ndarray
     lazy: np.ndarray  # rows that are left out for as long as the solution satisfies them
     is_integer: np.ndarray
+    # For proofs: the variables' bounds, within any range that the model says its solutions keep.
+    box: tuple[np.ndarray, np.ndarray]
 
     @classmethod
     def of(
@@ -23,6 +25,7 @@ class Translation:
         variable_units: np.ndarray,
         row_units: np.ndarray,
         lazy: np.ndarray,
+        known_range: np.ndarray,
         is_integer: np.ndarray | None = None,
         **more: Any,
     ) -> Self:
@@ -32,4 +35,6 @@ class Translation:
         variable_units = np.where(is_integer, 1.0, variable_units)
         row_units = problem.completed_units(variable_units, row_units)
         scaled = problem.in_units(variable_units, row_units)
-        return cls(scaled, variable_units, row_units, lazy, is_integer, **more)
+        least, most = known_range / variable_units
+        box = np.fmax(scaled.lower, least), np.fmin(scaled.upper, most)
+        return cls(scaled, variable_units, row_units, lazy, is_integer, box, **more)

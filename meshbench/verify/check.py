@@ -4,6 +4,8 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from meshbench.errors import brief_list
+from meshbench.network.angles import nearest_turn
 from meshbench.network.data import Network
 from meshbench.network.point import OperatingPoint
 from meshbench.network.sizes import Sizes, sizes_of
@@ -44,6 +46,24 @@ def check(network: Network, point: OperatingPoint, limit: str) -> Check:
     return Check(mismatch_mva, violations[violated], violated, passed)
 
 
+def dispatch_cost(network: Network, point: OperatingPoint) -> float:
+    """In $/h. A power that is outside its limits by rounding alone is costed at the limit.
+
+    Otherwise an idle generator just below 0 would earn its price, however high that is.
+    """
+    generators, sizes = network.generators, sizes_of(network)
+
+    def rounded(
+        power: np.ndarray, lower: np.ndarray, upper: np.ndarray, size: np.ndarray
+    ) -> np.ndarray:
+        within = np.clip(power, lower, upper)
+        return np.where(abs(power - within) <= TOLERANCE * size, within, power)
+
+    pg = rounded(point.pg, generators.p_min, generators.p_max, sizes.pg)
+    qg = rounded(point.qg, generators.q_min, generators.q_max, sizes.qg)
+    return network.cost(pg, qg if point.reactive else None)
+
+
 def largest(excess: np.ndarray) -> float:
     """Never below zero, and infinite if any value is not a number."""
     return np.inf if np.isnan(excess).any() else float(excess.max(initial=0.0))
@@ -76,18 +96,27 @@ def _violations(
         "a reactive power limit": outside(point.qg, generators.q_min, generators.q_max) / sizes.qg,
         "a branch rating": (flow - branches.rating) / sizes.flow,
         "an angle limit": outside(difference, branches.angle_min, branches.angle_max),
-        "a reference angle": abs(point.va - buses.angle)[buses.is_reference],
+        "a reference angle": abs(nearest_turn(point.va - buses.angle, 0.0))[buses.is_reference],
         "a load's power factor": abs(point.qg - generators.q_per_p * point.pg)[tied] / sizes.power,
         "a capability curve": np.array(sloped) / sizes.power,
     }
 
 
-def capacity_shortfall(network: Network) -> float:
-    """Active demand that an island's generators provably cannot cover, in MW."""
+def capacity_shortfall(network: Network) -> str:
+    """In words, the active demand that an island's generators provably cannot cover, if any."""
     buses, branches = network.buses, network.branches
-    least_shunt = np.minimum(buses.shunt_g * buses.v_min**2, buses.shunt_g * buses.v_max**2)
+    with np.errstate(invalid="ignore"):  # no shunt times no voltage limit
+        shunt_draws = buses.shunt_g * np.stack([buses.v_min, buses.v_max]) ** 2
+    least_shunt = np.where(buses.shunt_g == 0, 0, shunt_draws.min(axis=0))
     deficit = buses.demand_p + least_shunt - ac.at_buses(network, network.generators.p_max)
-    by_island = np.bincount(buses.island, deficit)
+    by_island = np.bincount(buses.island, deficit) * network.base_mva
     # A negative resistance or conductance is a source, so there the sum proves nothing.
     by_island[buses.island[branches.from_bus[(branches.r < 0) | (branches.g < 0)]]] = 0
-    return largest(by_island) * network.base_mva
+    island = by_island.argmax()
+    if not by_island[island] > 1e-6:
+        return ""
+    shortfall = f"demand is {by_island[island]:.6g} MW above what"
+    if len(by_island) == 1:
+        return f"{shortfall} the generators can give"
+    numbers = brief_list(buses.id[buses.island == island].tolist())
+    return f"in the island of bus {numbers}, {shortfall} that island can generate"

@@ -37,7 +37,7 @@ def _other_case(files: list[Path], budget: Budget, name: str) -> dict[str, Any] 
     if path is None:
         return None
     if path.resolve() in [file.resolve() for file in files]:
-        cycle = " → ".join(file.name for file in [*files, path])
+        cycle = " -> ".join(file.name for file in [*files, path])
         raise MatlabError(f"the cases build on each other in a cycle: {cycle}")
     budget.spend(1, "calls of other cases")
     try:
