@@ -44,7 +44,7 @@ check-tables: $(READY)
 		status=$$?; cat $(FRESH)/comparison.md; exit $$status
 
 bench: $(READY)
-	$(BIN)/python benchmarks/peers.py
+	$(BIN)/python performance/peers.py
 
 bench-sweep: $(READY)
-	$(BIN)/python benchmarks/sweeps.py
+	$(BIN)/python performance/sweeps.py

@@ -4,8 +4,7 @@ from importlib import import_module
 from typing import TYPE_CHECKING, Any
 
 from meshbench.errors import CaseWarning, InputError
-
-__version__ = "0.1.0"
+from meshbench.version import __version__ as __version__
 
 __all__ = [
     "CaseWarning",

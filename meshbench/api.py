@@ -12,20 +12,18 @@ from typing import TYPE_CHECKING, Any
 
 import pyomo.environ as pyo
 
-from meshbench.branchflow.formulations import derive_format
 from meshbench.casefiles.load import load_network
 from meshbench.casefiles.pandapower_net import tables_from_net
 from meshbench.catalog.sources import find_case
 from meshbench.errors import CaseWarning, InputError
-from meshbench.modelling.clock import Clock
-from meshbench.modelling.defined import define_format
-from meshbench.modelling.formulation import Formulation
+from meshbench.formulations.base import Formulation
+from meshbench.formulations.clock import Clock
+from meshbench.formulations.own.defined import define_format
+from meshbench.formulations.own.derived import derive_format
+from meshbench.formulations.selection import find_formulation
+from meshbench.memory import collector_paused
 from meshbench.network.build import build_network, count_dc_lines, scale_load
 from meshbench.network.data import Network
-from meshbench.runner.certify import certify as certified
-from meshbench.runner.run import check_runnable, judge, run_format
-from meshbench.runner.selection import find_format
-from meshbench.runner.solution import Solution
 from meshbench.settings import (
     DEFAULT_PENALTY,
     Settings,
@@ -33,8 +31,10 @@ from meshbench.settings import (
     check_timeout,
     solver_time_limit,
 )
-from meshbench.solvers.driver import collector_paused
-from meshbench.solvers.options import BUILT_IN
+from meshbench.single_run.certify import certify as certified
+from meshbench.single_run.run import check_runnable, judge, run_formulation
+from meshbench.single_run.solution import Solution
+from meshbench.solvers.backends.options import BUILT_IN
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -89,7 +89,7 @@ def build_model(
         load_case(case, dc_lines=dc_lines),
     )
     model = chosen.pyomo_model(network, settings)
-    model._built_as = (chosen, network, settings)
+    model.built_as = (chosen, network, settings)
     return model
 
 
@@ -120,7 +120,7 @@ def solve(
     if not isinstance(case, pyo.ConcreteModel):
         chosen, settings = _formulation(format or "exact-1"), Settings.take(modelling | solving)
         check_runnable([chosen], settings)
-        solution = run_format(load_case(case, dc_lines=dc_lines), chosen, settings)
+        solution = run_formulation(load_case(case, dc_lines=dc_lines), chosen, settings)
     elif format or dc_lines or any(value is not None for value in modelling.values()):
         raise InputError("a model's format, limit, penalty and DC lines are set by build_model")
     else:
@@ -129,7 +129,7 @@ def solve(
         return solution
     return certified(
         solution,
-        lambda relaxation, settings, _: run_format(solution._network, relaxation, settings),
+        lambda relaxation, settings, _: run_formulation(solution.network, relaxation, settings),
         timeout and timeout - (time.monotonic() - started),
     )
 
@@ -186,7 +186,7 @@ def run_benchmark(
     `cases` is one case or a list. The results folder is written only if `out` is given.
     """
     from meshbench.report.results import runs_frame
-    from meshbench.sweep import Listener, run_sweep
+    from meshbench.sweep.run import Listener, run_sweep
 
     if keep_solutions and not out:
         raise InputError("keep_solutions needs a folder to keep them in: give `out`")
@@ -210,17 +210,18 @@ def run_benchmark(
 
 
 def _solve_model(model: Any, solving: dict[str, Any]) -> Solution:
-    if not hasattr(model, "_built_as"):
+    if not hasattr(model, "built_as"):
         raise InputError("only a model from build_model can be solved")
-    chosen, network, settings = model._built_as
-    check_runnable([chosen], settings := chosen.obeyed(replace(settings, **solving)))
+    chosen, network, settings = model.built_as
+    settings = chosen.obeyed(replace(settings, **solving))
+    check_runnable([chosen], settings)
     with collector_paused():
         answer = chosen.solve(model, network, settings, Clock())
     return judge(network, chosen, settings, answer)
 
 
 def _formulation(format: str | Formulation) -> Formulation:
-    return format if isinstance(format, Formulation) else find_format(format)
+    return format if isinstance(format, Formulation) else find_formulation(format)
 
 
 def _is_pandapower_net(case: Any) -> bool:

@@ -45,8 +45,7 @@ class Settings:
     def __post_init__(self) -> None:
         if self.limit not in LIMITS:
             raise InputError(f"unknown limit {self.limit!r}; choose from {', '.join(LIMITS)}")
-        if not 0 <= self.penalty < math.inf:
-            raise InputError(f"the penalty must be a finite number, 0 or more, not {self.penalty}")
+        check_penalty(self.penalty)
 
     @classmethod
     def take(cls, flags: dict[str, Any]) -> Self:
@@ -65,3 +64,8 @@ def solver_time_limit(seconds: float) -> SolverOptions:
 def check_timeout(seconds: float | None) -> None:
     if seconds is not None and not 0 < seconds < 1e9:
         raise InputError("the timeout must be a number of seconds above 0 and below 1e9")
+
+
+def check_penalty(penalty: float) -> None:
+    if not 0 <= penalty < math.inf:
+        raise InputError(f"the penalty must be a finite number, 0 or more, not {penalty}")

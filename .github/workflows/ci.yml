@@ -12,7 +12,7 @@ jobs:
   test-and-tables:
     runs-on: ubuntu-latest
     container: python:3.11-bookworm # Debian, whose packages .ci/run installs
-    timeout-minutes: 30
+    timeout-minutes: 60
     steps:
       - uses: actions/checkout@v4
       - name: Lint, test and generate the tables

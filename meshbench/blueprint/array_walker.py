@@ -7,9 +7,9 @@ from pyomo.core.expr import numeric_expr as nodes
 from scipy.sparse import csr_array
 
 from meshbench.blueprint.symbols import Data, NeedsRows, Symbol, elementwise
-from meshbench.solvers.problem import ARGUMENT, Shape, Terms
-from meshbench.solvers.shapes import ShapeWalker, is_affine, is_constant
-from meshbench.solvers.triplets import Triplets
+from meshbench.solvers.problem.matrices import ARGUMENT, Shape, Terms
+from meshbench.solvers.problem.triplets import Triplets
+from meshbench.solvers.translation.shapes import ShapeWalker, is_affine, is_constant
 
 
 class AffineBlocks:

@@ -1,13 +1,13 @@
 """Build a `Problem` by calling each equation once for each class of element.
 
-The classes are not known beforehand. Where an equation asks a question of its data, and the
-elements answer differently, they are split by their answer and it is called for each part.
+The classes are not known beforehand. If an equation tests its data, as in `if b.R > 0`, the
+elements are split by the result, and the equation is called once for each part.
 """
 
 from collections.abc import Iterator
 from dataclasses import dataclass
 from functools import partial
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 from pyomo.core.expr import relational_expr as relations
@@ -15,38 +15,60 @@ from pyomo.core.expr import relational_expr as relations
 from meshbench.blueprint.array_walker import ArrayWalker
 from meshbench.blueprint.model import Blueprint, Group, Rows, View
 from meshbench.blueprint.symbols import Data, NeedsRows, Split, Symbol
-from meshbench.solvers.problem import Problem, Semidefinite
-from meshbench.solvers.shapes import is_constant
-from meshbench.solvers.translation import Translation
+from meshbench.solvers.problem.matrices import Problem, Semidefinite
+from meshbench.solvers.problem.scaled import ScaledProblem
+from meshbench.solvers.translation.built import BuiltModel
+from meshbench.solvers.translation.shapes import is_constant
 
 _MOST_CLASSES = 64
 
 
-@dataclass(frozen=True)
-class BuiltByEquation:
-    translation: Translation
-    blueprint: Blueprint
-    columns: np.ndarray  # of the problem's variables among all
-    # Each component's rows, their elements, and which of its element's relations each is.
-    elements: dict[str, tuple[slice, np.ndarray, np.ndarray]]
+class RowPlaces(NamedTuple):
+    """Of the rows of one name."""
 
-    def load(self, x: np.ndarray) -> None:
+    rows: np.ndarray  # in the problem
+    elements: np.ndarray  # in their group
+    parts: np.ndarray  # which of its element's relations each is
+
+
+@dataclass
+class BuiltByEquation(BuiltModel):
+    scaled: ScaledProblem
+    blueprint: Blueprint
+    column_of: np.ndarray  # each of the blueprint's variables in the problem, or -1
+    row_places: dict[str, RowPlaces]
+    by_row = False
+
+    def load(self, x: np.ndarray, row_duals: np.ndarray) -> None:
         variables = list(self.blueprint.variables.values())
         values = np.concatenate([each.value for each in variables])
-        values[self.columns] = x * self.translation.variable_units
+        values[self.column_of >= 0] = x * self.scaled.variable_scales
         ends = np.cumsum([len(each.group) for each in variables])
         for each, part in zip(variables, np.split(values, ends), strict=False):
             each.value = part
 
+    def has(self, name: str) -> bool:
+        return name in self.blueprint.variables
 
-def build_by_equation(blueprint: Blueprint) -> BuiltByEquation | None:
-    """None if the model has to be built row by row."""
-    if blueprint.extend or blueprint.has_users_equations:
-        return None
-    try:
-        return _Builder(blueprint).build()
-    except NeedsRows:
-        return None
+    def values(self, name: str) -> np.ndarray:
+        return self.blueprint.variables[name].value
+
+    def columns(self, name: str) -> np.ndarray:
+        return self.column_of[self.blueprint.columns(name)]
+
+    def rows(self, name: str, keys: np.ndarray, parts: int) -> np.ndarray:
+        found = np.full((parts, len(keys)), -1)
+        if places := self.row_places.get(name):
+            found[places.parts, places.elements] = places.rows
+        return found
+
+    def attribute(self, name: str) -> Any:
+        return self.blueprint.attributes.get(name)
+
+
+def build_by_equation(blueprint: Blueprint) -> BuiltByEquation:
+    """Raises `NeedsRows` if an equation does what has a meaning for one element only."""
+    return _Builder(blueprint).build()
 
 
 class _Builder:
@@ -58,7 +80,7 @@ class _Builder:
         )
         self.walker = ArrayWalker(sum(sizes))
         self.views: dict[tuple[Group, bytes], View] = {}
-        # Of each row: its component, element, place among the element's, bounds, unit and laziness
+        # Of each row: its component, element, place among the element's, bounds, scale and laziness
         self.blocks = [np.zeros((7, 0))]
 
     def build(self) -> BuiltByEquation:
@@ -78,7 +100,8 @@ class _Builder:
     def results(self, rows: Rows) -> Iterator[tuple[np.ndarray, Any]]:
         pending, calls = [np.arange(len(rows.group)) if rows.where is None else rows.where], 0
         while pending and len(positions := pending.pop()):
-            if (calls := calls + 1) > 2 * _MOST_CLASSES:
+            calls += 1
+            if calls > 2 * _MOST_CLASSES:
                 raise NeedsRows
             key = rows.group, positions.tobytes()
             if key not in self.views:
@@ -125,10 +148,10 @@ class _Builder:
         for side, sign in zip(sides, (1.0, -1.0), strict=False):
             walker.add(side, sign, walker.rows, new)
         bounds = [getattr(value, "values", value) for value in map(walker.value, (lower, upper))]
-        assert rows.unit is not None
+        assert rows.scale is not None
         block: Any = np.empty((7, walker.size))
         for line, values in zip(
-            block, (*place, *bounds, rows.unit[place[1]], rows.lazy), strict=True
+            block, (*place, *bounds, rows.scale[place[1]], rows.lazy), strict=True
         ):
             line[:] = values
         self.blocks.append(block)
@@ -136,11 +159,11 @@ class _Builder:
     def assemble(self) -> BuiltByEquation:
         walker, blocks = self.walker, np.hstack(self.blocks)
         order = np.lexsort(blocks[2::-1])  # that of a model built row by row
-        component, element, part, row_lower, row_upper, row_units, lazy = blocks[:, order]
+        component, element, part, row_lower, row_upper, row_scales, lazy = blocks[:, order]
         place = np.append(np.argsort(order), len(order))
-        value, lower, upper, unit, fixed, known_range = (
+        value, lower, upper, scale, fixed, known_range = (
             np.hstack([getattr(each, name) for each in self.blueprint.variables.values()])
-            for name in ("value", "lower", "upper", "unit", "fixed", "known_range")
+            for name in ("value", "lower", "upper", "scale", "fixed", "known_range")
         )
         terms = walker.finished_terms(place)
         is_used = np.zeros(walker.arguments.count, dtype=bool)
@@ -164,14 +187,22 @@ class _Builder:
             *arguments, tuple(terms), matrices,
         )  # fmt: skip
         ends = np.searchsorted(component, np.arange(len(self.blueprint.rows) + 1)).tolist()
-        elements = {
-            name: (slice(start, end), element[start:end].astype(int), part[start:end].astype(int))
+        row_places = {
+            name: RowPlaces(
+                np.arange(start, end), element[start:end].astype(int), part[start:end].astype(int)
+            )
             for name, start, end in zip(self.blueprint.rows, ends, ends[1:], strict=False)
         }
-        translation = Translation.of(
-            problem, unit[is_free], row_units, lazy.astype(bool), known_range[:, is_free]
+        no_integers = np.zeros(is_free.sum(), dtype=bool)
+        scaled = ScaledProblem.of(
+            problem,
+            scale[is_free],
+            row_scales,
+            lazy.astype(bool),
+            known_range[:, is_free],
+            no_integers,
         )
-        return BuiltByEquation(translation, self.blueprint, np.flatnonzero(is_free), elements)
+        return BuiltByEquation(scaled, self.blueprint, column, row_places)
 
 
 def _bounded(relation: Any) -> tuple[Any, tuple[Any, ...], Any]:

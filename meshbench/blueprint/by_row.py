@@ -10,7 +10,7 @@ from meshbench.blueprint.model import Blueprint, Group, Relation, Rows, Variable
 
 def build_by_row(blueprint: Blueprint) -> Any:
     model = pyo.ConcreteModel()
-    model.lazy_constraints, model.units_of, model.known_ranges = set(), {}, {}
+    model.lazy_constraints, model.scales_of, model.known_ranges = set(), {}, {}
     for name, value in blueprint.attributes.items():
         setattr(model, name, value)
     sets = {group: pyo.Set(initialize=list(group.keys)) for group in blueprint.groups.values()}
@@ -20,14 +20,14 @@ def build_by_row(blueprint: Blueprint) -> Any:
     for name, variables in blueprint.variables.items():
         group = variables.group
         model.add_component(name, component := pyo.Var(sets.get(group, list(group.keys))))
-        model.units_of[name] = dict(zip(group.keys, variables.unit.tolist(), strict=True))
+        model.scales_of[name] = dict(zip(group.keys, variables.scale.tolist(), strict=True))
         if np.isfinite(variables.known_range).any():
             ranges = variables.known_range.T.tolist()
             model.known_ranges[name] = dict(zip(group.keys, ranges, strict=True))
         for view, variable in zip(views[group], _filled(component, variables), strict=True):
             vars(view)[name] = variable
     for name, rows in blueprint.rows.items():
-        relations, model.units_of[name] = _relations(rows, views[rows.group])
+        relations, model.scales_of[name] = _relations(rows, views[rows.group])
         if relations:
             model.add_component(name, pyo.Constraint(list(relations), rule=relations))
             if rows.lazy:
@@ -81,14 +81,14 @@ def _where(rows: Rows) -> Any:
 
 
 def _relations(rows: Rows, views: list[View]) -> tuple[dict[Any, Relation], dict[Any, float]]:
-    assert rows.unit is not None
-    relations, units, sizes = {}, {}, rows.unit.tolist()
+    assert rows.scale is not None
+    relations, scales, sizes = {}, {}, rows.scale.tolist()
     for at in _where(rows):
         key, result = rows.group.keys[at], rows.equation(views[at])
         if isinstance(result, dict):
             for part, relation in result.items():
                 index = (key, *part) if isinstance(part, tuple) else (key, part)
-                relations[index], units[index] = relation, sizes[at]
+                relations[index], scales[index] = relation, sizes[at]
         elif result is not None:
-            relations[key], units[key] = result, sizes[at]
-    return relations, units
+            relations[key], scales[key] = result, sizes[at]
+    return relations, scales

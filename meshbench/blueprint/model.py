@@ -46,7 +46,7 @@ class Variables:
     value: np.ndarray  # the start, and after a solve the solution
     lower: np.ndarray
     upper: np.ndarray
-    unit: np.ndarray
+    scale: np.ndarray
     fixed: np.ndarray
     # The least and the most that any solution has. They are no bounds, and serve only proofs.
     known_range: np.ndarray
@@ -57,7 +57,7 @@ class Rows:
     group: Group
     equation: Equation
     where: np.ndarray | None = None  # positions; None for all
-    unit: np.ndarray | None = None  # each element's rows' size; NaN if that is to be guessed
+    scale: np.ndarray | None = None  # each element's rows' size; NaN if that is to be guessed
     lazy: bool = False  # left out for as long as the solution satisfies them
 
 
@@ -69,7 +69,6 @@ class Blueprint:
     costs: list[Rows] = field(default_factory=list)  # each gives terms of the objective
     # Matrices without negative eigenvalues, as the `columns` of their entries and their weights.
     semidefinite: list[tuple[np.ndarray, np.ndarray]] = field(default_factory=list)
-    # A user's equation may do anything that Python can, so it must see one element at a time.
     has_users_equations: bool = False
     extend: Callable[[Any], None] | None = None  # edits the ordinary model
     attributes: dict[str, Any] = field(default_factory=dict)  # for the ordinary model to carry
@@ -81,12 +80,12 @@ class Blueprint:
         start: Any = 0.0,
         lower: Any = -np.inf,
         upper: Any = np.inf,
-        unit: Any = 1.0,
+        scale: Any = 1.0,
     ) -> Variables:
-        value, lower, upper, unit = (_spread(each, group) for each in (start, lower, upper, unit))
+        value, lower, upper, scale = (_spread(each, group) for each in (start, lower, upper, scale))
         fixed = np.zeros(len(group), dtype=bool)
         anywhere = np.repeat([[-np.inf], [np.inf]], len(group), axis=1)
-        added = Variables(group, value, lower, upper, unit, fixed, anywhere)
+        added = Variables(group, value, lower, upper, scale, fixed, anywhere)
         group.variables[name] = self.variables[name] = added
         return added
 
@@ -96,11 +95,11 @@ class Blueprint:
         group: Group,
         equation: Equation,
         where: np.ndarray | None = None,
-        unit: Any = 1.0,
+        scale: Any = 1.0,
         lazy: bool = False,
     ) -> None:
-        """`where` is a mask. The default unit suits rows in voltages and angles."""
-        self.rows[name] = Rows(group, equation, _positions(where), _spread(unit, group), lazy)
+        """`where` is a mask. The default scale suits rows in voltages and angles."""
+        self.rows[name] = Rows(group, equation, _positions(where), _spread(scale, group), lazy)
 
     def columns(self, name: str) -> np.ndarray:
         """The places of some variables among all."""

@@ -17,8 +17,11 @@ class Split(BaseException):
         self.holds = holds
 
 
-class NeedsRows(BaseException):
-    """The equation does something that has a meaning for a single element only."""
+class NeedsRows(Exception):
+    """The equation does something that has a meaning for a single element only.
+
+    That is a fault in one of meshbench's own equations, which must be written another way.
+    """
 
 
 def _refuse(*arguments: Any) -> Any:

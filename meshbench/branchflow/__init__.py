@@ -1,1 +1,1 @@
-"""The paper's model: its equations, and the 36 formats that choose among them."""
+"""The paper's model: its equations, and the recipes that choose among them."""

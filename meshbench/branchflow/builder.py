@@ -6,8 +6,8 @@ from typing import Any
 import numpy as np
 
 from meshbench.branchflow.conventions import Conventions
-from meshbench.branchflow.formats import AMPACITY_EQUATIONS, BUS_EQUATIONS, Format
 from meshbench.branchflow.published import AsPublished
+from meshbench.branchflow.recipes import AMPACITY_EQUATIONS, BUS_EQUATIONS, MVA_EQUATIONS, Recipe
 from meshbench.modelling.readout import Readout
 from meshbench.modelling.skeleton import Skeleton
 from meshbench.network.data import Network
@@ -21,37 +21,38 @@ def conventions_of(settings: Settings) -> Conventions:
     return AsPublished() if settings.as_published else Conventions()
 
 
-def build(network: Network, format: Format, settings: Settings) -> Skeleton:
+def build(network: Network, recipe: Recipe, settings: Settings) -> Skeleton:
     conventions, branches = conventions_of(settings), network.branches
-    model = Skeleton(network, "V" if format.convex else "v", branch_view=conventions.branch_view)
-    conventions.restrict_losses(model.variables["po"], model.variables["qo"], branches, format)
+    model = Skeleton(network, "V" if recipe.convex else "v", branch_view=conventions.branch_view)
+    conventions.restrict_losses(model.variables["po"], model.variables["qo"], branches, recipe)
 
-    limits = _limit_labels(format, settings.limit)
+    limits = _limit_labels(recipe, settings.limit)
     others = [
-        label for label in format.labels if label not in (*BUS_EQUATIONS, *AMPACITY_EQUATIONS)
+        label for label in recipe.labels if label not in (*BUS_EQUATIONS, *AMPACITY_EQUATIONS)
     ]
-    where: dict[str, Any] = {label: None for label in format.labels if label in BUS_EQUATIONS}
+    where: dict[str, Any] = {label: None for label in recipe.labels if label in BUS_EQUATIONS}
     for labels, among in ((others, True), (limits, branches.rating < np.inf)):
-        for mask, own_labels in conventions.labels_by_class(branches, labels, format):
-            for label in own_labels if (mask := mask & among).any() else ():
-                where[label] = where.get(label, False) | mask
+        for mask, own_labels in conventions.labels_by_class(branches, labels, recipe):
+            if (mask & among).any():
+                for label in own_labels:
+                    where[label] = where.get(label, False) | (mask & among)
 
     # Without limits from the case, the angle rows hardly ever bind.
     wide_angles = not model.has_angle_limit.any()
     for label, mask in where.items():
-        own = format.own_equations.get(label)
+        own = recipe.own_equations.get(label)
         model.add_rows(
             f"eq_{label}",
             model.buses if label in BUS_EQUATIONS else model.branches,
             own or conventions.equation(label),
             mask,
-            np.nan if own else conventions.unit(label, branches, model.sizes),
+            np.nan if own else conventions.scale(label, branches, model.sizes),
             lazy=label == "1c_cos" or (wide_angles and label in _ANGLE_EQUATIONS),
         )
-    if format.penalized:  # ξ is a price per Mvar
+    if recipe.penalized:  # ξ is a price per Mvar
         price = settings.penalty * network.base_mva
         model.add_cost(model.branches, lambda b: price * conventions.penalty(b))
-    model.has_users_equations, model.extend = bool(format.own_equations), format.extend
+    model.has_users_equations, model.extend = bool(recipe.own_equations), recipe.extend
     return model
 
 
@@ -77,10 +78,10 @@ def read(solved: Readout) -> OperatingPoint:
     )
 
 
-def _limit_labels(format: Format, limit: str) -> list[str]:
-    ampacity = [label for label in format.labels if label in AMPACITY_EQUATIONS]
+def _limit_labels(recipe: Recipe, limit: str) -> list[str]:
+    ampacity = [label for label in recipe.labels if label in AMPACITY_EQUATIONS]
     if limit == "mva":
-        return ["mva_sending", "mva_receiving"]
+        return list(MVA_EQUATIONS)
     if limit == "current":
         return ampacity + [f"{label}_receiving" for label in ampacity]
     return ampacity

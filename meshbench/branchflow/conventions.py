@@ -7,7 +7,7 @@ import numpy as np
 
 from meshbench.blueprint.model import Equation, Expression, Variables
 from meshbench.branchflow import equations
-from meshbench.branchflow.formats import BUS_EQUATIONS, Format, paper_equation
+from meshbench.branchflow.recipes import BUS_EQUATIONS, MVA_EQUATIONS, Recipe, paper_equation
 from meshbench.modelling.views import BranchView
 from meshbench.network.data import Branches
 from meshbench.network.sizes import NEGLIGIBLE, Sizes
@@ -15,7 +15,9 @@ from meshbench.network.sizes import NEGLIGIBLE, Sizes
 _REACTIVE_TWIN = {"1m": "1n", "2g": "2h", "3j": "3k", "3j_receiving": "3k_receiving"}
 _ACTIVE_TWIN = {reactive: active for active, reactive in _REACTIVE_TWIN.items()}
 LOSS_ROWS = ("1m", "1n", "1o", "2g", "2h")
-_IN_ELL = {label: f"3g{label[2:]}" for label in (*_REACTIVE_TWIN, *_ACTIVE_TWIN) if label[0] == "3"}
+# Where both losses are 0, the rating is stated on ℓ itself.
+_IN_ELL = {"3j": "3g", "3k": "3g", "3j_receiving": "3g_receiving", "3k_receiving": "3g_receiving"}
+CURRENT_LIMIT_ROWS = frozenset({*_IN_ELL, *_IN_ELL.values()})
 
 
 class Conventions:
@@ -24,7 +26,7 @@ class Conventions:
     def equation(self, label: str) -> Equation:
         return paper_equation(label)
 
-    def unit(self, label: str, branches: Branches, sizes: Sizes) -> Any:
+    def scale(self, label: str, branches: Branches, sizes: Sizes) -> Any:
         """The size of a row, so that a small rating is held as closely as a large one."""
         if label in BUS_EQUATIONS:
             return sizes.balance
@@ -33,10 +35,12 @@ class Conventions:
             return np.maximum(sizes.po * x, sizes.qo * r) / np.maximum(r, x)
         if label in LOSS_ROWS:
             return sizes.po if label in _REACTIVE_TWIN else sizes.qo
-        return sizes.flow if label.startswith("mva") else sizes.flow**2 if label[0] == "3" else 1.0
+        if label in CURRENT_LIMIT_ROWS:
+            return sizes.flow**2
+        return sizes.flow if label in MVA_EQUATIONS else 1.0
 
     def labels_by_class(
-        self, branches: Branches, labels: list[str], format: Format
+        self, branches: Branches, labels: list[str], recipe: Recipe
     ) -> list[tuple[np.ndarray, Collection[str]]]:
         """Masks of branches, each with the rows that those have.
 
@@ -44,7 +48,7 @@ class Conventions:
         (1o) qo would be free. Its twin in qo takes its place. The same goes for an R so small that
         po is below a solver's tolerance, and there (1o) gives po. Likewise for X.
         """
-        r, x, (no_po, no_qo) = abs(branches.r), abs(branches.x), self.lossless(branches, format)
+        r, x, (no_po, no_qo) = abs(branches.r), abs(branches.x), self.lossless(branches, recipe)
         in_qo, in_po = (no_po | (r <= NEGLIGIBLE * x)), (no_qo | (x <= NEGLIGIBLE * r))
 
         def twins(twin: dict[str, str]) -> list[str]:
@@ -58,19 +62,19 @@ class Conventions:
             ((in_po | in_qo) & ~no_po & ~no_qo, ["1o"]),
         ]
 
-    def lossless(self, branches: Branches, format: Format) -> tuple[np.ndarray, np.ndarray]:
+    def lossless(self, branches: Branches, recipe: Recipe) -> tuple[np.ndarray, np.ndarray]:
         """Where po is 0, and where qo is.
 
         The relaxed loss of a negative resistance has no floor, and would be power for free.
         """
-        dropped = format.approximates & (branches.r < 0)
+        dropped = recipe.approximates & (branches.r < 0)
         no_reactance = abs(branches.x) <= NEGLIGIBLE * abs(branches.r)
         return (branches.r == 0) | dropped, (branches.x == 0) | (dropped & no_reactance)
 
     def restrict_losses(
-        self, po: Variables, qo: Variables, branches: Branches, format: Format
+        self, po: Variables, qo: Variables, branches: Branches, recipe: Recipe
     ) -> None:
-        po.fixed, qo.fixed = self.lossless(branches, format)
+        po.fixed, qo.fixed = self.lossless(branches, recipe)
 
     def penalty(self, b: BranchView) -> Expression:
         return equations.eq_5a(b)

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from meshbench.branchflow.formats import Format
+from meshbench.branchflow.recipes import Recipe
 from meshbench.modelling import limit_prices
 from meshbench.modelling.limit_prices import of_branches
 from meshbench.modelling.readout import Readout
@@ -10,12 +10,12 @@ from meshbench.network.angles import QUARTER_TURN, unwrapped_shifts
 from meshbench.network.point import LimitPrices
 
 
-def prices(format: Format, solved: Readout) -> LimitPrices:
+def prices(recipe: Recipe, solved: Readout) -> LimitPrices:
     """A user's equation may use any limit in any way, so then only the generators' are known."""
-    known = limit_prices.of_generators(solved, "eq_2c" if format.convex else "eq_1i")
-    if format.own_equations or format.extend:
+    known = limit_prices.of_generators(solved, "eq_2c" if recipe.convex else "eq_1i")
+    if recipe.own_equations or recipe.extend:
         return known
-    angles = of_branches(solved, "eq_1c")[0] + (_through_4a(solved) if format.convex else 0)
+    angles = of_branches(solved, "eq_1c")[0] + (_through_4a(solved) if recipe.convex else 0)
     known |= limit_prices.of_voltages(solved) | limit_prices.of_angles(solved, angles)
     return known | {"rating": of_ratings(solved)}
 

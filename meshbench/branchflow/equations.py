@@ -119,13 +119,13 @@ def eq_3k_receiving(b: BranchView) -> Relation:
     return b.qo / b.X <= receiving_ampacity(b)
 
 
-def mva_sending(b: BranchView) -> Relation:
+def eq_mva_sending(b: BranchView) -> Relation:
     """|S| ≤ rating, divided through so that the row is of the size of a power"""
     p, q = b.sending_power()
     return (p**2 + q**2) / b.rating <= b.rating
 
 
-def mva_receiving(b: BranchView) -> Relation:
+def eq_mva_receiving(b: BranchView) -> Relation:
     p, q = b.receiving_power()
     return (p**2 + q**2) / b.rating <= b.rating
 

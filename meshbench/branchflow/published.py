@@ -11,9 +11,9 @@ from typing import Any
 import numpy as np
 
 from meshbench.blueprint.model import Equation, Expression, Relation, Variables
-from meshbench.branchflow.conventions import LOSS_ROWS, Conventions
+from meshbench.branchflow.conventions import CURRENT_LIMIT_ROWS, LOSS_ROWS, Conventions
 from meshbench.branchflow.equations import receiving_ampacity, sending_ampacity
-from meshbench.branchflow.formats import Format
+from meshbench.branchflow.recipes import Recipe
 from meshbench.modelling.views import BranchView
 from meshbench.network.data import Branches
 from meshbench.network.sizes import Sizes
@@ -59,23 +59,21 @@ class AsPublished(Conventions):
     def equation(self, label: str) -> Equation:
         return _EQUATIONS.get(label) or super().equation(label)
 
-    def unit(self, label: str, branches: Branches, sizes: Sizes) -> Any:
+    def scale(self, label: str, branches: Branches, sizes: Sizes) -> Any:
         """The rows as printed are not scaled branch by branch either."""
         if label == "1o":
             return 1.0
-        return (
-            sizes.power
-            if label[0] == "3" or label in LOSS_ROWS
-            else super().unit(label, branches, sizes)
-        )
+        if label in CURRENT_LIMIT_ROWS or label in LOSS_ROWS:
+            return sizes.power
+        return super().scale(label, branches, sizes)
 
     def labels_by_class(
-        self, branches: Branches, labels: list[str], format: Format
+        self, branches: Branches, labels: list[str], recipe: Recipe
     ) -> list[tuple[np.ndarray, Collection[str]]]:
         return [(np.ones(len(branches), dtype=bool), labels)]
 
     def restrict_losses(
-        self, po: Variables, qo: Variables, branches: Branches, format: Format
+        self, po: Variables, qo: Variables, branches: Branches, recipe: Recipe
     ) -> None:
         po.lower[branches.r >= 0] = qo.lower[branches.x >= 0] = 0.0
 

@@ -106,14 +106,16 @@ def save_solved_case(
     qg = np.where(np.isnan(generators.q_per_p), point.qg, generators.q_per_p * point.pg)
     dispatch = np.column_stack([point.pg * base, qg * base, point.vm[generators.bus]])
     gen[:, [Gen.PG, Gen.QG]] = 0
-    gen[generators.row[network.units, None], [Gen.PG, Gen.QG, Gen.VG]] = dispatch[network.units]
+    gen[generators.row[network.own_generators, None], [Gen.PG, Gen.QG, Gen.VG]] = dispatch[
+        network.own_generators
+    ]
     flows = base * np.column_stack(powers).view(float).T
     ends = prices["branches"]["from_end"], prices["branches"]["to_end"]
     of_buses = point.price, *of("buses", "reactive", "v_max", "v_min")
-    of_units = of("generators", "p_max", "p_min", "q_max", "q_min")
+    of_generators = of("generators", "p_max", "p_min", "q_max", "q_min")
     of_branches = *flows, *ends, *of("branches", "angle_min", "angle_max")
     tables["bus"] = with_columns(bus, network.buses.row, *of_buses)
-    tables["gen"] = with_columns(gen, generators.row[network.units], *of_units)
+    tables["gen"] = with_columns(gen, generators.row[network.own_generators], *of_generators)
     tables["branch"] = with_columns(branch, network.branches.row, *of_branches)
     if len(lines):
         names = "p_min", "p_max", "q_min_from", "q_max_from", "q_min_to", "q_max_to"

@@ -54,14 +54,14 @@ def tables_from_net(net: Any, source: str) -> CaseTables:
         gen[(gen[:, Gen.PMIN] < 0) & (gen[:, Gen.PMAX] == 0), Gen.PMAX] = NOT_QUITE_ZERO_MW
         branch[:, Branch.RATE_A] = np.nan_to_num(branch[:, Branch.RATE_A], posinf=0)
         dcline = dc_line_table(net, len(bus), notes)
-        unit_rows, line_rows = _generator_rows(net, case), dc_line_rows(net, dcline)
-        limit_names = own_names(net, case, bus, unit_rows)
+        generator_rows, line_rows = _generator_rows(net, case), dc_line_rows(net, dcline)
+        limit_names = own_names(net, case, bus, generator_rows)
         check_shared_voltages(bus, limit_names, source)
 
-        curves = cost_curves(net, costs, {*unit_rows, *line_rows}, source, notes)
+        curves = cost_curves(net, costs, {*generator_rows, *line_rows}, source, notes)
         # As in runopp, one cost row of any kind makes the elements without a cost free.
         if any(len(table) for table in costs):
-            gencost = cost_table(curves, unit_rows, len(gen))
+            gencost = cost_table(curves, generator_rows, len(gen))
             dclinecost = dc_line_costs(curves, line_rows, len(dcline), source)
             if not curves:
                 notes.append(
@@ -74,7 +74,7 @@ def tables_from_net(net: Any, source: str) -> CaseTables:
                 notes.append("as in runopp, the losses of DC lines do not count as generation")
 
         ids = _bus_numbers(net, len(bus), notes)
-        names = row_names(net, case, ids, unit_rows, curves)
+        names = row_names(net, case, ids, generator_rows, curves)
         for table, columns in ((bus, [0]), (gen, [0]), (branch, [0, 1]), (dcline, [0, 1])):
             table[:, columns] = ids[table[:, columns].astype(int)]
     fields = {"version": "2", "baseMVA": np.array(float(net.sn_mva)), "branch_g": conductance}

@@ -6,7 +6,6 @@ import sys
 
 import click
 
-from meshbench import __version__
 from meshbench.cli.explain import explain
 from meshbench.cli.listings import cases, formats
 from meshbench.cli.reports import compare, report
@@ -15,6 +14,7 @@ from meshbench.cli.sweeps import reproduce, run
 from meshbench.errors import InputError
 from meshbench.settings import ONE_THREAD
 from meshbench.terminal import SPELL_OUT
+from meshbench.version import __version__
 
 
 @click.group(context_settings={"help_option_names": ["-h", "--help"], "max_content_width": 100})

@@ -20,13 +20,13 @@ def suites(context: Any, option: Any, typed: str) -> list[str]:
 
 def formats(context: Any, option: Any, typed: str) -> list[str]:
     """A plugin's are not offered, as its code must not run at the press of a key."""
-    from meshbench.runner.selection import known_formats
+    from meshbench.formulations.selection import known_formulations
 
-    return _starting(known_formats(), typed)
+    return _starting(known_formulations(), typed)
 
 
 def format_lists(context: Any, option: Any, typed: str) -> list[str]:
-    from meshbench.runner.selection import known_words
+    from meshbench.formulations.selection import known_words
 
     before, comma, last = typed.rpartition(",")
     return [before + comma + word for word in _starting(sorted(known_words()), last)]
@@ -40,7 +40,7 @@ def _paths(typed: str, suffixes: tuple[str, ...]) -> list[str]:
     found = sorted(glob.glob(glob.escape(typed) + "*"))  # noqa: PTH207 - it keeps what was typed
     folders = {path for path in found if os.path.isdir(path)}  # noqa: PTH112
     return [
-        path + os.sep * (path in folders)
+        path + os.sep if path in folders else path
         for path in found
         if path.isprintable() and (path in folders or path.lower().endswith(suffixes))
     ]

@@ -13,8 +13,8 @@ from meshbench.cli import options
 from meshbench.cli.one_run import one_run
 
 if TYPE_CHECKING:
-    from meshbench.bench.plan import Task
     from meshbench.diagnosis.explanation import Explanation
+    from meshbench.sweep.plan import Task
 
 _GRACE_S = 10  # the solvers stop by themselves at the timeout, and keep what was found by then
 
@@ -60,4 +60,4 @@ def explain(case: str, as_json: bool, load_scale: float, save: Path | None, **fl
 def _diagnose(task: "Task") -> "Explanation":
     from meshbench.diagnosis.diagnose import diagnose
 
-    return diagnose(task.network, task.formulation, task.settings, task.timeout)
+    return diagnose(task.network, task.with_code(), task.settings, task.timeout)

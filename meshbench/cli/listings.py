@@ -22,9 +22,9 @@ def cases(words: tuple[str, ...], dc_lines: bool) -> None:
     if not words:
         _list_cases()
         return
-    from meshbench.bench.workers import LocalPool
     from meshbench.catalog.suites import gather_cases
     from meshbench.network.describe import describe
+    from meshbench.sweep.workers import LocalPool
 
     sources = gather_cases(words, None).cases
     with LocalPool(1) as pool:
@@ -60,26 +60,26 @@ def _list_cases() -> None:
 @plugin_option
 def formats(plugins: tuple[Path, ...]) -> None:
     """List the formats, with their kinds, equations and sources."""
-    from meshbench.bench.workers import LocalPool
     from meshbench.branchflow.equations import eq_5a
-    from meshbench.branchflow.formats import FORMATS, paper_equation
-    from meshbench.runner.plugins import read_plugin
-    from meshbench.runner.selection import known_formats
+    from meshbench.branchflow.recipes import RECIPES, paper_equation
+    from meshbench.formulations.own.plugins import read_plugin
+    from meshbench.formulations.selection import known_formulations
+    from meshbench.sweep.workers import LocalPool
 
     own = []
     if plugins:
         with LocalPool(1) as pool:
             own = pool.describe([read_plugin(path) for path in plugins], None)
     sources: dict[str, int] = {}
-    for each in known_formats(own).values():
-        kind = each.kind + ", convex" * each.convex
+    for each in known_formulations(own).values():
+        kind = f"{each.kind}, convex" if each.convex else each.kind
         cited = f"[{sources.setdefault(each.source, len(sources) + 1)}]" if each.source else ""
         click.echo(f"{each.name:<13} {kind:<22} {each.summary} {cited}".rstrip())
         if each.ignores:
             click.echo(f"{'':<37}ignores {each.ignores}")
     click.echo("".join(f"\n[{number}] {source}" for source, number in sources.items()))
     click.echo("\nEquations, under the paper's numbers:")
-    for label in sorted({label for format in FORMATS.values() for label in format.labels}):
+    for label in sorted({label for recipe in RECIPES.values() for label in recipe.labels}):
         click.echo(f"  ({label})  {paper_equation(label).__doc__}")
     click.echo(f"  (5a)  {eq_5a.__doc__}")
     click.echo("where ℓ = (p² + q²)/Vs, and K is the largest ℓ within the branch's rating.")

@@ -21,7 +21,7 @@ def report(folder: Path) -> None:
     Example:
       meshbench report results/case118
     """
-    from meshbench.bench.ownership import OwnFiles
+    from meshbench.folder.ownership import OwnFiles
     from meshbench.report.terminal import summary
     from meshbench.report.write import GENERATED, write_reports
 
@@ -65,7 +65,7 @@ def compare(
 
 
 def _stored_results(folder: Path) -> "Results":
-    from meshbench.bench.runs_file import RUNS, read_runs
+    from meshbench.folder.runs_file import RUNS, read_runs
     from meshbench.report.results import summarise
 
     rows, warnings = read_runs(folder)

@@ -14,9 +14,9 @@ from meshbench.settings import Settings, Status
 from meshbench.traits import Kind
 
 if TYPE_CHECKING:
-    from meshbench.bench.plan import Task
-    from meshbench.bench.workers import LocalPool
-    from meshbench.runner.solution import Solution
+    from meshbench.single_run.solution import Solution
+    from meshbench.sweep.plan import Task
+    from meshbench.sweep.workers import LocalPool
 
 
 @click.command()
@@ -48,17 +48,17 @@ def solve(
             solution = _certified(solution, pool, task)
         click.echo(json.dumps(solution.to_dict(), indent=2) if as_json else _as_text(solution))
         if solution.status != Status.SOLVED:
-            from meshbench.bench.command import explain_line
             from meshbench.diagnosis.diagnose import whose_fault
+            from meshbench.sweep.command import explain_line
 
             if save or plot:
                 options.notify(f"no file is written, as the run is {solution.status}")
             is_doubtful = (
-                solution.status == Status.INFEASIBLE and task.format.kind == Kind.APPROXIMATION
+                solution.status == Status.INFEASIBLE and task.formulation.kind == Kind.APPROXIMATION
             )
             if is_doubtful and _exact(solution, pool, task).status == Status.SOLVED:
-                options.notify(f"exact-1 solves it. {whose_fault(task.format, solution)}")
-            line = explain_line(sweep, source, task.format.name, flags["dc_lines"])
+                options.notify(f"exact-1 solves it. {whose_fault(task.formulation, solution)}")
+            line = explain_line(sweep, source, task.formulation.name, flags["dc_lines"])
             options.notify(f"to find out why, run: {line}")
             return 1
         if save:
@@ -77,18 +77,18 @@ def solve(
 
 
 def _exact(solution: "Solution", pool: "LocalPool", task: "Task") -> "Solution":
-    from meshbench.runner.selection import find_format
+    from meshbench.formulations.selection import find_formulation
 
     return pool.solve(
-        replace(task, format=find_format("exact-1"), settings=Settings(solution.limit))
+        replace(task, formulation=find_formulation("exact-1"), settings=Settings(solution.limit))
     )
 
 
 def _certified(solution: "Solution", pool: "LocalPool", task: "Task") -> "Solution":
-    from meshbench.runner.certify import certify
+    from meshbench.single_run.certify import certify
 
     def run(relaxation: Any, settings: Settings, seconds: float | None) -> "Solution":
-        own = {"format": relaxation, "settings": settings, "plugins": (), "timeout": seconds}
+        own = {"formulation": relaxation, "settings": settings, "plugins": (), "timeout": seconds}
         return pool.solve(replace(task, **own))
 
     return certify(solution, run, task.timeout and task.timeout - solution.total_s)

@@ -14,7 +14,7 @@ from meshbench.errors import InputError
 from meshbench.settings import DEFAULT_PENALTY, Status
 
 if TYPE_CHECKING:
-    from meshbench.bench.runs_file import Row
+    from meshbench.folder.runs_file import Row
     from meshbench.report.results import Results
 
 _MOST_COMMANDS = 8
@@ -74,7 +74,7 @@ def run(specs: tuple[str, ...], **flags: Any) -> int:
       meshbench run --case "grids/*.m" --format 3,refined --timeout 60 --jobs 4
       meshbench run --case case57 --format exact-1,penalized-3 --penalty 0.01,0.1,1
     """
-    from meshbench.sweep import Listener, run_sweep
+    from meshbench.sweep.run import Listener, run_sweep
 
     if not flags["cases"] and not flags["suite"]:
         raise click.UsageError("give --case or --suite, for example --case case118")
@@ -94,7 +94,7 @@ def reproduce(**flags: Any) -> int:
     differs for no known reason.
     """
     from meshbench.catalog.suites import bundled_suites
-    from meshbench.sweep import Listener, run_sweep
+    from meshbench.sweep.run import Listener, run_sweep
 
     flags |= {"name": "reproduce", "as_published": True, "solver": "ipopt"}
     listener = Listener(notify, options.warn_about, _progress)
@@ -130,7 +130,9 @@ def _progress(total: int, done: int) -> Iterator[Callable[["Row"], None]]:
 
         def advance(row: "Row") -> None:
             nonlocal done, failures
-            done, failures = done + 1, failures + (row["status"] != Status.SOLVED)
+            done += 1
+            if row["status"] != Status.SOLVED:
+                failures += 1
             text = f"{row['case']} {row['format']}" + (
                 f", {failures} not solved" if failures else ""
             )

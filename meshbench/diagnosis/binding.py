@@ -7,7 +7,7 @@ import numpy as np
 
 from meshbench.diagnosis.limits import DC_LINE_KINDS, KINDS, Limit
 from meshbench.network.prices import priced_limits
-from meshbench.runner.solution import Solution
+from meshbench.single_run.solution import Solution
 
 _STEPS = {"p.u.": (0.01, "0.01 p.u."), "degrees": (1, "degree")}
 _LEAST_SHARE = 1e-5  # of the dearest nodal price
@@ -26,7 +26,7 @@ class Binding:
 
 def binding_limits(solution: Solution) -> list[Binding]:
     """The dearest first. A limit that is reached but costs nothing is left out."""
-    network, point = solution._network, solution._point
+    network, point = solution.network, solution.point
     assert point is not None
     prices, found = priced_limits(network, point), []
     least = _LEAST_SHARE * np.nan_to_num(abs(point.price)).max()

@@ -7,7 +7,6 @@ from typing import Any
 
 import numpy as np
 
-from meshbench.branchflow.formulations import PAPER
 from meshbench.diagnosis.binding import binding_limits
 from meshbench.diagnosis.elastic import (
     SANE_VOLTAGES,
@@ -26,17 +25,23 @@ from meshbench.diagnosis.repair import (
     smallest_excess,
 )
 from meshbench.diagnosis.slips import likely_slips, voltage_limits_in_other_units
-from meshbench.formulations import ANY_ANGLE, QUICKEST_RELAXATION, RELAXATIONS
-from meshbench.modelling.formulation import Formulation
+from meshbench.formulations.base import Formulation
+from meshbench.formulations.paper import PAPER
+from meshbench.formulations.registry import (
+    ANY_ANGLE,
+    LARGEST_RELAXATION,
+    QUICKEST_RELAXATION,
+    RELAXATIONS,
+)
 from meshbench.modelling.skeleton import Skeleton
 from meshbench.network.angles import WIDEST_COVERED_DEG
 from meshbench.network.build import edited
 from meshbench.network.columns import ISOLATED, Bus
 from meshbench.network.data import Network
-from meshbench.runner.limit_kind import caveat, depends_on_limit
-from meshbench.runner.run import run_format, run_or_fail
-from meshbench.runner.solution import Solution
 from meshbench.settings import Settings, Status, solver_time_limit
+from meshbench.single_run.limit_kind import caveat, depends_on_limit
+from meshbench.single_run.run import run_formulation, run_or_fail
+from meshbench.single_run.solution import Solution
 from meshbench.traits import Kind
 from meshbench.verify.check import capacity_shortfall
 
@@ -47,9 +52,9 @@ _QUICK_ITERATIONS = 45  # Ipopt takes far longer to give up than to succeed
 
 
 def diagnose(
-    network: Network, format: Formulation, settings: Settings, seconds: float | None = None
+    network: Network, formulation: Formulation, settings: Settings, seconds: float | None = None
 ) -> Explanation:
-    return _Diagnosis(network, format.obeyed(settings), seconds).explain(format)
+    return _Diagnosis(network, formulation.obeyed(settings), seconds).explain(formulation)
 
 
 class _Diagnosis:
@@ -71,12 +76,12 @@ class _Diagnosis:
         own |= solver_time_limit(self.deadline - time.monotonic())
         return Settings(self.given.limit, solver_options=own, retry=not self.is_large)
 
-    def explain(self, format: Formulation) -> Explanation:
+    def explain(self, formulation: Formulation) -> Explanation:
         self.answer.summary = (
             f"No solution of {self.network.name} was found, which is no proof that it has none."
         )
         try:
-            self._find_out(format)
+            self._find_out(formulation)
         except TimeoutError:
             self.answer.notes.append("The time ran out, so this answer is not complete.")
         answer = self.answer
@@ -85,10 +90,12 @@ class _Diagnosis:
             answer.notes.append(caveat("This answer", answer.limit))
         return answer
 
-    def _find_out(self, format: Formulation) -> None:
+    def _find_out(self, formulation: Formulation) -> None:
         answer = self.answer
         self._prove([QUICKEST_RELAXATION])
-        if not answer.proved and self._accept(self._solve(self.network, self.is_large), format):
+        if not answer.proved and self._accept(
+            self._solve(self.network, self.is_large), formulation
+        ):
             return
         if slips := voltage_limits_in_other_units(self.network, self._solves):
             answer.slips = slips  # no repair or shedding makes sense at such voltages
@@ -96,21 +103,23 @@ class _Diagnosis:
             return
         excess = self._smallest_excess()
         if excess:
-            if self._solves_after_all(excess.model, not excess.shares, format):
+            if self._solves_after_all(excess.model, not excess.shares, formulation):
                 return
             self._repair(excess)
-        further = [each for each in RELAXATIONS if each is not QUICKEST_RELAXATION]
-        self._prove(further[:1] if self.is_large else further)
+        skipped = (
+            [QUICKEST_RELAXATION, LARGEST_RELAXATION] if self.is_large else [QUICKEST_RELAXATION]
+        )
+        self._prove([each for each in RELAXATIONS if each not in skipped])
         if excess and not excess.shares:  # then shedding is no remedy either
             return
-        if self._shed(format):
+        if self._shed(formulation):
             return
-        troubled = {bus for change in answer._changes for bus in change.limit.buses}
+        troubled = {bus for change in answer.limit_changes for bus in change.limit.buses}
         answer.slips = likely_slips(self.network, self._solves, troubled)
 
     def _solve(self, network: Network, quickly: bool = False) -> Solution:
         settings = self.settings(max_iter=_QUICK_ITERATIONS) if quickly else self.settings()
-        solution = run_format(network, _EXACT, replace(settings, retry=not quickly))
+        solution = run_formulation(network, _EXACT, replace(settings, retry=not quickly))
         if solution.status == Status.TIMEOUT:
             raise TimeoutError
         return solution
@@ -129,12 +138,11 @@ class _Diagnosis:
         for relaxation in relaxations:
             if answer.proved:
                 return
-            relaxed = run_format(with_even_costs(network), relaxation, self.settings())
-            if not relaxed._proved_infeasible:
+            relaxed = run_formulation(with_even_costs(network), relaxation, self.settings())
+            if not relaxed.proved_infeasible:
                 continue
-            if answer.limit != "mva" and np.isfinite(network.branches.rating).any():
-                self.depends_on_limit = True
-            answer.proved = not relaxed._assumes_quarter_turn
+            self.depends_on_limit |= depends_on_limit(network, None, answer.limit)
+            answer.proved = not relaxed.assumes_quarter_turn
             answer.proved_within_90_deg = True
             proof = f"That is proved: even the relaxation {relaxation.name} has none."
             if answer.proved:
@@ -146,34 +154,38 @@ class _Diagnosis:
                     f"none. --format {ANY_ANGLE.name} also looks for solutions with wider angles."
                 )
 
-    def _accept(self, exact: Solution, format: Formulation) -> bool:
+    def _accept(self, exact: Solution, formulation: Formulation) -> bool:
         """Whether the case solves. The prices are those of the format asked for, if that does."""
         answer, asked = self.answer, exact
-        is_usual = format is _EXACT and self.given == Settings(self.given.limit, penalty=0.0)
-        if not is_usual and (exact.status == Status.SOLVED or format.claims_ac(self.given)):
+        is_usual = formulation is _EXACT and self.given == Settings(self.given.limit, penalty=0.0)
+        if not is_usual and (exact.status == Status.SOLVED or formulation.claims_ac(self.given)):
             options = dict(self.settings().solver_options) | dict(self.given.solver_options)
-            asked = run_or_fail(self.network, format, replace(self.given, solver_options=options))
-        is_verified = asked.status == Status.SOLVED and asked._verified
+            asked = run_or_fail(
+                self.network, formulation, replace(self.given, solver_options=options)
+            )
+        is_verified = asked.status == Status.SOLVED and asked.verified
         if exact.status != Status.SOLVED and not is_verified:
             return False
         shown = asked if asked.status == Status.SOLVED else exact
         self.answer = answer = Explanation(answer.case, answer.limit, feasible=True, shed_mw=0.0)
-        answer.objective, answer._binding = shown.objective, binding_limits(shown)
+        answer.objective, answer.binding_limits = shown.objective, binding_limits(shown)
         answer.summary = f"{answer.case} solves, at {shown.objective:.2f} $/h with {shown.format}."
         if shown is not asked:
-            answer.summary += f" {whose_fault(format, asked)}"
-        elif "penalty" in format.takes and self.given.penalty:
+            answer.summary += f" {whose_fault(formulation, asked)}"
+        elif "penalty" in formulation.takes and self.given.penalty:
             answer.notes.append("The savings are those of the cost plus this format's penalty.")
         if shown.widest_angle_deg > WIDEST_COVERED_DEG:
             answer.notes.append(
                 f"This solution has {shown.widest_angle_deg:.0f}° across a branch. The paper's "
                 "formats and the relaxations allow at most 90°."
             )
-        if not answer._binding:
+        if not answer.binding_limits:
             answer.notes.append("No limit with a known price binds.")
         return True
 
-    def _solves_after_all(self, start: Skeleton, is_feasible: bool, format: Formulation) -> bool:
+    def _solves_after_all(
+        self, start: Skeleton, is_feasible: bool, formulation: Formulation
+    ) -> bool:
         """Ipopt's verdict is local, so it gets another start: an elastic model's solution."""
         is_ruled_out = self.answer.proved or self.answer.proved_within_90_deg
         if is_ruled_out or (self.is_large and not is_feasible):
@@ -181,7 +193,7 @@ class _Diagnosis:
         exact = solve_from(start, self.network, self.settings())
         if exact.status != Status.SOLVED and self.is_large:
             exact = self._solve(self.network)  # the first solve was cut short
-        if exact.status != Status.SOLVED or not self._accept(exact, format):
+        if exact.status != Status.SOLVED or not self._accept(exact, formulation):
             return False
         if not self.is_large:
             self.answer.notes.append(
@@ -220,10 +232,10 @@ class _Diagnosis:
             changes = changes_for(self.network, excess.shares, margin)
             solution = self._solve(network := repaired(self.network, changes))
             if solution.status == Status.SOLVED:
-                answer._changes, answer._repaired = changes, network
+                answer.limit_changes, answer.repaired_network = changes, network
                 answer.objective = solution.objective
-                if depends_on_limit(solution):
-                    answer._caveats = [caveat("This repair", answer.limit)]
+                if depends_on_limit(network, solution.point, answer.limit):
+                    answer.caveats = [caveat("This repair", answer.limit)]
                     self.depends_on_limit = True
                 return
         self.stop_if_out_of_time()
@@ -233,7 +245,7 @@ class _Diagnosis:
         buses = self.network.buses
         return ~np.isin(buses.island, buses.island[self.network.generators.bus])
 
-    def _shed(self, format: Formulation) -> bool:
+    def _shed(self, formulation: Formulation) -> bool:
         """Whether the case turned out to solve with all its demand."""
         answer, network, dark = self.answer, self.network, self._unsupplied()
         bus = network.tables.bus.copy()
@@ -243,7 +255,9 @@ class _Diagnosis:
             self.stop_if_out_of_time()
             answer.notes.append("No shedding of demand was found that meets all limits.")
             return False
-        if lit is network and self._solves_after_all(found.model, not found.active.any(), format):
+        if lit is network and self._solves_after_all(
+            found.model, not found.active.any(), formulation
+        ):
             return True
         demand = network.buses.demand_p * network.base_mva
         shed = np.where(dark, np.maximum(demand, 0), 0.0)
@@ -256,8 +270,8 @@ class _Diagnosis:
         return False
 
 
-def whose_fault(format: Formulation, failed: Solution) -> str:
+def whose_fault(formulation: Formulation, failed: Solution) -> str:
     """Of a run that failed on a case that an exact format solves."""
-    if format.kind == Kind.APPROXIMATION and failed.status == Status.INFEASIBLE:
-        return f"It is the approximation {format.name} that is infeasible, not the case."
-    return f"It is {format.name} that fails, not the case ({failed.status}: {failed.message})."
+    if formulation.kind == Kind.APPROXIMATION and failed.status == Status.INFEASIBLE:
+        return f"It is the approximation {formulation.name} that is infeasible, not the case."
+    return f"It is {formulation.name} that fails, not the case ({failed.status}: {failed.message})."

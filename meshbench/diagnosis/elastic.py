@@ -10,20 +10,20 @@ import numpy as np
 
 from meshbench.blueprint.model import Expression, Group, Relation
 from meshbench.branchflow import builder
-from meshbench.branchflow.formats import FORMATS
-from meshbench.branchflow.formulations import PAPER
+from meshbench.branchflow.recipes import RECIPES
 from meshbench.diagnosis.limits import KINDS
-from meshbench.formulations import QUICKEST_RELAXATION
-from meshbench.modelling.clock import Clock
-from meshbench.modelling.formulation import Answer
+from meshbench.formulations.base import Answer
+from meshbench.formulations.clock import Clock
+from meshbench.formulations.paper import PAPER
+from meshbench.formulations.registry import QUICKEST_RELAXATION
 from meshbench.modelling.skeleton import Skeleton
 from meshbench.modelling.views import BranchView, BusView
 from meshbench.network.costs import Polynomial
 from meshbench.network.data import Network
 from meshbench.network.sizes import sizes_of
-from meshbench.runner.run import judge
-from meshbench.runner.solution import Solution
 from meshbench.settings import Settings, Status
+from meshbench.single_run.run import judge
+from meshbench.single_run.solution import Solution
 from meshbench.verify.check import TOLERANCE
 
 Arrays = dict[str, np.ndarray]  # by the limit's kind
@@ -78,12 +78,12 @@ def is_hopeless(network: Network, settings: Settings, shedding: bool = False) ->
     if shedding:
         add_shedding(model)
     answer = relaxation.solve(model, network, replace(settings, retry=False, polish=False), Clock())
-    return answer.status == Status.INFEASIBLE
+    return answer.result.status == Status.INFEASIBLE
 
 
 def scales(network: Network) -> Arrays:
     """What counts as an equally large change of each limit."""
-    buses, branches, units = network.buses, network.branches, network.generators
+    buses, branches, generators = network.buses, network.branches, network.generators
     loads = np.hypot(buses.demand_p, buses.demand_q)
     usual = np.median(loads[loads > 0]) if loads.any() else sizes_of(network).power
 
@@ -91,7 +91,10 @@ def scales(network: Network) -> Arrays:
         sizes = np.abs(limits)
         return np.maximum(np.where(np.isinf(sizes), 0, sizes).max(axis=0), usual)
 
-    p, q = of_power(units.p_min, units.p_max), of_power(units.q_min, units.q_max)
+    p, q = (
+        of_power(generators.p_min, generators.p_max),
+        of_power(generators.q_min, generators.q_max),
+    )
     voltage, angle = np.full(len(buses), 0.1), np.full(len(branches), math.radians(10))
     pairs = {"v": voltage, "angle": angle, "p": p, "q": q}
     sides = {f"{name}_{side}": scale for name, scale in pairs.items() for side in ("min", "max")}
@@ -100,21 +103,21 @@ def scales(network: Network) -> Arrays:
 
 def room(network: Network) -> Arrays:
     """How far each limit may give way. None may turn a generator into a load, or the reverse."""
-    buses, units = network.buses, network.generators
+    buses, generators = network.buses, network.generators
     most = {
         name: np.where(np.isinf(getattr(getattr(network, kind.part), name)), 0, np.inf)
         for name, kind in KINDS.items()
     }
     most["v_min"] = np.maximum(buses.v_min - SANE_VOLTAGES[0], 0)
     most["v_max"] = np.maximum(SANE_VOLTAGES[1] - buses.v_max, 0)
-    is_unit = np.arange(len(units)) < network.units.stop
-    is_load = is_unit & (units.p_min < 0) & (units.p_max < 1e-9)
-    most["p_min"][is_unit] = np.maximum(units.p_min[is_unit], 0)
-    most["p_max"][is_load] = np.maximum(-units.p_max[is_load], 0)
+    is_own = np.arange(len(generators)) < network.own_generators.stop
+    is_load = is_own & (generators.p_min < 0) & (generators.p_max < 1e-9)
+    most["p_min"][is_own] = np.maximum(generators.p_min[is_own], 0)
+    most["p_max"][is_load] = np.maximum(-generators.p_max[is_load], 0)
     for name in ("p_min", "p_max"):
         most[name][network.dc_lines.to_end] = 0
     for name in ("q_min", "q_max"):
-        most[name][~np.isnan(units.q_per_p)] = 0
+        most[name][~np.isnan(generators.q_per_p)] = 0
     return most
 
 
@@ -122,7 +125,7 @@ def elastic_model(
     network: Network, settings: Settings, weights: Mapping[str, np.ndarray]
 ) -> Skeleton:
     """Each limit that has room may give way, at its weight for a change of its whole scale."""
-    model = builder.build(_without_costs(unlimited(network)), FORMATS[_FORMAT], settings)
+    model = builder.build(_without_costs(unlimited(network)), RECIPES[_FORMAT], settings)
     scale, most, sizes = scales(network), room(network), sizes_of(network)
     for name, kind in KINDS.items():
         at = np.flatnonzero(most[name] > 0)
@@ -134,8 +137,12 @@ def elastic_model(
         }
         group = Group(at.tolist(), data=data, links={"of": (owner, at)})
         model.add_variables(f"give_{name}", group, 0, 0, most[name][at] / scale[name][at])
-        unit = sizes.flow[at] if name == "rating" else sizes.power if name[0] in "pq" else 1.0
-        model.add_rows(f"elastic_{name}", group, partial(_elastic, name, settings.limit), unit=unit)
+        row_scale: Any = sizes.power if kind.part == "generators" else 1.0
+        if name == "rating":
+            row_scale = sizes.flow[at]
+        model.add_rows(
+            f"elastic_{name}", group, partial(_elastic, name, settings.limit), scale=row_scale
+        )
         model.add_cost(group, partial(_price_of_giving, name))
     return model
 
@@ -164,14 +171,14 @@ def least_shedding(network: Network, settings: Settings) -> Shedding | None:
     """The active demand to shed at each bus, with all limits kept."""
     if is_hopeless(network, settings, shedding=True):
         return None
-    model = builder.build(_without_costs(network), FORMATS[_FORMAT], settings)
+    model = builder.build(_without_costs(network), RECIPES[_FORMAT], settings)
     add_shedding(model)
     return Shedding(_shed(model), model) if _solve(model, settings).point else None
 
 
 def solve_from(start: Skeleton, network: Network, settings: Settings) -> Solution:
     """The case as it is, from the solution of an elastic model."""
-    exact, model = PAPER[_FORMAT], builder.build(network, FORMATS[_FORMAT], settings)
+    exact, model = PAPER[_FORMAT], builder.build(network, RECIPES[_FORMAT], settings)
     for name in model.variables.keys() & start.variables.keys():
         model.variables[name].value = start.variables[name].value.copy()
     settings = replace(settings, solver_options={**_STAY_NEAR, **settings.solver_options})
@@ -220,11 +227,9 @@ def _elastic(name: str, limit: str, each: Any) -> Relation:
     bound, element = each.limit + each.step * getattr(each, f"give_{name}"), each.of
     if name == "rating":
         return _within_rating(element, bound, limit)
-    if name.startswith("angle"):
-        value = element.theta + element.shift
-    else:
-        value = getattr(element, {"v": "v", "p": "pg", "q": "qg"}[name[0]])
-    return value <= bound if name.endswith("max") else value >= bound
+    kind = KINDS[name]
+    value = getattr(element, kind.variable) if kind.variable else element.theta + element.shift
+    return value <= bound if kind.outwards > 0 else value >= bound
 
 
 def _within_rating(b: BranchView, rating: Expression, limit: str) -> dict[int, Relation]:

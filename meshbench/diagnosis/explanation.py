@@ -3,7 +3,7 @@
 import os
 import warnings
 from contextlib import suppress
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, fields
 from pathlib import Path
 from typing import Any
 
@@ -31,27 +31,28 @@ class Explanation:
     slips: list[str] = field(default_factory=list)
     notes: list[str] = field(default_factory=list)
     proved_within_90_deg: bool = False  # that there is none within ±90° across each branch
-    _caveats: list[str] = field(default_factory=list, repr=False)  # of the saved repair
-    _binding: list[Binding] = field(default_factory=list, repr=False)
-    _changes: list[Change] = field(default_factory=list, repr=False)
-    _repaired: Network | None = field(default=None, repr=False)
+    # These serve meshbench's other layers, and are no public API.
+    caveats: list[str] = field(default_factory=list, repr=False)  # of the saved repair
+    binding_limits: list[Binding] = field(default_factory=list, repr=False)
+    limit_changes: list[Change] = field(default_factory=list, repr=False)
+    repaired_network: Network | None = field(default=None, repr=False)
 
     @property
     def binding(self) -> list[dict[str, Any]]:
-        return [each.to_dict() for each in self._binding]
+        return [each.to_dict() for each in self.binding_limits]
 
     @property
     def changes(self) -> list[dict[str, Any]]:
-        return [each.to_dict() for each in self._changes]
+        return [each.to_dict() for each in self.limit_changes]
 
     def to_dict(self) -> dict[str, Any]:
         """What `meshbench explain --json` prints."""
-        public = {name: value for name, value in vars(self).items() if name[0] != "_"}
+        public = {each.name: getattr(self, each.name) for each in fields(self) if each.repr}
         return public | {"binding": self.binding, "changes": self.changes}
 
     def save(self, path: str | os.PathLike[str]) -> None:
         """Write the repaired case, which has been solved and checked, as a MATPOWER file."""
-        path, network = Path(path), self._repaired
+        path, network = Path(path), self.repaired_network
         if network is None:
             cause = "the case needs no repair" if self.feasible else "no repair was found"
             raise InputError(f"{path}: not written, as {cause}")
@@ -59,9 +60,9 @@ class Explanation:
             if path.samefile(network.tables.source):
                 raise InputError(f"{path}: this is the case itself; choose another name")
         description = f"{self.case}, repaired by meshbench for {self.limit} limits: "
-        description += "; ".join(map(str, self._changes[:_MOST_LINES]))
+        description += "; ".join(map(str, self.limit_changes[:_MOST_LINES]))
         for note in write_case(
-            path, network, matpower_tables(network, network.tables), description, self._caveats
+            path, network, matpower_tables(network, network.tables), description, self.caveats
         ):
             warnings.warn(f"{path}: {note}", CaseWarning, stacklevel=2)
 
@@ -70,23 +71,27 @@ class Explanation:
         savings = [
             f"{each.limit.element}: {each.limit.text(each.limit.value)}: "
             f"{each.saving:.4g} $/h per {each.per}"
-            for each in self._binding
+            for each in self.binding_limits
         ]
         parts.append(_listed("Limits that bind, and what more room would save:", savings))
-        if self._changes:
+        if self.limit_changes:
             heading = (
                 f"The smallest repair found, with a margin. It solves at {self.objective:.2f} $/h:"
             )
-            parts.append(_listed(heading, list(map(str, self._changes))))
+            parts.append(_listed(heading, list(map(str, self.limit_changes))))
         places = [
             f"bus {each['bus']}: {each['mw']:.4g} of {each['of_mw']:.4g} MW" for each in self.shed
         ]
         if places:
-            start = "Or keep" if self._changes else "Keep"
+            start = "Or keep" if self.limit_changes else "Keep"
             parts.append(_listed(f"{start} all limits, and shed {self.shed_mw:.4g} MW:", places))
         return "\n\n".join(filter(None, [*parts, "\n".join(self.notes)]))
 
 
 def _listed(heading: str, lines: list[str]) -> str:
-    rest = [f"and {len(lines) - _MOST_LINES} more, which --json lists"] * (len(lines) > _MOST_LINES)
-    return "\n  ".join([heading, *lines[:_MOST_LINES], *rest]) if lines else ""
+    if not lines:
+        return ""
+    shown = [heading, *lines[:_MOST_LINES]]
+    if len(lines) > _MOST_LINES:
+        shown.append(f"and {len(lines) - _MOST_LINES} more, which --json lists")
+    return "\n  ".join(shown)

@@ -14,18 +14,19 @@ class LimitKind(NamedTuple):
     column: Any
     outwards: int  # the sign of a change that loosens it
     unit: str
+    variable: str = ""  # the one that it bounds in an exact model, if it is a plain bound
 
 
 KINDS = {
     "rating": LimitKind("branches", "branch", Branch.RATE_A, 1, "MVA"),
     "angle_min": LimitKind("branches", "branch", Branch.ANGMIN, -1, "degrees"),
     "angle_max": LimitKind("branches", "branch", Branch.ANGMAX, 1, "degrees"),
-    "v_min": LimitKind("buses", "bus", Bus.VMIN, -1, "p.u."),
-    "v_max": LimitKind("buses", "bus", Bus.VMAX, 1, "p.u."),
-    "p_min": LimitKind("generators", "gen", Gen.PMIN, -1, "MW"),
-    "p_max": LimitKind("generators", "gen", Gen.PMAX, 1, "MW"),
-    "q_min": LimitKind("generators", "gen", Gen.QMIN, -1, "Mvar"),
-    "q_max": LimitKind("generators", "gen", Gen.QMAX, 1, "Mvar"),
+    "v_min": LimitKind("buses", "bus", Bus.VMIN, -1, "p.u.", "v"),
+    "v_max": LimitKind("buses", "bus", Bus.VMAX, 1, "p.u.", "v"),
+    "p_min": LimitKind("generators", "gen", Gen.PMIN, -1, "MW", "pg"),
+    "p_max": LimitKind("generators", "gen", Gen.PMAX, 1, "MW", "pg"),
+    "q_min": LimitKind("generators", "gen", Gen.QMIN, -1, "Mvar", "qg"),
+    "q_max": LimitKind("generators", "gen", Gen.QMAX, 1, "Mvar", "qg"),
 }
 DC_LINE_KINDS = {
     "p_min": LimitKind("dc_lines", "dcline", DcLine.PMIN, -1, "MW"),
@@ -85,10 +86,10 @@ def limit_reaching(network: Network, name: str, position: int, value: float) -> 
     """The cell behind one of the network's limits, and what it would hold for a per-unit value."""
     kind, lines = KINDS[name], network.dc_lines
     value *= {"p.u.": 1, "degrees": 180 / math.pi}.get(kind.unit, network.base_mva)
-    if kind.part != "generators" or position < network.units.stop:
+    if kind.part != "generators" or position < network.own_generators.stop:
         return Limit.at(network, kind, position), value
-    line, is_to_end = divmod(position - network.units.stop, 2)
-    if name.startswith("q"):
+    line, is_to_end = divmod(position - network.own_generators.stop, 2)
+    if kind.variable == "qg":
         return Limit.at(
             network, DC_LINE_KINDS[f"{name}_{'to' if is_to_end else 'from'}"], line
         ), value

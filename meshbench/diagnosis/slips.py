@@ -94,9 +94,9 @@ def _shifts(network: Network, near: np.ndarray) -> Iterator[str]:
 
 def _rough_angles(network: Network) -> np.ndarray:
     """Of a DC power flow in which each generator takes its share of the apparent demand."""
-    buses, branches, units = network.buses, network.branches, network.generators
+    buses, branches, generators = network.buses, network.branches, network.generators
     demand = np.hypot(buses.demand_p, buses.demand_q)
-    supply = ac.at_buses(network, np.clip(units.p_max, 1e-9, 1e6))
+    supply = ac.at_buses(network, np.clip(generators.p_max, 1e-9, 1e6))
     island_supply = np.maximum(np.bincount(buses.island, supply), 1e-9)
     of_island = np.bincount(buses.island, demand) / island_supply
     injection = supply * of_island[buses.island] - demand

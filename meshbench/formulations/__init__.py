@@ -1,41 +1,4 @@
-"""The formulations beside the paper's: one file each, and one line here."""
+"""Every way of stating the OPF that meshbench can run.
 
-from meshbench.formulations import (
-    dc,
-    dc_loss,
-    iv,
-    lindistflow,
-    lpac,
-    matpower,
-    polar,
-    pypower,
-    qc,
-    rect,
-    refined,
-    sdp,
-    soc,
-)
-
-OTHERS = [
-    refined.FORMULATION,
-    polar.FORMULATION,
-    rect.FORMULATION,
-    iv.FORMULATION,
-    soc.FORMULATION,
-    qc.FORMULATION,
-    sdp.FORMULATION,
-    lpac.FORMULATION,
-    lindistflow.FORMULATION,
-    dc_loss.FORMULATION,
-    dc.FORMULATION,
-    pypower.FORMULATION,
-    matpower.FORMULATION,
-]
-# A plugin may take any other of their names, so that a new formulation breaks no plugin.
-RESERVED = {"refined", "polar", "soc", "dc", "pypower", "matpower"}
-
-# Proofs try the relaxations in this order, the quickest first.
-QUICKEST_RELAXATION = soc.FORMULATION
-RELAXATIONS = [soc.FORMULATION, qc.FORMULATION, sdp.FORMULATION]
-# An exact formulation that allows more than 90° across a branch.
-ANY_ANGLE = polar.FORMULATION
+A *format* is the name that users give, such as "exact-1". A `Formulation` is the object behind it.
+"""

@@ -6,8 +6,8 @@ from dataclasses import replace
 import numpy as np
 
 from meshbench.blueprint.model import Relation
+from meshbench.formulations.base import Formulation
 from meshbench.modelling import limit_prices
-from meshbench.modelling.formulation import Formulation
 from meshbench.modelling.readout import Readout
 from meshbench.modelling.skeleton import Skeleton
 from meshbench.modelling.views import BranchView, BusView, angle_limit
@@ -19,9 +19,9 @@ from meshbench.traits import BASELINES, Kind
 
 def build(network: Network, settings: Settings) -> Skeleton:
     model = Skeleton(network, None, flows=("p",))
-    model.add_rows("balance_p", model.buses, _balance, unit=model.sizes.balance)
+    model.add_rows("balance_p", model.buses, _balance, scale=model.sizes.balance)
     model.add_rows("flow", model.branches, _flow)
-    model.add_rows("rating", model.branches, _rating, unit=model.sizes.flow)
+    model.add_rows("rating", model.branches, _rating, scale=model.sizes.flow)
     model.add_rows("angle_limit", model.branches, angle_limit)
     return model
 

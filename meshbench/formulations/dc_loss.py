@@ -6,8 +6,8 @@ from dataclasses import replace
 import numpy as np
 
 from meshbench.blueprint.model import Expression, Relation
+from meshbench.formulations.base import Formulation
 from meshbench.modelling import limit_prices
-from meshbench.modelling.formulation import Formulation
 from meshbench.modelling.losses import burnt_power
 from meshbench.modelling.pairs import add_pairs, within_limits
 from meshbench.modelling.readout import Readout
@@ -22,9 +22,9 @@ from meshbench.traits import BASELINES, Kind
 def build(network: Network, settings: Settings) -> Skeleton:
     model = Skeleton(network, None, flows=("p_from", "p_to"))
     flow, pairs = model.sizes.flow, add_pairs(model, centred=True)
-    model.add_rows("balance_p", model.buses, _balance, unit=model.sizes.balance)
+    model.add_rows("balance_p", model.buses, _balance, scale=model.sizes.balance)
     model.add_rows("flow", model.branches, _flow)
-    model.add_rows("loss", model.branches, _loss, unit=flow)
+    model.add_rows("loss", model.branches, _loss, scale=flow)
     model.add_rows("rating", model.branches, _ratings, network.branches.rating < math.inf, flow)
     model.add_rows("angle_limit", pairs, within_limits)
     model.attributes["runs_forward"] = model.branches.data["direction"] > 0

@@ -7,8 +7,8 @@ from functools import cached_property, partial
 import numpy as np
 
 from meshbench.blueprint.model import Expression, Relation, View
+from meshbench.formulations.base import Formulation
 from meshbench.modelling import limit_prices, rectangular
-from meshbench.modelling.formulation import Formulation
 from meshbench.modelling.readout import Readout
 from meshbench.modelling.rectangular import RectangularBranch, RectangularBus
 from meshbench.modelling.skeleton import Skeleton
@@ -46,15 +46,15 @@ class _Branch(RectangularBranch):
 
 def build(network: Network, settings: Settings) -> Skeleton:
     model = rectangular.rectangular_skeleton(network, ("jr", "ji"), _Branch)
-    units, sizes, start = model.groups["generators"], model.sizes, model.start
-    units.links["bus"] = model.buses, network.generators.bus
+    generators, sizes, start = model.groups["generators"], model.sizes, model.start
+    generators.links["bus"] = model.buses, network.generators.bus
     voltage = (start.v * np.exp(1j * start.theta))[network.generators.bus]
     current, size = ((start.pg + 1j * start.qg) / voltage).conj(), np.maximum(sizes.pg, sizes.qg)
-    model.add_variables("ir", units, current.real, unit=size)
-    model.add_variables("ii", units, current.imag, unit=size)
-    model.add_rows("generation", units, _generation, unit=size)
+    model.add_variables("ir", generators, current.real, scale=size)
+    model.add_variables("ii", generators, current.imag, scale=size)
+    model.add_rows("generation", generators, _generation, scale=size)
     model.add_rows("ohm", model.branches, _ohm)
-    model.add_rows("kirchhoff", model.buses, _kirchhoff, unit=sizes.balance)
+    model.add_rows("kirchhoff", model.buses, _kirchhoff, scale=sizes.balance)
     rated = network.branches.rating < math.inf
     model.add_rows("rating", model.branches, partial(_ratings, settings.limit), rated, sizes.flow)
     return model

@@ -6,8 +6,8 @@ from functools import cached_property
 import numpy as np
 
 from meshbench.blueprint.model import Expression, Relation
+from meshbench.formulations.base import Formulation
 from meshbench.modelling import injection, limit_prices
-from meshbench.modelling.formulation import Formulation
 from meshbench.modelling.pairs import PairView, add_pairs
 from meshbench.modelling.readout import Readout
 from meshbench.modelling.skeleton import Skeleton
@@ -29,7 +29,7 @@ class _Branch(BranchView):
 def build(network: Network, settings: Settings) -> Skeleton:
     model = Skeleton(network, "V", injection.TERMINAL_POWERS, _Branch)
     pairs = add_pairs(model)
-    model.add_rows("no_loss", model.branches, _no_loss, unit=model.sizes.flow)
+    model.add_rows("no_loss", model.branches, _no_loss, scale=model.sizes.flow)
     model.add_rows("drop", model.branches, _drop)
     model.add_rows("angle_limit", pairs, _angle_limit, pairs.data["is_limited"])
     injection.add_ratings_and_balances(model, settings.limit)

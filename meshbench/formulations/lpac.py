@@ -9,13 +9,13 @@ from functools import cached_property
 import numpy as np
 
 from meshbench.blueprint.model import Expression
+from meshbench.formulations.base import Formulation
 from meshbench.modelling import injection, limit_prices
-from meshbench.modelling.formulation import Formulation
 from meshbench.modelling.losses import burnt_power, created_power
-from meshbench.modelling.pairs import add_pairs, cosine_cap, seen_from, within_limits
+from meshbench.modelling.pairs import add_pairs, cosine_cap, within_limits
 from meshbench.modelling.readout import Readout
 from meshbench.modelling.skeleton import Skeleton
-from meshbench.modelling.views import BranchView, BusView
+from meshbench.modelling.views import BranchView, BusView, rotated
 from meshbench.network.data import Network
 from meshbench.network.point import OperatingPoint
 from meshbench.settings import Settings
@@ -36,7 +36,9 @@ class _Branch(BranchView):
     @cached_property
     def product(self) -> tuple[Expression, Expression]:
         real = self.pair.cosine + (self.sending.v - 1) + (self.receiving.v - 1)
-        return seen_from(self, (real, self.pair.theta))
+        # From the pair's v·v·exp(jδ) to this branch's own vs·vr·exp(jθ).
+        own = real / self.tap, self.direction * self.pair.theta / self.tap
+        return rotated(own, self.direction * self.pair.centre - self.shift)
 
 
 def build(network: Network, settings: Settings) -> Skeleton:
@@ -46,12 +48,17 @@ def build(network: Network, settings: Settings) -> Skeleton:
     model.add_variables("cosine", pairs, most, least, most)
     model.add_rows("cosine_cap", pairs, cosine_cap)
     model.add_rows("angle_limit", pairs, within_limits)
-    model.attributes["pair_of_branch"] = model.branches.links["pair"][1]
-    model.attributes["pair_data"] = pairs.data
-    model.attributes["direction"] = model.branches.data["direction"]
+    model.attributes["pairing"] = _pairing(model)
     injection.add_flows(model)
     injection.add_ratings_and_balances(model, settings.limit)
     return model
+
+
+def _pairing(model: Skeleton) -> dict[str, np.ndarray]:
+    """For `remarks`: each branch's pair, its direction in that, and the pair's data."""
+    pairs, pair = model.branches.links["pair"]
+    of_pairs = {name: column[pair] for name, column in pairs.data.items()}
+    return of_pairs | {"pair": pair, "direction": model.branches.data["direction"]}
 
 
 def read(solved: Readout) -> OperatingPoint:
@@ -61,13 +68,12 @@ def read(solved: Readout) -> OperatingPoint:
 def remarks(solved: Readout) -> list[str]:
     """A cosine below its cap adds to the loss of each branch of its pair."""
     network, branches, va = solved.network, solved.network.branches, solved.values("theta")
-    pair, data = solved.attribute("pair_of_branch"), solved.attribute("pair_data")
-    centre, widest = data["centre"][pair], data["theta_widest"][pair]
-    delta = solved.attribute("direction") * (va[branches.from_bus] - va[branches.to_bus]) - centre
-    parabola = 1 - (1 - np.cos(widest)) * (delta / widest) ** 2
-    cap = np.minimum(parabola, np.cos(data["theta_nearest"][pair]))
+    of = solved.attribute("pairing")
+    delta = of["direction"] * (va[branches.from_bus] - va[branches.to_bus]) - of["centre"]
+    parabola = 1 - (1 - np.cos(of["theta_widest"])) * (delta / of["theta_widest"]) ** 2
+    cap = np.minimum(parabola, np.cos(of["theta_nearest"]))
     conductance = branches.r / (branches.r**2 + branches.x**2)
-    excess = 2 * conductance / branches.tap * (cap - solved.values("cosine")[pair])
+    excess = 2 * conductance / branches.tap * (cap - solved.values("cosine")[of["pair"]])
     loss = solved.values("p_from") + solved.values("p_to")
     return burnt_power(network, excess) + created_power(network, loss)
 

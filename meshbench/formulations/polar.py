@@ -1,7 +1,7 @@
 """The baseline `polar`: the standard bus injection AC OPF, in polar voltages."""
 
+from meshbench.formulations.base import Formulation
 from meshbench.modelling import injection, limit_prices
-from meshbench.modelling.formulation import Formulation
 from meshbench.modelling.readout import Readout
 from meshbench.modelling.skeleton import Skeleton
 from meshbench.modelling.views import angle_limit

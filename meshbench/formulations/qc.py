@@ -9,8 +9,8 @@ import numpy as np
 from pyomo.environ import cos, sin
 
 from meshbench.blueprint.model import Expression, Relation
-from meshbench.branchflow import relaxation
-from meshbench.modelling.formulation import Formulation
+from meshbench.formulations import soc
+from meshbench.formulations.base import Formulation
 from meshbench.modelling.limit_prices import of_branches
 from meshbench.modelling.pairs import PairView, cosine_cap, within_limits
 from meshbench.modelling.readout import Readout
@@ -25,7 +25,8 @@ Range = tuple[float, float]
 
 
 def build(network: Network, settings: Settings) -> Skeleton:
-    model, pairs = relaxation.relaxed_model(network, settings)
+    model = soc.build(network, settings)
+    pairs = model.groups["pairs"]
     buses, data = network.buses, pairs.data
     # Its bus angles also fix how many whole turns lie between two references of one island.
     has_further_references = buses.is_reference.sum() > buses.island.max() + 1
@@ -72,7 +73,7 @@ def _trigonometry(pair: PairView) -> dict[int, Relation]:
 
 def _products(pair: PairView) -> dict[int, Relation]:
     i, k, both = pair.sending, pair.receiving, (pair.least, pair.most)
-    real, imaginary = relaxation.bus_product(pair.first, -pair.centre)
+    real, imaginary = soc.bus_product(pair.first, -pair.centre)
     sine_range = sin(pair.theta_min), sin(pair.theta_max)
     rows = [
         *_mccormick(
@@ -108,7 +109,7 @@ def _current(b: BranchView) -> Relation:
 
 
 def prices(solved: Readout) -> LimitPrices:
-    branches, known = solved.network.branches, relaxation.prices(solved)
+    branches, known = solved.network.branches, soc.prices(solved)
     of_current = of_branches(solved, "current")[0]
     at = np.flatnonzero(of_current)
     per_volt = branches.tap[at] / solved.network.buses.v_min[branches.from_bus[at]]
@@ -124,7 +125,7 @@ FORMULATION = Formulation(
     Kind.RELAXATION,
     convex=True,
     build=build,
-    read=relaxation.read,
+    read=soc.read,
     limit_prices=prices,
     figures=(GAPS, "published_qc_gap"),
     groups=(BASELINES,),

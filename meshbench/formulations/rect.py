@@ -1,8 +1,8 @@
 """The baseline `rect`: the bus injection AC OPF in rectangular voltages, which is quadratic."""
 
+from meshbench.formulations.base import Formulation
 from meshbench.formulations.polar import SOURCE
 from meshbench.modelling import injection, rectangular
-from meshbench.modelling.formulation import Formulation
 from meshbench.modelling.skeleton import Skeleton
 from meshbench.network.data import Network
 from meshbench.settings import Settings

@@ -1,1 +1,1 @@
-"""What a formulation is, and the parts that their models share."""
+"""The parts that the models of several formulations share."""

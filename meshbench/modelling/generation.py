@@ -15,22 +15,22 @@ from meshbench.network.sizes import Sizes
 def add_generators(
     model: Blueprint, network: Network, start: Start, sizes: Sizes, reactive: bool
 ) -> Group:
-    units, lines = network.generators, network.dc_lines
-    group = Group((units.row + 1).tolist(), data={"q_per_p": units.q_per_p})
-    model.add_variables("pg", group, start.pg, units.p_min, units.p_max, sizes.pg)
+    generators, lines = network.generators, network.dc_lines
+    group = Group((generators.row + 1).tolist(), data={"q_per_p": generators.q_per_p})
+    model.add_variables("pg", group, start.pg, generators.p_min, generators.p_max, sizes.pg)
     data = {"fixed": lines.fixed_loss, "share": lines.loss_share}
     ends = {"start": (group, lines.from_end), "end": (group, lines.to_end)}
     model.add_rows(
         "dc_line_loss",
         Group((lines.row + 1).tolist(), data=data, links=ends),
         lambda line: dc_line_loss(line.start.pg, line.end.pg, line.fixed, line.share),
-        unit=sizes.power,
+        scale=sizes.power,
     )
     _add_cost(model, group, "p", network.p_costs, sizes.power)
     if not reactive:
         return group
-    model.add_variables("qg", group, start.qg, units.q_min, units.q_max, sizes.qg)
-    tied = ~np.isnan(units.q_per_p)
+    model.add_variables("qg", group, start.qg, generators.q_min, generators.q_max, sizes.qg)
+    tied = ~np.isnan(generators.q_per_p)
     model.add_rows("power_factor", group, lambda g: g.qg == g.q_per_p * g.pg, tied, sizes.power)
     sides = network.capability_limits
     data = {
@@ -42,7 +42,7 @@ def add_generators(
         "capability",
         Group(range(len(sides)), data=data, links=owner),
         lambda side: side.p_weight * side.g.pg + side.q_weight * side.g.qg <= side.bound,
-        unit=sizes.power,
+        scale=sizes.power,
     )
     _add_cost(model, group, "q", network.q_costs, sizes.power)
     return group
@@ -54,7 +54,7 @@ def dc_line_loss(at_start: Expression, at_end: Expression, fixed: float, share: 
 
 
 def _add_cost(
-    model: Blueprint, generators: Group, kind: str, curves: tuple[CostCurve, ...], unit: float
+    model: Blueprint, generators: Group, kind: str, curves: tuple[CostCurve, ...], scale: float
 ) -> None:
     power = f"{kind}g"
     polynomials = [curve.coefficients if isinstance(curve, Polynomial) else () for curve in curves]
@@ -66,17 +66,17 @@ def _add_cost(
     piecewise = {at: curve for at, curve in enumerate(curves) if isinstance(curve, Piecewise)}
     if not piecewise:
         return
-    # A variable above all segments. In units of the steepest, it is of the size of a power.
+    # A variable above all segments. Divided by the steepest slope, it is of the size of a power.
     height, start = f"{kind}_cost", generators.variables[power].value
     steepest = np.array(
-        [max(abs(slope) for slope, _ in c.segments) or 1 / unit for c in piecewise.values()]
+        [max(abs(slope) for slope, _ in c.segments) or 1 / scale for c in piecewise.values()]
     )
     link = {"g": (generators, np.array(list(piecewise)))}
     owners = Group(
         [generators.keys[at] for at in piecewise], data={"steepest": steepest}, links=link
     )
     at_start = np.array([curve(start[at]) for at, curve in piecewise.items()])
-    model.add_variables(height, owners, at_start / steepest, unit=unit)
+    model.add_variables(height, owners, at_start / steepest, scale=scale)
     model.add_cost(owners, lambda each: each.steepest * getattr(each, height))
 
     counts = [len(curve.segments) for curve in piecewise.values()]
@@ -91,7 +91,7 @@ def _add_cost(
         f"{height}_segments",
         Group(keys, data={"slope": lines[0], "intercept": lines[1]}, links={"of": (owners, owner)}),
         lambda s: getattr(s.of, height) >= s.slope * getattr(s.of.g, power) + s.intercept,
-        unit=unit,
+        scale=scale,
     )
 
 

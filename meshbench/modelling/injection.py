@@ -16,14 +16,14 @@ TERMINAL_POWERS = ("p_from", "q_from", "p_to", "q_to")
 
 
 def add_flows(model: Skeleton) -> None:
-    model.add_rows("flow", model.branches, _flows, unit=model.sizes.flow)
+    model.add_rows("flow", model.branches, _flows, scale=model.sizes.flow)
 
 
 def add_ratings_and_balances(model: Skeleton, limit: str) -> None:
     rated = model.network.branches.rating < math.inf
     model.add_rows("rating", model.branches, partial(_ratings, limit), rated, model.sizes.flow)
-    model.add_rows("balance_p", model.buses, _active_balance, unit=model.sizes.balance)
-    model.add_rows("balance_q", model.buses, _reactive_balance, unit=model.sizes.balance)
+    model.add_rows("balance_p", model.buses, _active_balance, scale=model.sizes.balance)
+    model.add_rows("balance_q", model.buses, _reactive_balance, scale=model.sizes.balance)
 
 
 def _flows(b: BranchView) -> dict[tuple[str, str], Relation]:

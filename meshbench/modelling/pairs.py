@@ -7,7 +7,7 @@ from pyomo.environ import cos
 
 from meshbench.blueprint.model import Expression, Group, Relation, View
 from meshbench.modelling.skeleton import Skeleton
-from meshbench.modelling.views import BranchView, BusView, rotated
+from meshbench.modelling.views import BusView
 from meshbench.network.angles import QUARTER_TURN
 from meshbench.network.data import Branches
 
@@ -90,14 +90,6 @@ def _is_small(shift: np.ndarray, branches: Branches) -> np.ndarray:
     """Beside the branch's angle limits. PowerModels measures δ from 0 whatever the shift."""
     room = np.minimum(-branches.angle_min, branches.angle_max)
     return abs(shift) <= np.minimum(_SMALL_SHIFT, room / 10)
-
-
-def seen_from(
-    b: BranchView, product: tuple[Expression, Expression]
-) -> tuple[Expression, Expression]:
-    """A branch's vs·vr·exp(jθ), from its pair's v·v·exp(jδ)."""
-    own = product[0] / b.tap, b.direction * product[1] / b.tap
-    return rotated(own, b.direction * b.pair.centre - b.shift)
 
 
 def cosine_cap(pair: PairView) -> Relation:

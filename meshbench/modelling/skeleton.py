@@ -79,6 +79,6 @@ class Skeleton(Blueprint):
         }
         group = Group((branches.row + 1).tolist(), view, data, links=ends)
         for name in flows:
-            unit = {"po": self.sizes.po, "qo": self.sizes.qo}.get(name, self.sizes.flow)
-            self.add_variables(name, group, unit=unit)
+            scale = {"po": self.sizes.po, "qo": self.sizes.qo}.get(name, self.sizes.flow)
+            self.add_variables(name, group, scale=scale)
         return group

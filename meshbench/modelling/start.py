@@ -32,7 +32,7 @@ def starting_point(network: Network) -> Start:
 
 
 def _near_the_middle(generators: Generators) -> np.ndarray:
-    """Twin units that start alike stay alike, and can hold Newton's method on a saddle point."""
+    """Twin generators that start alike stay alike, and can hold Ipopt on a saddle point."""
     lower, upper = generators.p_min, generators.p_max
     span = np.where(np.isfinite(lower) & np.isfinite(upper), upper - lower, 0.0)
     offset = (generators.row * _GOLDEN_RATIO) % 1 - 0.5  # neighbouring rows get distant ones

@@ -173,13 +173,13 @@ def _branches(tables: CaseTables, rows: np.ndarray, ids: np.ndarray) -> Branches
 
 
 def _generators(
-    tables: CaseTables, rows: np.ndarray, units: int, ids: np.ndarray, warnings: list[str]
+    tables: CaseTables, rows: np.ndarray, own_count: int, ids: np.ndarray, warnings: list[str]
 ) -> Generators:
     gen = tables.gen[rows]
     lower, upper = gen[:, [Gen.PMIN, Gen.QMIN]].T, gen[:, [Gen.PMAX, Gen.QMAX]].T
     p_min, q_min = np.where(lower <= -_NO_POWER_LIMIT_MW, -np.inf, lower) / tables.base_mva
     p_max, q_max = np.where(upper >= _NO_POWER_LIMIT_MW, np.inf, upper) / tables.base_mva
-    is_load = (p_min < 0) & (p_max == 0) & (rows < units)
+    is_load = (p_min < 0) & (p_max == 0) & (rows < own_count)
     two_sided = is_load & (q_min != 0) & (q_max != 0)
     if two_sided.any():
         # MATPOWER stops here, but published benchmarks hold such rows and mean them so.

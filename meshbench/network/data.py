@@ -99,7 +99,7 @@ class Network:
     warnings: tuple[str, ...]
 
     @property
-    def units(self) -> slice:
+    def own_generators(self) -> slice:
         """The generators that are rows of the case's gen table."""
         return slice(len(self.generators) - 2 * len(self.dc_lines))
 
@@ -120,7 +120,7 @@ class Network:
     def __repr__(self) -> str:
         return (
             f"<Network {self.name!r}: {len(self.buses)} buses, "
-            f"{self.units.stop} generators, {len(self.branches)} branches>"
+            f"{self.own_generators.stop} generators, {len(self.branches)} branches>"
         )
 
     def __deepcopy__(self, memo: dict[int, object]) -> "Network":

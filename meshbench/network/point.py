@@ -1,8 +1,11 @@
 """An operating point of a network, per unit, in the order of the network's elements."""
 
 from dataclasses import dataclass, field
+from typing import Self
 
 import numpy as np
+
+from meshbench.network.data import Network
 
 # What one more unit of room would save, in $/h per p.u. or radian, by the limit's name in
 # `Buses`, `Generators` or `Branches`. A rating has a row for each end. `demand_q` is in $/Mvarh.
@@ -24,6 +27,27 @@ class OperatingPoint:
     gap_q: np.ndarray | None = None
     free_power: float = 0.0  # what the relaxed losses of negative resistances create
     limit_prices: LimitPrices = field(default_factory=dict)  # only those that are known
+
+    @classmethod
+    def of(
+        cls,
+        network: Network,
+        pg: np.ndarray,
+        qg: np.ndarray | None = None,
+        vm: np.ndarray | None = None,
+        va: np.ndarray | None = None,
+        price: np.ndarray | None = None,
+    ) -> Self:
+        """Without `vm` it stands for 1 p.u., and without `qg` for no reactive power."""
+        buses, unknown = network.buses, np.full(len(network.buses), np.nan)
+        return cls(
+            vm=np.clip(1.0, buses.v_min, buses.v_max) if vm is None else vm,
+            va=unknown if va is None else va,
+            pg=pg,
+            qg=np.nan_to_num(network.generators.q_per_p) * pg if qg is None else qg,
+            price=unknown if price is None else price,
+            reactive=qg is not None,
+        )
 
     @property
     def voltage(self) -> np.ndarray:

@@ -18,12 +18,12 @@ def priced_limits(network: Network, point: OperatingPoint) -> dict[str, dict[str
         values = point.limit_prices.get(name, np.full(shape, np.nan))
         return np.where(values < noise * size, 0.0, values) * per
 
-    buses, branches, generators = map(len, (network.buses, network.branches, network.generators))
+    buses, branches, count = map(len, (network.buses, network.branches, network.generators))
     power = sizes_of(network).power
     at_buses = {"reactive_price": point.limit_prices.get("demand_q", np.full(buses, np.nan))}
     at_buses |= {f"{name}_price": price(name, buses, 1, 10 * power) for name in ("v_min", "v_max")}
-    units = {
-        name: price(name, generators, 1 / base) for name in ("p_min", "p_max", "q_min", "q_max")
+    generators = {
+        name: price(name, count, 1 / base) for name in ("p_min", "p_max", "q_min", "q_max")
     }
     ends = price("rating", (2, branches), 1 / base)
     at_branches = {"rating_price": ends.sum(axis=0), "from_end": ends[0], "to_end": ends[1]}
@@ -34,15 +34,17 @@ def priced_limits(network: Network, point: OperatingPoint) -> dict[str, dict[str
     start, end, kept = lines.from_end, lines.to_end, 1 - lines.loss_share
     sent = {"p_min": -network.generators.p_max[start], "p_max": -network.generators.p_min[start]}
     at_lines = {
-        f"{own}_price": (units[other][start] + kept * units[own][end])
+        f"{own}_price": (generators[other][start] + kept * generators[own][end])
         / np.where(sent[own] < 0, kept, 1)
         for own, other in (("p_min", "p_max"), ("p_max", "p_min"))
     }
     for side, at in (("from", start), ("to", end)):
-        at_lines |= {f"{name}_{side}_price": units[name][at] for name in ("q_min", "q_max")}
+        at_lines |= {f"{name}_{side}_price": generators[name][at] for name in ("q_min", "q_max")}
     return {
         "buses": at_buses,
-        "generators": {f"{name}_price": values[network.units] for name, values in units.items()},
+        "generators": {
+            f"{name}_price": values[network.own_generators] for name, values in generators.items()
+        },
         "branches": at_branches,
         "dc_lines": at_lines,
     }

@@ -13,7 +13,7 @@ def shuffled(network: Network, seed: int) -> Network:
     random = np.random.default_rng(seed)
     buses, branches = (random.permutation(len(part)) for part in (network.buses, network.branches))
     generators = np.arange(len(network.generators))
-    random.shuffle(generators[network.units])  # the ends of DC lines stay last
+    random.shuffle(generators[network.own_generators])  # the ends of DC lines stay last
     bus_place, generator_place = np.argsort(buses), np.argsort(generators)
 
     def reordered(elements: Any, order: np.ndarray, *of_buses: str) -> Any:

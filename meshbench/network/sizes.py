@@ -1,6 +1,6 @@
 """How large a grid's quantities are, so that no result depends on the file's `baseMVA`.
 
-Solvers work in these units, and the check judges against them.
+Solvers divide each variable and row by its size, and the check judges against the same sizes.
 """
 
 from dataclasses import dataclass
@@ -14,15 +14,15 @@ from meshbench.network.data import Network
 NEGLIGIBLE = 1e-5  # a resistance beside its reactance, or the other way round
 
 _USUAL_MVA = 100.0
-_ABOVE_A_LIMIT = 10  # so that on a transmission grid nearly all units are the same
-_SMALLEST = 1e-8  # of the grid's unit
+_ABOVE_A_LIMIT = 10  # so that on a transmission grid nearly all sizes are the same
+_SMALLEST = 1e-8  # of the grid's size of power
 
 
 @dataclass(frozen=True)
 class Sizes:
     """Per unit of the case's base."""
 
-    power: float  # the grid's unit, which none of the others exceeds
+    power: float  # the grid's size of power, which none of the others exceeds
     flow: np.ndarray  # of each branch
     po: np.ndarray  # its losses
     qo: np.ndarray
@@ -60,7 +60,7 @@ def sizes_of(network: Network) -> Sizes:
 def _grid_mva(network: Network) -> float:
     """100 MVA, unless all the demand is less or the typical load is more. A power of ten."""
     bus = network.tables.bus[network.buses.row]
-    gen = network.tables.gen[network.generators.row[network.units]]
+    gen = network.tables.gen[network.generators.row[network.own_generators]]
     loads = np.append(
         np.hypot(bus[:, Bus.PD], bus[:, Bus.QD]), -gen[gen[:, Gen.PMAX] <= 1e-9, Gen.PMIN]
     )

@@ -14,10 +14,11 @@ def limit_note(results: Results) -> str:
     limits = (ours if len(ours) else runs).limit.unique()
     meanings = [LIMIT_MEANINGS.get(limit, "not recorded") for limit in limits]
     note = f"Branch limits: {' and '.join(meanings)}."
-    note += " DC lines count." * bool((runs.dc_lines > 0).any())
-    return note + (
-        " The paper's conventions, as published." if (runs.as_published == 1).any() else ""
-    )
+    if (runs.dc_lines > 0).any():
+        note += " DC lines count."
+    if (runs.as_published == 1).any():
+        note += " The paper's conventions, as published."
+    return note
 
 
 def reference_note(results: Results) -> list[str]:

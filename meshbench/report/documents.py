@@ -74,7 +74,8 @@ def latex_report(results: Results, tables: list[Table], plots: list[Plot]) -> st
     further = 0
     for table in tables:
         numbered = re.match(r"Table ([IVX]+)\.", table.title)
-        further += not numbered
+        if not numbered:
+            further += 1
         label = numbered[1] if numbered else f"A{further}"
         parts += [rf"\renewcommand{{\tablelabel}}{{{label}}}", as_latex(table)]
     parts += [

@@ -12,7 +12,7 @@ TIME_SHIFT_S = 0.1
 
 
 def rank_formats(cells: pd.DataFrame, labels: pd.DataFrame, speeds: Speeds) -> pd.DataFrame:
-    """By the share of cases solved, then by the ratio of time to that of the format `is_unit`."""
+    """By the share of cases solved, then by the ratio of time to that of the fastest."""
     charged = charged_times(cells)
     by_label = cells.assign(
         shifted=np.log(charged + TIME_SHIFT_S),
@@ -35,7 +35,7 @@ def rank_formats(cells: pd.DataFrame, labels: pd.DataFrame, speeds: Speeds) -> p
     ranking = ranking.join(
         pd.DataFrame(ratios, ranking.index).rename(columns={"estimate": "ratio"})
     )
-    ranking["is_unit"] = ranking.index == first
+    ranking["is_fastest"] = ranking.index == first
     ranking = ranking.sort_values(["rate", "ratio"], ascending=[False, True], kind="stable")
     faster = set(speeds.faster)
     return ranking.assign(

@@ -7,7 +7,7 @@ from functools import cached_property
 import numpy as np
 import pandas as pd
 
-from meshbench.bench.runs_file import COLUMNS, Row, is_yardstick
+from meshbench.folder.runs_file import COLUMNS, Row, is_yardstick
 from meshbench.network.angles import WIDEST_COVERED_DEG
 from meshbench.report.ranking import rank_formats
 from meshbench.report.speeds import Speeds

@@ -8,7 +8,7 @@ import numpy as np
 from meshbench.files import write_atomically
 from meshbench.report.format_plots import GAP_FLOOR
 from meshbench.report.style import log_axis, new_figure, plot_style, render, shortened
-from meshbench.runner.solution import Solution
+from meshbench.single_run.solution import Solution
 
 _MOST_BRANCHES = 20
 _MOST_BUS_LABELS = 30
@@ -45,7 +45,7 @@ def _gaps(axes: Any, solution: Solution) -> None:
 
 
 def _voltages(axes: Any, solution: Solution, exact: Solution | None) -> None:
-    buses, limits = solution.buses, solution._network.buses
+    buses, limits = solution.buses, solution.network.buses
     places = np.arange(len(buses))
     size = 4 if len(buses) < 150 else 1.5
     for limit, label in ((limits.v_min, "limits"), (limits.v_max, None)):

@@ -7,7 +7,7 @@ from dataclasses import dataclass, field, replace
 
 from tabulate import tabulate
 
-from meshbench.bench.runs_file import csv_text, guard
+from meshbench.folder.runs_file import csv_text, guard
 from meshbench.report.escape import latex, markdown
 from meshbench.settings import Status
 

@@ -7,7 +7,7 @@ from dataclasses import replace
 import numpy as np
 import pandas as pd
 
-from meshbench.bench.runs_file import COLUMNS
+from meshbench.folder.runs_file import COLUMNS
 from meshbench.report.bound_tables import best_bound_table, published_table
 from meshbench.report.context import (
     bound_note,
@@ -208,10 +208,11 @@ def ranking_table(results: Results) -> Table:
     ]
     header = ["Format", "Rank", "Solved", "Time [s]", "Cost error [%]", "Mismatch [MVA]"]
     header += ["Time ratio", "From", "To", "Group"]
-    notes = ["These runs cannot rank the formats by time."] * (not results.speeds.faster) + [
+    notes = [] if results.speeds.faster else ["These runs cannot rank the formats by time."]
+    notes += [
         "A format ranks above another only if it solves more cases or is shown to be faster. "
         "Formats that share a group cannot be told apart.",
-        f"Ratios are to {ranking.is_unit.idxmax()}, on the same cases and row orders, and all "
+        f"Ratios are to {ranking.is_fastest.idxmax()}, on the same cases and row orders, and all "
         f"intervals hold together with {1 - FALSE_CLAIM_RATE:.0%} confidence.",
         f"Time is the geometric mean over cases, shifted by {TIME_SHIFT_S:g} s. A failure counts "
         f"as {FAILURE_FACTOR} times the case's slowest success, or the timeout if that is longer.",

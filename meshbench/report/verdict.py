@@ -78,7 +78,8 @@ def _command(results: Results) -> str:
         start = commands[0]
     elif len(cases := runs.base_case.unique()) <= _MOST_CASES_TO_TYPE:
         words = [word for case in cases for word in ("--case", case)]
-        words += ["--limit", "mva"] * bool((runs.limit == "mva").all())
+        if (runs.limit == "mva").all():
+            words += ["--limit", "mva"]
         start = shell_line(["meshbench", "run", *words, "--format", formats])
     else:
         start = "meshbench run ..."
@@ -145,7 +146,7 @@ def _most_accurate_convex(results: Results) -> str:
     error = best.cost_error.min()
     size = f"below {SAME_ERROR_PCT:g}" if error < SAME_ERROR_PCT else f"of {error:.2g}"
     text = (
-        f"{', '.join(best.index)}{' tie' * (len(best) > 1)}: a mean cost error {size}%, "
+        f"{', '.join(best.index)}{' tie' if len(best) > 1 else ''}: a mean cost error {size}%, "
         f"solving {best.solved.max()} of {len(results.cases)} cases."
     )
     if len(mismatches := best.mismatch_mva.dropna().sort_values()):

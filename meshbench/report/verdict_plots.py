@@ -41,14 +41,14 @@ def ranking(results: Results) -> Figure | None:
     for column, letter in enumerate(letters):
         places = np.flatnonzero([letter in own for own in rows.groups])
         side.plot([column] * 2, [places[0] - 0.3, places[-1] + 0.3], color="#777777", linewidth=2.2)
-    names = [
-        shortened(str(row.Index), 28) + f" ({row.solved} of {row.tried})" * (row.solved < row.tried)
-        for row in rows.itertuples()
-    ]
+    names = [shortened(str(label), 28) for label in rows.index]
+    for place, row in enumerate(rows.itertuples()):
+        if row.solved < row.tried:
+            names[place] += f" ({row.solved} of {row.tried})"
     axes.set_yticks(range(len(rows)), names)
-    unit = shortened(results.ranking.is_unit.idxmax())
+    fastest = shortened(results.ranking.is_fastest.idxmax())
     axes.set(xlim=(left, right), ylim=(len(rows) - 0.4, -0.6))
-    axes.set_xlabel(f"Time, as a multiple of that of {unit}")
+    axes.set_xlabel(f"Time, as a multiple of that of {fastest}")
     if not results.speeds.faster:
         axes.set_title("These runs cannot rank the formats")
     log_axis(axes, "x")
@@ -73,8 +73,9 @@ def accuracy_vs_time(results: Results) -> Figure | None:
         for index, (name, own) in enumerate(shown.groupby("series", sort=False)):
             is_family = own.family.iloc[0] in FAMILIES
             style = {"color": colour_of(own.iloc[0]), "markersize": 4.5, "alpha": 0.8, "mew": 0}
-            line = axes.plot(own.x, own.y, MARKERS[index % 6 * is_family], **style)[0]
-            entries += [(line, str(name))] * is_family
+            line = axes.plot(own.x, own.y, MARKERS[index % 6] if is_family else "o", **style)[0]
+            if is_family:
+                entries.append((line, str(name)))
         if results.speeds.faster:
             best = shown[shown.unbeaten]
             ring = axes.plot(best.x, best.y, "o", mfc="none", mec="black", mew=0.4, markersize=7.5)
@@ -100,6 +101,6 @@ def _clusters(rows: pd.DataFrame) -> pd.DataFrame:
         for _, level in own.groupby((np.log(own.y).diff() > 0.25).cumsum()):
             numbers = sorted(int(name.split("@")[0].split("-")[-1]) for name in level.format)
             runs = np.split(numbers, np.flatnonzero(np.diff(numbers) > 1) + 1)
-            text = ",".join(f"{run[0]}" + f"–{run[-1]}" * (len(run) > 1) for run in runs)
+            text = ",".join(f"{run[0]}–{run[-1]}" if len(run) > 1 else f"{run[0]}" for run in runs)
             named.append(level.sort_values("x").iloc[[len(level) // 2]].assign(text=text))
     return pd.concat(named)

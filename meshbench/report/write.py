@@ -3,7 +3,7 @@
 from collections.abc import Callable, Iterable
 from functools import partial
 
-from meshbench.bench.ownership import OwnFiles
+from meshbench.folder.ownership import OwnFiles
 from meshbench.report.documents import html_report, latex_report
 from meshbench.report.plots import PLOTS, draw
 from meshbench.report.results import Results

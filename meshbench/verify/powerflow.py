@@ -35,8 +35,8 @@ def try_dispatch(network: Network, point: OperatingPoint, limit: str) -> Dispatc
         return None
 
     change = ac.needed_generation(network, voltage) - ac.at_buses(network, point.pg + 1j * point.qg)
-    is_unit = np.arange(len(generators)) < network.units.stop  # a DC line keeps its flow
-    p_min, p_max = (np.where(is_unit, p, point.pg) for p in (generators.p_min, generators.p_max))
+    is_own = np.arange(len(generators)) < network.own_generators.stop  # a DC line keeps its flow
+    p_min, p_max = (np.where(is_own, p, point.pg) for p in (generators.p_min, generators.p_max))
     pg = _shared(network, point.pg, change.real, p_min, p_max)
     q_min, q_max = (np.where(regulates, q, point.qg) for q in (generators.q_min, generators.q_max))
     qg = _shared(network, point.qg, change.imag, q_min, q_max)

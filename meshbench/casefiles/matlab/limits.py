@@ -40,8 +40,8 @@ class Budget:
     def __init__(self) -> None:
         self._left = dict(self._LIMITS)
 
-    def spend(self, amount: int, unit: str = "numbers") -> None:
-        self._left[unit] -= amount
-        if self._left[unit] < 0:
-            limit = dict(self._LIMITS)[unit]
-            raise MatlabError(f"the statements are over the limit of {limit:,} {unit}")
+    def spend(self, amount: int, what: str = "numbers") -> None:
+        self._left[what] -= amount
+        if self._left[what] < 0:
+            limit = dict(self._LIMITS)[what]
+            raise MatlabError(f"the statements are over the limit of {limit:,} {what}")

@@ -1,1 +1,0 @@
-"""Plan runs, time them in worker processes, and store them."""

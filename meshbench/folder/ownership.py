@@ -1,0 +1,163 @@
+"""Which files in a folder meshbench wrote. No other is ever replaced or deleted.
+
+A ledger has the digest of each generated file. A folder of version 1 has none, so there the content
+can only suggest whose a file is. Such a file is copied to `earlier` before it is replaced.
+"""
+
+import hashlib
+import json
+import os
+import re
+import shutil
+from collections.abc import Callable, Iterable, Mapping
+from contextlib import suppress
+from itertools import count
+from pathlib import Path
+
+from meshbench.errors import InputError, brief_list
+from meshbench.files import unwritable, write_atomically
+from meshbench.folder.prices import PRICES
+from meshbench.folder.runs_file import MANIFEST, RUNS, has_runs_header
+from meshbench.folder.solutions import SOLUTIONS
+
+LEDGER, EARLIER = ".meshbench.json", "earlier"
+STORED = (RUNS, MANIFEST, PRICES, *SOLUTIONS.values())
+
+# What every release's files of a kind have in them.
+_SIGNS = {
+    MANIFEST: rb'"format_version"|\A\s*\Z',
+    PRICES: rb'\A\s*(\{"run_key"|\Z)',
+    **dict.fromkeys(SOLUTIONS.values(), rb"\A(case,format,penalty,repetition,.*,run_key\s|\Z)"),
+    "report.tex": rb"\\newenvironment\{inplace\}",
+    ".json": rb'"generated_by": "meshbench"',
+    ".html": rb"<title>OPF formats on ",
+    ".tex": rb"\\begin\{table\*?\}\s+\\centering\\footnotesize",
+    ".md": rb"\A### .*\s+\| ",
+    ".csv": rb'\A\W*(Format|Case|table)"?[,;\t]',
+    ".png": rb"Matplotlib",
+    ".pdf": rb"Matplotlib",
+}
+
+
+class OwnFiles:
+    def __init__(
+        self, folder: Path, generated: Iterable[str], notify: Callable[[str], None]
+    ) -> None:
+        self.folder, self._generated, self._notify = folder, list(generated), notify
+        self._ledger: dict[str, list[str]] = {}
+        with suppress(OSError, ValueError, TypeError, LookupError, AttributeError):
+            self._ledger = {
+                k: list(v) for k, v in json.loads((folder / LEDGER).read_bytes())["files"].items()
+            }
+        self._has_ledger = bool(self._ledger)
+        self._is_results = has_runs_header(folder / RUNS)
+
+    def check_all_names(self) -> None:
+        """Refuse a folder in which any name that a sweep may write is someone else's."""
+        self._refuse_foreign([*STORED, *self._generated])
+
+    def present(self, *names: str) -> list[str]:
+        return [name for name in names if os.path.lexists(self.folder / name)]
+
+    def set_aside(self, keep_stored: bool = False) -> Path | None:
+        """Move the earlier results to a new folder below `earlier`, and give that."""
+        if not (names := self.present(*STORED, *self._generated)):
+            return None
+        archive = self._copy_to_earlier([*names, *self.present(LEDGER)])
+        for name in names:
+            if not (keep_stored and name in STORED):
+                (self.folder / name).unlink()
+        return archive
+
+    def write(self, contents: Mapping[str, str | bytes | None]) -> None:
+        """None removes a file if it is just as meshbench wrote it, and else leaves it alone."""
+        new = {
+            name: content.encode(errors="replace") if isinstance(content, str) else content
+            for name, content in contents.items()
+            if content is not None or self._is_unchanged(name)
+        }
+        self._refuse_foreign(list(new))
+        path = self.folder
+        try:
+            self._keep_unknown_content(new)
+            # The ledger goes first and has both digests, so that a crash disowns nothing.
+            for name, content in new.items():
+                if content is not None:
+                    old = [_digest(self._content(name) or b"")] if self._is_unchanged(name) else []
+                    self._ledger[name] = list(dict.fromkeys([_digest(content), *old]))
+            write_atomically(self.folder / LEDGER, json.dumps({"files": self._ledger}, indent=1))
+            for name, content in new.items():
+                path = self.folder / name
+                if content is None:
+                    path.unlink(missing_ok=True)
+                else:
+                    path.parent.mkdir(exist_ok=True)
+                    write_atomically(path, content)
+        except OSError as error:
+            raise unwritable(path, error) from None
+
+    def remove_generated(self) -> None:
+        names = self.present(*self._generated)
+        self._keep_unknown_content(dict.fromkeys(names))
+        for name in names:
+            (self.folder / name).unlink()
+
+    def _refuse_foreign(self, names: list[str]) -> None:
+        foreign = [name for name in self.present(*names) if not self._may_be_ours(name)]
+        parents = {name.split("/")[0] for name in names if "/" in name} | {EARLIER}
+        foreign += [
+            name for name in self.present(*sorted(parents)) if not (self.folder / name).is_dir()
+        ]
+        if foreign:
+            raise InputError(
+                f"{self.folder}: meshbench did not write {brief_list(foreign)}, and needs that "
+                "name; move it away, or choose another folder"
+            )
+
+    def _keep_unknown_content(self, new: Mapping[str, bytes | None]) -> None:
+        """Copy to `earlier` what is about to be lost, unless the ledger has its digest."""
+        unknown = [
+            name
+            for name in self.present(*new)
+            if not self._is_unchanged(name) and self._content(name) != new[name]
+        ]
+        if unknown:
+            archive = self._copy_to_earlier(unknown)
+            cause = "edited by hand" if self._has_ledger else "perhaps edited by hand"
+            self._notify(f"{brief_list(unknown)}: {cause}, and kept in {archive}")
+
+    def _copy_to_earlier(self, names: list[str]) -> Path:
+        numbered = (self.folder / EARLIER / str(number) for number in count(1))
+        archive = next(path for path in numbered if not os.path.lexists(path))
+        for name in names:
+            (archive / name).parent.mkdir(parents=True, exist_ok=True)
+            shutil.copy2(self.folder / name, archive / name)
+        return archive
+
+    def _content(self, name: str, most: int = -1) -> bytes | None:
+        path = self.folder / name
+        with suppress(OSError):
+            if path.is_file() and not path.is_symlink():
+                with path.open("rb") as file:
+                    return file.read(most)
+        return None
+
+    def _is_unchanged(self, name: str) -> bool:
+        content = self._content(name) if name in self._ledger else None
+        return content is not None and _digest(content) in self._ledger[name]
+
+    def _may_be_ours(self, name: str) -> bool:
+        """The stored runs are in no ledger, as they change with every run."""
+        if self._is_unchanged(name):
+            return True
+        if self._has_ledger and name not in self._ledger and name not in STORED:
+            return False
+        if name == RUNS or not self._is_results:
+            return self._is_results
+        if (content := self._content(name, 1000 if name in SOLUTIONS.values() else -1)) is None:
+            return False
+        return bool(re.search(_SIGNS.get(name) or _SIGNS[Path(name).suffix], content))
+
+
+def _digest(content: bytes) -> str:
+    return hashlib.sha256(content).hexdigest()[:16]

@@ -1,0 +1,52 @@
+"""`--keep-solutions`: each run's buses, generators, branches and DC lines, as long CSV tables."""
+
+import math
+import os
+from collections.abc import Collection
+from pathlib import Path
+from typing import TYPE_CHECKING
+
+from meshbench.folder.runs_file import KEY_LENGTH, Row, csv_text, guard
+
+if TYPE_CHECKING:
+    from meshbench.single_run.solution import Solution
+
+SOLUTIONS = {
+    name: f"solutions/{name}.csv" for name in ("buses", "generators", "branches", "dc_lines")
+}
+
+
+def encode_solution(run: Row, solution: "Solution") -> dict[str, tuple[str, str]]:
+    """For each file that the run adds to, its header and the lines, in the case file's order."""
+    first = [guard(run["case"]), guard(run["format"]), repr(run["penalty"]), str(run["repetition"])]
+    encoded = {}
+    for name, table in solution.tables().items():
+        places = (solution.network.buses.row if name == "buses" else table["row"]).argsort()
+        rows = zip(*(column[places].tolist() for column in table.values()), strict=True)
+        lines = [
+            [*first, *("" if math.isnan(cell) else repr(cell) for cell in row), run["run_key"]]
+            for row in rows
+        ]
+        if lines:
+            header = ["case", "format", "penalty", "repetition", *table, "run_key"]
+            encoded[SOLUTIONS[name]] = csv_text([header]), csv_text(lines)
+    return encoded
+
+
+def keep_only(path: Path, keys: Collection[str]) -> set[str]:
+    """Drop the lines of other runs, and any that a crash cut short. Gives the keys that remain."""
+    draft, found = path.with_name(f".{path.name}.{os.getpid()}.tmp"), set()
+    try:
+        with path.open("rb") as old, draft.open("wb") as new:
+            new.write(old.readline())
+            for line in old:
+                key = line.rstrip(b"\r\n")[-KEY_LENGTH:].decode(errors="replace")
+                if key in keys and line.endswith(b"\n"):
+                    found.add(key)
+                    new.write(line)
+        draft.replace(path)
+    finally:
+        draft.unlink(missing_ok=True)
+    if not found:
+        path.unlink()
+    return found

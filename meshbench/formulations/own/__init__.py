@@ -1,0 +1,1 @@
+"""Formats that users add, in Python or in a plugin file."""

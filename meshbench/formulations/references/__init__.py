@@ -1,0 +1,1 @@
+"""Other programs' AC OPF, as rows to compare with."""

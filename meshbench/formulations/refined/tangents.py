@@ -1,0 +1,97 @@
+"""One step of `refined`: a convex model that agrees with the exact one at the present values."""
+
+import numpy as np
+from pyomo.environ import cos, sin
+
+from meshbench.blueprint.model import Expression, Relation
+from meshbench.branchflow.equations import eq_1c_cos
+from meshbench.modelling.limit_prices import of_branches
+from meshbench.modelling.readout import Readout
+from meshbench.modelling.skeleton import Skeleton
+from meshbench.modelling.views import BranchView
+
+_LEAST_VOLTAGE = 1e-4  # squared
+
+
+class TangentModel:
+    """A model of format 3, turned into each step's. A name that ends in 0 is a present value."""
+
+    def __init__(self, model: Skeleton) -> None:
+        self.model, branches = model, model.branches
+        del model.costs[-1]  # the penalty
+        for name in {"eq_2e", "eq_4a"} & model.rows.keys():
+            del model.rows[name]
+        model.add_rows("eq_1c_cos", branches, eq_1c_cos, lazy=True)
+        model.add_rows("eq_1k_tangent", branches, _tangent_of_1k)
+        is_negative = branches.data["R"] < 0
+        model.variables["po"].fixed &= ~is_negative
+        model.add_rows("eq_1m_tangent", branches, _tangent_of_1m, is_negative, model.sizes.po)
+        for name in ("over", "under"):
+            model.add_variables(name, branches, lower=0, scale=model.sizes.power)
+
+        # The relaxed loss is that along the impedance, without a negative resistance.
+        r, x = (
+            np.maximum(branches.data["R"], 0),
+            np.where(model.variables["qo"].fixed, 0, branches.data["X"]),
+        )
+        size = np.hypot(r, x)
+        branches.data |= {
+            "size": size,
+            "along_p": r / np.where(size > 0, size, 1),
+            "along_q": x / np.where(size > 0, size, 1),
+        }
+        model.add_cost(branches, lambda b: b.gap_weight * _loss_above_tangent(b))
+        model.add_cost(branches, lambda b: b.slack_weight * (b.over + b.under))
+        model.add_cost(model.buses, lambda n: n.pull * (n.V - n.V0) ** 2)
+
+    def recentre(self, gap_weights: np.ndarray, pull: float, slack_weight: float) -> None:
+        """About the values that the variables hold."""
+        model, branches = self.model, self.model.network.branches
+        squared, theta, p, q = (model.variables[name].value for name in ("V", "theta", "p", "q"))
+        model.buses.data |= {"V0": squared, "pull": np.full(len(squared), pull)}
+        model.branches.data |= {
+            "Vs0": np.maximum(squared[branches.from_bus] / branches.tap**2, _LEAST_VOLTAGE),
+            "Vr0": np.maximum(squared[branches.to_bus], _LEAST_VOLTAGE),
+            "theta0": theta[branches.from_bus] - theta[branches.to_bus] - model.start.shift,
+            "p0": p,
+            "q0": q,
+            "gap_weight": gap_weights,
+            "slack_weight": np.full(len(p), slack_weight),
+        }
+        for name in ("over", "under"):
+            model.variables[name].value[:], model.variables[name].fixed[:] = 0, not slack_weight
+
+    def uses_slack(self) -> bool:
+        most = max(self.model.variables[name].value.max(initial=0) for name in ("over", "under"))
+        return most > 1e-6 * self.model.sizes.power
+
+
+def loss_prices(solved: Readout) -> np.ndarray:
+    """What holds each branch's cone tight, in the terms of its weight, which is part of it."""
+    branches = solved.network.branches
+    of_p, of_q = (abs(of_branches(solved, name)[0]) for name in ("eq_2g", "eq_2h"))
+    size = np.hypot(np.maximum(branches.r, 0), branches.x)
+    return (of_p * abs(branches.r) + of_q * abs(branches.x)) / np.where(size > 0, size, 1)
+
+
+def _tangent_of_1k(b: BranchView) -> Relation:
+    """√(Vs·Vr)·sin θ = X·p − R·q, to first order. The slack is a power."""
+    product = (b.Vs0 * b.Vr0) ** 0.5
+    tangent = product * sin(b.theta0) / 2 * (b.Vs / b.Vs0 + b.Vr / b.Vr0)
+    tangent += product * cos(b.theta0) * (b.theta - b.theta0)
+    return tangent == b.X * b.p - b.R * b.q + b.Z * (b.over - b.under)
+
+
+def _tangent_of_ell(b: BranchView) -> Expression:
+    p, q = b.p0 / b.Vs0, b.q0 / b.Vs0
+    return 2 * p * b.p + 2 * q * b.q - (p * p + q * q) * b.Vs
+
+
+def _tangent_of_1m(b: BranchView) -> Relation:
+    """Where R < 0. The tangent is below ℓ, so this creates no more power than the true loss."""
+    return b.po == b.R * _tangent_of_ell(b)
+
+
+def _loss_above_tangent(b: BranchView) -> Expression:
+    """The relaxed loss less the tangent of the true one: at least the gap, as ℓ is convex."""
+    return b.along_p * b.po + b.along_q * b.qo - b.size * _tangent_of_ell(b)

@@ -1,0 +1,41 @@
+"""The formulations beside the paper's. Each has a file of its own, and one line here."""
+
+from meshbench.formulations import (
+    dc,
+    dc_loss,
+    iv,
+    lindistflow,
+    lpac,
+    polar,
+    qc,
+    rect,
+    refined,
+    sdp,
+    soc,
+)
+from meshbench.formulations.references import matpower, pypower
+
+OTHERS = [
+    refined.FORMULATION,
+    polar.FORMULATION,
+    rect.FORMULATION,
+    iv.FORMULATION,
+    soc.FORMULATION,
+    qc.FORMULATION,
+    sdp.FORMULATION,
+    lpac.FORMULATION,
+    lindistflow.FORMULATION,
+    dc_loss.FORMULATION,
+    dc.FORMULATION,
+    pypower.FORMULATION,
+    matpower.FORMULATION,
+]
+# A plugin may take any other of their names, so that a new formulation breaks no plugin.
+RESERVED = {"refined", "polar", "soc", "dc", "pypower", "matpower"}
+
+# Proofs try the relaxations in this order, the quickest first.
+RELAXATIONS = [soc.FORMULATION, qc.FORMULATION, sdp.FORMULATION]
+QUICKEST_RELAXATION = soc.FORMULATION
+LARGEST_RELAXATION = sdp.FORMULATION
+# An exact formulation that allows more than 90° across a branch.
+ANY_ANGLE = polar.FORMULATION

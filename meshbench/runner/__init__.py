@@ -1,1 +1,0 @@
-"""Run one format on one network, and judge the result."""

@@ -1,0 +1,1 @@
+"""Run one formulation on one network, and judge the result."""

@@ -1,0 +1,71 @@
+"""What a relaxation's run proves: a lower bound on the cost, or that there is no solution."""
+
+import math
+from dataclasses import replace
+
+import numpy as np
+from scipy.sparse import csr_array, vstack
+
+from meshbench.formulations.base import Answer
+from meshbench.network.angles import QUARTER_TURN, largest_loop_shift
+from meshbench.network.data import Network
+from meshbench.solvers.backends import clarabel
+from meshbench.solvers.problem.certificate import safe_bound
+from meshbench.solvers.problem.cones import NotConic
+from meshbench.solvers.problem.conic_program import Proof
+from meshbench.solvers.problem.matrices import Problem
+from meshbench.traits import ASSUMES_QUARTER_TURN
+
+# Ipopt's tolerances can put a verified cost up to 1e-7 of itself below the true optimum.
+_ALLOWANCE = 2e-7
+_ABOVE_THE_COST, _BELOW_THE_COST = 1e-6, 1e-4  # a model may state a curve by segments below it
+
+
+class NoBound(Exception):
+    """The message says why."""
+
+
+def lower_bound(network: Network, answer: Answer, cost: float | None) -> float:
+    """`cost` is that of the run's dispatch. Even a run without one may have duals that prove."""
+    if not network.has_convex_costs():
+        raise NoBound("a cost is not convex")
+    if assumes_quarter_turn(answer) and (total := largest_loop_shift(network)) >= QUARTER_TURN:
+        raise NoBound(
+            f"the shifts round a loop add up to {math.degrees(total):.3g}°, so the angles may "
+            "close that loop in two directions, and the model covers only one"
+        )
+    result, scaled = answer.result, answer.readout and answer.readout.built.scaled
+    if not scaled or scaled.is_integer.any():
+        raise NoBound("the model is not known to be convex")
+    proofs = result.proofs
+    if cost is not None and result.x is not None:
+        excess = (scaled.problem.evaluate(result.x)[0][-1] - cost) / max(abs(cost), 1)
+        if not -_BELOW_THE_COST <= excess <= _ABOVE_THE_COST:
+            raise NoBound("the objective is not the generation cost")
+        if result.solver != "clarabel":
+            proofs += _dual_solution(scaled.problem, result.x)
+    best = max((safe_bound(*proof, scaled.box) for proof in proofs), default=-math.inf)
+    if not math.isfinite(best):
+        raise NoBound("the dual solution cannot be made safe for variables without bounds")
+    return best - _ALLOWANCE * abs(best)
+
+
+def assumes_quarter_turn(answer: Answer) -> bool:
+    """Whether the relaxation leaves out AC solutions with more than 90° across a branch."""
+    return bool(answer.readout and answer.readout.attribute(ASSUMES_QUARTER_TURN))
+
+
+def _dual_solution(problem: Problem, x: np.ndarray) -> tuple[Proof, ...]:
+    """Another solver's optimum is also that of the objective's tangent, which Clarabel takes."""
+    slope, value = problem.objective_gradient(x), problem.evaluate(x)[0][-1]
+    terms = (each.only(each.rows < problem.row_count) for each in problem.terms)
+    tangent = replace(
+        problem,
+        linear=csr_array(vstack([problem.linear[:-1], csr_array(slope[None])])),
+        offset=np.append(problem.offset[:-1], value - slope @ x),
+        terms=tuple(each for each in terms if len(each.rows)),
+    )
+    try:
+        return clarabel.solve(tangent, {}, safe=True).proofs
+    except NotConic:
+        raise NoBound("the model is not known to be convex") from None

@@ -1,0 +1,123 @@
+"""One checked run, in the units that people read."""
+
+import math
+import os
+import warnings
+from dataclasses import dataclass, field, fields, replace
+from pathlib import Path
+from typing import TYPE_CHECKING, Any
+
+from meshbench.casefiles.export import save_solved_case
+from meshbench.errors import CaseWarning, InputError
+from meshbench.network.data import Network
+from meshbench.network.point import OperatingPoint
+from meshbench.settings import Status
+from meshbench.single_run.limit_kind import caveat, depends_on_limit
+from meshbench.single_run.solution_tables import Tables, solution_tables, terminal_powers
+from meshbench.solvers.problem.result import joined
+
+if TYPE_CHECKING:
+    import pandas as pd
+
+
+@dataclass(frozen=True, eq=False)
+class Solution:
+    """The figures are those of a row of `runs.csv`. Trust them only if `status` is "solved"."""
+
+    case: str
+    format: str
+    solver: str
+    status: str
+    message: str
+    limit: str
+    network: Network = field(repr=False)
+    point: OperatingPoint | None = field(default=None, repr=False)
+    build_s: float = math.nan
+    solve_s: float = math.nan
+    total_s: float = math.nan
+    cpu_s: float = math.nan
+    iterations: int | None = None
+    retries: int = 0
+    by_row: bool = False
+    variables: int | None = None
+    constraints: int | None = None
+    objective: float = math.nan
+    gap_p: float = math.nan
+    gap_q: float = math.nan
+    mismatch_mva: float = math.nan
+    violation: float = math.nan
+    lower_bound: float = math.nan
+    free_power_mw: float = math.nan
+    widest_angle_deg: float = math.nan
+    certified_gap_pct: float = math.nan
+    certificate: str = ""  # in words
+    # Like `network` and `point`, these serve meshbench's other layers, and are no public API.
+    verified: bool = field(default=False, repr=False)  # it passes the AC check
+    proved_infeasible: bool = field(default=False, repr=False)  # by a relaxation, for the AC case
+    assumes_quarter_turn: bool = field(default=False, repr=False)  # that proof does
+
+    @property
+    def buses(self) -> "pd.DataFrame":
+        return self._frame("buses")
+
+    @property
+    def generators(self) -> "pd.DataFrame":
+        return self._frame("generators")
+
+    @property
+    def branches(self) -> "pd.DataFrame":
+        return self._frame("branches")
+
+    @property
+    def dc_lines(self) -> "pd.DataFrame":
+        return self._frame("dc_lines")
+
+    def to_dict(self) -> dict[str, Any]:
+        """What `meshbench solve --json` prints. A value that does not exist is None."""
+        result = {name: _plain(value) for name, value in self.figures().items()}
+        for name, table in self.tables().items():
+            rows = zip(*(column.tolist() for column in table.values()), strict=True)
+            result[name] = [dict(zip(table, map(_plain, row), strict=True)) for row in rows]
+        return result
+
+    def save(self, path: str | os.PathLike[str]) -> None:
+        """Write a solved MATPOWER case."""
+        if self.status != Status.SOLVED or self.point is None:
+            raise InputError(f"{path}: not written, as the run is {self.status}")
+        if not self.point.has_angles:
+            raise InputError(f"{path}: not written, as {self.format} has no voltage angles")
+        description = (
+            f"{self.case}, solved by meshbench as {self.format} with {self.limit} limits: "
+            f"{self.objective:.6f} $/h, AC mismatch {self.mismatch_mva:.1e} MVA."
+        )
+        if self.message:
+            description += f" Note: {self.message}."
+        caveats = []
+        if depends_on_limit(self.network, self.point, self.limit):
+            caveats.append(caveat("This solution", self.limit))
+        powers = terminal_powers(self.network, self.point)
+        notes = save_solved_case(Path(path), self.network, self.point, powers, description, caveats)
+        for note in notes:
+            warnings.warn(f"{path}: {note}", CaseWarning, stacklevel=2)
+
+    def noting(self, note: str, **changes: Any) -> "Solution":
+        """A copy with one more remark in its message."""
+        return replace(self, message=joined(self.message, note), **changes)
+
+    def figures(self) -> dict[str, Any]:
+        """The public fields, without the tables."""
+        return {each.name: getattr(self, each.name) for each in fields(self) if each.repr}
+
+    def tables(self) -> Tables:
+        if self.point is None:
+            return {"buses": {}, "generators": {}, "branches": {}, "dc_lines": {}}
+        return solution_tables(self.network, self.point, self.limit)
+
+    def _frame(self, name: str) -> "pd.DataFrame":
+        import pandas as pd
+
+        return pd.DataFrame(self.tables()[name])
+
+
+def _plain(value: Any) -> Any:
+    return None if isinstance(value, float) and not math.isfinite(value) else value

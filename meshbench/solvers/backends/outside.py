@@ -1,0 +1,142 @@
+"""Any solver that Pyomo's `SolverFactory` knows."""
+
+import logging
+import re
+from contextlib import suppress
+from importlib import import_module
+from time import perf_counter
+from typing import Any
+
+import numpy as np
+import pyomo.environ as pyo
+from pyomo.common.log import LoggingIntercept
+
+from meshbench.errors import InputError, one_line, suggestion
+from meshbench.settings import SolverOptions, Status
+from meshbench.solvers.problem.matrices import Problem
+from meshbench.solvers.problem.result import SolverResult
+from meshbench.solvers.translation.to_pyomo import as_pyomo
+
+_STATUSES = {
+    "optimal": Status.SOLVED,
+    "locallyOptimal": Status.SOLVED,
+    "globallyOptimal": Status.SOLVED,
+    "infeasible": Status.INFEASIBLE,
+    "infeasibleOrUnbounded": Status.INFEASIBLE,
+    "maxIterations": Status.ITERATION_LIMIT,
+    "maxTimeLimit": Status.TIMEOUT,
+}
+# These take no quotients.
+_CONIC_SOLVERS = ("gurobi", "cplex", "xpress", "mosek", "copt")
+# By a word of the solver's name. All get one thread, as the built-in ones do.
+_DEFAULT_OPTIONS: dict[str, SolverOptions] = {
+    # Without QCPDual it gives no prices, and its default BarQCPConvTol misses our row tolerance.
+    "gurobi": {"Threads": 1, "QCPDual": 1, "BarQCPConvTol": 1e-8},
+    "highs": {"threads": 1},
+    "cplex": {"threads": 1},
+    "xpress": {"threads": 1},
+    "copt": {"Threads": 1},
+}
+# Gurobi calls its duals Pi and QCPi.
+_MISSING_DUALS = re.compile(r"(?i:dual)|\b(QC)?Pi\b")
+
+
+def find(name: str) -> Any:
+    """Pyomo's interface to a solver, or None if it cannot run here."""
+    if name.isidentifier() and name not in pyo.SolverFactory:
+        with suppress(ImportError):  # such packages register their solver when imported
+            import_module(f"pyomo_{name}")
+    # Pyomo logs a traceback for a name that it does not know.
+    with LoggingIntercept(module="pyomo", level=logging.CRITICAL), suppress(Exception):
+        solver = pyo.SolverFactory(name)
+        if solver.available(exception_flag=False):
+            return solver
+    return None
+
+
+def check_installed(name: str) -> None:
+    if find(name) is not None:
+        return
+    if name in pyo.SolverFactory:
+        raise InputError(f"Pyomo knows the solver {name!r}, but it is not installed")
+    raise InputError(
+        f"unknown solver {name!r}.{suggestion(name, ['ipopt', 'clarabel'])} "
+        "ipopt and clarabel are built in; any other must be one that Pyomo can run."
+    )
+
+
+def version(name: str) -> str:
+    with LoggingIntercept(module="pyomo", level=logging.CRITICAL), suppress(Exception):
+        return ".".join(map(str, find(name).version()))
+    return "unknown"
+
+
+def solve(
+    problem: Problem, is_integer: np.ndarray, name: str, options: SolverOptions
+) -> SolverResult:
+    """The solver gets the problem as we scale it, so that its tolerances mean what ours do."""
+    wants_cones = any(word in name.lower() for word in _CONIC_SOLVERS)
+    model = as_pyomo(problem, is_integer, wants_cones)
+    if not is_integer.any():  # with integers there are no duals, and asking for them fails
+        model.dual = pyo.Suffix(direction=pyo.Suffix.IMPORT)
+    status, message, solve_s = _run(model, name, options)
+    found = [variable.value for variable in model.x.values()]
+    duals = getattr(model, "dual", {})
+    rows = (model.rows[row] if row in model.rows else None for row in range(problem.row_count))  # noqa: SIM401
+    multipliers = [np.nan if row is None else duals.get(row, np.nan) for row in rows]
+    return SolverResult(
+        status, message, None, solve_s, np.array(found, float), np.array(multipliers)
+    )
+
+
+def solve_as_it_is(
+    model: Any, name: str, options: SolverOptions, refusal: Exception
+) -> SolverResult:
+    """For what has no algebraic form. Pyomo refuses whatever the solver cannot take either."""
+    status, message, solve_s = _run(model, name, options)
+    if status == Status.ERROR:
+        raise InputError(f"{str(refusal).split(': ')[0]}: {message}")
+    return SolverResult(status, message, None, solve_s, solver=name)
+
+
+def _run(model: Any, name: str, options: SolverOptions) -> tuple[Status, str, float]:
+    """The status, a message and the time. Values and duals are left in the model."""
+    solver = find(name)
+    options = _with_defaults(name, options)
+    started = perf_counter()
+    try:
+        with LoggingIntercept(module="pyomo", level=logging.CRITICAL):
+            results = solver.solve(model, load_solutions=False, options=dict(options))
+    except Exception as error:  # each interface has its own for a model that it cannot take
+        if _MISSING_DUALS.search(str(error)) and model.component("dual") is not None:
+            model.del_component("dual")
+            return _run(model, name, options)
+        return Status.ERROR, f"{name} cannot solve this model ({one_line(error)})", 0.0
+    solve_s = perf_counter() - started
+    ending = str(results.solver.termination_condition)
+    if ending == "infeasibleOrUnbounded" and "gurobi" in name and "DualReductions" not in options:
+        # Its presolve cannot tell the two apart, but the solve itself can.
+        status, message, more_s = _run(model, name, {**options, "DualReductions": 0})
+        return status, message, solve_s + more_s
+    # Solvers with AMPL's interface have one code for all limits, and name theirs in words.
+    if ending == "maxIterations" and "time" in str(results.solver.message).lower():
+        ending = "maxTimeLimit"
+    status = _STATUSES.get(ending, Status.ERROR)
+    if status != Status.SOLVED:
+        return status, f"{name} ended with {ending}", solve_s
+    model.solutions.load_from(results)
+    return status, "", solve_s
+
+
+def _with_defaults(name: str, options: SolverOptions) -> SolverOptions:
+    """A user's own value wins, in whatever letter case it is given."""
+    given = {key.lower() for key in options}
+    defaults = next((own for word, own in _DEFAULT_OPTIONS.items() if word in name.lower()), {})
+    return {key: value for key, value in defaults.items() if key.lower() not in given} | dict(
+        options
+    )
+
+
+def residual(model: Any) -> float:
+    rows = model.component_data_objects(pyo.Constraint, active=True)
+    return max((-min(row.lslack(), row.uslack(), 0.0) for row in rows), default=0.0)

@@ -1,0 +1,1 @@
+"""An optimisation problem as matrices, which belongs to no solver and no modelling language."""

@@ -1,0 +1,196 @@
+"""A model in matrix form: sparse linear parts, and nonlinear terms grouped by their shape.
+
+Row i is `linear[i] @ x + offset[i]` plus its terms, and the last row is the objective. A term is a
+weight times a shape, such as `$ * $ * sin($)`, where each `$` stands for an affine argument.
+A model has few shapes however large it is, so all work on terms is vectorised.
+"""
+
+import operator
+from collections.abc import Iterator
+from dataclasses import dataclass, replace
+from functools import reduce
+from typing import Any
+
+import numpy as np
+from scipy.sparse import csr_array
+
+# "$", or a tuple of an operation and its operands' shapes. "power" ends with its exponent.
+Shape = Any
+ARGUMENT = "$"
+SQUARE = ("power", ARGUMENT, 2)
+PRODUCT = ("product", ARGUMENT, ARGUMENT)
+FUNCTIONS = frozenset(
+    {"sin", "cos", "tan", "asin", "acos", "atan", "sinh", "cosh", "tanh", "exp", "log", "log10"}
+    | {"sqrt", "fabs"}
+)
+_OPERATORS = {
+    "sum": operator.add,
+    "product": operator.mul,
+    "quotient": operator.truediv,
+    "raised": operator.pow,
+}
+
+
+def evaluate_shape(shape: Shape, arguments: Iterator[Any], library: Any) -> Any:
+    """`library` is NumPy or CasADi, whichever the arguments belong to."""
+    if shape == ARGUMENT:
+        return next(arguments)
+    operation, *operands = shape
+    if operation == "power":
+        return evaluate_shape(operands[0], arguments, library) ** operands[1]
+    values = [evaluate_shape(operand, arguments, library) for operand in operands]
+    if operation in FUNCTIONS:
+        return getattr(library, operation)(*values)
+    return reduce(_OPERATORS[operation], values)
+
+
+@dataclass(frozen=True)
+class Terms:
+    shape: Shape
+    rows: np.ndarray
+    weights: np.ndarray
+    arguments: np.ndarray  # one row a term, pointing into `Problem.arguments`
+
+    @property
+    def arity(self) -> int:
+        return self.arguments.shape[1]
+
+    def only(self, chosen: np.ndarray) -> "Terms":
+        return Terms(self.shape, self.rows[chosen], self.weights[chosen], self.arguments[chosen])
+
+
+@dataclass(frozen=True)
+class Semidefinite:
+    """A symmetric matrix that must have no negative eigenvalue. Each entry is weight × argument."""
+
+    arguments: np.ndarray
+    weights: np.ndarray
+
+
+@dataclass(frozen=True)
+class Problem:
+    """A minimisation."""
+
+    lower: np.ndarray
+    upper: np.ndarray
+    start: np.ndarray
+    row_lower: np.ndarray
+    row_upper: np.ndarray
+    linear: csr_array
+    offset: np.ndarray
+    arguments: csr_array
+    argument_offset: np.ndarray
+    terms: tuple[Terms, ...]
+    semidefinite: tuple[Semidefinite, ...] = ()
+
+    @property
+    def row_count(self) -> int:
+        """Constraints only; this is also the index of the objective's row."""
+        return len(self.row_lower)
+
+    def evaluate(self, x: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+        """Each row's value, and the sum of the magnitudes that went into it."""
+        values = self.linear @ x + self.offset
+        owner = np.repeat(np.arange(len(values)), np.diff(self.linear.indptr))
+        parts = abs(self.linear.data * x[self.linear.indices])
+        sizes = np.bincount(owner, parts, len(values)) + abs(self.offset)
+        arguments = self.arguments @ x + self.argument_offset
+        for terms in self.terms:
+            with np.errstate(all="ignore"):
+                shapes = evaluate_shape(terms.shape, iter(arguments[terms.arguments].T), np)
+            values += np.bincount(terms.rows, terms.weights * shapes, len(values))
+            sizes += np.bincount(terms.rows, abs(terms.weights * shapes), len(values))
+        return values, sizes
+
+    def objective_gradient(self, x: np.ndarray) -> np.ndarray:
+        """By a complex step, which is exact to rounding."""
+        arguments, step = self.arguments @ x + self.argument_offset, 1e-30
+        of_arguments = np.zeros(len(arguments))
+        for terms in (each.only(each.rows == self.row_count) for each in self.terms):
+            for moved in np.eye(terms.arity) if len(terms.rows) else ():
+                values = arguments[terms.arguments] + 1j * step * moved
+                slopes = terms.weights * evaluate_shape(terms.shape, iter(values.T), np).imag / step
+                np.add.at(of_arguments, terms.arguments[:, moved.argmax()], slopes)
+        return self.linear[[-1]].toarray().ravel() + self.arguments.T @ of_arguments
+
+    def nonlinear_variables(self) -> np.ndarray:
+        """A mask of those that a term or a semidefinite matrix depends on."""
+        found = np.zeros(len(self.start), dtype=bool)
+        places = [terms.arguments for terms in self.terms]
+        places += [matrix.arguments for matrix in self.semidefinite]
+        for arguments in places:
+            found[self.arguments[arguments.ravel()].indices] = True
+        return found
+
+    def row_violations(self, x: np.ndarray) -> np.ndarray:
+        """How far each row is outside its bounds, relative to its size where that is above 1."""
+        values, sizes = (part[:-1] for part in self.evaluate(x))
+        excess = np.maximum(np.maximum(self.row_lower - values, values - self.row_upper), 0)
+        return np.nan_to_num(excess / np.maximum(sizes, 1), nan=np.inf)
+
+    def residual(self, x: np.ndarray) -> float:
+        outside = np.maximum(self.lower - x, x - self.upper) / np.maximum(abs(x), 1)
+        arguments = self.arguments @ x + self.argument_offset
+        negative = [
+            -np.linalg.eigvalsh(np.nan_to_num(each.weights * arguments[each.arguments]))[0]
+            for each in self.semidefinite
+        ]
+        return float(np.max(np.concatenate([outside, self.row_violations(x), negative]), initial=0))
+
+    def scaled_by(self, of_variables: np.ndarray, of_rows: np.ndarray) -> "Problem":
+        """The same problem with each variable and each constraint divided by its scale."""
+        if (of_variables == 1).all() and (of_rows == 1).all():
+            return self
+        per_row = 1 / np.append(of_rows, 1)
+        linear, arguments = self.linear.copy(), self.arguments.copy()
+        linear.data *= of_variables[linear.indices] * np.repeat(per_row, np.diff(linear.indptr))
+        arguments.data *= of_variables[arguments.indices]
+        terms = [replace(each, weights=each.weights * per_row[each.rows]) for each in self.terms]
+        return Problem(
+            self.lower / of_variables,
+            self.upper / of_variables,
+            self.start / of_variables,
+            self.row_lower / of_rows,
+            self.row_upper / of_rows,
+            linear,
+            self.offset * per_row,
+            arguments,
+            self.argument_offset,
+            tuple(terms),
+            self.semidefinite,
+        )
+
+    def completed_scales(self, of_variables: np.ndarray, of_rows: np.ndarray) -> np.ndarray:
+        """A constraint without a scale is measured against its largest part, if that is small."""
+        if not np.isnan(of_rows).any():
+            return of_rows
+        sizes = abs(self.offset)
+        owner = np.repeat(np.arange(len(sizes)), np.diff(self.linear.indptr))
+        np.maximum.at(sizes, owner, abs(self.linear.data) * of_variables[self.linear.indices])
+        arguments = abs(self.arguments) @ of_variables + abs(self.argument_offset)
+        for terms in self.terms:
+            with np.errstate(all="ignore"):
+                shapes = evaluate_shape(terms.shape, iter(arguments[terms.arguments].T), np)
+            np.fmax.at(sizes, terms.rows, abs(terms.weights * shapes))
+        guess = np.where(sizes > 1e-15, np.minimum(10 * sizes, 1), 1)[:-1]
+        return np.where(np.isnan(of_rows), guess, of_rows)
+
+    def with_rows(self, kept: np.ndarray) -> "Problem":
+        """The problem with only the constraints that a mask keeps."""
+        if kept.all():
+            return self
+        with_objective = np.append(kept, True)
+        renumbered = np.cumsum(with_objective) - 1
+        terms = [
+            replace(terms, rows=renumbered[terms.rows]).only(chosen)
+            for terms in self.terms
+            if (chosen := with_objective[terms.rows]).any()
+        ]
+        return replace(
+            self,
+            row_lower=self.row_lower[kept],
+            row_upper=self.row_upper[kept],
+            linear=self.linear[with_objective],
+            offset=self.offset[with_objective],
+            terms=tuple(terms),
+        )

@@ -1,0 +1,1 @@
+"""From a Pyomo model to a problem, and back again for outside solvers."""

@@ -1,0 +1,1 @@
+"""Many runs: plan them, time them in worker processes, and store them."""

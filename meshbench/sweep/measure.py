@@ -1,0 +1,116 @@
+"""What a worker process does: warm up, then time and check one run."""
+
+import gc
+from contextlib import suppress
+from dataclasses import asdict, replace
+from functools import cache
+
+import numpy as np
+
+from meshbench.errors import InputError
+from meshbench.folder.runs_file import COLUMNS, Row
+from meshbench.folder.solutions import encode_solution
+from meshbench.formulations.base import Formulation
+from meshbench.formulations.own.defined import MalformedModel
+from meshbench.formulations.selection import known_formulations
+from meshbench.memory import peak_memory_mb, reset_peak_memory
+from meshbench.modelling.start import starting_point
+from meshbench.network.build import build_network
+from meshbench.network.data import Network
+from meshbench.network.shuffle import shuffled
+from meshbench.network.tables import tables_from_fields
+from meshbench.settings import Settings, Status
+from meshbench.single_run.run import failed_run, run_formulation, run_or_fail
+from meshbench.single_run.solution import Solution
+from meshbench.sweep.plan import Task
+from meshbench.verify.powerflow import try_dispatch
+
+_STAND_INS = ["exact-1", "exact-4", "approx-1"]  # between them, they use most of the equations
+
+
+def warm_up(formulation: Formulation, settings: Settings) -> None:
+    """Keep imports and first calls out of the times. A plugin's code runs on real cases only."""
+    for name in _STAND_INS if formulation.defined_at else [formulation.plain_name]:
+        _warm_up(name, settings.solver, settings.limit)
+
+
+@cache
+def _warm_up(name: str, solver: str | None, limit: str) -> None:
+    formulation, network = known_formulations().get(name), _triangle()
+    if formulation and not formulation.is_another_program:  # another program warms itself up
+        with suppress(Exception):  # the real run will meet the same fault, and report it
+            if point := run_formulation(network, formulation, Settings(limit, solver=solver)).point:
+                try_dispatch(network, point, limit)
+    gc.freeze()  # so that collecting between runs need not scan the libraries
+
+
+def _triangle() -> Network:
+    bus = [[n, 3 if n == 1 else 1, 20, 5, 0, 1, 1, 1, 0, 0, 1, 1.1, 0.9] for n in (1, 2, 3)]
+    branch = [[n, n % 3 + 1, 0.01, 0.1, 0.02, 90, 0, 0, n == 3 and 1.02, 0, 1] for n in (1, 2, 3)]
+    fields = {
+        "baseMVA": 100,
+        "bus": bus,
+        "branch": branch,
+        "gen": [[n, 0, 0, 50, -50, 1, 100, 1, 90, 0] for n in (1, 2)],
+        "gencost": [[2, 0, 0, 3, 0.01, 10 * n, 0] for n in (1, 2)],
+    }
+    arrays = {name: np.array(value) for name, value in fields.items()}
+    return build_network(tables_from_fields(arrays, "warm-up"), "warm-up")
+
+
+def vet(task: Task) -> None:
+    """Raise if a user's model lacks a component. Any other fault is left for its run to report."""
+    try:
+        if build := task.with_code().build:
+            build(task.network, task.settings)
+    except MalformedModel:
+        raise
+    except BaseException:
+        return
+
+
+def solve(task: Task) -> Solution:
+    try:
+        formulation = task.with_code()
+    except InputError as error:  # its plugin, which loaded once, fails in this process
+        return failure(task, Status.ERROR, str(error))
+    return run_or_fail(task.network, formulation, task.settings)
+
+
+def failure(task: Task, status: Status, message: str) -> Solution:
+    return failed_run(task.network, task.formulation, task.settings, status, message)
+
+
+def measure(task: Task) -> Row:
+    """The run's row. It may also hold the nodal `prices`, and the whole `solution`."""
+    warm_up(task.formulation, task.settings)  # done already, unless the process is a new one
+    if seed := task.row.get("seed"):
+        task = replace(task, network=shuffled(task.network, seed))
+    gc.collect()
+    reset_peak_memory()
+    solution = solve(task)
+    row = row_of(task, solution)
+    if not task.formulation.is_another_program:  # whose memory is not this process's
+        row["peak_memory_mb"] = peak_memory_mb()
+    return row | _consequences(task, solution) if solution.status == Status.SOLVED else row
+
+
+def row_of(task: Task, solution: Solution) -> Row:
+    return task.row | {name: value for name, value in solution.figures().items() if name in COLUMNS}
+
+
+def _consequences(task: Task, solution: Solution) -> Row:
+    network, point, formulation = task.network, solution.point, task.formulation
+    assert point is not None
+    in_file_order = np.argsort(network.buses.row)
+    row: Row = {} if np.isnan(point.price).all() else {"prices": point.price[in_file_order]}
+    if task.keep_solution:
+        row["solution"] = encode_solution(task.row, solution)
+    if formulation.convex or not formulation.claims_ac(task.settings):
+        if not point.has_angles:
+            point = replace(point, va=starting_point(network).theta)
+        outcome = try_dispatch(network, point, solution.limit)
+        row["pf_converged"] = outcome is not None
+        if outcome:
+            row |= {f"pf_{name}": value for name, value in asdict(outcome).items()}
+    return row

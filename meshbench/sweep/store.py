@@ -1,0 +1,180 @@
+"""A results folder: who may write to it, what survives a new command, and each run's saving."""
+
+import json
+import math
+import os
+from collections import Counter
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager, suppress
+from pathlib import Path
+from typing import Any
+
+from filelock import FileLock, Timeout
+
+from meshbench.errors import InputError
+from meshbench.files import unwritable, write_atomically
+from meshbench.folder.ownership import OwnFiles
+from meshbench.folder.prices import PRICES, add_price_errors, encode_prices
+from meshbench.folder.runs_file import MANIFEST, RUNS, Row, encode_rows, read_manifest, read_runs
+from meshbench.folder.solutions import SOLUTIONS, keep_only
+from meshbench.settings import Status
+from meshbench.sweep.plan import Task, run_keys
+
+
+@contextmanager
+def open_store(
+    folder: Path, generated: list[str], notify: Callable[[str], None]
+) -> Iterator["Store"]:
+    """`generated` names all the files that reports may write."""
+    # A refused folder is left without so much as a lock.
+    OwnFiles(folder, generated, notify).check_all_names()
+    lock = FileLock(folder / ".meshbench.lock")  # the system frees it if this process is killed
+    try:
+        folder.mkdir(parents=True, exist_ok=True)
+        lock.acquire(timeout=0)
+    except Timeout:
+        raise InputError(f"{folder}: another meshbench command is writing to it") from None
+    except OSError as error:
+        raise unwritable(folder, error) from None
+    try:
+        yield Store(OwnFiles(folder, generated, notify), notify)
+    finally:
+        lock.release()
+
+
+class Store:
+    def __init__(self, files: OwnFiles, notify: Callable[[str], None]) -> None:
+        self.files, self.folder = files, files.folder
+        self.rows: list[Row] = []
+        self._notify, self._sitting = notify, 1
+        self._with_solution: set[str] = set()  # of the runs that are resumed
+
+    def begin(self, manifest: dict[str, Any], resume: bool, overwrite: bool) -> None:
+        """Leave in the folder only runs that belong with the new ones."""
+        try:
+            if resume and self.files.present(RUNS):
+                self._resume(manifest)
+            elif overwrite:
+                for name in self.files.present(PRICES, *SOLUTIONS.values()):
+                    (self.folder / name).unlink()
+                self.files.remove_generated()
+            elif archive := self.files.set_aside():
+                self._notify(f"the earlier results are kept in {archive}")
+        except OSError as error:
+            raise unwritable(self.folder, error) from None
+        # The machine's speed drifts, so only the runs of one command are set against each other.
+        self._sitting += max((row["sitting"] or 0 for row in self.rows), default=0)
+        self._rewrite()
+        write_atomically(self.folder / MANIFEST, json.dumps(manifest, indent=2) + "\n")
+
+    def add(self, row: Row) -> None:
+        row["sitting"] = self._sitting
+        prices = row.pop("prices", None)
+        if prices is not None:
+            self._append(PRICES, encode_prices(row["run_key"], prices))
+        for name, (header, lines) in row.pop("solution", {}).items():
+            self._append(name, lines if self.files.present(name) else header + lines)
+        self._append(RUNS, encode_rows([row], header=False))
+        self.rows.append(row)
+
+    def reconsider(self, tasks: list[Task]) -> None:
+        """Drop stored runs that now have more time, or whose solutions are now to be kept."""
+        by_key = {task.row["run_key"]: task for task in tasks}
+        causes: dict[str, str] = {}
+        for row in self.rows:
+            if (task := by_key.get(key := row["run_key"])) is None:
+                continue
+            if row["status"] == Status.TIMEOUT:
+                if (task.timeout or math.inf) > (row["timeout_s"] or math.inf):
+                    causes[key] = "that timed out are tried again"
+            elif (
+                row["status"] == Status.SOLVED
+                and task.keep_solution
+                and key not in self._with_solution
+            ):
+                causes[key] = "whose solutions were not kept are run again"
+        for cause, count in Counter(causes.values()).items():
+            self._notify(f"{count} runs {cause}")
+        if causes:
+            self.rows = [row for row in self.rows if row["run_key"] not in causes]
+            self._rewrite()
+
+    def lacking(self, tasks: list[Task]) -> list[Task]:
+        done = {row["run_key"] for row in self.rows}
+        return [task for task in tasks if task.row["run_key"] not in done]
+
+    def finish(self, tasks: list[Task]) -> None:
+        """Put the rows in the planned order, after any others, and complete their price errors."""
+        order = {task.row["run_key"]: position for position, task in enumerate(tasks)}
+        self.rows.sort(key=lambda row: order.get(row["run_key"], -1))
+        add_price_errors(self.rows, self.folder / PRICES)
+        self._rewrite()
+
+    def _resume(self, manifest: dict[str, Any]) -> None:
+        stored, warnings = read_runs(self.folder)
+        earlier = read_manifest(self.folder)
+        for warning in warnings:
+            self._notify(warning)
+        # Cases and formats that this command does not name stay, if their settings are the same.
+        known = manifest | {
+            part: earlier.get(part, {}) | manifest[part]
+            for part in ("cases", "plugins", "versions")
+        }
+        run_key = run_keys(known)
+        self.rows = [
+            row
+            for row in stored
+            if row["run_key"] == run_key(row)
+            and (not row["penalty"] or row["penalty"] in manifest["penalties"])
+        ]
+        for part, column in (("cases", "case"), ("plugins", "format")):
+            kept = {row[column] for row in self.rows}
+            manifest[part] |= {name: value for name, value in known[part].items() if name in kept}
+        pinned = {row["format"].partition("@")[2] for row in self.rows}
+        manifest["versions"] |= {name: v for name, v in known["versions"].items() if name in pinned}
+        manifest["formats"] = list(
+            dict.fromkeys(manifest["formats"] + [r["format"] for r in self.rows])
+        )
+        if len(self.rows) < len(stored):
+            archive = self.files.set_aside(keep_stored=True)
+            self._notify(
+                f"{len(stored) - len(self.rows)} of {len(stored)} stored runs are not reused "
+                f"({_changes(earlier, manifest)}); they are kept in {archive}"
+            )
+
+        for name in self.files.present(*SOLUTIONS.values()):
+            self._with_solution |= keep_only(self.folder / name, {r["run_key"] for r in self.rows})
+
+    def _rewrite(self) -> None:
+        write_atomically(self.folder / RUNS, encode_rows(self.rows, header=True))
+
+    def _append(self, name: str, text: str) -> None:
+        path, size = self.folder / name, None
+        try:
+            path.parent.mkdir(exist_ok=True)
+            with path.open("ab") as file:
+                size = file.tell()
+                file.write(text.encode(errors="replace"))
+                file.flush()
+                os.fsync(file.fileno())
+        except OSError as error:
+            with suppress(OSError, TypeError):
+                os.truncate(path, size)  # type: ignore[arg-type]
+            raise InputError(
+                f"{unwritable(path, error)}. The {len(self.rows)} runs stored so far are whole; "
+                "--resume goes on from them."
+            ) from None
+
+
+def _changes(earlier: dict[str, Any], manifest: dict[str, Any]) -> str:
+    if not earlier:
+        return f"there is no readable {MANIFEST}"
+    changed = [
+        name
+        for part in ("settings", "versions", "cases", "plugins")
+        for name, value in manifest[part].items()
+        if earlier.get(part, {}).get(name, value) != value
+    ]
+    if earlier.get("penalties") != manifest["penalties"]:
+        changed.append("penalty")
+    return f"changed: {', '.join(changed[:6])}" if changed else "their keys do not match"

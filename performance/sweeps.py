@@ -1,0 +1,85 @@
+"""`make bench-sweep`: the gain from `--jobs 2`, memory over 1,000 runs, and a large report."""
+
+import argparse
+import random
+import statistics
+import subprocess
+import sys
+import time
+from pathlib import Path
+
+import psutil
+
+from meshbench.files import write_atomically
+from meshbench.folder.runs_file import RUNS, encode_rows, read_runs
+
+COMMAND = [sys.executable, "-m", "meshbench"]
+QUIET = subprocess.DEVNULL
+
+
+def wall_time(*arguments: object) -> float:
+    started = time.perf_counter()
+    subprocess.run([*COMMAND, *map(str, arguments)], check=True, stdout=QUIET, stderr=QUIET)
+    return time.perf_counter() - started
+
+
+def parallel_gain(out: Path) -> str:
+    paper = "run", "--suite", "paper", "--out", out / "paper", "--overwrite", "--jobs"
+    rounds = [(wall_time(*paper, 1), wall_time(*paper, 2)) for _ in range(3)]
+    one, two = map(statistics.median, zip(*rounds, strict=True))
+    return (
+        f"Suite paper: {one:.1f} s, and {two:.1f} s with --jobs 2: {one / two:.2f} times as fast."
+    )
+
+
+def memory_drift(out: Path) -> str:
+    arguments = [
+        "run",
+        "--case",
+        "case30",
+        "--repeat",
+        "28",
+        "--out",
+        str(out / "long"),
+        "--overwrite",
+    ]
+    command = psutil.Popen([*COMMAND, *arguments], stdout=QUIET, stderr=subprocess.PIPE)
+    # Away from a terminal, the command prints a line after each tenth of its runs.
+    parent = [command.memory_info().rss / 2**20 for _ in command.stderr]
+    command.wait()
+    worker = [row["peak_memory_mb"] for row in read_runs(out / "long")[0]]
+    return (
+        f"{len(worker)} runs: the worker peaks at {max(worker[:100]):.0f} MiB in the first 100 and "
+        f"{max(worker[-100:]):.0f} MiB in the last; the command holds {parent[1]:.0f} MiB after "
+        f"a fifth and {parent[-2]:.0f} MiB after nine tenths."
+    )
+
+
+def large_report(out: Path) -> str:
+    """Made-up runs, for timing only: the suite's, repeated under 200 names with jittered times."""
+    template, jitter = read_runs(out / "paper")[0], random.Random(0)
+    cases = list(dict.fromkeys(row["case"] for row in template))
+    rows = []
+    for number in range(200):
+        case = cases[number % len(cases)]
+        for repetition in (1, 2):
+            for row in (row for row in template if row["case"] == case):
+                factor = jitter.lognormvariate(0, 0.2)
+                times = {name: row[name] * factor for name in ("build_s", "solve_s", "total_s")}
+                names = {"case": f"made_up_{number}", "base_case": "", "repetition": repetition}
+                rows.append(row | times | names | {"buses": row["buses"] + number // 9})
+    (out / "large").mkdir(exist_ok=True)
+    write_atomically(out / "large" / RUNS, encode_rows(rows, header=True))
+    return f"report on {len(rows)} runs over 200 cases: {wall_time('report', out / 'large'):.1f} s."
+
+
+def main() -> None:
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("--out", type=Path, default=Path("results/bench"))
+    out = parser.parse_args().out
+    for measurement in (parallel_gain, memory_drift, large_report):
+        print(measurement(out), flush=True)
+
+
+if __name__ == "__main__":
+    main()

@@ -1,0 +1,236 @@
+"""The commands, as real processes."""
+
+import json
+import os
+import shutil
+import subprocess
+import sys
+import zipfile
+
+import pytest
+from support import (
+    PAPER_CASES,
+    PLAIN,
+    QUIRKS,
+    ROOT,
+    SMALL,
+    STOCK,
+    cli,
+    read_csv,
+    stored_runs,
+)  # fmt: skip
+
+
+def test_help_and_version_import_no_numerical_library():
+    code = "import sys, meshbench.cli; print({'numpy', 'pandas', 'pyomo'} & set(sys.modules))"
+    assert subprocess.check_output([sys.executable, "-c", code], text=True).strip() == "set()"
+    assert "meshbench run --case case118" in cli("--help").stdout
+    assert cli("--version").stdout.startswith("meshbench, version ")
+
+
+def test_listings():
+    assert all(name in cli("cases").stdout for name in ("case118", "pglib_opf_case5_pjm", "paper"))
+    listed = cli("formats").stdout
+    assert "(2f)  (Vs − Vr)/2 = R·p + X·q" in listed
+    assert all(name in listed for name in ("exact-12", "penalized-1", "refined", "pypower"))
+    described = cli("cases", "case33bw").stdout
+    assert "3.715 MW" in described
+    assert "32 in service, of 37" in described
+
+
+def test_the_main_job(tmp_path):
+    done = cli("run", "--case", "case118", "--format", "all", cwd=tmp_path)
+    folder = tmp_path / "results" / "case118"
+    assert "results/case118" in done.stdout.replace("\\", "/")
+    assert [run["status"] for run in stored_runs(folder)] == ["solved"] * 37
+    for number in range(5, 13):
+        assert len(list(folder.glob(f"tables/table_{number:02}_*"))) == 3
+    table = read_csv(folder / "tables" / "table_05_exact_objective.csv")
+    assert [row["Format"] for row in table][-2:] == ["exact-12", "pypower"]
+    for row in table:
+        assert float(row["case118"]) == pytest.approx(
+            STOCK["case118"]["objective_current"], abs=0.02
+        )
+    for plot in ("loss_gaps", "cost_error", "ac_mismatch", "time"):
+        assert (folder / "plots" / f"{plot}.png").read_bytes().startswith(b"\x89PNG")
+        assert (folder / "plots" / f"{plot}.pdf").read_bytes().startswith(b"%PDF")
+    manifest = json.loads((folder / "run.json").read_text())
+    assert manifest["settings"]["threads"] == 1
+    assert manifest["cases"]["case118"].startswith("sha256:")
+
+    made = {path: path.read_bytes() for path in [*folder.glob("tables/*"), folder / "report.html"]}
+    shutil.rmtree(folder / "tables")
+    (folder / "run.json").unlink()
+    cli("report", folder)
+    assert {path: path.read_bytes() for path in made} == made
+
+
+@pytest.mark.parametrize(
+    ("arguments", "message"),
+    [
+        (["--case", "case1188"], "Did you mean case118"),
+        (["--case", "case9", "--format", "exakt-1"], "Did you mean exact-1"),
+        (["--case", "case9", "--format", "13"], "1 to 12"),
+        (["--case", "case9", "--solver", "ipot"], "unknown solver"),
+        (["--case", "case9", "--solver-option", "tolerance=1"], "tolerance=1"),
+        (["--case", "case9", "--penalty", "nan"], "penalty"),
+        (["--case", "case9", "--load-scale", "0"], "load scale"),
+        (["--case", "case9", "--resume", "--overwrite"], "exclude"),
+        (["--case", "case9", "--plugin", PLAIN], "mesh_plain.m, line 1"),
+        (["--case", "case9", "--out", PLAIN / "below"], "cannot be written"),
+        (["--case", "case9", "--case", SMALL / "bad_truncated.m"], "bad_truncated.m"),
+        (["--suite", "papr"], "Did you mean paper"),
+    ],
+)
+def test_bad_input_is_reported_before_anything_is_solved(tmp_path, arguments, message):
+    done = cli("run", *arguments, cwd=tmp_path, expect=2)
+    assert message in done.stderr
+    assert len(done.stderr.splitlines()) == 1
+    assert not done.stdout
+    assert not list(tmp_path.iterdir())
+
+
+@pytest.mark.parametrize(
+    ("name", "place", "cause"),
+    [
+        ("crossed_limits", "gen row 2", "PMIN (150) is above PMAX (120)"),
+        ("duplicate_bus", "bus row 6", "bus 3 is listed twice"),
+        ("short_row", "line 9", "12 columns"),
+        ("truncated", "line 19", "the file ends"),
+        ("unknown_bus", "branch row 5", "bus 8 does not exist"),
+        ("unknown_call", "line 30", "apply_winter_ratings"),
+        ("zero_impedance", "branch row 3", "zero impedance"),
+    ],
+)
+def test_a_bad_case_gets_one_message(name, place, cause):
+    (message,) = cli("cases", SMALL / f"bad_{name}.m", expect=2).stderr.splitlines()
+    assert f"bad_{name}.m, {place}: " in message
+    assert cause in message
+
+
+def test_an_infeasible_case_gives_rows_marks_and_status_1(tmp_path):
+    formats = "1,pypower,refined,soc,dc,polar"
+    cli(
+        "run",
+        "--case",
+        SMALL / "bad_infeasible.m",
+        "--format",
+        formats,
+        "--out",
+        tmp_path,
+        expect=1,
+    )
+    assert {(run["status"], run["objective"]) for run in stored_runs(tmp_path)} == {
+        ("infeasible", "")
+    }
+    for table in tmp_path.glob("tables/table_*.csv"):
+        assert {row["bad_infeasible"] for row in read_csv(table)} == {"infeasible"}
+
+
+def test_solve_prints_saves_and_plots(tmp_path):
+    case = SMALL / "mesh_bus_numbers.m"
+    outputs = "--save", tmp_path / "solved.m", "--plot", tmp_path / "plot.png"
+    noisy = "--solver-option", "print_level=5"
+    done = cli(
+        "solve", "--case", case, "--format", "exact-4", "--limit", "mva", "--json", *outputs, *noisy
+    )
+    result = json.loads(done.stdout)
+    assert result["objective"] == pytest.approx(QUIRKS[case.stem]["objective_mva"], rel=1e-6)
+    assert [bus["id"] for bus in result["buses"]] == [109574, 101655, 103743, 105831, 107919]
+    assert [branch["binding"] for branch in result["branches"]] == [False, True] + [False] * 4
+    cheapest = result["generators"][0]
+    assert result["buses"][-1]["price"] == pytest.approx(17 + 0.022 * cheapest["p_mw"], rel=1e-5)
+    assert "mpc.gencost" in (tmp_path / "solved.m").read_text()
+    assert (tmp_path / "plot.png").read_bytes().startswith(b"\x89PNG")
+
+
+def test_solve_reports_a_failure_and_spares_the_case(tmp_path):
+    case = shutil.copy(SMALL / "bad_infeasible.m", tmp_path)
+    assert "the case itself" in cli("solve", "--case", case, "--save", case, expect=2).stderr
+    done = cli("solve", "--case", case, "--save", tmp_path / "out.m", expect=1)
+    assert "infeasible" in done.stdout
+    assert not (tmp_path / "out.m").exists()
+
+
+def test_penalties_load_levels_repeats_and_the_docs_plugin(tmp_path):
+    formats = "exact-1,approx-3,penalized-3,soc,scaled-3"
+    cli(
+        "run", "--case", "case30", "--format", formats, "--penalty", "0.01,1", "--repeat", 2,
+        "--load-scale", "0.8,1", "--plugin", ROOT / "docs/examples/scaled_angle.py", "--jobs", 2,
+        "--out", tmp_path,
+    )  # fmt: skip
+    runs = stored_runs(tmp_path)
+    assert [run["repetition"] for run in runs] == (["1"] * 6 + ["2"] * 6) * 2
+    costs = {
+        row["Format"]: row for row in read_csv(tmp_path / "tables/table_07_approx_objective.csv")
+    }
+    assert float(costs["approx-3"]["case30@0.8"]) < 0.8 * float(costs["approx-3"]["case30"])
+    mismatch = {
+        row["Format"]: float(row["case30"]) for row in read_csv(tmp_path / "tables/ac_mismatch.csv")
+    }
+    assert mismatch["scaled-3"] != mismatch["approx-3"]
+    assert "penalized-3 (ξ=0.01)" in mismatch
+    (gap,) = read_csv(tmp_path / "tables/certified_gap.csv")
+    assert float(gap["case30"]) == pytest.approx(
+        100 * (1 - float(costs["soc"]["case30"]) / 576.891), abs=2e-3
+    )
+    assert {"penalty_sweep.png", "load_levels.png"} <= {
+        path.name for path in tmp_path.glob("plots/*")
+    }
+    assert "2 runs shared a machine" in (tmp_path / "report.html").read_text(encoding="utf-8")
+
+
+def test_a_pglib_suite_sets_the_limit_and_shows_the_baseline(tmp_path):
+    (tmp_path / "two.txt").write_text("limit = mva\npglib_opf_case5_pjm\n")
+    cli("run", "--suite", "two.txt", "--format", "exact-1,soc", cwd=tmp_path)
+    (row,) = read_csv(tmp_path / "results/two/tables/pglib_baseline.csv")
+    assert (row["AC, PGLib"], row["AC, ours"]) == ("1.7552e+04", "17551.89")
+    assert float(row["SOC gap, ours [%]"]) == pytest.approx(14.55, abs=0.02)
+
+
+@pytest.mark.slow
+def test_reproduce(tmp_path):
+    cli("reproduce", "--out", tmp_path, "--jobs", 2)
+    cells = read_csv(tmp_path / "reproduction.csv")
+    assert len(cells) == 9 * (8 * 12 + 2)
+    matched = [(c["table"], c["format"]) for c in cells if c["verdict"] == "matched"]
+    assert sum(table == "V" and f not in ("2", "5", "8", "11") for table, f in matched) == 72 + 9
+    assert sum(table == "VII" for table, _ in matched) >= 103
+    assert all(cell["reason"] for cell in cells if cell["verdict"] == "explained")
+
+    runs = tmp_path / "runs.csv"  # a wrong cost must not pass for a known difference
+    ill_posed = next(run for run in stored_runs(tmp_path) if run["format"] == "exact-2")
+    runs.write_text(runs.read_text().replace(ill_posed["objective"], "5500.0", 1))
+    assert "(unexplained)" in cli("reproduce", "--out", tmp_path, "--resume", expect=1).stdout
+
+
+def test_a_wheel_carries_the_suites_and_the_template(tmp_path):
+    build = [sys.executable, "-m", "hatchling", "build", "-t", "wheel", "-d", tmp_path]
+    subprocess.run(build, cwd=ROOT, check=True, capture_output=True)
+    with zipfile.ZipFile(next(tmp_path.glob("*.whl"))) as wheel:
+        wheel.extractall(tmp_path)
+    code = (
+        "from meshbench.catalog.suites import load_suite, bundled_suites as b;"
+        "print(b()['paper'].resolve(), *(case.name for case in load_suite('paper').cases))"
+    )
+    path, *names = subprocess.check_output(
+        [sys.executable, "-c", code], cwd=tmp_path, text=True
+    ).split()
+    assert path.startswith(str(tmp_path.resolve()))
+    assert names == PAPER_CASES
+    assert (tmp_path / "meshbench/report/report.html.jinja").exists()
+
+
+@pytest.mark.parametrize(
+    ("words", "offer"),
+    [
+        ("solve --case case11", "case118"),
+        (f"explain --case {SMALL}/mesh_pl", str(PLAIN)),
+        ("run --suite pgl", "pglib-all"),
+        ("run --format exact,bas", "exact,baselines"),
+    ],
+)
+def test_the_shell_completes(words, offer):
+    asked = {"COMP_WORDS": f"meshbench {words}", "COMP_CWORD": "3"}
+    done = cli(env=os.environ | asked | {"_MESHBENCH_COMPLETE": "bash_complete"})
+    assert f"plain,{offer}" in done.stdout.split("\n")

@@ -1,0 +1,99 @@
+"""`runs.csv` opens after a release, and after a spreadsheet."""
+
+import csv
+import io
+import shutil
+
+import pytest
+from pandas.testing import assert_frame_equal
+from support import ROOT, cli, read_csv
+
+from meshbench import InputError
+from meshbench.folder.runs_file import COLUMNS, read_runs
+from meshbench.report.results import runs_frame, summarise
+from meshbench.report.tables import all_tables
+
+
+def test_free_power_in_a_version_1_folder_keeps_its_footnote(tmp_path):
+    (tmp_path / "runs.csv").write_text(
+        "case,format,repetition,solver,penalty,status,objective,build_s,solve_s,total_s,iterations,"
+        "gap_p,gap_q,mismatch_mva,message,family\n"
+        "a,mine,1,ipopt,0,solved,5,1,1,2,9,1,1,1,"
+        "the gaps on negative resistances create 12.5 MW for free,own-approx\n"
+    )
+    (row,), _ = read_runs(tmp_path)
+    assert (row["kind"], row["free_power_mw"]) == ("approximation", 12.5)
+    table = next(t for t in all_tables(summarise([row])) if t.name.startswith("table_07"))
+    assert "for free" in " ".join(table.notes)
+
+
+# One folder for each released format version. They are never regenerated.
+RELEASED = sorted((ROOT / "tests" / "data").glob("results_v*"))
+
+
+@pytest.mark.parametrize("folder", RELEASED, ids=lambda folder: folder.name)
+def test_a_released_folder_opens_whole(tmp_path, folder):
+    copy = shutil.copytree(folder, tmp_path / "copy")
+    shutil.rmtree(copy / "tables")
+    cli("report", copy)
+    assert len(read_runs(copy)[0]) == len(read_csv(folder / "runs.csv"))
+    for path in folder.glob("tables/*.csv"):
+        # Version 1 ranked formats that its runs cannot tell apart. Columns may have been added.
+        old, new = (
+            sorted(read_csv(each), key=lambda row: row["Format"])
+            if path.stem == "ranking"
+            else read_csv(each)
+            for each in (path, copy / "tables" / path.name)
+        )
+        kept = [name for name in old[0] if name != "Rank"]
+        assert [[row[name] for name in kept] for row in new] == [
+            [row[name] for name in kept] for row in old
+        ]
+
+
+def resaved(folder, delimiter=",", mark=".", encoding="utf-8", edit=lambda rows: rows):
+    header, *rows = csv.reader(io.StringIO((RELEASED[0] / "runs.csv").read_text("utf-8")))
+    numeric = [COLUMNS[name] is not str for name in header]
+    rows = [
+        [
+            f"{float(c):.15G}".replace(".", mark) if c and n else c
+            for c, n in zip(row, numeric, strict=True)
+        ]
+        for row in rows
+    ]
+    text = io.StringIO()
+    csv.writer(text, delimiter=delimiter).writerows(edit([header, *rows]))
+    (folder / "runs.csv").write_bytes(text.getvalue().rstrip("\r\n").encode(encoding))
+    return read_runs(folder)[0]
+
+
+@pytest.mark.parametrize(
+    "style",
+    [
+        {"encoding": "utf-8-sig"},
+        {"delimiter": ";", "mark": ",", "encoding": "cp1252"},
+        {"delimiter": "\t", "encoding": "utf-16"},
+        {"mark": ","},
+        {"edit": lambda rows: [["My runs"], [], *(row[::-1] for row in rows), [""] * 5]},
+        {"edit": lambda rows: [[*row, "note"] for row in rows]},
+    ],
+)
+def test_runs_that_a_spreadsheet_saved_again(tmp_path, style):
+    original = read_runs(RELEASED[0])[0]
+    assert_frame_equal(runs_frame(resaved(tmp_path, **style)), runs_frame(original), rtol=1e-14)
+
+
+@pytest.mark.parametrize(
+    ("edit", "cause"),
+    [
+        (lambda rows: [row[1:] for row in rows], "no column case"),
+        (lambda rows: [*rows, rows[1]], "the same run as on line 2"),
+        (lambda rows: [rows[0], rows[1][:9], *rows[2:]], "line 2: 9 cells"),
+        (lambda rows: [rows[0], [*rows[1][:6], "5,296.69", *rows[1][7:]]], "line 2: objective"),
+        (lambda rows: [rows[0], [*rows[1][:6], "5,296", *rows[1][7:]]], "line 2: objective"),
+        (lambda rows: [rows[0], [*rows[1][:6], "", *rows[1][7:]]], "objective is empty"),
+    ],
+)
+def test_runs_that_cannot_be_trusted_name_the_cause(tmp_path, edit, cause):
+    with pytest.raises(InputError, match=cause):
+        resaved(tmp_path, edit=edit)

@@ -1,0 +1,24 @@
+"""Rows of `runs.csv` with chosen figures, for tests of what a report makes of them."""
+
+from meshbench.folder.runs_file import encode_rows, read_runs
+from meshbench.report.results import summarise
+from meshbench.report.tables import all_tables
+
+
+def run(case, format, total_s=1.0, status="solved", **columns):
+    defaults = {"repetition": 1, "objective": 100.0, "mismatch_mva": 1e-6, "run_key": "k" * 17}
+    return (
+        {"case": case, "format": format, "status": status, "total_s": total_s} | defaults | columns
+    )
+
+
+def stored(folder, rows):
+    folder.mkdir(exist_ok=True)
+    (folder / "runs.csv").write_text(encode_rows(rows, header=True), encoding="utf-8")
+    return summarise(read_runs(folder)[0])
+
+
+def table(results, name):
+    return {
+        row[0]: row[1:] for each in all_tables(results) if each.name == name for row in each.rows
+    }

@@ -1,0 +1,191 @@
+"""A report claims only what its runs show."""
+
+import json
+import shlex
+
+import numpy as np
+import pandas as pd
+import pytest
+from made_up_runs import run, stored, table
+from scipy.stats import wilcoxon
+from support import (
+    EXACT,
+    PLAIN,
+    ROOT,
+    cli,
+    read_csv,
+)
+
+import meshbench
+from meshbench.report.speeds import Speeds
+from meshbench.report.verdict import verdict
+from meshbench.sweep.plan import LOOKS
+
+OUSTRY = {
+    row["case"]: (float(row["objective"]), float(row["tolerance"]))
+    for row in read_csv(ROOT / "cases" / "reference" / "other_formulations.csv")
+    if row["format"] == "sdp" and row["case"].startswith("pglib")
+}
+
+
+def test_the_report_names_the_best_bound_and_the_formats_that_none_beats(tmp_path):
+    formats = {  # time, cost, mismatch, price error, bound
+        "exact-1": (4, 100.0, 1e-8, 0.0, None),
+        "polar": (8, 100.0, 1e-9, 0.0, None),
+        "dc": (1, 95.0, 50.0, 2.0, None),
+        "soc": (2, 90.0, 60.0, 3.0, 90.0),
+        "sdp": (16, 99.0, 1.0, 0.1, 99.0),
+    }
+    columns = "objective", "mismatch_mva", "price_error_mean", "lower_bound"
+    rows = [
+        run("a", name, time, repetition=n, **dict(zip(columns, figures, strict=True)))
+        for n in range(1, 16)
+        for name, (time, *figures) in formats.items()
+    ]
+    results = stored(tmp_path, rows)
+    winners = {name: row[-1] for name, row in table(results, "accuracy_vs_time").items()}
+    assert winners == {
+        "exact-1": "none",
+        "dc": "none",
+        "polar": "exact-1",
+        "soc": "dc",
+        "sdp": "exact-1",
+    }
+    assert table(results, "best_bound")["a"] == ["sdp", "99.000", "100.00", "1.0000"]
+    once = stored(tmp_path, rows[:5])
+    assert {row[-1] for row in table(once, "accuracy_vs_time").values()} == {"none"}
+
+
+def simulated(seed, factors, cases=9, repetitions=10, looks=1):
+    """Noise of 10%, a drift by a third, and one run in 20 up to five times as long."""
+    random, count = np.random.default_rng(seed), len(factors)
+    runs = pd.DataFrame(
+        [
+            (case, repetition, place)
+            for repetition in range(1, repetitions + 1)
+            for case in range(cases)
+            for place in (random.permutation(count) if repetition > 1 else range(count))
+        ],
+        columns=["case", "repetition", "label"],
+    )
+    size, when = len(runs), np.arange(len(runs))
+    drift = np.exp(0.3 * np.sin(when / 40 + random.uniform(0, 7)) + 0.3 * when / size)
+    outliers = np.where(random.random(size) < 0.05, random.uniform(1.5, 5, size), 1)
+    total = 2.0**runs.case * np.array(factors)[runs.label] * random.lognormal(0, 0.1, size)
+    constant = {"solved": True, "timeout_s": np.nan, "sitting": 1, "cpu": "", "looks": looks}
+    return runs.assign(label=runs.label.astype(str), total_s=total * drift * outliers, **constant)
+
+
+def speeds_of(runs):
+    return Speeds(runs, sorted(runs.label.unique()))
+
+
+@pytest.mark.parametrize(
+    ("formats", "cases", "repetitions"), [(2, 9, 10), (12, 9, 10), (3, 1, 30), (2, 100, 1)]
+)
+def test_with_no_true_difference_at_most_one_report_in_twenty_claims_any(
+    formats, cases, repetitions
+):
+    reports = (speeds_of(simulated(seed, [1] * formats, cases, repetitions)) for seed in range(200))
+    assert sum(bool(each.faster) for each in reports) <= 10
+
+
+def test_nor_does_looking_again_inflate_that():
+    def claims_at_any_look(seed):
+        runs = simulated(seed, [1, 1], 2, LOOKS[-1], len(LOOKS) + 1)
+        return any(speeds_of(runs[runs.repetition <= look]).faster for look in LOOKS)
+
+    assert sum(map(claims_at_any_look, range(100))) <= 5
+
+
+@pytest.mark.parametrize(("formats", "least"), [(2, 98), (12, 90)])
+def test_a_true_difference_of_a_fifth_is_nearly_always_found(formats, least):
+    reports = [speeds_of(simulated(seed, [1.2] + [1] * (formats - 1))) for seed in range(100)]
+    assert sum(("1", "0") in each.faster for each in reports) >= least
+    intervals = [each.ratio("0", "1") for each in reports]
+    assert sum(each.low <= 1.2 <= each.high for each in intervals) >= 95
+
+
+def test_the_interval_is_that_of_scipys_test():
+    runs = simulated(0, [1.3, 1], cases=1, repetitions=20)
+    times = np.log(runs.pivot(index="repetition", columns="label", values="total_s"))
+    ratio, margin = speeds_of(runs).ratio("0", "1"), 0.01
+    for end, inwards in ((np.log(ratio.low) + margin, 1e-5), (np.log(ratio.high) - margin, -1e-5)):
+        assert wilcoxon(times["0"] - times["1"] - end + inwards).pvalue <= 0.05
+        assert wilcoxon(times["0"] - times["1"] - end - inwards).pvalue > 0.05
+
+
+def test_a_failed_run_counts_against_its_format():
+    runs = simulated(0, [1, 1.2])
+    assert speeds_of(runs).faster == [("0", "1")]
+    one_case = (runs.label == "0") & (runs.case == 3)
+    assert speeds_of(runs.assign(solved=~one_case)).faster == []
+    most = (runs.label == "0") & (runs.case > 1)
+    assert speeds_of(runs.assign(solved=~most)).faster == [("1", "0")]
+
+
+@pytest.mark.parametrize("column", ["sitting", "cpu"])
+def test_runs_of_different_commands_or_cpus_are_not_compared(column):
+    runs = simulated(0, [1, 2])
+    assert speeds_of(runs.assign(**{column: runs.label})).faster == []
+
+
+def test_ties_share_a_rank_and_a_group_and_so_do_ties_in_accuracy(tmp_path):
+    formats = {"approx-1": (1, 99.0), "approx-2": (1, 99.00001), "exact-1": (2, 100.0)}
+    rows = [
+        run("a", name, time * (1 + 0.01 * ((n + place) % 3)), repetition=n, objective=cost)
+        for n in range(1, 21)
+        for place, (name, (time, cost)) in enumerate(formats.items())
+    ]
+    results = stored(tmp_path, rows)
+    ranking = {name: (row[0], row[-1]) for name, row in table(results, "ranking").items()}
+    assert ranking == {"approx-1": ("1", "a"), "approx-2": ("1", "a"), "exact-1": ("3", "b")}
+    assert verdict(results)["Most accurate convex format"].startswith("approx-1, approx-2 tie")
+
+
+def test_a_busy_machine_and_other_optima_are_named(tmp_path):
+    rows = [run("a", "exact-1", 3.0, cpu_s=2.9, repetition=n) for n in (1, 2)]
+    assert "Warning" not in verdict(stored(tmp_path, rows))
+    rows[1] |= {"cpu_s": 0.1, "objective": 101.0}
+    warning = verdict(stored(tmp_path, rows))["Warning"]
+    assert "CPU time is only 50% of wall time" in warning
+    assert "different optima, up to 0.99% apart: exact-1 on a" in warning
+
+
+@pytest.mark.slow
+def test_one_run_claims_nothing_and_gives_the_command_that_can(tmp_path):
+    formats = "exact-1,approx-3,approx-3@ipopt"
+    done = cli(
+        "run", "--case", PLAIN, "--format", formats, "--limit", "current", "--limit", "mva",
+        "--solver", "ipopt", "--solver", "clarabel", "--out", tmp_path / "one",
+    )  # fmt: skip
+    assert "only the last --limit, mva, counts" in done.stderr
+    assert "approx-3,approx-3@ipopt" in done.stderr
+    rows = read_csv(tmp_path / "one" / "runs.csv")
+    assert [row["solver"] for row in rows] == ["ipopt", "clarabel", "ipopt"]
+    assert float(rows[1]["objective"]) == pytest.approx(float(rows[2]["objective"]))
+    answer = json.loads((tmp_path / "one" / "verdict.json").read_text())
+    assert answer["faster"] == []
+    assert {each["rank"] for each in answer["ranking"]} == {1}
+    for text in (done.stdout, (tmp_path / "one" / "report.html").read_text("utf-8")):
+        assert "cannot rank" in text
+        assert answer["command"] in text
+
+    again = shlex.split(answer["command"])[1:]
+    done = cli(*again, "--budget", "2", "--out", tmp_path / "auto")
+    runs = pd.read_csv(tmp_path / "auto" / "runs.csv")
+    assert "the budget of 2 s ends" in done.stderr or "intervals are narrow" in done.stderr
+    assert len(runs) == 3 * runs.repetition.max()
+    assert set(runs.limit) == {"mva"}
+    assert (runs.cpu_s > 0).any()
+    assert runs[runs.format == "exact-1"].price_error_max.max() < 1e-3  # back in the file's order
+    assert read_csv(tmp_path / "auto" / "tables" / "exact_iterations.csv")[0]["Format"] == "exact-1"
+
+
+@pytest.mark.slow
+def test_real_runs_tell_pypower_apart_but_not_a_model_from_itself(tmp_path):
+    cases, formats = ["case14", "case57"], "exact,pypower"
+    meshbench.run_benchmark(cases, formats, limit="mva", repeat=10, out=tmp_path)
+    faster = json.loads((tmp_path / "verdict.json").read_text())["faster"]
+    assert {winner for winner, loser in faster if loser == "pypower"} == set(EXACT)
+    assert not [pair for pair in faster for n in range(6) if set(pair) == set(EXACT[n::6])]
