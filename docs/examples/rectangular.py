@@ -13,8 +13,8 @@ from meshbench import define_format
 
 def build(case, limit):
     """the AC OPF in rectangular voltages"""
-    buses, branches, units = case.buses, case.branches, case.generators
-    numbers, rows = buses.id.tolist(), (units.row + 1).tolist()
+    buses, branches, generators = case.buses, case.branches, case.generators
+    numbers, rows = buses.id.tolist(), (generators.row + 1).tolist()
     m = pyo.ConcreteModel()
     m.e, m.f = pyo.Var(numbers), pyo.Var(numbers)
     m.pg, m.qg = pyo.Var(rows, initialize=0), pyo.Var(rows, initialize=0)
@@ -34,12 +34,12 @@ def build(case, limit):
         p[n], q[n] = -buses.shunt_g[i] * w[n], buses.shunt_b[i] * w[n]
 
     for i, row in enumerate(rows):
-        m.pg[row].bounds = units.p_min[i], units.p_max[i]
-        m.qg[row].bounds = units.q_min[i], units.q_max[i]
-        p[numbers[units.bus[i]]] += m.pg[row]
-        q[numbers[units.bus[i]]] += m.qg[row]
-        if not math.isnan(units.q_per_p[i]):
-            m.limits.add(m.qg[row] == units.q_per_p[i] * m.pg[row])
+        m.pg[row].bounds = generators.p_min[i], generators.p_max[i]
+        m.qg[row].bounds = generators.q_min[i], generators.q_max[i]
+        p[numbers[generators.bus[i]]] += m.pg[row]
+        q[numbers[generators.bus[i]]] += m.qg[row]
+        if not math.isnan(generators.q_per_p[i]):
+            m.limits.add(m.qg[row] == generators.q_per_p[i] * m.pg[row])
     for side in case.capability_limits:
         row = rows[side.generator]
         m.limits.add(side.p_weight * m.pg[row] + side.q_weight * m.qg[row] <= side.bound)

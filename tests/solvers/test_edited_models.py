@@ -10,7 +10,7 @@ import pyomo.environ as pyo
 import pytest
 from pyomo.gdp import Disjunction
 from pyomo.mpec import Complementarity, complements
-from support import PLAIN, cli, load, solved, with_cell
+from support import PLAIN, SMALL, cli, load, solved, with_cell
 
 import meshbench
 from meshbench import InputError
@@ -158,3 +158,11 @@ def test_gurobi_has_one_thread(tmp_path):
 def test_pounces_time_limit_is_a_timeout():
     solution = meshbench.solve("case118", solver="pounce", solver_options={"max_wall_time": 1e-4})
     assert solution.status == "timeout"
+
+
+def test_gurobi_solves_a_model_for_which_it_has_no_duals():
+    pytest.importorskip("gurobipy")
+    case = load(SMALL / "mesh_negative_impedance.m")
+    ours, theirs = (solved(case, "dc-loss", solver=solver) for solver in (None, "gurobi"))
+    assert theirs.objective <= ours.objective * (1 + 1e-6)  # it is not convex, and Ipopt is local
+    assert theirs.buses.price.isna().all()

@@ -23,6 +23,10 @@ SAFE_OPTIONS: SolverOptions = {
     # Moving the solution back inside its bounds would unbalance branches of tiny impedance.
     "honor_original_bounds": "no",
 }
+# Tuned on the PEGASE and RTE grids. They give many generators the same linear cost, so only the
+# losses decide the dispatch, and the optimum lies in a flat valley that is not convex.
+# What did not help: a start from a DC power flow, and the adaptive barrier. `neg_curv_test_tol` at
+# 1e-11 saves 40% on case13659pegase, but lets Ipopt end on a saddle point, at a cost 2e-5 higher.
 TUNED_OPTIONS: SolverOptions = {
     **SAFE_OPTIONS,
     "max_iter": 300,
