@@ -10,7 +10,9 @@ __all__ = [
     "CaseWarning",
     "InputError",
     "build_model",
+    "check",
     "define_format",
+    "define_method",
     "derive_format",
     "explain",
     "load_case",
@@ -21,7 +23,9 @@ __all__ = [
 if TYPE_CHECKING:
     from meshbench.api import (
         build_model,
+        check,
         define_format,
+        define_method,
         derive_format,
         explain,
         load_case,

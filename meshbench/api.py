@@ -20,6 +20,7 @@ from meshbench.formulations.base import Formulation
 from meshbench.formulations.clock import Clock
 from meshbench.formulations.own.defined import define_format
 from meshbench.formulations.own.derived import derive_format
+from meshbench.formulations.own.methods import define_method
 from meshbench.formulations.selection import find_formulation
 from meshbench.memory import collector_paused
 from meshbench.network.build import build_network, count_dc_lines, scale_load
@@ -28,6 +29,7 @@ from meshbench.settings import (
     DEFAULT_PENALTY,
     Settings,
     SolverOptions,
+    check_limit,
     check_timeout,
     solver_time_limit,
 )
@@ -40,10 +42,13 @@ if TYPE_CHECKING:
     import pandas as pd
 
     from meshbench.diagnosis.explanation import Explanation
+    from meshbench.diagnosis.review import Review
 
 __all__ = [
     "build_model",
+    "check",
     "define_format",
+    "define_method",
     "derive_format",
     "explain",
     "load_case",
@@ -109,7 +114,8 @@ def solve(
     """Solve and check a case in one format (exact-1 unless given), or a model of `build_model`.
 
     `certify` adds how far from the global optimum the solution can be. `timeout` is for both, in
-    seconds, and binds the built-in solvers only.
+    seconds, and binds the built-in solvers only. The dispatch is restored to an AC-feasible one
+    only when the solution is asked for `restored_cost` or the like.
     """
     check_timeout(timeout)
     started = time.monotonic()
@@ -125,6 +131,7 @@ def solve(
         raise InputError("a model's format, limit, penalty and DC lines are set by build_model")
     else:
         solution = _solve_model(case, solving)
+    solution = replace(solution, restore_timeout=timeout)
     if not certify:
         return solution
     return certified(
@@ -157,6 +164,23 @@ def explain(
     return diagnose(network, chosen, settings, timeout)
 
 
+def check(
+    case: Any,
+    *,
+    limit: str | None = None,
+    dc_lines: bool = False,
+    restore: bool = True,
+    timeout: float | None = None,
+) -> "Review":
+    """Judge the solution in a solved MATPOWER case, or in a pandapower network with results."""
+    from meshbench.diagnosis.review import review
+
+    check_timeout(timeout)
+    if limit is not None:
+        check_limit(limit)
+    return review(load_case(case, dc_lines=dc_lines), limit, restore, timeout)
+
+
 def run_benchmark(
     cases: Any = (),
     formats: str | Iterable[str] = "all",
@@ -180,6 +204,7 @@ def run_benchmark(
     resume: bool = False,
     overwrite: bool = False,
     keep_solutions: bool = False,
+    restore: bool = True,
 ) -> "pd.DataFrame":
     """What `meshbench run` does, as a DataFrame with the columns of `runs.csv`.
 
@@ -203,7 +228,7 @@ def run_benchmark(
         limit=limit, as_published=as_published, solver=solver, solver_options=solver_options,
         out=Path(out or scratch), resume=resume, overwrite=overwrite, report=bool(out),
         dc_lines=dc_lines, jobs=jobs, scheduler=scheduler, repeat=repeat, timeout=timeout,
-        budget=budget, seed=seed, keep_solutions=keep_solutions,
+        budget=budget, seed=seed, keep_solutions=keep_solutions, restore=restore,
         penalties=_numbers(penalty), load_scales=_numbers(load_scale),
     ) as (_, rows):  # fmt: skip
         return runs_frame(rows)

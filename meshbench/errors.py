@@ -1,6 +1,7 @@
 """The error and the warning that meshbench addresses to its user."""
 
 import difflib
+import inspect
 import traceback
 from collections.abc import Iterable, Sequence
 from typing import NamedTuple
@@ -40,6 +41,7 @@ class Place(NamedTuple):
 
     file: str
     line: int
+    path: str = ""  # where the file is on this machine
 
     def __str__(self) -> str:
         return f"{self.file}, line {self.line}"
@@ -47,8 +49,9 @@ class Place(NamedTuple):
 
 def callers_place() -> Place:
     """Where the function that asks was called from."""
-    frame = traceback.extract_stack(limit=3)[0]
-    return Place(frame.filename, frame.lineno or 1)
+    frame = inspect.stack(0)[2].frame
+    file = frame.f_code.co_filename
+    return Place(file, frame.f_lineno, frame.f_globals.get("__file__") or file)
 
 
 def place_of(error: BaseException, otherwise: Place) -> Place:

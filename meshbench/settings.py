@@ -19,6 +19,8 @@ DEFAULT_PENALTY = 0.3
 ONE_THREAD = dict.fromkeys(
     ["OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS", "VECLIB_MAXIMUM_THREADS"], "1"
 )
+# Names a folder for a worker's temporary files. A killed worker cannot remove them itself.
+SCRATCH_VARIABLE = "MESHBENCH_SCRATCH"
 
 SolverOptions = Mapping[str, str | int | float | bool]
 
@@ -43,8 +45,7 @@ class Settings:
     polish: bool = True  # solve again where tolerances have spoilt the cost
 
     def __post_init__(self) -> None:
-        if self.limit not in LIMITS:
-            raise InputError(f"unknown limit {self.limit!r}; choose from {', '.join(LIMITS)}")
+        check_limit(self.limit)
         check_penalty(self.penalty)
 
     @classmethod
@@ -69,3 +70,8 @@ def check_timeout(seconds: float | None) -> None:
 def check_penalty(penalty: float) -> None:
     if not 0 <= penalty < math.inf:
         raise InputError(f"the penalty must be a finite number, 0 or more, not {penalty}")
+
+
+def check_limit(limit: str) -> None:
+    if limit not in LIMITS:
+        raise InputError(f"unknown limit {limit!r}; choose from {', '.join(LIMITS)}")

@@ -15,6 +15,7 @@ GAPS, PENALIZED_GAPS = "gaps", "penalized_gaps"
 
 FAMILIES = ("exact", "approx", "penalized")
 OWN = "own"  # a user's family starts with this, as in own-approx
+METHOD = f"{OWN}-method"  # the family of a user's function that is no Pyomo model
 BASELINES = "baselines"  # the group of the field's formulations
 
 # An attribute of a relaxation's model: it leaves out AC solutions beyond ±90° across a branch.

@@ -7,7 +7,7 @@ from meshbench.formulations.selection import find_formulation
 from meshbench.report.table import Table, as_markdown
 from meshbench.settings import Settings
 from meshbench.sweep.plan import Task
-from meshbench.sweep.workers import LocalPool
+from meshbench.sweep.pool import LocalPool
 
 
 def peak_mb(case: str, format: str) -> float:

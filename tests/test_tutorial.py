@@ -22,7 +22,7 @@ def test_the_tutorial_runs_and_prints_what_it_shows(tmp_path):
             assert set(map(in_cents, shown)) <= set(map(in_cents, printed))
         else:
             (tmp_path / {"python": "mine.py", "latex": "paper.tex"}[language]).write_text(block)
-    errors = read_csv(tmp_path / "study/tables/cost_error.csv")
+    errors = read_csv(tmp_path / "study/tables/regret.csv")
     assert [row["Format"] for row in errors] == ["exact-1", "approx-3", "mine"]
     if shutil.which("pdflatex"):
         command = ["pdflatex", "-interaction=nonstopmode", "-halt-on-error", "paper.tex"]

@@ -21,6 +21,7 @@ from meshbench.casefiles.pandapower_dc_lines import (
 )
 from meshbench.casefiles.pandapower_json import net_from_document, parse_document
 from meshbench.casefiles.pandapower_names import own_names, row_names
+from meshbench.casefiles.pandapower_results import stored_point
 from meshbench.errors import InputError, brief_list, one_line
 from meshbench.network.columns import Branch, Bus, Gen
 from meshbench.network.tables import NO_VOLTAGE_LIMIT, CaseTables, tables_from_fields
@@ -33,14 +34,14 @@ def tables_from_json(text: str, source: str) -> CaseTables:
     return tables_from_net(net, source)
 
 
-def tables_from_net(net: Any, source: str) -> CaseTables:
+def tables_from_net(given: Any, source: str) -> CaseTables:
     with _pandapower_at_work(source):
         from pandapower.converter.pypower import to_ppc
 
         # Imported here because it imports pandapower, which other cases need not wait for.
         from meshbench.casefiles.pandapower_checks import check_and_clean, check_shared_voltages
 
-        net = copy.deepcopy(net)
+        net = copy.deepcopy(given)
         notes = check_and_clean(net, source)
         notes += _simplifications(net)
         costs = _prepare(net)
@@ -73,6 +74,7 @@ def tables_from_net(net: Any, source: str) -> CaseTables:
             if line_rows:
                 notes.append("as in runopp, the losses of DC lines do not count as generation")
 
+        point = stored_point(given, net, case, generator_rows)
         ids = _bus_numbers(net, len(bus), notes)
         names = row_names(net, case, ids, generator_rows, curves)
         for table, columns in ((bus, [0]), (gen, [0]), (branch, [0, 1]), (dcline, [0, 1])):
@@ -83,6 +85,7 @@ def tables_from_net(net: Any, source: str) -> CaseTables:
     return replace(
         tables_from_fields(fields, source),
         dc_lines_count=True,
+        stored_point=point,
         warnings=tuple(notes),
         own_names=limit_names,
         own_row_names=names,

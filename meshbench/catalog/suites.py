@@ -9,7 +9,7 @@ from pathlib import Path
 from meshbench.catalog.sources import CaseSource, distinct, find_cases
 from meshbench.errors import InputError, suggestion
 from meshbench.files import bundled, read_text
-from meshbench.settings import LIMITS
+from meshbench.settings import check_limit
 
 _LIMIT = re.compile(r"limit\s*[=:]\s*(.*)", re.IGNORECASE)
 _COMMENT = re.compile(r"^#.*|\s#\s.*")
@@ -75,8 +75,7 @@ def _entry(line: str) -> str:
 
 
 def _limit(limit: str, earlier: str | None) -> str:
-    if limit not in LIMITS:
-        raise InputError(f"unknown limit {limit!r}; choose from {', '.join(LIMITS)}")
+    check_limit(limit)
     if earlier not in (None, limit):
         raise InputError(f"the limit is already set to {earlier}")
     return limit

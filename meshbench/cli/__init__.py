@@ -6,6 +6,7 @@ import sys
 
 import click
 
+from meshbench.cli.check import check
 from meshbench.cli.explain import explain
 from meshbench.cli.listings import cases, formats
 from meshbench.cli.reports import compare, report
@@ -28,6 +29,7 @@ def commands() -> None:
       meshbench run --suite paper --jobs 2
       meshbench solve --case my_grid.m --format approx-3
       meshbench explain --case my_grid.m
+      meshbench check solved.m
       meshbench reproduce
 
     Exit status: 0 if all went well, 1 if a run did not solve or a comparison differs, 2 for bad
@@ -35,7 +37,7 @@ def commands() -> None:
     """
 
 
-for command in (run, solve, explain, report, compare, reproduce, cases, formats):
+for command in (run, solve, explain, check, report, compare, reproduce, cases, formats):
     commands.add_command(command)
 
 

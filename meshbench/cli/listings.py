@@ -24,7 +24,7 @@ def cases(words: tuple[str, ...], dc_lines: bool) -> None:
         return
     from meshbench.catalog.suites import gather_cases
     from meshbench.network.describe import describe
-    from meshbench.sweep.workers import LocalPool
+    from meshbench.sweep.pool import LocalPool
 
     sources = gather_cases(words, None).cases
     with LocalPool(1) as pool:
@@ -62,14 +62,14 @@ def formats(plugins: tuple[Path, ...]) -> None:
     """List the formats, with their kinds, equations and sources."""
     from meshbench.branchflow.equations import eq_5a
     from meshbench.branchflow.recipes import RECIPES, paper_equation
-    from meshbench.formulations.own.plugins import read_plugin
+    from meshbench.formulations.base import Formulation
     from meshbench.formulations.selection import known_formulations
-    from meshbench.sweep.workers import LocalPool
+    from meshbench.sweep.pool import LocalPool
 
-    own = []
+    own: list[Formulation] = []
     if plugins:
         with LocalPool(1) as pool:
-            own = pool.describe([read_plugin(path) for path in plugins], None)
+            own = pool.load_plugins(plugins, None)[1]
     sources: dict[str, int] = {}
     for each in known_formulations(own).values():
         kind = f"{each.kind}, convex" if each.convex else each.kind

@@ -11,7 +11,7 @@ from meshbench.settings import Settings
 
 if TYPE_CHECKING:
     from meshbench.sweep.plan import Sweep, Task
-    from meshbench.sweep.workers import LocalPool
+    from meshbench.sweep.pool import LocalPool
 
 
 @contextmanager
@@ -19,7 +19,7 @@ def one_run(
     source: CaseSource, name: str, plugins: tuple[Path, ...], timeout: float | None, **flags: Any
 ) -> Iterator[tuple["LocalPool", "Sweep", "Task"]]:
     from meshbench.sweep.imports import import_solvers
-    from meshbench.sweep.workers import LocalPool
+    from meshbench.sweep.pool import LocalPool
 
     settings = Settings.take(flags)
     with LocalPool(1) as pool:

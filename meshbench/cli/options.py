@@ -126,6 +126,11 @@ dc_lines_option = click.option(
     help="Count a MATPOWER case's DC lines. A pandapower network's always count.",
 )  # fmt: skip
 
+restore_option = click.option(
+    "--restore/--no-restore", default=True,
+    help="Whether to find the nearest AC-feasible dispatch to each one that is not, and its cost.",
+)  # fmt: skip
+
 model_options = _together(
     dc_lines_option,
     click.option(

@@ -16,11 +16,12 @@ from meshbench.traits import Kind
 if TYPE_CHECKING:
     from meshbench.single_run.solution import Solution
     from meshbench.sweep.plan import Task
-    from meshbench.sweep.workers import LocalPool
+    from meshbench.sweep.pool import LocalPool
 
 
 @click.command()
 @options.one_run_options
+@options.restore_option
 @click.option("--certify", is_flag=True, help="Prove how far from the global optimum it can be.")
 @click.option("--save", type=options.PATH, metavar="FILE.m", help="Write a solved MATPOWER case.")
 @click.option(
@@ -28,7 +29,13 @@ if TYPE_CHECKING:
     help="Plot the branches' gaps, and the voltages beside the exact ones (.png, .pdf or .svg).",
 )  # fmt: skip
 def solve(
-    case: str, as_json: bool, certify: bool, save: Path | None, plot: Path | None, **flags: Any
+    case: str,
+    as_json: bool,
+    restore: bool,
+    certify: bool,
+    save: Path | None,
+    plot: Path | None,
+    **flags: Any,
 ) -> int:
     """Solve one case in one format, and show the whole solution.
 
@@ -43,7 +50,7 @@ def solve(
     options.check_output(save, source.path, (".m",))
     options.check_output(plot, source.path, (".png", ".pdf", ".svg"))
     with one_run(source, **flags) as (pool, sweep, task):
-        solution = pool.solve(task)
+        solution = pool.solve(replace(task, restore=restore))
         if certify:
             solution = _certified(solution, pool, task)
         click.echo(json.dumps(solution.to_dict(), indent=2) if as_json else _as_text(solution))
@@ -94,6 +101,18 @@ def _certified(solution: "Solution", pool: "LocalPool", task: "Task") -> "Soluti
     return certify(solution, run, task.timeout and task.timeout - solution.total_s)
 
 
+def _restored_in_words(solution: "Solution") -> str:
+    if solution.verified or not solution.restored_status:
+        return ""
+    if solution.restored_status != Status.SOLVED:
+        cause = f"{solution.restored_status}: {solution.restored_message}"
+        return f"no AC-feasible dispatch was found ({cause})"
+    return (
+        f"{solution.restored_cost:.4f} $/h at the nearest AC-feasible dispatch, which moves "
+        f"{solution.restored_shift_pct:.3g}% of demand"
+    )
+
+
 def _as_text(solution: "Solution") -> str:
     from tabulate import tabulate
 
@@ -102,6 +121,7 @@ def _as_text(solution: "Solution") -> str:
         "status": solution.status,
         "message": solution.message,
         "objective": result["objective"] is not None and f"{solution.objective:.4f} $/h",
+        "restored": _restored_in_words(solution),
         "limit": solution.limit,
         "solver": solution.solver + (f", {n} iterations" if (n := solution.iterations) else ""),
         "time": result["total_s"] and f"{solution.total_s:.3f} s, {solution.build_s:.3f} to build",

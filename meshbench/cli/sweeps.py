@@ -58,6 +58,7 @@ _MOST_COMMANDS = 8
 )
 @click.option("--seed", type=int, default=0, metavar="N", help="Choose other row orders.")
 @click.option("--timeout", type=float, metavar="SECONDS", help="Stop a run that takes longer.")
+@options.restore_option
 @options.folder_options
 @click.option(
     "--keep-solutions", is_flag=True, help="Store each run's buses, generators and branches."

@@ -1,1 +1,1 @@
-"""Why a case does not solve, and what its limits cost if it does."""
+"""Why a case does not solve, and what its limits cost if it does; and `check`."""

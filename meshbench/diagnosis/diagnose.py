@@ -13,7 +13,6 @@ from meshbench.diagnosis.elastic import (
     is_hopeless,
     least_shedding,
     solve_from,
-    with_even_costs,
 )
 from meshbench.diagnosis.explanation import Explanation
 from meshbench.diagnosis.repair import (
@@ -39,6 +38,7 @@ from meshbench.network.build import edited
 from meshbench.network.columns import ISOLATED, Bus
 from meshbench.network.data import Network
 from meshbench.settings import Settings, Status, solver_time_limit
+from meshbench.single_run.infeasibility import with_even_costs
 from meshbench.single_run.limit_kind import caveat, depends_on_limit
 from meshbench.single_run.run import run_formulation, run_or_fail
 from meshbench.single_run.solution import Solution

@@ -22,6 +22,7 @@ from meshbench.network.costs import Polynomial
 from meshbench.network.data import Network
 from meshbench.network.sizes import sizes_of
 from meshbench.settings import Settings, Status
+from meshbench.single_run.infeasibility import with_even_costs
 from meshbench.single_run.run import judge
 from meshbench.single_run.solution import Solution
 from meshbench.verify.check import TOLERANCE
@@ -63,11 +64,6 @@ class _SheddingBus(BusView):
 
 def _without_costs(network: Network) -> Network:
     return replace(network, p_costs=(Polynomial(()),) * len(network.generators), q_costs=())
-
-
-def with_even_costs(network: Network) -> Network:
-    """For a relaxation that is only asked whether it has a solution. Clarabel needs some cost."""
-    return replace(network, p_costs=(Polynomial((0, 1)),) * len(network.generators), q_costs=())
 
 
 def is_hopeless(network: Network, settings: Settings, shedding: bool = False) -> bool:

@@ -1,7 +1,7 @@
 """A network's limits, as cells of the file that it came from."""
 
 import math
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any, NamedTuple
 
 from meshbench.network.columns import Branch, Bus, DcLine, Gen
@@ -82,10 +82,25 @@ class Limit:
         }
 
 
+def in_unit(network: Network, per_unit: float, unit: str) -> float:
+    return per_unit * {"p.u.": 1, "degrees": 180 / math.pi}.get(unit, network.base_mva)
+
+
+def element_name(network: Network, part: str, position: int) -> str:
+    """What the user's file calls a bus, a branch, a generator or a DC line."""
+    name = {"buses": "v_max", "branches": "rating", "generators": "q_max"}.get(part)
+    if name is None:
+        return Limit.at(network, DC_LINE_KINDS["q_max_from"], position).element
+    limit = limit_reaching(network, name, position, 0.0)[0]
+    if own := network.tables.own_row_names.get((limit.kind.table, limit.row)):
+        return replace(limit, own=(own, "", 1.0)).element
+    return limit.element
+
+
 def limit_reaching(network: Network, name: str, position: int, value: float) -> tuple[Limit, float]:
     """The cell behind one of the network's limits, and what it would hold for a per-unit value."""
     kind, lines = KINDS[name], network.dc_lines
-    value *= {"p.u.": 1, "degrees": 180 / math.pi}.get(kind.unit, network.base_mva)
+    value = in_unit(network, value, kind.unit)
     if kind.part != "generators" or position < network.own_generators.stop:
         return Limit.at(network, kind, position), value
     line, is_to_end = divmod(position - network.own_generators.stop, 2)

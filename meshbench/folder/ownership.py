@@ -22,6 +22,7 @@ from meshbench.folder.solutions import SOLUTIONS
 
 LEDGER, EARLIER = ".meshbench.json", "earlier"
 STORED = (RUNS, MANIFEST, PRICES, *SOLUTIONS.values())
+_PLUGIN_COPY = r"plugins/[\w-]+\.py"
 
 # What every release's files of a kind have in them.
 _SIGNS = {
@@ -36,6 +37,7 @@ _SIGNS = {
     ".csv": rb'\A\W*(Format|Case|table)"?[,;\t]',
     ".png": rb"Matplotlib",
     ".pdf": rb"Matplotlib",
+    ".py": rb"FORMATS",
 }
 
 
@@ -59,13 +61,19 @@ class OwnFiles:
     def present(self, *names: str) -> list[str]:
         return [name for name in names if os.path.lexists(self.folder / name)]
 
+    def inputs(self) -> list[str]:
+        """The copies of plugins, which stay with the stored runs that they made."""
+        copies = [name for name in self._ledger if re.fullmatch(_PLUGIN_COPY, name)]
+        return [name for name in copies if self._is_unchanged(name)]
+
     def set_aside(self, keep_stored: bool = False) -> Path | None:
         """Move the earlier results to a new folder below `earlier`, and give that."""
-        if not (names := self.present(*STORED, *self._generated)):
+        stored = [*STORED, *self.inputs()]
+        if not (names := self.present(*stored, *self._generated)):
             return None
         archive = self._copy_to_earlier([*names, *self.present(LEDGER)])
         for name in names:
-            if not (keep_stored and name in STORED):
+            if not (keep_stored and name in stored):
                 (self.folder / name).unlink()
         return archive
 
@@ -76,6 +84,8 @@ class OwnFiles:
             for name, content in contents.items()
             if content is not None or self._is_unchanged(name)
         }
+        if not new:
+            return
         self._refuse_foreign(list(new))
         path = self.folder
         try:

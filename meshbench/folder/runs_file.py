@@ -12,9 +12,9 @@ from typing import Any
 from meshbench.errors import InputError
 from meshbench.files import decode, is_unicode, read_bytes, read_text
 from meshbench.settings import Status
-from meshbench.traits import OWN, Kind
+from meshbench.traits import METHOD, OWN, Kind
 
-FORMAT_VERSION = 2
+FORMAT_VERSION = 3
 RUNS, MANIFEST = "runs.csv", "run.json"
 
 Row = dict[str, Any]
@@ -36,6 +36,8 @@ COLUMNS = REQUIRED | {
     "kind": str, "convex": int, "figures": str, "summary": str, "free_power_mw": float,
     "dc_lines": int, "by_row": int, "cpu_s": float, "seed": int, "sitting": int, "looks": int,
     "command": str, "published_qc_gap": float, "widest_angle_deg": float,
+    "restored_cost": float, "restored_shift_pct": float, "restored_status": str,
+    "restored_message": str,
     "run_key": str,  # last, and of fixed length, so that it shows whether a row is whole
 }  # fmt: skip
 KEY_LENGTH = 17
@@ -132,8 +134,12 @@ def identity(row: Mapping[str, Any]) -> tuple[str, str, float, int]:
 
 
 def is_yardstick(row: Mapping[str, Any]) -> bool:
-    """Whether its optimum stands for the case's. A derived format may well have further limits."""
-    return row["kind"] == Kind.EXACT and not row["convex"] and row["family"] != f"{OWN}-exact"
+    """Whether its optimum stands for the case's.
+
+    A derived format may well have further limits, and a method may be a heuristic.
+    """
+    is_the_plain_problem = row["family"] not in (f"{OWN}-exact", METHOD)
+    return row["kind"] == Kind.EXACT and not row["convex"] and is_the_plain_problem
 
 
 def _records(text: str, path: Path) -> tuple[list[str], list[tuple[int, list[str]]], str]:

@@ -17,7 +17,7 @@ from meshbench.network.point import LimitPrices, OperatingPoint
 from meshbench.settings import Settings, Status
 from meshbench.solvers.driver import solve_model
 from meshbench.solvers.problem.result import SolverResult
-from meshbench.traits import Kind
+from meshbench.traits import METHOD, Kind
 
 
 @dataclass(frozen=True)
@@ -52,6 +52,7 @@ class Formulation:
     check_installed: Callable[[], None] | None = None  # the program that it runs in, if not Python
     solver: str | None = None  # in place of the settings'
     defined_at: Place | None = None  # if it is a user's own
+    files: tuple[str, ...] = ()  # the data that a user's code reads
 
     def __post_init__(self) -> None:
         if not isinstance(self.name, str) or not re.fullmatch(
@@ -71,7 +72,8 @@ class Formulation:
         return self.check_installed is not None
 
     def can_run_on(self, solver: str) -> bool:
-        is_free = self.kind != Kind.REFERENCE and self.solver in (None, solver)
+        has_a_solver = self.kind != Kind.REFERENCE and self.family != METHOD
+        is_free = has_a_solver and self.solver in (None, solver)
         return is_free and (self.convex or solver != "clarabel")
 
     def on(self, solver: str) -> "Formulation":

@@ -29,6 +29,17 @@ _BRANCH_DEFAULTS = [0.0] * Branch.ANGMIN + [-360.0, 360.0]
 
 
 @dataclass(frozen=True, eq=False)
+class StoredPoint:
+    """The voltages and powers that a file holds, by the rows of its tables and in its units."""
+
+    voltages: np.ndarray  # magnitude and angle; NaN for a bus that the file does not show
+    generation: np.ndarray  # active and reactive
+    dc_lines: np.ndarray  # PF, PT, QF and QT
+    is_result: bool  # the file says that a program has solved it, so these are no start values
+    usual_limit: str  # the kind of limit that its program has by default
+
+
+@dataclass(frozen=True, eq=False)
 class CaseTables:
     """Input columns only, with out-of-service rows, the file's bus numbers and its units."""
 
@@ -48,6 +59,7 @@ class CaseTables:
     own_names: Mapping[tuple[str, int, str], tuple[str, str, float]] = field(default_factory=dict)
     # For a row made from a pandapower network, by table and row: its element, such as "line 3".
     own_row_names: Mapping[tuple[str, int], str] = field(default_factory=dict)
+    stored_point: StoredPoint | None = None
 
     def row_name(self, table: str, row: int) -> str:
         """What the user's file calls a row, for a message."""
@@ -90,6 +102,15 @@ def tables_from_fields(fields: Mapping[str, Any], source: str) -> CaseTables:
         _table(fields, name, 1, source) if name in fields else np.zeros((0, 1))
         for name in ("dcline", "dclinecost")
     )
+    has_flows = branch.shape[1] > Branch.QT and branch[:, Branch.PF : Branch.QT + 1].any()
+    has_prices = bus.shape[1] > Bus.LAM_P and bus[:, Bus.LAM_P].any()
+    stored_point = StoredPoint(
+        bus[:, [Bus.VM, Bus.VA]],
+        gen[:, [Gen.PG, Gen.QG]],
+        dcline[:, DcLine.PF : DcLine.QT + 1],
+        is_result=bool(has_flows or has_prices),
+        usual_limit="mva",
+    )
     if _version(fields, gen, source) == "1":
         if "version" not in fields and branch.shape[1] > Branch.ANGMIN:
             warnings.append(
@@ -111,6 +132,7 @@ def tables_from_fields(fields: Mapping[str, Any], source: str) -> CaseTables:
         dclinecost=dclinecost,
         dc_lines_count=bool(np.any(_switched_on(fields).get("dcline", False))),
         warnings=tuple(warnings),
+        stored_point=stored_point,
     )
 
 

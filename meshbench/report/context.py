@@ -3,7 +3,7 @@
 from meshbench.errors import brief_list
 from meshbench.report.results import Results
 from meshbench.settings import LIMIT_MEANINGS
-from meshbench.traits import OWN, Kind
+from meshbench.traits import METHOD, OWN, Kind
 
 _SAME_OPTIMUM = 1e-5
 
@@ -118,10 +118,17 @@ def timing_notes(results: Results) -> list[str]:
         notes.append(
             "All repetitions have one row order, so a difference may be that order's luck."
         )
+    methods = runs.label[runs.family == METHOD].unique().tolist()
+    if methods:
+        notes.append(
+            f"{brief_list(methods)}: the whole call of the method is timed, with no split into "
+            "building and solving."
+        )
     if slower := runs.label[runs.by_row == 1].unique().tolist():
+        advice = "" if methods else "; compare solver times"
         notes.append(
             f"{brief_list(slower)}: built row by row, which takes longer than the built-in "
-            "formats' way; compare solver times."
+            f"formats' way{advice}."
         )
     notes += busy_machine(results)
     if runs.sharing.max() > 1:

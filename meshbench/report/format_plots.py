@@ -17,7 +17,7 @@ from meshbench.report.style import (
     new_figure,
     shortened,
 )
-from meshbench.traits import FAMILIES, GAPS, PENALIZED_GAPS, Kind
+from meshbench.traits import FAMILIES, GAPS, METHOD, PENALIZED_GAPS, Kind
 from meshbench.verify.check import MISMATCH_TOLERANCE_MVA
 
 GAP_FLOOR = 1e-12
@@ -63,7 +63,7 @@ def cost_error(results: Results) -> Figure | None:
 
 
 def ac_mismatch(results: Results) -> Figure | None:
-    """Largest power mismatch at a bus, recomputed from each solution's complex voltages."""
+    """Largest power mismatch at a bus, at each format's own or fitted voltages."""
     labels = _labels_with(results, "mismatch_mva")
     if labels.empty:
         return None
@@ -100,11 +100,15 @@ def time(results: Results) -> Figure | None:
     figure, (axes,) = new_figure(3.0)
     places, colours = _places(labels), list(map(colour_of, labels.itertuples()))
     axes.bar(places, build, color=colours, alpha=0.35)
-    axes.bar(places, total - build, bottom=build, color=colours)
+    is_whole = (labels.family == METHOD).to_numpy()
+    hatches = ["////" if whole else "" for whole in is_whole]
+    axes.bar(places, total - build, bottom=build, color=colours, hatch=hatches)
     entries: list[tuple[Any, str]] = [
         (Patch(color="#555555", alpha=0.35), "build"),
         (Patch(color="#555555"), "solve"),
     ]
+    if is_whole.any():
+        entries.append((Patch(facecolor="#999999", hatch="////"), "a method's whole call"))
     if (slowest > fastest).any():
         spread = [(total - fastest).clip(lower=0), (slowest - total).clip(lower=0)]
         bars = axes.errorbar(places, total, spread, fmt="none", ecolor="#CC3311", capsize=1.5)

@@ -29,6 +29,11 @@ def rank_formats(cells: pd.DataFrame, labels: pd.DataFrame, speeds: Speeds) -> p
         cost_error=by_label.error.mean(),
         mismatch_mva=by_label.mismatch_mva.median(),
         price_error=by_label.price_error_mean.mean(),
+        restored=by_label.restored_cost.count(),
+        regret=by_label.regret.median(),
+        worst_regret=by_label.regret.max(),
+        shift_pct=by_label.restored_shift_pct.median(),
+        worst_shift_pct=by_label.restored_shift_pct.max(),
     )
     first = ranking.sort_values(["rate", "mean_time"], ascending=[False, True]).index[0]
     ratios = [vars(speeds.ratio(label, first)) for label in ranking.index]

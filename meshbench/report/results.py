@@ -61,6 +61,10 @@ class Results:
         )
 
     @cached_property
+    def has_restorations(self) -> bool:
+        return bool((self.cells.restored_status != "").any())
+
+    @cached_property
     def penalties(self) -> list[float]:
         return sorted(set(self.labels.penalty[self.labels.family == "penalized"]))
 
@@ -112,7 +116,8 @@ def summarise(rows: Sequence[Row]) -> Results:
     cells["cost_spread"] = (costs.max() - costs.min()) / costs.max().abs().clip(lower=1)
     cells = cells.reset_index()
     figures = [*_TIMES, "fastest_s", "slowest_s", "objective", "gap_p", "gap_q", "mismatch_mva"]
-    cells.loc[~cells.solved, [*figures, "price_error_mean", "price_error_max"]] = np.nan
+    figures += ["price_error_mean", "price_error_max", "restored_cost", "restored_shift_pct"]
+    cells.loc[~cells.solved, figures] = np.nan
     cells["verified"] = (cells.mismatch_mva < MISMATCH_TOLERANCE_MVA) & (
         cells.violation.fillna(0) <= TOLERANCE
     )
@@ -124,6 +129,7 @@ def summarise(rows: Sequence[Row]) -> Results:
     cells["exact_cost"] = cells.case.map(_exact_costs(cells))
     scale = cells.exact_cost.abs().where(cells.exact_cost != 0)
     cells["cost_error"] = 100 * (cells.objective - cells.exact_cost) / scale
+    cells["regret"] = 100 * (cells.restored_cost - cells.exact_cost) / scale
     _add_certified_gaps(cells)
     return Results(runs, cells, runs.case.unique().tolist(), labels)
 

@@ -38,11 +38,19 @@ from meshbench.report.table import (
     scientific,
     seconds,
 )
-from meshbench.report.trade_off import trade_off_table
+from meshbench.report.trade_off import REGRET_AND_SHIFT, trade_off_table
 from meshbench.settings import Status
-from meshbench.traits import GAPS, PENALIZED_GAPS, Kind
+from meshbench.traits import GAPS, METHOD, PENALIZED_GAPS, Kind
 
 OPEN_GAP = 1e-5
+_OF_THE_POWER_FLOW = (
+    "pf_cost",
+    "pf_voltage_pu",
+    "pf_active_mw",
+    "pf_reactive_mvar",
+    "pf_branch_pct",
+)
+_OF_THE_RESTORATION = ("restored_cost", "restored_shift_pct", "regret")
 
 
 def all_tables(results: Results) -> list[Table]:
@@ -91,11 +99,13 @@ def paper_tables(results: Results) -> Iterator[Table]:
         table = _by_case(results, f"table_{name}", f"Table {title}", labels, column, style, notes)
         yield (
             replace(table, bold=(_is_open, f"Gaps above {OPEN_GAP:g} are bold."))
-            if column.startswith("gap")
+            if column in ("gap_p", "gap_q")
             else table
         )
         if column == "total_s":
-            yield from _where_the_time_goes(results, name.split("_")[1], labels)
+            yield from _where_the_time_goes(
+                results, "exact" if labels is exact else "approx", labels
+            )
 
 
 def _is_open(gap: str) -> bool:
@@ -104,12 +114,14 @@ def _is_open(gap: str) -> bool:
 
 def _where_the_time_goes(results: Results, model: str, labels: list[str]) -> Iterator[Table]:
     of = {"approx": "approximate"}.get(model, model)
-    for name, title, column, style, notes in (
-        ("solver_time", f"Time in the solver, for the {of} model [s]", "solve_s", fixed(4), []),
-        ("iterations", f"Solver iterations, for the {of} model", "iterations", "{:g}".format,
-         ["Over all attempts. Different solvers' iterations do not compare."]),
-    ):  # fmt: skip
-        yield _by_case(results, f"{model}_{name}", title, labels, column, style, notes)
+    in_a_solver = [label for label in labels if results.labels.family[label] != METHOD]
+    title = f"Time in the solver, for the {of} model [s]"
+    yield _by_case(results, f"{model}_solver_time", title, in_a_solver, "solve_s", fixed(4))
+    title = f"Solver iterations, for the {of} model"
+    notes = ["Over all attempts. Different solvers' iterations do not compare."]
+    yield _by_case(
+        results, f"{model}_iterations", title, labels, "iterations", "{:g}".format, notes
+    )
 
 
 def cells_text(
@@ -118,19 +130,29 @@ def cells_text(
     """One row for each label, in which only a solved run is a number."""
     values = results.grid(column, labels).to_numpy(float).tolist()
     statuses = results.grid("status", labels).to_numpy().tolist()
-    diverged = (results.grid("pf_converged", labels) == 0).to_numpy().tolist()
+    causes = _why_missing(results, labels, column).tolist()
 
-    def text(value: float, status: Status, no_flow: bool) -> str:
+    def text(value: float, status: Status, missing: str) -> str:
         if status != Status.SOLVED:
             return MARKS.get(status, NOT_RUN)
-        if math.isnan(value):
-            return "diverged" if no_flow and column.startswith("pf_") else NO_VALUE
-        return style(value)
+        return missing if math.isnan(value) else style(value)
 
     return [
         [label, *map(text, *row)]
-        for label, *row in zip(labels, values, statuses, diverged, strict=True)
+        for label, *row in zip(labels, values, statuses, causes, strict=True)
     ]
+
+
+def _why_missing(results: Results, labels: Sequence[str], column: str) -> np.ndarray:
+    """What stands for a figure that a solved run lacks."""
+    causes = np.full((len(labels), len(results.cases)), NO_VALUE, dtype=object)
+    if column in _OF_THE_POWER_FLOW:
+        causes[results.grid("pf_converged", labels) == 0] = "diverged"
+    if column in _OF_THE_RESTORATION:
+        statuses = results.grid("restored_status", labels)
+        causes[statuses.isin(list(MARKS))] = "not restored"
+        causes[statuses == Status.TIMEOUT] = "restoring timed out"
+    return causes
 
 
 def _by_case(
@@ -154,28 +176,44 @@ def _having(results: Results, column: str) -> list[str]:
 def _trust_tables(results: Results) -> Iterator[Table]:
     flowed, priced = _having(results, "pf_converged"), _having(results, "price_error_mean")
     penalized = results.labels_where(results.labels.family == "penalized")
-    flow = ["From a Newton power flow that holds the dispatch's active powers and voltages."]
+    flow = [
+        "From a Newton power flow that holds the dispatch's active powers and voltages. It "
+        "enforces no limit, so its cost can be below the optimum."
+    ]
+    attempted = set(results.cells.label[results.cells.restored_status != ""])
+    restored = [label for label in results.labels.index if label in attempted]
+    own_angles = [
+        "At each format's own or fitted angles, where a small error across a short line is many "
+        "MVA. It does not measure how far the dispatch is from a feasible one."
+    ]
     exact = ["Against the cheapest exact solution of the case in this run."]
     for name, title, labels, column, style, notes in (
+        ("regret", "Regret: the restored cost above the optimum [%]",
+         restored if results.cells.exact_cost.notna().any() else [], "regret", fixed(4),
+         [REGRET_AND_SHIFT, *exact]),
+        ("restored_shift", "Shift to the nearest AC-feasible dispatch [% of demand]",
+         restored, "restored_shift_pct", fixed(4), [REGRET_AND_SHIFT]),
+        ("restored_cost", "Cost of the nearest AC-feasible dispatch [$/h]",
+         restored, "restored_cost", cost, [REGRET_AND_SHIFT]),
         ("penalized_objective", "Generation cost with the penalty, which it excludes [$/h]",
          penalized, "objective", cost, free_power_note(results)),
         ("penalized_time", "Time with the penalty [s]",
          penalized, "total_s", seconds, timing_notes(results)),
-        ("cost_error", "Cost error [%]",
+        ("cost_error", "Cost error: the format's own cost against the optimum [%]",
          _having(results, "cost_error"), "cost_error", fixed(4), exact),
-        ("ac_mismatch", "Largest AC power mismatch at a bus [MVA]",
-         list(results.labels.index), "mismatch_mva", scientific, []),
+        ("ac_mismatch", "Largest AC power mismatch at the format's own voltages [MVA]",
+         list(results.labels.index), "mismatch_mva", scientific, own_angles),
         ("certified_gap", "Certified optimality gap [%]",
          _having(results, "certified_gap"), "certified_gap", fixed(3), bound_note(results)),
-        ("dispatch_cost", "If the dispatch is used: true cost [$/h]",
+        ("dispatch_cost", "Power flow at the dispatch: cost, with limits perhaps broken [$/h]",
          flowed, "pf_cost", cost, flow),
-        ("dispatch_voltage", "If the dispatch is used: worst voltage violation [p.u.]",
+        ("dispatch_voltage", "Power flow at the dispatch: worst voltage violation [p.u.]",
          flowed, "pf_voltage_pu", fixed(4), flow),
-        ("dispatch_active", "If the dispatch is used: worst active power violation [MW]",
+        ("dispatch_active", "Power flow at the dispatch: worst active power violation [MW]",
          flowed, "pf_active_mw", fixed(2), flow),
-        ("dispatch_reactive", "If the dispatch is used: worst reactive power violation [Mvar]",
+        ("dispatch_reactive", "Power flow at the dispatch: worst reactive power violation [Mvar]",
          flowed, "pf_reactive_mvar", fixed(2), flow),
-        ("dispatch_branch", "If the dispatch is used: worst branch overload [% of rating]",
+        ("dispatch_branch", "Power flow at the dispatch: worst branch overload [% of rating]",
          flowed, "pf_branch_pct", fixed(2), flow),
         ("price_error_mean", "Mean error of the nodal prices [$/MWh]",
          priced, "price_error_mean", fixed(3), exact + penalized_prices_note(results)),

@@ -7,6 +7,7 @@ from meshbench.report.bound_tables import best_bound_table, published_table
 from meshbench.report.results import Results
 from meshbench.report.table import Table, as_text, cost, fixed, scientific, seconds
 from meshbench.report.tables import cells_text, ranking_table
+from meshbench.report.trade_off import REGRET_AND_SHIFT
 from meshbench.report.verdict import verdict
 
 _MOST_FAILURES = 8
@@ -34,11 +35,21 @@ def _one_case(results: Results) -> Table:
     columns = {
         "Cost [$/h]": ("objective", cost),
         "Error [%]": ("cost_error", fixed(4)),
-        "Gap q": ("gap_q", scientific),
-        "Miss [MVA]": ("mismatch_mva", scientific),
-        "Time [s]": ("total_s", seconds),
     }
+    if results.has_restorations:
+        columns["Regret [%]"] = ("regret", fixed(4))
+        columns["Shift [%]"] = ("restored_shift_pct", fixed(3))
+    else:
+        columns["Gap q"] = ("gap_q", scientific)
+        columns["Miss [MVA]"] = ("mismatch_mva", scientific)
+    columns["Time [s]"] = ("total_s", seconds)
     labels = list(results.labels.index)
     texts = [cells_text(results, labels, *column) for column in columns.values()]
     rows = [[label, *(text[index][1] for text in texts)] for index, label in enumerate(labels)]
-    return Table("summary", results.cases[0], ["Format", *columns], rows)
+    return Table(
+        "summary",
+        results.cases[0],
+        ["Format", *columns],
+        rows,
+        [REGRET_AND_SHIFT] if results.has_restorations else [],
+    )

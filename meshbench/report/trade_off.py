@@ -1,36 +1,59 @@
 """Which formats no other beats, on accuracy and time together."""
 
 import math
+from typing import NamedTuple
 
 import numpy as np
 import pandas as pd
 
 from meshbench.report.results import Results
 from meshbench.report.speeds import NARROW
-from meshbench.report.table import Table, fixed, or_mark, scientific
+from meshbench.report.table import Style, Table, fixed, or_mark, scientific
 from meshbench.verify.check import MISMATCH_TOLERANCE_MVA
 
 SAME_ERROR_PCT = 1e-4  # the solvers' costs are good to about 1e-6
-# Each measure's title, and the value below which all are equally good.
-MEASURES = {
-    "cost_error": ("Cost error [%]", SAME_ERROR_PCT),
-    "mismatch_mva": ("AC mismatch [MVA]", MISMATCH_TOLERANCE_MVA),
-    "price_error": ("Price error [$/MWh]", 1e-3),
-}
+SAME_SHIFT_PCT = 1e-3
+
+
+class Measure(NamedTuple):
+    column: str  # of the ranking
+    title: str
+    floor: float  # below which all values are equally good
+    style: Style
+
+
+REGRET = Measure("regret", "Regret [%]", SAME_ERROR_PCT, fixed(4))
+WORST_REGRET = Measure("worst_regret", "Worst regret [%]", SAME_ERROR_PCT, fixed(4))
+SHIFT = Measure("shift_pct", "Shift [%]", SAME_SHIFT_PCT, fixed(3))
+WORST_SHIFT = Measure("worst_shift_pct", "Worst shift [%]", SAME_SHIFT_PCT, fixed(3))
+COST_ERROR = Measure("cost_error", "Cost error [%]", SAME_ERROR_PCT, fixed(4))
+MISMATCH = Measure("mismatch_mva", "AC mismatch [MVA]", MISMATCH_TOLERANCE_MVA, scientific)
+PRICE_ERROR = Measure("price_error", "Price error [$/MWh]", 1e-3, fixed(3))
+
+REGRET_AND_SHIFT = (
+    "Each dispatch is restored to the nearest one that is AC-feasible. Regret is what that costs "
+    "above the optimum, and shift is the generation that moves, in percent of demand."
+)
 
 _TIE = 1.01
+
+
+def deciding_measures(results: Results) -> list[Measure]:
+    """The mismatch depends on a format's own angles, so it serves only if nothing was restored."""
+    if results.has_restorations:
+        return [REGRET, WORST_REGRET, SHIFT, WORST_SHIFT, COST_ERROR, PRICE_ERROR]
+    return [COST_ERROR, MISMATCH, PRICE_ERROR]
 
 
 def beaten_by(results: Results) -> pd.Series:
     """For each format that solved a case, the best-ranked one that beats it, or nothing."""
     ranking, speeds = results.ranking[results.ranking.solved > 0], results.speeds
-    floors = [floor for _, floor in MEASURES.values()]
-    errors = np.maximum(ranking[list(MEASURES)].fillna(math.inf).to_numpy(float), floors)
-    error, rate, faster = (
-        dict(zip(ranking.index, errors, strict=True)),
-        ranking.rate,
-        set(speeds.faster),
-    )
+    measures = deciding_measures(results)
+    values = ranking[[each.column for each in measures]].fillna(math.inf).to_numpy(float)
+    errors = np.maximum(values, [each.floor for each in measures])
+    error, faster = dict(zip(ranking.index, errors, strict=True)), set(speeds.faster)
+    # A dispatch that cannot be restored is of no more use than none.
+    rate = ranking.restored / ranking.tried if results.has_restorations else ranking.rate
 
     def beats(one: str, other: str) -> bool:
         if one == other or rate[one] < rate[other] or (error[one] > _TIE * error[other]).any():
@@ -47,33 +70,29 @@ def beaten_by(results: Results) -> pd.Series:
 
 
 def trade_off_table(results: Results) -> Table:
-    winners = beaten_by(results)
+    winners, measures = beaten_by(results), deciding_measures(results)
+    shown = measures if MISMATCH in measures else [*measures, MISMATCH]
     rows = [
         [
             str(label),
             f"{row.solved} of {row.tried}",
-            or_mark(fixed(4), row.cost_error),
-            or_mark(scientific, row.mismatch_mva),
-            or_mark(fixed(3), row.price_error),
+            *(or_mark(each.style, row[each.column]) for each in shown),
             or_mark(fixed(4), row.mean_time),
             winners[label] or "none",
         ]
         for label, row in results.ranking.loc[results.labels.index].iterrows()
         if label in winners.index and len(winners) > 1
     ]
-    header = [
-        "Format",
-        "Solved",
-        *(title for title, _ in MEASURES.values()),
-        "Time [s]",
-        "Beaten by",
-    ]
+    header = ["Format", "Solved", *(each.title for each in shown), "Time [s]", "Beaten by"]
     notes = [
-        "Over the cases, the errors are mean magnitudes, mismatch is the median, and time the "
-        "geometric mean. A format beats another if it is better in something and worse in nothing.",
-        f"Errors within 1% of each other tie, and so do all below {SAME_ERROR_PCT:g}%, 0.001 MVA "
-        f"and 0.001 $/MWh. Times tie where the runs show one to be at most {NARROW:.0%} longer, "
-        "and do not show it to be slower.",
+        "Over the cases, cost and price errors are mean magnitudes, and time is the geometric "
+        "mean. The other figures are medians, unless they are the worst.",
+        "A format beats another if it is better in something and worse in nothing. Errors within "
+        f"1% of each other tie, and so do all below {SAME_ERROR_PCT:g}% of cost, "
+        f"{SAME_SHIFT_PCT:g}% of demand, 0.001 MVA and 0.001 $/MWh. Times tie where the runs show "
+        f"one to be at most {NARROW:.0%} longer, and do not show it to be slower.",
     ]
+    if results.has_restorations:
+        notes = [REGRET_AND_SHIFT, *notes, "The mismatch is shown, but does not count."]
     bold = (lambda cell: cell == "none"), ""
     return Table("accuracy_vs_time", "Accuracy against time", header, rows, notes, bold=bold)

@@ -9,7 +9,15 @@ from meshbench.errors import brief_list
 from meshbench.report.context import busy_machine, other_optima, refuted_bounds
 from meshbench.report.results import Results
 from meshbench.report.speeds import FALSE_CLAIM_RATE
-from meshbench.report.trade_off import SAME_ERROR_PCT, beaten_by
+from meshbench.report.trade_off import (
+    REGRET,
+    SAME_ERROR_PCT,
+    SHIFT,
+    WORST_REGRET,
+    WORST_SHIFT,
+    Measure,
+    beaten_by,
+)
 from meshbench.settings import Status
 from meshbench.terminal import shell_line
 from meshbench.traits import Kind
@@ -19,6 +27,7 @@ _MOST_CASES_TO_TYPE = 10
 
 def verdict(results: Results) -> dict[str, str]:
     parts = {
+        "Best dispatch": _best_dispatch(results),
         "Speed": _speed(results),
         "Fastest verified exact format": _fastest_exact(results),
         "Most accurate convex format": _most_accurate_convex(results),
@@ -50,6 +59,8 @@ def verdict_json(results: Results) -> str:
         "repetitions": results.runs.repetition.nunique(),
         "faster": results.speeds.faster,
         "ranking": ranking,
+        "least_regret": _least(results, REGRET).index.tolist(),
+        "least_shift": _least(results, SHIFT).index.tolist(),
         "most_accurate": _most_accurate(results).index.tolist(),
         "unbeaten": [label for label, winner in beaten_by(results).items() if not winner],
         "command": _command(results),
@@ -129,6 +140,41 @@ def _fastest_exact(results: Results) -> str:
     )
 
 
+def _least(results: Results, measure: Measure) -> pd.DataFrame:
+    """Of the formats that claim no AC solution, among those with the most restored dispatches."""
+    ranking = results.ranking.loc[results.labels.index]
+    rivals = ranking[ranking.kind.isin([Kind.APPROXIMATION, Kind.RELAXATION])]
+    rivals = rivals[rivals.restored == rivals.restored.max()]
+    values = rivals[measure.column].clip(lower=0)
+    return rivals[values <= values.min() + measure.floor]
+
+
+def _best_dispatch(results: Results) -> str:
+    sentences = []
+    for measure, worst, noun in ((REGRET, WORST_REGRET, "regret"), (SHIFT, WORST_SHIFT, "shift")):
+        if (best := _least(results, measure)).empty:
+            continue
+        size = _percent(best[measure.column].max(), measure.floor)
+        if best.restored.max() > 1:
+            largest = _percent(best[worst.column].max(), measure.floor)
+            size = f"{size} at the median and {largest} at worst, over {best.restored.max()} cases"
+        sentences.append(f"The least {noun} is {size}, from {brief_list(best.index.tolist())}.")
+    return " ".join(sentences)
+
+
+def _percent(value: float, floor: float) -> str:
+    return f"below {floor:g}%" if abs(value) < floor else f"{value:.2g}%"
+
+
+def _unrestored(results: Results) -> list[str]:
+    cells = results.cells
+    failed = cells[cells.solved & ~cells.restored_status.isin(["", Status.SOLVED])]
+    if failed.empty:
+        return []
+    which = [f"{row.label} on {row.case} ({row.restored_status})" for row in failed.itertuples()]
+    return [f"No AC-feasible dispatch was found near that of {brief_list(which)}."]
+
+
 def _most_accurate(results: Results) -> pd.DataFrame:
     ranking = results.ranking.loc[results.labels.index]
     convex = ranking[ranking.convex & (ranking.kind != Kind.EXACT)]
@@ -149,7 +195,7 @@ def _most_accurate_convex(results: Results) -> str:
         f"{', '.join(best.index)}{' tie' if len(best) > 1 else ''}: a mean cost error {size}%, "
         f"solving {best.solved.max()} of {len(results.cases)} cases."
     )
-    if len(mismatches := best.mismatch_mva.dropna().sort_values()):
+    if not results.has_restorations and len(mismatches := best.mismatch_mva.dropna().sort_values()):
         ends = dict.fromkeys(f"{value:.3g}" for value in mismatches.iloc[[0, -1]])
         text += f" The median AC mismatch is {' to '.join(ends)} MVA."
     return text + "".join(
@@ -163,7 +209,7 @@ def _failures(results: Results) -> str:
     failed = runs[runs.status != Status.SOLVED]
     absent = len(results.cases) * len(results.labels) - len(results.cells)
     unrun = f" {absent} pairs of case and format were not run." if absent else ""
-    unrun = " ".join([unrun, *refuted_bounds(results)])
+    unrun = " ".join([unrun, *_unrestored(results), *refuted_bounds(results)])
     if failed.empty:
         return f"Nothing: {len(runs)} of {len(runs)} runs solved.{unrun}"
     counts = ", ".join(f"{n} {status}" for status, n in failed.status.value_counts().items())

@@ -16,7 +16,7 @@ from meshbench.report.style import (
     new_figure,
     shortened,
 )
-from meshbench.report.trade_off import MEASURES, beaten_by
+from meshbench.report.trade_off import COST_ERROR, REGRET, SHIFT, beaten_by, deciding_measures
 from meshbench.traits import FAMILIES
 
 
@@ -58,17 +58,18 @@ def ranking(results: Results) -> Figure | None:
 
 
 def accuracy_vs_time(results: Results) -> Figure | None:
-    """Accuracy against time. Errors at the foot of a panel, or below it, are ties."""
+    """Accuracy against time. Regret and shift are medians, and errors at a panel's foot tie."""
     rows = results.ranking.loc[results.plotted.index]
     rows = rows[(rows.solved > 0) & (rows.mean_time > 0)]
-    measures = {name: each for name, each in MEASURES.items() if rows[name].notna().any()}
+    wanted = [REGRET, SHIFT, COST_ERROR] if results.has_restorations else deciding_measures(results)
+    measures = [each for each in wanted if rows[each.column].notna().any()]
     if len(rows) < 2 or not measures:
         return None
     figure, panels = new_figure(1.9 * len(measures) + 0.7, rows=len(measures), sharex=True)
     rows = rows.assign(x=rows.mean_time, unbeaten=beaten_by(results) == "")
     entries: list[tuple[Any, str]] = []
     labelled = []
-    for axes, (column, (title, floor)) in zip(panels, measures.items(), strict=True):
+    for axes, (column, title, floor, _) in zip(panels, measures, strict=True):
         shown, entries = rows.assign(y=rows[column].clip(lower=floor)), []
         for index, (name, own) in enumerate(shown.groupby("series", sort=False)):
             is_family = own.family.iloc[0] in FAMILIES

@@ -92,7 +92,7 @@ def judge(
             solution = _with_readout(solution, answer.point, formulation, readout)
     elif shortfall := capacity_shortfall(network):
         solution = solution.noting(shortfall, status=str(Status.INFEASIBLE))
-    if formulation.kind == Kind.RELAXATION:
+    if formulation.kind == Kind.RELAXATION and formulation.build:  # a method proves nothing
         solution = _with_proof(solution, answer)
     return solution
 

@@ -4,6 +4,7 @@ import math
 import os
 import warnings
 from dataclasses import dataclass, field, fields, replace
+from functools import cached_property
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
@@ -13,6 +14,8 @@ from meshbench.network.data import Network
 from meshbench.network.point import OperatingPoint
 from meshbench.settings import Status
 from meshbench.single_run.limit_kind import caveat, depends_on_limit
+from meshbench.single_run.restoration import NOT_TRIED, Restoration
+from meshbench.single_run.restore import restore
 from meshbench.single_run.solution_tables import Tables, solution_tables, terminal_powers
 from meshbench.solvers.problem.result import joined
 
@@ -55,6 +58,37 @@ class Solution:
     verified: bool = field(default=False, repr=False)  # it passes the AC check
     proved_infeasible: bool = field(default=False, repr=False)  # by a relaxation, for the AC case
     assumes_quarter_turn: bool = field(default=False, repr=False)  # that proof does
+    # If this is None, the dispatch is restored when a figure of the restoration is first asked for.
+    restoration: Restoration | None = field(default=None, repr=False)
+    restore_timeout: float | None = field(default=None, repr=False)
+
+    @property
+    def restored_cost(self) -> float:
+        """The cost of the nearest AC-feasible dispatch, in $/h."""
+        return self._restored.cost
+
+    @property
+    def restored_shift_pct(self) -> float:
+        """How much generation must move to reach that dispatch, in percent of all demand."""
+        return self._restored.shift_pct
+
+    @property
+    def restored_status(self) -> str:
+        return str(self._restored.status)
+
+    @property
+    def restored_message(self) -> str:
+        return self._restored.message
+
+    @cached_property
+    def _restored(self) -> Restoration:
+        if self.restoration is not None:
+            return self.restoration
+        if self.point is None:
+            return NOT_TRIED
+        if self.verified:
+            return Restoration.of_verified(self.objective)
+        return restore(self.network, self.point.pg, self.limit, self.restore_timeout)
 
     @property
     def buses(self) -> "pd.DataFrame":
@@ -74,7 +108,8 @@ class Solution:
 
     def to_dict(self) -> dict[str, Any]:
         """What `meshbench solve --json` prints. A value that does not exist is None."""
-        result = {name: _plain(value) for name, value in self.figures().items()}
+        figures = self.figures() | self._restored.columns()
+        result = {name: _plain(value) for name, value in figures.items()}
         for name, table in self.tables().items():
             rows = zip(*(column.tolist() for column in table.values()), strict=True)
             result[name] = [dict(zip(table, map(_plain, row), strict=True)) for row in rows]

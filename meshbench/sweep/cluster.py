@@ -19,6 +19,7 @@ from meshbench.folder.runs_file import Row
 from meshbench.settings import Status
 from meshbench.sweep import machine
 from meshbench.sweep.plan import Task
+from meshbench.sweep.restorations import Restorations
 from meshbench.sweep.workers import Worker
 
 _CONNECT_SECONDS = 10
@@ -26,6 +27,7 @@ _IDLE_SECONDS = 120  # after which a process left by a killed client ends by its
 
 # On a Dask worker: the processes of each sweep, by thread.
 _processes: dict[str, dict[int, Worker]] = {}
+_restorations: dict[str, Restorations] = {}
 
 
 class ClusterPool:
@@ -138,9 +140,11 @@ def _run(sweep: str, task: Task) -> Row:
     # orphaned, as they end with their parent.
     multiprocessing.current_process().daemon = False
     processes = _processes.setdefault(sweep, {})
-    return processes.setdefault(threading.get_ident(), Worker(_IDLE_SECONDS)).run(task)
+    worker = Worker(_restorations.setdefault(sweep, Restorations()), _IDLE_SECONDS)
+    return processes.setdefault(threading.get_ident(), worker).run(task)
 
 
 def _close_processes(sweep: str) -> None:
+    _restorations.pop(sweep, None)
     for worker in _processes.pop(sweep, {}).values():
         worker.close()

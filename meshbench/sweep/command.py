@@ -24,6 +24,8 @@ def command_line(
     words += [word for case in cases for word in ("--case", os.fspath(case))]
     words += ["--format", formats, *model_flags(sweep.settings, dc_lines)]
     words += [word for plugin in sweep.plugins for word in ("--plugin", plugin.file)]
+    if not sweep.restore:
+        words.append("--no-restore")
     for flag, values, usual in (
         ("--penalty", sweep.penalties, DEFAULT_PENALTY),
         ("--load-scale", sweep.load_scales, 1.0),

@@ -20,9 +20,11 @@ from meshbench.network.data import Network
 from meshbench.network.shuffle import shuffled
 from meshbench.network.tables import tables_from_fields
 from meshbench.settings import Settings, Status
+from meshbench.single_run.restoration import Restoration
 from meshbench.single_run.run import failed_run, run_formulation, run_or_fail
 from meshbench.single_run.solution import Solution
 from meshbench.sweep.plan import Task
+from meshbench.traits import METHOD
 from meshbench.verify.powerflow import try_dispatch
 
 _STAND_INS = ["exact-1", "exact-4", "approx-1"]  # between them, they use most of the equations
@@ -82,9 +84,13 @@ def failure(task: Task, status: Status, message: str) -> Solution:
 
 
 def measure(task: Task) -> Row:
-    """The run's row. It may also hold the nodal `prices`, and the whole `solution`."""
+    """The run's row.
+
+    It may also hold the nodal `prices`, the whole `solution`, and a `dispatch` to be restored.
+    """
     warm_up(task.formulation, task.settings)  # done already, unless the process is a new one
-    if seed := task.row.get("seed"):
+    # A method may depend on the order of its input, as a learned one does.
+    if (seed := task.row.get("seed")) and task.formulation.family != METHOD:
         task = replace(task, network=shuffled(task.network, seed))
     gc.collect()
     reset_peak_memory()
@@ -92,7 +98,13 @@ def measure(task: Task) -> Row:
     row = row_of(task, solution)
     if not task.formulation.is_another_program:  # whose memory is not this process's
         row["peak_memory_mb"] = peak_memory_mb()
-    return row | _consequences(task, solution) if solution.status == Status.SOLVED else row
+    if task.restore and solution.verified:
+        row |= Restoration.of_verified(solution.objective).columns()
+    elif task.restore and solution.point:
+        row["dispatch"] = solution.point.pg[np.argsort(task.network.generators.row)]
+    if solution.status == Status.SOLVED:
+        row |= _consequences(task, solution)
+    return row
 
 
 def row_of(task: Task, solution: Solution) -> Row:

@@ -9,13 +9,12 @@ from collections.abc import Callable, Iterable, Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from itertools import groupby, product
 from numbers import Integral
-from pathlib import Path
 from typing import Any
 
 from meshbench.errors import InputError
 from meshbench.folder.runs_file import FORMAT_VERSION, KEY_LENGTH, Row, identity
 from meshbench.formulations.base import Formulation
-from meshbench.formulations.own.plugins import Plugin, plugin_formulations, read_plugin
+from meshbench.formulations.own.plugins import Plugin, plugin_formulations
 from meshbench.formulations.selection import find_formulation, select_formulations
 from meshbench.network.build import scale_load
 from meshbench.network.data import Network
@@ -24,8 +23,7 @@ from meshbench.single_run.run import check_runnable
 from meshbench.solvers.backends import outside
 from meshbench.solvers.backends.options import BUILT_IN
 from meshbench.sweep import machine
-from meshbench.sweep.workers import LocalPool
-from meshbench.traits import OWN
+from meshbench.sweep.pool import LocalPool
 
 MAX_RUNS = 150_000  # all of PGLib in all formats, 20 times over
 AUTO = "auto"
@@ -48,6 +46,7 @@ class Task:
     timeout: float | None
     row: Row = field(default_factory=dict)  # the columns that are known beforehand
     keep_solution: bool = False
+    restore: bool = False
 
     def with_code(self) -> Formulation:
         """The formulation, ready to run. For a plugin's, this runs the plugin."""
@@ -67,6 +66,7 @@ class Sweep:
     timeout: float | None = None
     plugins: tuple[Plugin, ...] = ()
     keep_solutions: bool = False
+    restore: bool = True
 
     def __post_init__(self) -> None:
         for penalty in self.penalties:
@@ -115,9 +115,9 @@ def make_sweep(
     """Refuses unknown formats and solvers. `pool` loads the plugins, and `details` are further
     fields of the sweep.
     """
-    plugins = tuple(read_plugin(Path(file)) for file in plugin_files)
     check_timeout(timeout := details.get("timeout"))
-    formulations = select_formulations(spec, pool.describe(plugins, timeout) if pool else [])
+    plugins, own = pool.load_plugins(plugin_files, timeout) if pool else ((), [])
+    formulations = select_formulations(spec, own)
     check_runnable(formulations, settings)
     return Sweep(formulations, settings, plugins=plugins, **details)
 
@@ -166,7 +166,8 @@ class Plan:
                 **published,
             }
             row["run_key"] = run_key(row)
-            details = sweep.plugins, sweep.timeout, row, sweep.keep_solutions
+            plugins = sweep.plugins if formulation.defined_at else ()  # their data can be large
+            details = plugins, sweep.timeout, row, sweep.keep_solutions, sweep.restore
             tasks.append(Task(network, formulation, settings, *details))
         return tasks
 
@@ -201,13 +202,17 @@ def _digest(content: Any) -> str:
     return hashlib.sha256(json.dumps(content, sort_keys=True).encode()).hexdigest()[:20]
 
 
+def _own_digest(formulation: Formulation, plugins: Sequence[Plugin]) -> str:
+    """Of all plugins' texts, and of the data that this format names."""
+    data = {file.path: file.digest for plugin in plugins for file in plugin.data}
+    sources = [plugin.source for plugin in plugins]
+    return _digest([sources, [data[path] for path in formulation.files]])
+
+
 def _manifest(sweep: Sweep, networks: list[Network]) -> dict[str, Any]:
     settings, names = sweep.settings, [formulation.name for formulation in sweep.formulations]
     others = sorted({each.solver or "ipopt" for _, each in sweep.variants} - BUILT_IN.keys())
-    own = [
-        formulation.name for formulation in sweep.formulations if formulation.family.startswith(OWN)
-    ]
-    plugin_digest = _digest([plugin.source for plugin in sweep.plugins])
+    own = [formulation for formulation in sweep.formulations if formulation.defined_at]
     return {
         "format_version": FORMAT_VERSION,
         "settings": {
@@ -230,7 +235,8 @@ def _manifest(sweep: Sweep, networks: list[Network]) -> dict[str, Any]:
         "budget_s": sweep.budget or DEFAULT_BUDGET_S if sweep.repeat == AUTO else None,
         "timeout_s": sweep.timeout,
         "cases": {network.name: network.digest for network in networks},
-        "plugins": dict.fromkeys(own, plugin_digest),
+        "plugins": {each.name: _own_digest(each, sweep.plugins) for each in own},
+        "plugin_texts": {each.name: [plugin.kept_as for plugin in sweep.plugins] for each in own},
         "cpu": machine.cpu_name(),
         "cores": os.cpu_count(),
         "versions": machine.versions() | {name: outside.version(name) for name in others},

@@ -13,7 +13,7 @@ from meshbench.errors import InputError
 from meshbench.folder.destination import default_folder
 from meshbench.folder.runs_file import Row, read_runs
 from meshbench.settings import Settings
-from meshbench.sweep.workers import LocalPool
+from meshbench.sweep.pool import LocalPool
 
 if TYPE_CHECKING:
     from meshbench.folder.ownership import OwnFiles
@@ -90,6 +90,7 @@ def run_sweep(
         folder = out or default_folder(name or files.name, reuse=resume or overwrite)
         store = resources.enter_context(open_store(folder, GENERATED, listener.notify))
         store.begin(plan.manifest, resume, overwrite)
+        store.files.write({plugin.kept_as: plugin.source for plugin in sweep.plugins})
         runs = Repetitions(plan, store, pool.run_all, listener.progress, listener.notify)
 
         def finish(map_plots: Callable[..., Iterable]) -> list[Row]:

@@ -55,7 +55,7 @@ class Store:
             if resume and self.files.present(RUNS):
                 self._resume(manifest)
             elif overwrite:
-                for name in self.files.present(PRICES, *SOLUTIONS.values()):
+                for name in self.files.present(PRICES, *SOLUTIONS.values(), *self.files.inputs()):
                     (self.folder / name).unlink()
                 self.files.remove_generated()
             elif archive := self.files.set_aside():
@@ -78,26 +78,32 @@ class Store:
         self.rows.append(row)
 
     def reconsider(self, tasks: list[Task]) -> None:
-        """Drop stored runs that now have more time, or whose solutions are now to be kept."""
+        """Drop the stored runs that this command would do better, so that they run again."""
         by_key = {task.row["run_key"]: task for task in tasks}
         causes: dict[str, str] = {}
         for row in self.rows:
-            if (task := by_key.get(key := row["run_key"])) is None:
-                continue
-            if row["status"] == Status.TIMEOUT:
-                if (task.timeout or math.inf) > (row["timeout_s"] or math.inf):
-                    causes[key] = "that timed out are tried again"
-            elif (
-                row["status"] == Status.SOLVED
-                and task.keep_solution
-                and key not in self._with_solution
-            ):
-                causes[key] = "whose solutions were not kept are run again"
+            task = by_key.get(row["run_key"])
+            if task and (cause := self._cause_to_run_again(row, task)):
+                causes[row["run_key"]] = cause
         for cause, count in Counter(causes.values()).items():
             self._notify(f"{count} runs {cause}")
         if causes:
             self.rows = [row for row in self.rows if row["run_key"] not in causes]
             self._rewrite()
+
+    def _cause_to_run_again(self, row: Row, task: Task) -> str:
+        has_more_time = (task.timeout or math.inf) > (row["timeout_s"] or math.inf)
+        if row["status"] == Status.TIMEOUT and has_more_time:
+            return "that timed out are tried again"
+        if row["status"] != Status.SOLVED:
+            return ""
+        if task.keep_solution and row["run_key"] not in self._with_solution:
+            return "whose solutions were not kept are run again"
+        if task.restore and not row.get("restored_status"):
+            return "whose dispatch was not restored are run again"
+        if task.restore and row["restored_status"] == Status.TIMEOUT and has_more_time:
+            return "whose restoration timed out are run again"
+        return ""
 
     def lacking(self, tasks: list[Task]) -> list[Task]:
         done = {row["run_key"] for row in self.rows}
@@ -118,7 +124,7 @@ class Store:
         # Cases and formats that this command does not name stay, if their settings are the same.
         known = manifest | {
             part: earlier.get(part, {}) | manifest[part]
-            for part in ("cases", "plugins", "versions")
+            for part in ("cases", "plugins", "plugin_texts", "versions")
         }
         run_key = run_keys(known)
         self.rows = [
@@ -127,7 +133,7 @@ class Store:
             if row["run_key"] == run_key(row)
             and (not row["penalty"] or row["penalty"] in manifest["penalties"])
         ]
-        for part, column in (("cases", "case"), ("plugins", "format")):
+        for part, column in (("cases", "case"), ("plugins", "format"), ("plugin_texts", "format")):
             kept = {row[column] for row in self.rows}
             manifest[part] |= {name: value for name, value in known[part].items() if name in kept}
         pinned = {row["format"].partition("@")[2] for row in self.rows}

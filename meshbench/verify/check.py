@@ -8,7 +8,7 @@ from meshbench.errors import brief_list
 from meshbench.network.angles import nearest_turn
 from meshbench.network.data import Network
 from meshbench.network.point import OperatingPoint
-from meshbench.network.sizes import Sizes, sizes_of
+from meshbench.network.sizes import sizes_of
 from meshbench.verify import ac
 
 MISMATCH_TOLERANCE_MVA = 1e-3
@@ -30,20 +30,39 @@ class Check:
         )
 
 
+@dataclass(frozen=True)
+class Excess:
+    """How far each element is beyond one kind of limit, per unit. It is 0 or less if within."""
+
+    name: str
+    part: str  # of the network
+    amount: np.ndarray
+    size: np.ndarray | float  # the tolerance is a share of this
+    unit: str  # in which people read it
+
+    @property
+    def share(self) -> np.ndarray:
+        return self.amount / self.size
+
+
 def check(network: Network, point: OperatingPoint, limit: str) -> Check:
-    voltage, sizes = point.voltage, sizes_of(network)
-    generation = ac.at_buses(network, point.pg + 1j * point.qg)
     with np.errstate(all="ignore"):
-        mismatch = abs(generation - ac.needed_generation(network, voltage))
-        excesses = _violations(network, point, limit, sizes)
-        violations = {name: largest(by) for name, by in excesses.items()}
+        mismatch = power_mismatch(network, point)
+        violations = {each.name: largest(each.share) for each in excesses(network, point, limit)}
     violated = max(violations, key=violations.__getitem__)
-    mismatch_mva = largest(mismatch) * network.base_mva
-    relative = largest(mismatch / np.minimum(sizes.power, 10 * sizes.balance))
-    passed = (
-        mismatch_mva < MISMATCH_TOLERANCE_MVA and max(relative, violations[violated]) <= TOLERANCE
+    passed = max(largest(mismatch.share), violations[violated]) <= TOLERANCE
+    return Check(
+        largest(mismatch.amount) * network.base_mva, violations[violated], violated, passed
     )
-    return Check(mismatch_mva, violations[violated], violated, passed)
+
+
+def power_mismatch(network: Network, point: OperatingPoint) -> Excess:
+    generation, sizes = ac.at_buses(network, point.pg + 1j * point.qg), sizes_of(network)
+    mismatch = abs(generation - ac.needed_generation(network, point.voltage))
+    most = min(sizes.power, MISMATCH_TOLERANCE_MVA / network.base_mva / TOLERANCE)
+    return Excess(
+        "the power balance", "buses", mismatch, np.minimum(most, 10 * sizes.balance), "MVA"
+    )
 
 
 def dispatch_cost(network: Network, point: OperatingPoint) -> float:
@@ -73,33 +92,36 @@ def outside(value: np.ndarray, lower: np.ndarray, upper: np.ndarray) -> np.ndarr
     return np.maximum(lower - value, value - upper)
 
 
-def _violations(
-    network: Network, point: OperatingPoint, limit: str, sizes: Sizes
-) -> dict[str, np.ndarray]:
+def excesses(network: Network, point: OperatingPoint, limit: str) -> list[Excess]:
     buses, branches, generators = network.buses, network.branches, network.generators
+    sizes, lines = sizes_of(network), network.dc_lines
+    sent, delivered = -point.pg[lines.from_end], point.pg[lines.to_end]
+    line_loss = abs(sent - delivered - lines.fixed_loss - lines.loss_share * sent)
+    voltage = outside(point.vm, buses.v_min, buses.v_max)
+    active = outside(point.pg, generators.p_min, generators.p_max)
+    reactive = outside(point.qg, generators.q_min, generators.q_max)
     flow = ac.limited_flow(network, point.vm, ac.terminal_powers(network, point.voltage), limit)
     difference = point.va[branches.from_bus] - point.va[branches.to_bus]
-    tied = ~np.isnan(generators.q_per_p)
-    sloped = [
-        side.p_weight * point.pg[side.generator]
-        + side.q_weight * point.qg[side.generator]
-        - side.bound
-        for side in network.capability_limits
+    angle = outside(difference, branches.angle_min, branches.angle_max)
+    reference = np.where(buses.is_reference, abs(nearest_turn(point.va - buses.angle, 0.0)), 0)
+    is_tied = ~np.isnan(generators.q_per_p)
+    power_factor = np.where(is_tied, abs(point.qg - generators.q_per_p * point.pg), 0)
+    capability = np.zeros(len(generators))
+    for side in network.capability_limits:
+        at = side.generator
+        beyond = side.p_weight * point.pg[at] + side.q_weight * point.qg[at] - side.bound
+        capability[at] = np.maximum(capability[at], beyond)
+    return [
+        Excess("a DC line's loss", "dc_lines", line_loss, sizes.power, "MW"),
+        Excess("a voltage limit", "buses", voltage, 1.0, "p.u."),
+        Excess("an active power limit", "generators", active, sizes.pg, "MW"),
+        Excess("a reactive power limit", "generators", reactive, sizes.qg, "Mvar"),
+        Excess("a branch rating", "branches", flow - branches.rating, sizes.flow, "MVA"),
+        Excess("an angle limit", "branches", angle, 1.0, "degrees"),
+        Excess("a reference angle", "buses", reference, 1.0, "degrees"),
+        Excess("a load's power factor", "generators", power_factor, sizes.power, "Mvar"),
+        Excess("a capability curve", "generators", capability, sizes.power, "MVA"),
     ]
-    lines = network.dc_lines
-    sent, delivered = -point.pg[lines.from_end], point.pg[lines.to_end]
-    return {
-        "a DC line's loss": abs(sent - delivered - lines.fixed_loss - lines.loss_share * sent)
-        / sizes.power,
-        "a voltage limit": outside(point.vm, buses.v_min, buses.v_max),
-        "an active power limit": outside(point.pg, generators.p_min, generators.p_max) / sizes.pg,
-        "a reactive power limit": outside(point.qg, generators.q_min, generators.q_max) / sizes.qg,
-        "a branch rating": (flow - branches.rating) / sizes.flow,
-        "an angle limit": outside(difference, branches.angle_min, branches.angle_max),
-        "a reference angle": abs(nearest_turn(point.va - buses.angle, 0.0))[buses.is_reference],
-        "a load's power factor": abs(point.qg - generators.q_per_p * point.pg)[tied] / sizes.power,
-        "a capability curve": np.array(sloped) / sizes.power,
-    }
 
 
 def capacity_shortfall(network: Network) -> str:

@@ -17,6 +17,7 @@ from meshbench.formulations.refined.tangents import TangentModel
 from meshbench.formulations.registry import OTHERS
 from meshbench.formulations.selection import find_formulation
 from meshbench.settings import LIMITS, Settings
+from meshbench.single_run.restore import nearest_dispatch_model
 from meshbench.solvers.translation.pyomo_model import PyomoModel
 
 FORMATS = [
@@ -57,7 +58,7 @@ def test_both_ways_give_the_same_problem(number):
 
 
 @pytest.mark.parametrize("number", range(len(CASES)))
-def test_the_rows_of_refined_and_of_explain_are_the_same_both_ways(number):
+def test_the_rows_of_refined_explain_and_restoring_are_the_same_both_ways(number):
     network, random = meshbench.load_case(CASES[number], dc_lines=True), np.random.default_rng(1)
     settings = Settings(LIMITS[number % 3])
     weights = {name: random.uniform(1, 2, len(each)) for name, each in scales(network).items()}
@@ -66,6 +67,12 @@ def test_the_rows_of_refined_and_of_explain_are_the_same_both_ways(number):
         model = find_formulation(name).build(network, settings)
         add_shedding(model)
         assert_same_problem(model)
+
+    wanted = random.uniform(0, 1, len(network.generators))
+    for name in ("exact-1", "polar"):
+        assert_same_problem(
+            nearest_dispatch_model(find_formulation(name), network, wanted, settings)
+        )
 
     model = find_formulation("penalized-3").build(network, settings)
     steps = TangentModel(model)

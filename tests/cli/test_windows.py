@@ -7,7 +7,7 @@ import pytest
 from support import PLAIN, cli
 
 import meshbench
-from meshbench.sweep.workers import LocalPool
+from meshbench.sweep.pool import LocalPool
 
 
 def test_no_symbol_is_lost_in_a_western_code_page():

@@ -13,7 +13,7 @@ import psutil
 import pytest
 from support import PLAIN, ROOT, cli, is_gone, start_cli, stored_runs, wait_until
 
-from meshbench.sweep.workers import LocalPool
+from meshbench.sweep.pool import LocalPool
 
 # `stall` says which process runs it, and then sleeps in native code for as long as `hold` exists.
 PLUGIN = """

@@ -9,14 +9,13 @@ from pyomo.common.modeling import unique_component_name
 
 from meshbench.errors import InputError, brief_list, callers_place
 from meshbench.formulations.base import Formulation
+from meshbench.formulations.own.definition import Files, checked_kind, data_files, summary_line
 from meshbench.modelling.generation import dc_line_loss
 from meshbench.modelling.readout import Readout
 from meshbench.network.data import Network
 from meshbench.network.point import OperatingPoint
 from meshbench.settings import Settings
 from meshbench.traits import OWN, Kind
-
-_KINDS = (Kind.EXACT, Kind.RELAXATION, Kind.APPROXIMATION)
 
 
 class MalformedModel(InputError):
@@ -29,6 +28,7 @@ def define_format(
     *,
     kind: str,
     convex: bool | None = None,
+    files: Files = (),
     summary: str = "",
     source: str = "",
 ) -> Formulation:
@@ -36,12 +36,11 @@ def define_format(
 
     The model has one objective, `pg` and `qg` by generator row, and `v` and `theta` by bus number.
     Only an exact one needs more than `pg`. Any other is taken as convex, unless `convex` says not.
+    `files` names the data that `build` reads.
     """
-    if kind not in _KINDS:
-        raise InputError(f"format {name}: its kind is {kind!r}, not one of {', '.join(_KINDS)}")
     if not callable(build):
         raise InputError(f"format {name}: `build` must be a function of a case and a limit")
-    code = getattr(build, "__code__", None)
+    defined_at, code = callers_place(), getattr(build, "__code__", None)
     place = f"{code.co_filename}, line {code.co_firstlineno}: " if code else ""
 
     def build_checked(network: Network, settings: Settings) -> Any:
@@ -55,15 +54,16 @@ def define_format(
 
     return Formulation(
         name,
-        " ".join((summary or (code and build.__doc__) or "").strip().split("\n")[0].split()),
+        summary_line(summary, build),
         source,
-        Kind(kind),
+        checked_kind(name, kind),
         kind != Kind.EXACT if convex is None else convex,
         build=build_checked,
         read=_read,
         groups=("all",),
         family=OWN,
-        defined_at=callers_place(),
+        defined_at=defined_at,
+        files=data_files(name, files, defined_at),
     )
 
 

@@ -8,6 +8,7 @@ from meshbench.blueprint.model import Equation
 from meshbench.branchflow.recipes import RECIPES
 from meshbench.errors import InputError, callers_place
 from meshbench.formulations.base import Formulation
+from meshbench.formulations.own.definition import Files, data_files
 from meshbench.formulations.paper import PAPER, from_recipe
 from meshbench.traits import OWN
 
@@ -18,11 +19,13 @@ def derive_format(
     *,
     equations: Mapping[str, Equation | None] | None = None,
     extend: Callable[[Any], None] | None = None,
+    files: Files = (),
 ) -> Formulation:
     """A format of one's own, made from one of the paper's.
 
     `equations` maps a label to a function of a branch. A label that the base format has is
     replaced, any other is added, and None removes one. `extend` may edit the finished model.
+    `files` names the data that these functions read.
     """
     if base not in RECIPES:
         raise InputError(f"format {name}: its base {base!r} is not one of the paper's 36 formats")
@@ -37,4 +40,5 @@ def derive_format(
     labels += [label for label in own if label not in labels]
     recipe = replace(parent, labels=tuple(labels), own_equations=own, extend=extend)
     formulation = from_recipe(name, recipe, f"{OWN}-{PAPER[base].family}", groups=("all",))
-    return replace(formulation, defined_at=callers_place())
+    place = callers_place()
+    return replace(formulation, defined_at=place, files=data_files(name, files, place))

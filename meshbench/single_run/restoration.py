@@ -1,0 +1,52 @@
+"""The outcome of restoring a dispatch to the nearest one that is AC-feasible."""
+
+import math
+from dataclasses import dataclass, replace
+from typing import Any
+
+import numpy as np
+
+from meshbench.network.data import Network
+from meshbench.settings import Status
+
+
+@dataclass(frozen=True, eq=False)
+class Restoration:
+    status: str  # as a run's, or empty if there was no attempt
+    message: str = ""
+    cost: float = math.nan
+    pg: np.ndarray | None = None  # the restored dispatch, which passes the AC check
+    shift_pct: float = math.nan
+    seconds: float = math.nan
+    is_hopeless: bool = (
+        False  # the case is proved to have no solution, so no dispatch can be restored
+    )
+
+    @classmethod
+    def of_verified(cls, cost: float) -> "Restoration":
+        return cls(Status.SOLVED, cost=cost, shift_pct=0.0)
+
+    def measured_from(self, network: Network, pg: np.ndarray) -> "Restoration":
+        """With the shift: how much generation had to move, in percent of all demand."""
+        if self.pg is None:
+            return self
+        return replace(self, shift_pct=100 * abs(self.pg - pg).sum() / total_demand(network, pg))
+
+    def columns(self) -> dict[str, Any]:
+        """As in `runs.csv`."""
+        return {
+            "restored_cost": self.cost,
+            "restored_shift_pct": float(self.shift_pct),
+            "restored_status": str(self.status),
+            "restored_message": self.message,
+        }
+
+
+NOT_TRIED = Restoration("")
+
+
+def total_demand(network: Network, pg: np.ndarray) -> float:
+    """With what dispatchable loads take. If there is none, the power that is moved stands in."""
+    dispatchable = np.maximum(-pg[network.own_generators], 0).sum()
+    demand = network.buses.demand_p.sum() + dispatchable
+    return float(demand if demand > 0 else abs(pg).sum() or 1.0)
