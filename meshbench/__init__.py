@@ -17,7 +17,9 @@ __all__ = [
     "explain",
     "load_case",
     "run_benchmark",
+    "scenarios",
     "solve",
+    "vary_case",
 ]
 
 if TYPE_CHECKING:
@@ -30,7 +32,9 @@ if TYPE_CHECKING:
         explain,
         load_case,
         run_benchmark,
+        scenarios,
         solve,
+        vary_case,
     )
 
 

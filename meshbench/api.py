@@ -5,7 +5,7 @@ import os
 import tempfile
 import time
 import warnings
-from collections.abc import Iterable, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import replace
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
@@ -30,6 +30,7 @@ from meshbench.settings import (
     Settings,
     SolverOptions,
     check_limit,
+    check_load_scale,
     check_timeout,
     solver_time_limit,
 )
@@ -37,6 +38,8 @@ from meshbench.single_run.certify import certify as certified
 from meshbench.single_run.run import check_runnable, judge, run_formulation
 from meshbench.single_run.solution import Solution
 from meshbench.solvers.backends.options import BUILT_IN
+from meshbench.variation.request import make_request
+from meshbench.variation.scenario import Networks, Scenario, outages_of
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -53,7 +56,9 @@ __all__ = [
     "explain",
     "load_case",
     "run_benchmark",
+    "scenarios",
     "solve",
+    "vary_case",
 ]
 
 PathLike = str | os.PathLike[str]
@@ -76,6 +81,57 @@ def load_case(case: Any, *, dc_lines: bool = False) -> Network:
         raise InputError(f"a case is a name, a path or a pandapower network, not a {type(case)}")
     _warn(network)
     return network
+
+
+def scenarios(
+    case: Any,
+    scenarios: int | PathLike,
+    *,
+    scenario: str | Iterable[str] = (),
+    demand: tuple[float, float] | str | None = None,
+    noise: float | None = None,
+    outages: bool = False,
+    seed: int = 0,
+    dc_lines: bool = False,
+) -> Sequence[Network]:
+    """The networks of `--scenarios`: a number of draws, "n-1", or a file.
+
+    It acts as a list, but makes each network only when that is asked for.
+    """
+    request = make_request(scenarios, scenario, demand, noise, outages, seed)
+    if request is None:
+        raise InputError('scenarios must be a number of draws, "n-1" or a file')
+    network = load_case(case, dc_lines=dc_lines)
+    found = request.on(network, lambda note: warnings.warn(note, CaseWarning, stacklevel=4))
+    return Networks(network, found.chosen)
+
+
+def vary_case(
+    case: Any,
+    *,
+    load_scale: float = 1.0,
+    demand_mw: Mapping[int, float] | None = None,
+    demand_mvar: Mapping[int, float] | None = None,
+    branches_out: Iterable[int] = (),
+    generators_out: Iterable[int] = (),
+    name: str = "varied",
+    dc_lines: bool = False,
+) -> Network:
+    """A case with other demands or outages.
+
+    Demands are by bus number. A bus that is given only `demand_mw` keeps its power factor.
+    Branches and generators are rows of the case's tables, counted from 1.
+    """
+    network = load_case(case, dc_lines=dc_lines)
+    out = [
+        *outages_of(network, "branch", branches_out),
+        *outages_of(network, "gen", generators_out),
+    ]
+    check_load_scale(load_scale)
+    active, reactive = (dict({} if each is None else each) for each in (demand_mw, demand_mvar))
+    varied = Scenario(name, load_scale, None, (), active, reactive, tuple(out)).applied_to(network)
+    _warn(replace(varied, warnings=tuple(w for w in varied.warnings if w not in network.warnings)))
+    return varied
 
 
 def build_model(
@@ -205,6 +261,11 @@ def run_benchmark(
     overwrite: bool = False,
     keep_solutions: bool = False,
     restore: bool = True,
+    scenarios: int | PathLike | None = None,
+    scenario: str | Iterable[str] = (),
+    demand: tuple[float, float] | str | None = None,
+    noise: float | None = None,
+    outages: bool = False,
 ) -> "pd.DataFrame":
     """What `meshbench run` does, as a DataFrame with the columns of `runs.csv`.
 
@@ -229,6 +290,7 @@ def run_benchmark(
         out=Path(out or scratch), resume=resume, overwrite=overwrite, report=bool(out),
         dc_lines=dc_lines, jobs=jobs, scheduler=scheduler, repeat=repeat, timeout=timeout,
         budget=budget, seed=seed, keep_solutions=keep_solutions, restore=restore,
+        scenarios=scenarios, only=scenario, demand=demand, noise=noise, outages=outages,
         penalties=_numbers(penalty), load_scales=_numbers(load_scale),
     ) as (_, rows):  # fmt: skip
         return runs_frame(rows)

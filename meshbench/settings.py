@@ -15,6 +15,10 @@ LIMIT_MEANINGS = {
 }
 LIMITS = tuple(LIMIT_MEANINGS)
 DEFAULT_PENALTY = 0.3
+# Of a drawn scenario: the range of the factor on all demand, and of that on each load.
+DEFAULT_DEMAND, DEFAULT_NOISE = (0.8, 1.1), 0.1
+MAX_RUNS = 150_000  # of one sweep: all of PGLib in all formats, 20 times over
+_MAX_SEED = 10**9
 # The environment of every timed run.
 ONE_THREAD = dict.fromkeys(
     ["OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS", "VECLIB_MAXIMUM_THREADS"], "1"
@@ -75,3 +79,13 @@ def check_penalty(penalty: float) -> None:
 def check_limit(limit: str) -> None:
     if limit not in LIMITS:
         raise InputError(f"unknown limit {limit!r}; choose from {', '.join(LIMITS)}")
+
+
+def check_seed(seed: int) -> None:
+    if not isinstance(seed, int) or not 0 <= seed <= _MAX_SEED:
+        raise InputError(f"the seed must be a whole number from 0 to {_MAX_SEED:,}")
+
+
+def check_load_scale(factor: float) -> None:
+    if not 0 < factor < math.inf:
+        raise InputError("a load scale must be a finite number above 0")

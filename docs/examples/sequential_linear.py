@@ -101,7 +101,7 @@ def solve(case, limit):
         reach = np.where(step * last_step < 0, reach / 2, np.minimum(1.2 * reach, widest))
         last_step = step
         equal, unequal = violations(case, limit, x)
-        if max(abs(equal).max(), unequal.max(initial=0)) < 1e-7:
+        if max(abs(equal).max(), unequal.max(initial=0)) < 1e-9:
             theta, v, pg, qg = split(case, x)
             prices = duals[: len(buses)]
             return {

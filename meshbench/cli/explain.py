@@ -2,7 +2,6 @@
 
 import json
 from concurrent.futures import BrokenExecutor
-from dataclasses import replace
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
@@ -21,9 +20,8 @@ _GRACE_S = 10  # the solvers stop by themselves at the timeout, and keep what wa
 
 @click.command()
 @options.one_run_options
-@click.option("--load-scale", type=float, default=1.0, metavar="X", help="Multiply the demand.")
 @click.option("--save", type=options.PATH, metavar="FILE.m", help="Write the repaired case.")
-def explain(case: str, as_json: bool, load_scale: float, save: Path | None, **flags: Any) -> int:
+def explain(case: str, as_json: bool, save: Path | None, **flags: Any) -> int:
     """Say why a case does not solve, or what its limits cost.
 
     Exits with 1 if the case does not solve.
@@ -36,11 +34,9 @@ def explain(case: str, as_json: bool, load_scale: float, save: Path | None, **fl
     """
     source = find_case(case)
     options.check_output(save, source.path, (".m",))
-    with one_run(source, **flags) as (pool, _, task):
+    with one_run(source, **flags) as (pool, task):
         from meshbench.diagnosis.explanation import Explanation
-        from meshbench.network.build import scale_load
 
-        task = replace(task, network=scale_load(task.network, load_scale))
         try:
             answer = pool.call(_diagnose, task, timeout=task.timeout and task.timeout + _GRACE_S)
         except (TimeoutError, BrokenExecutor) as error:

@@ -11,7 +11,7 @@ import click
 
 from meshbench.cli import completion
 from meshbench.errors import CaseWarning, InputError
-from meshbench.settings import DEFAULT_PENALTY, LIMITS, SolverOptions
+from meshbench.settings import DEFAULT_DEMAND, DEFAULT_NOISE, DEFAULT_PENALTY, LIMITS, SolverOptions
 
 if TYPE_CHECKING:
     from meshbench.network.data import Network
@@ -156,6 +156,29 @@ model_options = _together(
     plugin_option,
 )  # fmt: skip
 
+scenario_options = _together(
+    click.option(
+        "--scenarios", metavar="N|n-1|FILE",
+        help="Other demands and outages: N seeded draws, each single outage in turn, or the rows "
+        "of a CSV file or a MATPOWER change table.",
+    ),
+    click.option(
+        "--scenario", "only", multiple=True, metavar="NAME",
+        help="Only this scenario, such as draw-7 or branch-12. `run` also takes a range: 1..24.",
+    ),
+    click.option(
+        "--demand", metavar="LOW:HIGH",
+        help="The range of a draw's factor on all demand "
+        f"[default: {DEFAULT_DEMAND[0]:g}:{DEFAULT_DEMAND[1]:g}].",
+    ),
+    click.option(
+        "--noise", type=float, metavar="X",
+        help=f"A draw also multiplies each load by 1 - X to 1 + X [default: {DEFAULT_NOISE:g}].",
+    ),
+    click.option("--outages", is_flag=True, help="Each draw also loses a branch or a generator."),
+    click.option("--seed", type=int, default=0, metavar="N", help="Other draws and row orders."),
+)  # fmt: skip
+
 one_run_options = _together(
     click.option(
         "--case", required=True, metavar="NAME|PATH", shell_complete=completion.cases,
@@ -170,6 +193,12 @@ one_run_options = _together(
         help="The penalty on reactive loss, in $/h per Mvar.",
     ),
     model_options,
+    click.option("--load-scale", type=float, default=1.0, metavar="X", help="Multiply the demand."),
+    scenario_options,
+    click.option(
+        "--save-case", type=PATH, metavar="FILE.m",
+        help="Write the case with this demand and these outages, unsolved, as a MATPOWER file.",
+    ),
     click.option("--timeout", type=float, metavar="SECONDS", help="Stop after this long."),
     click.option("--json", "as_json", is_flag=True, help="Print one JSON object."),
 )  # fmt: skip

@@ -49,14 +49,14 @@ def solve(
     source = find_case(case)
     options.check_output(save, source.path, (".m",))
     options.check_output(plot, source.path, (".png", ".pdf", ".svg"))
-    with one_run(source, **flags) as (pool, sweep, task):
+    with one_run(source, **flags) as (pool, task):
         solution = pool.solve(replace(task, restore=restore))
         if certify:
             solution = _certified(solution, pool, task)
         click.echo(json.dumps(solution.to_dict(), indent=2) if as_json else _as_text(solution))
         if solution.status != Status.SOLVED:
             from meshbench.diagnosis.diagnose import whose_fault
-            from meshbench.sweep.command import explain_line
+            from meshbench.folder.runs_file import one_run_command
 
             if save or plot:
                 options.notify(f"no file is written, as the run is {solution.status}")
@@ -65,7 +65,7 @@ def solve(
             )
             if is_doubtful and _exact(solution, pool, task).status == Status.SOLVED:
                 options.notify(f"exact-1 solves it. {whose_fault(task.formulation, solution)}")
-            line = explain_line(sweep, source, task.formulation.name, flags["dc_lines"])
+            line = one_run_command("explain", task.row)
             options.notify(f"to find out why, run: {line}")
             return 1
         if save:

@@ -45,6 +45,7 @@ _MOST_COMMANDS = 8
     "--load-scale", "load_scales", default="1", metavar="X,...", callback=options.parse_numbers,
     help="Run each case at these multiples of its demand.",
 )  # fmt: skip
+@options.scenario_options
 @options.model_options
 @click.option(
     "--repeat", default="1", metavar="N|auto", callback=options.parse_repeat,
@@ -56,7 +57,6 @@ _MOST_COMMANDS = 8
     metavar="SECONDS",
     help="The most time for --repeat auto [default: 600].",
 )
-@click.option("--seed", type=int, default=0, metavar="N", help="Choose other row orders.")
 @click.option("--timeout", type=float, metavar="SECONDS", help="Stop a run that takes longer.")
 @options.restore_option
 @options.folder_options
@@ -73,6 +73,7 @@ def run(specs: tuple[str, ...], **flags: Any) -> int:
       meshbench run --suite paper --format exact,pypower --limit mva --repeat auto
       meshbench run --case case300 --format approx-3,approx-3@ipopt --repeat 10
       meshbench run --case "grids/*.m" --format 3,refined --timeout 60 --jobs 4
+      meshbench run --case case30 --format exact-1,approx-3,soc --scenarios 50 --outages
       meshbench run --case case57 --format exact-1,penalized-3 --penalty 0.01,0.1,1
     """
     from meshbench.sweep.run import Listener, run_sweep
@@ -83,7 +84,11 @@ def run(specs: tuple[str, ...], **flags: Any) -> int:
         raise InputError("--jobs and --scheduler exclude each other")
     listener = Listener(notify, options.warn_about, _progress, _print_summary, _print_commands)
     with run_sweep(listener, formats=",".join(specs), **flags) as (_, rows):
-        return int(any(row["status"] != Status.SOLVED for row in rows))
+        # Scenarios without a solution are to be expected, and saying so is no failure.
+        hopeless = {row["case"] for row in rows if row["scenario"] and row["proved_infeasible"]}
+        return int(
+            any(row["status"] != Status.SOLVED and row["case"] not in hopeless for row in rows)
+        )
 
 
 @click.command()

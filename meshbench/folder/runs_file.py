@@ -11,7 +11,8 @@ from typing import Any
 
 from meshbench.errors import InputError
 from meshbench.files import decode, is_unicode, read_bytes, read_text
-from meshbench.settings import Status
+from meshbench.settings import DEFAULT_PENALTY, Status
+from meshbench.terminal import shell_line
 from meshbench.traits import METHOD, OWN, Kind
 
 FORMAT_VERSION = 3
@@ -26,8 +27,8 @@ REQUIRED: dict[str, type] = {
 }  # fmt: skip
 COLUMNS = REQUIRED | {
     "family": str, "limit": str, "as_published": int, "timeout_s": float, "base_case": str,
-    "load_scale": float, "buses": int, "branches": int, "variables": int, "constraints": int,
-    "retries": int, "violation": float, "lower_bound": float,
+    "scenario": str, "load_scale": float, "buses": int, "branches": int,
+    "variables": int, "constraints": int, "retries": int, "violation": float, "lower_bound": float,
     "price_error_mean": float, "price_error_max": float,
     "pf_converged": int, "pf_cost": float, "pf_voltage_pu": float, "pf_active_mw": float,
     "pf_reactive_mvar": float, "pf_branch_pct": float,
@@ -37,7 +38,9 @@ COLUMNS = REQUIRED | {
     "dc_lines": int, "by_row": int, "cpu_s": float, "seed": int, "sitting": int, "looks": int,
     "command": str, "published_qc_gap": float, "widest_angle_deg": float,
     "restored_cost": float, "restored_shift_pct": float, "restored_status": str,
-    "restored_message": str,
+    "restored_message": str, "proved_infeasible": int,
+    "outages": str, "left_out": int, "demand_mw": float, "base_demand_mw": float,
+    "case_flags": str,
     "run_key": str,  # last, and of fixed length, so that it shows whether a row is whole
 }  # fmt: skip
 KEY_LENGTH = 17
@@ -131,6 +134,16 @@ def has_runs_header(path: Path) -> bool:
 def identity(row: Mapping[str, Any]) -> tuple[str, str, float, int]:
     """What tells one run of a folder from another."""
     return row["case"], row["format"], float(row["penalty"] or 0), row["repetition"]
+
+
+def one_run_command(verb: str, row: Mapping[str, Any]) -> str:
+    """The `solve` or `explain` command for one run. Empty if its case came from no file."""
+    if not row["case_flags"]:
+        return ""
+    words = [] if row["format"] == "exact-1" else ["--format", row["format"]]
+    if row["penalty"] and row["penalty"] != DEFAULT_PENALTY:
+        words += ["--penalty", f"{row['penalty']:.12g}"]
+    return f"meshbench {verb} {row['case_flags']} {shell_line(words)}".rstrip()
 
 
 def is_yardstick(row: Mapping[str, Any]) -> bool:

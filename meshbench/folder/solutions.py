@@ -12,25 +12,38 @@ if TYPE_CHECKING:
     from meshbench.single_run.solution import Solution
 
 SOLUTIONS = {
-    name: f"solutions/{name}.csv" for name in ("buses", "generators", "branches", "dc_lines")
+    name: f"solutions/{name}.csv"
+    for name in ("buses", "generators", "branches", "dc_lines", "outages")
 }
 
 
 def encode_solution(run: Row, solution: "Solution") -> dict[str, tuple[str, str]]:
     """For each file that the run adds to, its header and the lines, in the case file's order."""
-    first = [guard(run["case"]), guard(run["format"]), repr(run["penalty"]), str(run["repetition"])]
+    first = {
+        "case": guard(run["case"]),
+        "format": guard(run["format"]),
+        "penalty": repr(run["penalty"]),
+        "repetition": str(run["repetition"]),
+        "base_case": guard(run["base_case"]),
+        "scenario": guard(run.get("scenario", "")),
+    }
     encoded = {}
+    for name, (columns, rows) in _tables(run, solution).items():
+        if lines := [[*first.values(), *row, run["run_key"]] for row in rows]:
+            encoded[SOLUTIONS[name]] = csv_text([[*first, *columns, "run_key"]]), csv_text(lines)
+    return encoded
+
+
+def _tables(run: Row, solution: "Solution") -> dict[str, tuple[list[str], list[list[str]]]]:
+    """Each table's column names and its rows."""
+    found = {}
     for name, table in solution.tables().items():
         places = (solution.network.buses.row if name == "buses" else table["row"]).argsort()
         rows = zip(*(column[places].tolist() for column in table.values()), strict=True)
-        lines = [
-            [*first, *("" if math.isnan(cell) else repr(cell) for cell in row), run["run_key"]]
-            for row in rows
-        ]
-        if lines:
-            header = ["case", "format", "penalty", "repetition", *table, "run_key"]
-            encoded[SOLUTIONS[name]] = csv_text([header]), csv_text(lines)
-    return encoded
+        cells = [["" if math.isnan(cell) else repr(cell) for cell in row] for row in rows]
+        found[name] = list(table), cells
+    outages = [each.split() for each in run.get("outages", "").split(", ") if each]
+    return found | {"outages": (["table", "row"], outages)}
 
 
 def keep_only(path: Path, keys: Collection[str]) -> set[str]:

@@ -21,6 +21,7 @@ from meshbench.network.validate import (
     validate_references,
     validate_values,
 )
+from meshbench.settings import check_load_scale
 
 _NO_RATING_MVA = 1e10
 _NO_POWER_LIMIT_MW = 1e9  # what pandapower writes for a missing limit
@@ -68,8 +69,7 @@ def edited(network: Network, **tables: Any) -> Network:
 
 def scale_load(network: Network, factor: float) -> Network:
     """The same network with all fixed demand multiplied, as a case of its own."""
-    if not 0 < factor < np.inf:
-        raise InputError("a load scale must be a finite number above 0")
+    check_load_scale(factor)
     if factor == 1:
         return network
     bus = network.tables.bus.copy()

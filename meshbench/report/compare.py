@@ -56,7 +56,7 @@ def compare(old: Results, new: Results, tolerance: float, time_limit: float | No
         ),
         Table(
             "times",
-            "Time, as the geometric mean over the cases that both solved",
+            "Time, as the geometric mean over the grids, on the points that both solved",
             ["Format", "Old [s]", "New [s]", "New/old"],
             [
                 [str(r.Index), seconds(r.old), seconds(r.new), f"{r.ratio:.2f}"]
@@ -84,5 +84,6 @@ def compare(old: Results, new: Results, tolerance: float, time_limit: float | No
 def _geometric_means(solved: pd.DataFrame) -> pd.DataFrame:
     solved = solved.sort_values("rank_new")
     logs = np.log(solved[["total_s_old", "total_s_new"]].clip(lower=1e-6))
-    means = np.exp(logs.groupby(solved.label, sort=False).mean()).set_axis(["old", "new"], axis=1)
+    by_grid = logs.groupby([solved.label, solved.base_case_new], sort=False).mean()
+    means = np.exp(by_grid.groupby(level=0, sort=False).mean()).set_axis(["old", "new"], axis=1)
     return means.assign(ratio=means.new / means.old)

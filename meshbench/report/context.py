@@ -8,6 +8,12 @@ from meshbench.traits import METHOD, OWN, Kind
 _SAME_OPTIMUM = 1e-5
 
 
+def points_noun(results: Results) -> str:
+    """For a count of the points on which formats are compared."""
+    noun = "scenarios" if results.has_scenarios else "cases"
+    return noun if len(results.compared) == len(results.cells) else f"feasible {noun}"
+
+
 def limit_note(results: Results) -> str:
     runs = results.runs
     ours = runs[runs.kind != Kind.REFERENCE]

@@ -13,6 +13,7 @@ from meshbench.report.plots import Plot
 from meshbench.report.results import Results
 from meshbench.report.table import Table, as_latex
 from meshbench.report.verdict import verdict
+from meshbench.report.verdict_failures import failed_runs
 
 _MOST_CASE_COLUMNS = 12
 _MOST_FAILURES = 200
@@ -38,23 +39,27 @@ _PREAMBLE = r"""\documentclass[a4paper]{article}
 
 
 def title(results: Results) -> str:
-    cases = results.cases
-    return f"OPF formats on {cases[0]}" if len(cases) == 1 else f"OPF formats on {len(cases)} cases"
+    cases = results.by_grid.cases
+    subject = cases[0] if len(cases) == 1 else f"{len(cases)} cases"
+    scenarios = f", in {len(results.cases)} scenarios" if results.has_scenarios else ""
+    return f"OPF formats on {subject}{scenarios}"
 
 
 def html_report(results: Results, tables: list[Table], plots: list[Plot]) -> str:
     template = files(__package__).joinpath("report.html.jinja").read_text(encoding="utf-8")
     environment = Environment(autoescape=True, trim_blocks=True, lstrip_blocks=True)
     failed = results.runs[~results.runs.solved]
+    if results.has_scenarios:  # one example for each grid, format and status
+        failed = failed_runs(results).drop_duplicates(["level", "label", "status"])
     return environment.from_string(template).render(
         title=title(results),
         verdict=verdict(results),
         context=[limit_note(results), *timing_notes(results)],
         plots=[(plot, base64.b64encode(plot.png).decode()) for plot in plots],
-        tables=[_upright(table, results) for table in tables],
+        tables=[_upright(table, results.by_grid) for table in tables],
         failures=failed[["case", "label", "status", "message"]].head(_MOST_FAILURES).to_numpy(),
-        more_failures=len(failed) - _MOST_FAILURES,
-        fold=len(results.cases) > _MOST_CASE_COLUMNS,
+        more_failures=(~results.runs.solved).sum() - min(len(failed), _MOST_FAILURES),
+        fold=results.has_scenarios or len(results.cases) > _MOST_CASE_COLUMNS,
     )
 
 

@@ -3,39 +3,47 @@
 from itertools import product
 from string import ascii_lowercase
 
-import numpy as np
 import pandas as pd
 
-from meshbench.report.speeds import Speeds, charged_times
-
-TIME_SHIFT_S = 0.1
+from meshbench.report.estimates import mean_over_grids, quantile_over_grids
+from meshbench.report.speeds import Speeds
 
 
 def rank_formats(cells: pd.DataFrame, labels: pd.DataFrame, speeds: Speeds) -> pd.DataFrame:
-    """By the share of cases solved, then by the ratio of time to that of the fastest."""
-    charged = charged_times(cells)
-    by_label = cells.assign(
-        shifted=np.log(charged + TIME_SHIFT_S),
-        logarithm=np.log(charged.clip(lower=1e-6)),
-        error=cells.cost_error.abs(),
-    ).groupby("label")
+    """By the share of points solved, then by typical time. All grids weigh the same.
+
+    `cells` has the points on which formats are compared.
+    """
+    by_label = cells.groupby("label")
+
+    def count(values: pd.Series) -> pd.Series:
+        return values.groupby(cells.label).sum().reindex(labels.index, fill_value=0).astype(int)
+
+    def median(values: pd.Series) -> pd.Series:
+        medians = {
+            label: quantile_over_grids(own, values[own.index], 0.5) for label, own in by_label
+        }
+        return pd.Series(medians, dtype=float)
+
     ranking = labels.assign(
-        solved=by_label.solved.sum(),
-        tried=by_label.size(),
-        rate=by_label.solved.mean(),
-        verified=by_label.verified.sum(),
-        time=np.exp(by_label.shifted.mean()) - TIME_SHIFT_S,
-        mean_time=np.exp(by_label.logarithm.mean()),
-        cost_error=by_label.error.mean(),
-        mismatch_mva=by_label.mismatch_mva.median(),
-        price_error=by_label.price_error_mean.mean(),
-        restored=by_label.restored_cost.count(),
-        regret=by_label.regret.median(),
+        solved=count(cells.solved),
+        tried=count(cells.case.notna()),
+        verified=count(cells.verified),
+        restored=count(cells.restored_cost.notna()),
+        rate=mean_over_grids(cells, cells.solved).round(12),
+        restored_rate=mean_over_grids(cells, cells.restored_cost.notna()).round(12),
+        time=[speeds.typical_time(label) for label in labels.index],
+        cost_error=mean_over_grids(cells, cells.cost_error.abs()),
+        median_cost_error=median(cells.cost_error.abs()),
+        worst_cost_error=cells.cost_error.abs().groupby(cells.label).max(),
+        mismatch_mva=median(cells.mismatch_mva),
+        price_error=mean_over_grids(cells, cells.price_error_mean),
+        regret=median(cells.regret),
         worst_regret=by_label.regret.max(),
-        shift_pct=by_label.restored_shift_pct.median(),
+        shift_pct=median(cells.restored_shift_pct),
         worst_shift_pct=by_label.restored_shift_pct.max(),
-    )
-    first = ranking.sort_values(["rate", "mean_time"], ascending=[False, True]).index[0]
+    ).fillna({"rate": 0.0, "restored_rate": 0.0})
+    first = ranking.sort_values(["rate", "time"], ascending=[False, True]).index[0]
     ratios = [vars(speeds.ratio(label, first)) for label in ranking.index]
     ranking = ranking.join(
         pd.DataFrame(ratios, ranking.index).rename(columns={"estimate": "ratio"})

@@ -15,8 +15,15 @@ from meshbench.settings import DEFAULT_PENALTY, Status
 from meshbench.traits import FAMILIES, OWN, Kind
 from meshbench.verify.check import MISMATCH_TOLERANCE_MVA, TOLERANCE
 
+FEASIBLE, INFEASIBLE, UNKNOWN = "feasible", "proved infeasible", "unknown"
+
 _SAME_COST = 1e-5
 _TIMES = ["build_s", "solve_s", "total_s"]
+_STORED_FIGURES = [
+    *_TIMES, "fastest_s", "slowest_s", "objective", "gap_p", "gap_q", "mismatch_mva",
+    "price_error_mean", "price_error_max", "restored_cost", "restored_shift_pct",
+]  # fmt: skip
+_FIGURES = [*_STORED_FIGURES, "cost_error", "regret"]
 _TRAITS = ["format", "family", "penalty", "kind", "convex", "figures", "yardstick", "series"]
 _FAMILY_ORDER = [name for family in FAMILIES for name in (family, f"{OWN}-{family}")]
 
@@ -39,7 +46,8 @@ def runs_frame(rows: Sequence[Row]) -> pd.DataFrame:
 
 @dataclass(frozen=True)
 class Results:
-    """`cells` has one row for each case and label. A label is a format, with ξ if that varies.
+    """`cells` has one row for each point and label. A point, which the columns call a `case`, is a
+    grid at one load level and in one scenario. A label is a format, with ξ if that varies.
 
     A cell is solved only if all its repetitions are, and only then does it hold figures. Its
     times and iterations are medians, and all else is from the first.
@@ -59,6 +67,27 @@ class Results:
         return grid.reindex(
             index=self.labels.index if labels is None else labels, columns=self.cases
         )
+
+    @cached_property
+    def compared(self) -> pd.DataFrame:
+        """The cells on which formats are compared: those of the points known to be feasible.
+
+        If no run could show any point to be, all count that are not proved infeasible.
+        """
+        classes = self.cells.point_class
+        return self.cells[classes == (FEASIBLE if (classes == FEASIBLE).any() else UNKNOWN)]
+
+    @cached_property
+    def has_scenarios(self) -> bool:
+        return bool((self.cells.scenario != "").any())
+
+    @cached_property
+    def by_grid(self) -> "Results":
+        """For tables and plots with a place for each case: a grid's scenarios count as one."""
+        if not self.has_scenarios:
+            return self
+        cells = _medians_over_scenarios(self.cells, self.compared)
+        return Results(self.runs, cells, self.runs.level.unique().tolist(), self.labels)
 
     @cached_property
     def has_restorations(self) -> bool:
@@ -84,11 +113,12 @@ class Results:
 
     @cached_property
     def speeds(self) -> Speeds:
-        return Speeds(self.runs, self.labels.index.tolist())
+        runs = self.runs[self.runs.case.isin(self.compared.case)]
+        return Speeds(runs, self.labels.index.tolist())
 
     @cached_property
     def ranking(self) -> pd.DataFrame:
-        return rank_formats(self.cells, self.labels, self.speeds)
+        return rank_formats(self.compared, self.labels, self.speeds)
 
 
 def summarise(rows: Sequence[Row]) -> Results:
@@ -97,6 +127,11 @@ def summarise(rows: Sequence[Row]) -> Results:
     runs["penalty"] = runs.penalty.fillna(0)
     runs["convex"], runs["yardstick"] = runs.convex == 1, list(map(is_yardstick, rows))
     runs["base_case"] = runs.base_case.where(runs.base_case != "", runs.case)
+    # A point's name without its scenario.
+    runs["level"] = [
+        case.removesuffix(f"#{own}") if own else case
+        for case, own in zip(runs.case, runs.scenario, strict=True)
+    ]
     varies = runs.groupby("format").penalty.transform("nunique") > 1
     runs["label"] = runs.format.where(
         ~varies, runs.format + runs.penalty.map(" (ξ={:.10g})".format)
@@ -105,6 +140,8 @@ def summarise(rows: Sequence[Row]) -> Results:
     solver = runs.format.str.extract("(@.*)", expand=False).fillna("")
     runs["series"] = (runs.family + solver).where(runs.family.isin(FAMILIES), runs.format)
     runs["solved"] = runs.status == Status.SOLVED
+    is_balanced = runs.mismatch_mva < MISMATCH_TOLERANCE_MVA
+    runs["verified"] = runs.solved & is_balanced & (runs.violation.fillna(0) <= TOLERANCE)
 
     keys = ["case", "label"]
     cells = runs.sort_values(["solved", "repetition"]).drop_duplicates(keys).set_index(keys)
@@ -115,12 +152,8 @@ def summarise(rows: Sequence[Row]) -> Results:
     costs = runs[runs.solved].groupby(keys).objective
     cells["cost_spread"] = (costs.max() - costs.min()) / costs.max().abs().clip(lower=1)
     cells = cells.reset_index()
-    figures = [*_TIMES, "fastest_s", "slowest_s", "objective", "gap_p", "gap_q", "mismatch_mva"]
-    figures += ["price_error_mean", "price_error_max", "restored_cost", "restored_shift_pct"]
-    cells.loc[~cells.solved, figures] = np.nan
-    cells["verified"] = (cells.mismatch_mva < MISMATCH_TOLERANCE_MVA) & (
-        cells.violation.fillna(0) <= TOLERANCE
-    )
+    cells.loc[~cells.solved, _STORED_FIGURES] = np.nan
+    cells["misses"] = 0  # of a grid's feasible scenarios, where those count as one case
 
     labels = cells.groupby("label")[_TRAITS].first()
     labels = labels.loc[sorted(labels.index, key=lambda label: _order(labels.loc[label]))]
@@ -131,7 +164,32 @@ def summarise(rows: Sequence[Row]) -> Results:
     cells["cost_error"] = 100 * (cells.objective - cells.exact_cost) / scale
     cells["regret"] = 100 * (cells.restored_cost - cells.exact_cost) / scale
     _add_certified_gaps(cells)
+    cells["point_class"] = cells.case.map(_classes(runs))
     return Results(runs, cells, runs.case.unique().tolist(), labels)
+
+
+def _classes(runs: pd.DataFrame) -> pd.Series:
+    """Of each point. A restored dispatch is a verified solution too, and outweighs any proof."""
+    has_solution = (
+        (runs.verified | (runs.restored_status == Status.SOLVED)).groupby(runs.case).any()
+    )
+    is_proved = (runs.proved_infeasible == 1).groupby(runs.case).any()
+    classes = np.select([has_solution, is_proved], [FEASIBLE, INFEASIBLE], UNKNOWN)
+    return pd.Series(classes, has_solution.index)
+
+
+def _medians_over_scenarios(cells: pd.DataFrame, compared: pd.DataFrame) -> pd.DataFrame:
+    """As with repetitions, a format has figures only if it solved all that are compared."""
+    shown = pd.concat([compared, cells[~cells.level.isin(compared.level)]])
+    keys, numeric = ["level", "label"], shown.select_dtypes(float).columns.drop("penalty")
+    merged = shown.sort_values("solved", kind="stable").drop_duplicates(keys).set_index(keys)
+    merged[numeric] = shown.groupby(keys)[numeric].median()
+    merged["misses"] = (~compared.solved).groupby([compared.level, compared.label]).sum()
+    merged.loc[~merged.solved, _FIGURES] = np.nan
+    # A median of bounds bounds nothing.
+    merged[["lower_bound", "certified_gap"]] = np.nan
+    merged = merged.reset_index().sort_values("rank", kind="stable", ignore_index=True)
+    return merged.assign(case=merged.level)
 
 
 def _add_certified_gaps(cells: pd.DataFrame) -> None:

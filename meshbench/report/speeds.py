@@ -1,40 +1,51 @@
 """Which formats the runs show to be faster than which.
 
-Two formats are compared on the rounds that they share: one case, in one row order, in one command.
-Wilcoxon's signed-rank test is applied to the logarithms of their time ratios, so a slow spell hits
-both alike, and an outlier counts as one round. The level is divided among all pairs, both
-directions, and every look that the sweep could have stopped at.
+A claim is about a format's *typical time*: its geometric mean on each grid, and then over the
+grids. Two formats are compared on the rounds that they share. A round is one point, in one row
+order, in one command, so a slow spell of the machine hits both alike.
 """
 
 import math
-from bisect import bisect_left
+import warnings
 from dataclasses import dataclass
-from functools import cache, cached_property
+from functools import cached_property
 from itertools import combinations
 
 import numpy as np
 import pandas as pd
 
-FALSE_CLAIM_RATE = 0.05
+from meshbench.report.estimates import FALSE_CLAIM_RATE, Design, Estimate, can_show
+
 FAILURE_FACTOR = 10
 NARROW = 0.1  # the width of an interval of log ratios, so about ±5%
+STRAY = 0.3  # how far a run's log time counts from the expected, unless the grid is noisier
 
-# The first repetition takes the formats in a fixed order, whose effect must not pass for speed.
+_LEAST_SAMPLES = 5  # for a statement on one grid
+_SHARE_FOR_SINGLE_GRIDS = 0.2  # of the chance of a false claim
+# A first round takes the formats in a fixed order, whose effect must not pass for speed.
 _ORDER_EFFECT, _LEAST_MARGIN = 0.2, 0.01
-_EXACT_UP_TO = 100  # rounds; beyond that the normal approximation, which errs on the safe side
 
 
 @dataclass(frozen=True)
 class Ratio:
-    """Of two formats' times: Hodges and Lehmann's estimate, and its interval."""
+    """Of two formats' typical times, with its interval."""
 
     estimate: float
     low: float
     high: float
 
 
+@dataclass(frozen=True)
+class Reversal:
+    """`winner` is faster overall or on some grid, but `loser` is faster on `grids`."""
+
+    winner: str
+    loser: str
+    grids: list[str]
+
+
 def charged_times(runs: pd.DataFrame) -> pd.Series:
-    """A failure counts as much slower than any success on its case. NaN if there is none."""
+    """A failure counts as much slower than any success on its point. NaN if there is none."""
     solved = runs.total_s.where(runs.solved)
     slowest = solved.groupby(runs.case).transform("max")
     return solved.fillna(np.fmax(runs.timeout_s, FAILURE_FACTOR * slowest)).where(slowest.notna())
@@ -42,43 +53,72 @@ def charged_times(runs: pd.DataFrame) -> pd.Series:
 
 class Speeds:
     def __init__(self, runs: pd.DataFrame, labels: list[str]) -> None:
-        self.labels = labels
+        self.labels, self.pairs = labels, math.comb(len(labels), 2)
         keys = runs[["case", "repetition", "sitting", "cpu"]].fillna(0)
-        rounds = keys.groupby(list(keys)).ngroup().to_numpy()
-        self._logs = {label: np.full(rounds.max() + 1, np.nan) for label in labels}
-        self._failed = {label: np.zeros(rounds.max() + 1, dtype=bool) for label in labels}
-        logs = np.log(charged_times(runs).clip(lower=1e-6)).to_numpy(float)
-        for label, at in runs.groupby("label").indices.items():
-            self._logs[label][rounds[at]] = logs[at]
-            self._failed[label][rounds[at]] = ~runs.solved.to_numpy()[at]
-        self.pairs = math.comb(len(labels), 2)
-        looks = max(runs.looks.fillna(1).max(), 1)
-        self._level = FALSE_CLAIM_RATE / (2 * max(self.pairs, 1) * looks)
-        self._margin = max(_ORDER_EFFECT / runs.repetition.nunique(), _LEAST_MARGIN)
+        round_of = keys.groupby(list(keys)).ngroup().to_numpy()
+        rounds = runs.groupby(round_of)[
+            ["case", "base_case", "level", "scenario", "repetition"]
+        ].first()
+        is_scenario = rounds.scenario != ""
+        self._design = Design(
+            rounds.assign(sample=rounds.case.where(is_scenario, rounds.index.astype(str)))
+        )
+
+        places = pd.Index(labels).get_indexer(runs.label), round_of
+        logs = np.full((len(labels), len(rounds)), np.nan)
+        logs[places] = np.log(charged_times(runs).clip(lower=1e-6))
+        has_a_cause = np.zeros(logs.shape, dtype=bool)
+        has_a_cause[places] = ~runs.solved | (runs.retries > 0)
+        typical = np.where(has_a_cause, logs, _without_strays(logs, self._design.stratum_of))
+        self._logs, self._typical = (
+            dict(zip(labels, each, strict=True)) for each in (logs, typical)
+        )
+
+        looks = max(runs.looks.fillna(1).max(), 1) if len(runs) else 1
+        level = FALSE_CLAIM_RATE / (2 * max(self.pairs, 1) * looks)
+        grids = len(self._design.grids)
+        self._level = level * (1 - _SHARE_FOR_SINGLE_GRIDS) if grids > 1 else level
+        self._level_on_a_grid = level * _SHARE_FOR_SINGLE_GRIDS / max(grids, 1)
+        in_fixed_order = ((rounds.repetition == 1) & ~is_scenario).sum() / max(len(rounds), 1)
+        self._margin = max(_ORDER_EFFECT * in_fixed_order, _LEAST_MARGIN)
+
+    def typical_time(self, label: str) -> float:
+        return math.exp(self._design.estimate(self._typical[label]).mean)
 
     @cached_property
     def faster(self) -> list[tuple[str, str]]:
         """Winners and losers."""
-        return [
-            pair
-            for first, second in combinations(self.labels, 2)
-            for pair in ((first, second), (second, first))
-            if self._is_faster(*pair)
-        ]
+        found = []
+        for first, second in combinations(self.labels, 2):
+            ratio = self.ratio(first, second)
+            pair = (first, second) if ratio.high < 1 else (second, first)
+            if (ratio.high < 1 or ratio.low > 1) and self._holds_with_all_strays(*pair):
+                found.append(pair)
+        return found
+
+    @cached_property
+    def reversals(self) -> list[Reversal]:
+        """The pairs whose order is shown to depend on the grid."""
+        found, faster = [], set(self.faster)
+        for first, second in combinations(self.labels, 2) if len(self._design.grids) > 1 else ():
+            of_first, of_second = self._grids_won(first, second)
+            if (second, first) in faster or (
+                (first, second) not in faster and len(of_second) > len(of_first)
+            ):
+                first, second, of_first, of_second = second, first, of_second, of_first
+            if of_second and (of_first or (first, second) in faster):
+                found.append(Reversal(first, second, of_second))
+        return found
 
     def ratio(self, label: str, to: str) -> Ratio:
         """The interval is unbounded where the rounds are too few."""
         if label == to:
             return Ratio(1.0, 1.0, 1.0)
-        differences = self._differences(label, to)
-        if not len(differences):
-            return Ratio(math.nan, 0.0, math.inf)
-        averages, beyond = math.comb(len(differences) + 1, 2), self._critical(differences)
-        middle = sum(_average(differences, (averages + odd) // 2) for odd in (1, 2)) / 2
-        if beyond < 0:
-            return Ratio(math.exp(middle), 0.0, math.inf)
-        low, high = _average(differences, beyond + 1), _average(differences, averages - beyond)
-        return Ratio(*np.exp([middle, low - self._margin, high + self._margin]).tolist())
+        estimate = self._design.estimate(self._typical[label] - self._typical[to])
+        reach = self._reach(estimate, self._level)
+        if not math.isfinite(reach):
+            return Ratio(math.exp(estimate.mean), 0.0, math.inf)
+        return Ratio(*np.exp(estimate.mean + np.array([0, -reach, reach])).tolist())
 
     def is_narrow(self) -> bool:
         """Whether more runs would say little: each interval is short, or short beside its ratio."""
@@ -89,56 +129,50 @@ class Speeds:
             for each in ratios
         )
 
-    def _differences(self, first: str, second: str) -> np.ndarray:
-        """Sorted. A round in which both failed says nothing."""
-        differences = self._logs[first] - self._logs[second]
-        both_failed = self._failed[first] & self._failed[second]
-        return np.sort(differences[~np.isnan(differences) & ~both_failed])
+    def _reach(self, estimate: Estimate, level: float) -> float:
+        return estimate.reach(level) + self._margin if can_show(estimate, level) else math.inf
 
-    def _critical(self, differences: np.ndarray) -> int:
-        return _critical_rank_sum(len(differences), self._level)
+    def _holds_with_all_strays(self, winner: str, loser: str) -> bool:
+        """A format's slow runs may be its own, and no accident of the machine."""
+        estimate = self._design.estimate(self._logs[winner] - self._logs[loser])
+        return estimate.mean + estimate.reach(0.01 if self.pairs <= 3 else 0.005) < 0
 
-    def _is_faster(self, first: str, second: str) -> bool:
-        differences = self._differences(first, second)
-        # Ranks forgive a few failures, however dear. The mean does not.
-        if differences.sum() >= 0:
-            return False
-        return _averages_from(differences, -self._margin) <= self._critical(differences)
+    def _grids_won(self, first: str, second: str) -> tuple[list[str], list[str]]:
+        """The grids on which each of two formats is shown to be faster."""
+        differences, won = self._typical[first] - self._typical[second], (list[str](), list[str]())
+        means = pd.Series(differences).groupby(self._design.grid_of).mean()
+        if not means.min() < 0 < means.max():  # then nothing can be reversed
+            return won
+        for number in means.index[means.abs() > self._margin]:
+            estimate = self._design.estimate(
+                np.where(self._design.grid_of == number, differences, np.nan)
+            )
+            reach = estimate.reach(self._level_on_a_grid) + self._margin
+            if estimate.count >= _LEAST_SAMPLES and abs(estimate.mean) > reach:
+                won[0 if estimate.mean < 0 else 1].append(self._design.grids[number])
+        return won
 
 
 def _allowed_width(ratio: Ratio) -> float:
     return max(NARROW, abs(math.log(ratio.estimate)) / 2)
 
 
-def _averages_from(ordered: np.ndarray, level: float) -> int:
-    """How many averages of two values reach a level. It is the signed-rank sum about that level."""
-    partners = np.maximum(np.searchsorted(ordered, 2 * level - ordered), np.arange(len(ordered)))
-    return int((len(ordered) - partners).sum())
+def _without_strays(logs: np.ndarray, stratum_of: np.ndarray) -> np.ndarray:
+    """Each log time is held near what its format and its round lead one to expect.
 
-
-def _average(ordered: np.ndarray, place: int) -> float:
-    """The one at a place, from 1, among all averages of two values, without listing them."""
-    low, high, reaching = ordered[0], ordered[-1], math.comb(len(ordered) + 1, 2) - place + 1
-    while high - low > 1e-6:
-        middle = (low + high) / 2
-        low, high = (middle, high) if _averages_from(ordered, middle) >= reaching else (low, middle)
-    return float(low + high) / 2
-
-
-@cache
-def _critical_rank_sum(count: int, level: float) -> int:
-    """The largest sum of positive ranks that is significant, or -1 if none is."""
-    if 0.5**count > level:
-        return -1
-    from scipy.stats import wilcoxon
-
-    def p_value(rank_sum: int) -> float:
-        ranks = -np.arange(1.0, count + 1)
-        for rank in range(count, 0, -1):
-            if rank <= rank_sum:
-                ranks[rank - 1], rank_sum = rank, rank_sum - rank
-        method = "exact" if count <= _EXACT_UP_TO else "approx"
-        return wilcoxon(ranks, alternative="less", method=method).pvalue
-
-    sums = range(math.comb(count + 1, 2) // 2)
-    return bisect_left(sums, True, key=lambda rank_sum: p_value(rank_sum) > level) - 1
+    Otherwise one run that the machine has stalled would outweigh dozens of others.
+    """
+    cleaned = logs.copy()
+    strata, sizes = np.unique(stratum_of, return_counts=True)
+    for stratum in strata[sizes >= 3]:
+        own = logs[:, stratum_of == stratum]
+        with warnings.catch_warnings():
+            warnings.simplefilter("ignore", RuntimeWarning)  # a format may have no time here
+            of_round = np.nanmedian(own - np.nanmedian(own, axis=1, keepdims=True), axis=0)
+            expected = of_round + np.nanmedian(own - of_round, axis=1, keepdims=True)
+            deviation = 1.48 * np.nanmedian(
+                abs(own - expected)
+            )  # a standard one, if noise is normal
+        most = np.fmax(STRAY, 3 * deviation)
+        cleaned[:, stratum_of == stratum] = np.clip(own, expected - most, expected + most)
+    return cleaned

@@ -74,16 +74,15 @@ def shortened(name: str, most: int = 36) -> str:
     return name if len(name) <= most else f"{name[: most // 2 - 1]}…{name[-most // 2 :]}"
 
 
-def log_axis(axes: Any, which: str = "y") -> None:
+def log_axis(axes: Any, which: str = "y", most_ticks: int = 8) -> None:
     """Call after plotting. Over a short range the ticks at 2 and 5 get labels too."""
     getattr(axes, f"set_{which}scale")("log")
     axis = getattr(axes, f"{which}axis")
     low, high = axis.get_view_interval()
     decades = np.log10(high / low)
-    steps = (
-        (1,) if decades > 2.2 else (1, 2, 5) if decades > 0.7 else (1, 1.2, 1.5, 2, 3, 4, 5, 6, 8)
-    )
-    axis.set_major_locator(LogLocator(subs=steps, numticks=8 if len(steps) == 1 else 99))
+    room = decades * 8 / most_ticks
+    steps = (1,) if room > 2.2 else (1, 2, 5) if room > 0.7 else (1, 1.2, 1.5, 2, 3, 4, 5, 6, 8)
+    axis.set_major_locator(LogLocator(subs=steps, numticks=most_ticks if len(steps) == 1 else 99))
     axis.set_major_formatter(FuncFormatter(_power_of_ten if decades > 4 else _plain))
     axis.set_minor_locator(NullLocator())
 

@@ -1,4 +1,4 @@
-"""Plots across cases, penalties and load levels."""
+"""Plots across cases and penalties."""
 
 from typing import Any
 
@@ -22,6 +22,7 @@ from meshbench.report.style import (
 def performance_profile(results: Results) -> Figure | None:
     """Dolan–Moré performance profile. The formats of a family are thin lines of one colour."""
     times = results.grid("total_s", results.plotted.index).clip(lower=1e-6)
+    times = times[results.compared.case.unique()]
     if len(times) < 2 or times.isna().all(axis=None):
         return None
     ratios = times / times.min()
@@ -35,10 +36,12 @@ def performance_profile(results: Results) -> Figure | None:
         thin = {"linewidth": 0.7, "alpha": 0.6} if len(members) > 1 else {"linewidth": 1.5}
         for label in members.index:
             steps = np.sort(ratios.loc[label].dropna())
-            shares = 100 * np.append(np.arange(len(steps) + 1), len(steps)) / len(results.cases)
+            shares = 100 * np.append(np.arange(len(steps) + 1), len(steps)) / times.shape[1]
             axes.step([1, *steps, end], shares, where="post", **style, **thin)
         entries.append((Line2D([], [], **style), str(name if len(members) > 1 else label)))
-    axes.set(xlabel="Time, as a multiple of the fastest format's", ylabel="Cases solved [%]")
+    axes.set(
+        xlabel="Time, as a multiple of the fastest format's", ylabel="Feasible points solved [%]"
+    )
     axes.set(xlim=(0.98, end), ylim=(-2, 102))
     log_axis(axes, "x")
     legend_below(figure, entries)
@@ -80,7 +83,7 @@ def penalty_sweep(results: Results) -> Figure | None:
     )
     against = "the exact optimum" if has_exact else "the smallest ξ"
     figure, panels = new_figure(2.9, columns=3)
-    entries = _trends(panels, cells, "penalty", "case", f"Cost against {against} [%]", "-")
+    entries = _trends(panels, cells, f"Cost against {against} [%]")
     penalties = sorted(cells.penalty.unique())
     for axes in panels:
         axes.set_xlabel("ξ [$/h per Mvar]")
@@ -92,36 +95,12 @@ def penalty_sweep(results: Results) -> Figure | None:
     return figure
 
 
-def load_levels(results: Results) -> Figure | None:
-    """Gaps and cost error against the load level, as medians over formats."""
-    cells = results.cells[results.cells.solved & results.cells.label.isin(results.plotted.index)]
-    cells = cells[cells.family.str.endswith(("approx", "penalized"))]
-    if cells.load_scale.nunique() < 2:
-        return None
-    figure, panels = new_figure(2.9, columns=3)
-    by_case: dict[str, Any] = {}
-    kinds = []
-    for family, dashes in (("approx", "-"), ("penalized", "--")):
-        of_family = cells.family.str.endswith(family)
-        if of_family.any():
-            shown = cells.assign(cost=cells.cost_error)
-            shown.loc[~of_family, ["cost", "gap_p", "gap_q"]] = np.nan
-            title = "Cost against the exact optimum [%]"
-            entries = _trends(panels, shown, "load_scale", "base_case", title, dashes)
-            by_case = by_case or {name: line for line, name in entries}
-            kinds.append((Line2D([], [], color="#555555", ls=dashes), family))
-    for axes in panels:
-        axes.set_xlabel("Load level")
-    legend_below(figure, [*((line, name) for name, line in by_case.items()), *kinds])
-    return figure
-
-
-def _trends(
-    panels: Any, cells: pd.DataFrame, across: str, case: str, cost_title: str, dashes: str
-) -> list[tuple[Any, str]]:
+def _trends(panels: Any, cells: pd.DataFrame, cost_title: str) -> list[tuple[Any, str]]:
     """Both gaps and the cost, as the median over formats: for each case, or over many."""
-    count = cells[case].nunique()
-    names = cells[case] if count <= len(CASE_COLOURS) else [f"median of {count} cases"] * len(cells)
+    count = cells["case"].nunique()
+    names = (
+        cells["case"] if count <= len(CASE_COLOURS) else [f"median of {count} cases"] * len(cells)
+    )
     titles = {
         "gap_p": "Active loss gap [p.u.]",
         "gap_q": "Reactive loss gap [p.u.]",
@@ -129,10 +108,10 @@ def _trends(
     }
     entries = []
     for index, (name, rows) in enumerate(cells.groupby(np.array(names))):
-        medians = rows.groupby(across)[list(titles)].median()
+        medians = rows.groupby("penalty")[list(titles)].median()
         for axes, column in zip(panels, titles, strict=True):
             values = medians[column] if column == "cost" else medians[column].clip(lower=GAP_FLOOR)
-            (line,) = axes.plot(values, MARKERS[index] + dashes, color=CASE_COLOURS[index])
+            (line,) = axes.plot(values, MARKERS[index] + "-", color=CASE_COLOURS[index])
         entries.append((line, str(name)))
     for axes, (column, title) in zip(panels, titles.items(), strict=True):
         axes.set_ylabel(title)

@@ -18,14 +18,16 @@ from meshbench.report.context import (
     reference_note,
     timing_notes,
 )
-from meshbench.report.ranking import TIME_SHIFT_S
+from meshbench.report.distributions import distribution_tables
+from meshbench.report.estimates import FALSE_CLAIM_RATE
+from meshbench.report.measures import REGRET_AND_SHIFT
 from meshbench.report.results import (
     Results,
     has,
     solves_ac,
     summarise,
 )
-from meshbench.report.speeds import FAILURE_FACTOR, FALSE_CLAIM_RATE
+from meshbench.report.speeds import FAILURE_FACTOR
 from meshbench.report.table import (
     MARKS,
     NO_VALUE,
@@ -38,11 +40,15 @@ from meshbench.report.table import (
     scientific,
     seconds,
 )
-from meshbench.report.trade_off import REGRET_AND_SHIFT, trade_off_table
+from meshbench.report.trade_off import trade_off_table
 from meshbench.settings import Status
 from meshbench.traits import GAPS, METHOD, PENALIZED_GAPS, Kind
 
 OPEN_GAP = 1e-5
+_OVER_SCENARIOS = (
+    "Each figure is the median over a grid's feasible scenarios. A format that missed any has "
+    "their number in its place; see the tables of distributions."
+)
 _OF_THE_POWER_FLOW = (
     "pf_cost",
     "pf_voltage_pu",
@@ -55,9 +61,23 @@ _OF_THE_RESTORATION = ("restored_cost", "restored_shift_pct", "regret")
 
 def all_tables(results: Results) -> list[Table]:
     """Those that the runs do not support have no rows."""
-    tables = [*paper_tables(results), ranking_table(results), trade_off_table(results)]
-    tables += [*_trust_tables(results), best_bound_table(results)]
-    return [*tables, published_table(results), _resource_table(results)]
+    by_grid = results.by_grid
+    of_paper, further = list(paper_tables(by_grid)), list(_trust_tables(by_grid))
+    if results.has_scenarios:
+        of_paper, further = (
+            [replace(table, notes=[_OVER_SCENARIOS, *table.notes]) for table in tables]
+            for tables in (of_paper, further)
+        )
+    return [
+        *of_paper,
+        ranking_table(results),
+        trade_off_table(results),
+        *distribution_tables(results),
+        *further,
+        best_bound_table(by_grid),
+        published_table(by_grid),
+        _resource_table(by_grid),
+    ]
 
 
 def table_names() -> list[str]:
@@ -132,14 +152,18 @@ def cells_text(
     statuses = results.grid("status", labels).to_numpy().tolist()
     causes = _why_missing(results, labels, column).tolist()
 
-    def text(value: float, status: Status, missing: str) -> str:
+    misses = results.grid("misses", labels).to_numpy(float).tolist()
+
+    def text(value: float, status: Status, missing: str, missed: float) -> str:
+        if missed > 0:
+            return f"missed {missed:.0f}"
         if status != Status.SOLVED:
             return MARKS.get(status, NOT_RUN)
         return missing if math.isnan(value) else style(value)
 
     return [
         [label, *map(text, *row)]
-        for label, *row in zip(labels, values, statuses, causes, strict=True)
+        for label, *row in zip(labels, values, statuses, causes, misses, strict=True)
     ]
 
 
@@ -236,7 +260,7 @@ def ranking_table(results: Results) -> Table:
             str(label),
             str(row["rank"]),
             f"{row.solved} of {row.tried}",
-            or_mark(seconds, row.time if row.solved else np.nan),
+            or_mark(fixed(4), row.time if row.solved else np.nan),
             or_mark(fixed(4), row.cost_error),
             or_mark(scientific, row.mismatch_mva),
             *(ratio(row, column) for column in ("ratio", "low", "high")),
@@ -248,13 +272,15 @@ def ranking_table(results: Results) -> Table:
     header += ["Time ratio", "From", "To", "Group"]
     notes = [] if results.speeds.faster else ["These runs cannot rank the formats by time."]
     notes += [
-        "A format ranks above another only if it solves more cases or is shown to be faster. "
-        "Formats that share a group cannot be told apart.",
-        f"Ratios are to {ranking.is_fastest.idxmax()}, on the same cases and row orders, and all "
+        "Only the feasible points count, and all grids weigh the same. A format ranks above "
+        "another only if it solves more of them or is shown to be faster. Formats that share a "
+        "group cannot be told apart.",
+        "Time is the typical time: the geometric mean on each grid, and then over the grids. A "
+        f"failure counts as {FAILURE_FACTOR} times the point's slowest success, or the timeout if "
+        "that is longer.",
+        f"Ratios are to {ranking.is_fastest.idxmax()}, on the same points and row orders, and all "
         f"intervals hold together with {1 - FALSE_CLAIM_RATE:.0%} confidence.",
-        f"Time is the geometric mean over cases, shifted by {TIME_SHIFT_S:g} s. A failure counts "
-        f"as {FAILURE_FACTOR} times the case's slowest success, or the timeout if that is longer.",
-        "Cost error is the mean magnitude, and mismatch the median, over the solved cases.",
+        "Cost error is the mean magnitude, and mismatch the median, over the solved points.",
     ]
     return Table("ranking", "Formats by success rate, then time", header, rows, notes)
 

@@ -1,39 +1,26 @@
 """Which formats no other beats, on accuracy and time together."""
 
 import math
-from typing import NamedTuple
 
 import numpy as np
 import pandas as pd
 
+from meshbench.report.measures import (
+    COST_ERROR,
+    MISMATCH,
+    PRICE_ERROR,
+    REGRET,
+    REGRET_AND_SHIFT,
+    SAME_ERROR_PCT,
+    SAME_SHIFT_PCT,
+    SHIFT,
+    WORST_REGRET,
+    WORST_SHIFT,
+    Measure,
+)
 from meshbench.report.results import Results
 from meshbench.report.speeds import NARROW
-from meshbench.report.table import Style, Table, fixed, or_mark, scientific
-from meshbench.verify.check import MISMATCH_TOLERANCE_MVA
-
-SAME_ERROR_PCT = 1e-4  # the solvers' costs are good to about 1e-6
-SAME_SHIFT_PCT = 1e-3
-
-
-class Measure(NamedTuple):
-    column: str  # of the ranking
-    title: str
-    floor: float  # below which all values are equally good
-    style: Style
-
-
-REGRET = Measure("regret", "Regret [%]", SAME_ERROR_PCT, fixed(4))
-WORST_REGRET = Measure("worst_regret", "Worst regret [%]", SAME_ERROR_PCT, fixed(4))
-SHIFT = Measure("shift_pct", "Shift [%]", SAME_SHIFT_PCT, fixed(3))
-WORST_SHIFT = Measure("worst_shift_pct", "Worst shift [%]", SAME_SHIFT_PCT, fixed(3))
-COST_ERROR = Measure("cost_error", "Cost error [%]", SAME_ERROR_PCT, fixed(4))
-MISMATCH = Measure("mismatch_mva", "AC mismatch [MVA]", MISMATCH_TOLERANCE_MVA, scientific)
-PRICE_ERROR = Measure("price_error", "Price error [$/MWh]", 1e-3, fixed(3))
-
-REGRET_AND_SHIFT = (
-    "Each dispatch is restored to the nearest one that is AC-feasible. Regret is what that costs "
-    "above the optimum, and shift is the generation that moves, in percent of demand."
-)
+from meshbench.report.table import Table, fixed, or_mark
 
 _TIE = 1.01
 
@@ -53,7 +40,7 @@ def beaten_by(results: Results) -> pd.Series:
     errors = np.maximum(values, [each.floor for each in measures])
     error, faster = dict(zip(ranking.index, errors, strict=True)), set(speeds.faster)
     # A dispatch that cannot be restored is of no more use than none.
-    rate = ranking.restored / ranking.tried if results.has_restorations else ranking.rate
+    rate = ranking.restored_rate if results.has_restorations else ranking.rate
 
     def beats(one: str, other: str) -> bool:
         if one == other or rate[one] < rate[other] or (error[one] > _TIE * error[other]).any():
@@ -77,7 +64,7 @@ def trade_off_table(results: Results) -> Table:
             str(label),
             f"{row.solved} of {row.tried}",
             *(or_mark(each.style, row[each.column]) for each in shown),
-            or_mark(fixed(4), row.mean_time),
+            or_mark(fixed(4), row.time),
             winners[label] or "none",
         ]
         for label, row in results.ranking.loc[results.labels.index].iterrows()
@@ -85,8 +72,9 @@ def trade_off_table(results: Results) -> Table:
     ]
     header = ["Format", "Solved", *(each.title for each in shown), "Time [s]", "Beaten by"]
     notes = [
-        "Over the cases, cost and price errors are mean magnitudes, and time is the geometric "
-        "mean. The other figures are medians, unless they are the worst.",
+        "Over the feasible points, with the grids weighed equally. Cost and price errors are mean "
+        "magnitudes, and time is the typical time of the ranking. The other figures are "
+        "medians, unless they are the worst.",
         "A format beats another if it is better in something and worse in nothing. Errors within "
         f"1% of each other tie, and so do all below {SAME_ERROR_PCT:g}% of cost, "
         f"{SAME_SHIFT_PCT:g}% of demand, 0.001 MVA and 0.001 $/MWh. Times tie where the runs show "

@@ -2,23 +2,16 @@
 
 import json
 import math
-
-import pandas as pd
+from dataclasses import asdict
 
 from meshbench.errors import brief_list
-from meshbench.report.context import busy_machine, other_optima, refuted_bounds
+from meshbench.report import verdict_accuracy, verdict_failures
+from meshbench.report.accuracy import JUDGED, more_accurate, most_accurate
+from meshbench.report.context import busy_machine, other_optima, points_noun
+from meshbench.report.estimates import FALSE_CLAIM_RATE
+from meshbench.report.measures import COST_ERROR, REGRET, SHIFT
 from meshbench.report.results import Results
-from meshbench.report.speeds import FALSE_CLAIM_RATE
-from meshbench.report.trade_off import (
-    REGRET,
-    SAME_ERROR_PCT,
-    SHIFT,
-    WORST_REGRET,
-    WORST_SHIFT,
-    Measure,
-    beaten_by,
-)
-from meshbench.settings import Status
+from meshbench.report.trade_off import beaten_by
 from meshbench.terminal import shell_line
 from meshbench.traits import Kind
 
@@ -27,11 +20,13 @@ _MOST_CASES_TO_TYPE = 10
 
 def verdict(results: Results) -> dict[str, str]:
     parts = {
-        "Best dispatch": _best_dispatch(results),
-        "Speed": _speed(results),
+        "Points": verdict_failures.points(results),
+        "Best dispatch": verdict_accuracy.best_dispatch(results),
+        "Speed": " ".join(filter(None, [_speed(results), _reversals(results)])),
         "Fastest verified exact format": _fastest_exact(results),
-        "Most accurate convex format": _most_accurate_convex(results),
-        "What failed": _failures(results),
+        "Most accurate convex format": verdict_accuracy.best_estimate(results),
+        "What failed": verdict_failures.failures(results),
+        "To look at the worst point": verdict_accuracy.worst_point_command(results),
         "Warning": " ".join(_warnings(results)),
     }
     return {heading: text for heading, text in parts.items() if text}
@@ -41,6 +36,7 @@ def verdict_json(results: Results) -> str:
     def number(value: float) -> float | None:
         return round(value, 4) if 0 < value < math.inf else None
 
+    false_answers = verdict_failures.false_answers(results).to_dict()
     ranking = [
         {
             "format": label,
@@ -48,20 +44,26 @@ def verdict_json(results: Results) -> str:
             "groups": row.groups,
             "solved": row.solved,
             "cases": row.tried,
+            "missed": row.tried - row.solved,
+            "answered_infeasible": false_answers.get(label, 0),
             "time_ratio": number(row.ratio),
             "interval": [number(row.low), number(row.high)],
         }
         for label, row in results.ranking.iterrows()
     ]
+    inexact = verdict_accuracy.inexact(results)
     content = {
         "generated_by": "meshbench",
         "false_claim_rate": FALSE_CLAIM_RATE,
         "repetitions": results.runs.repetition.nunique(),
         "faster": results.speeds.faster,
         "ranking": ranking,
-        "least_regret": _least(results, REGRET).index.tolist(),
-        "least_shift": _least(results, SHIFT).index.tolist(),
-        "most_accurate": _most_accurate(results).index.tolist(),
+        "reversals": [asdict(each) for each in results.speeds.reversals],
+        "points": results.cells.groupby("case").point_class.first().value_counts().to_dict(),
+        "least_regret": most_accurate(results, REGRET, inexact),
+        "least_shift": most_accurate(results, SHIFT, inexact),
+        "most_accurate": most_accurate(results, COST_ERROR, verdict_accuracy.convex(results)),
+        "more_accurate": {each.column: more_accurate(results, each, inexact) for each in JUDGED},
         "unbeaten": [label for label, winner in beaten_by(results).items() if not winner],
         "command": _command(results),
         "warnings": _warnings(results),
@@ -101,12 +103,13 @@ def _command(results: Results) -> str:
 
 def _speed(results: Results) -> str:
     speeds, repetitions = results.speeds, results.runs.repetition.nunique()
-    if not speeds.pairs:
+    if not speeds.pairs or results.compared.empty:
         return ""
     if speeds.faster:
         shown = (
-            f"{len(speeds.faster)} of {speeds.pairs} pairs of formats are told apart, with at most "
-            f"a {FALSE_CLAIM_RATE:.0%} chance of any false claim."
+            f"{len(speeds.faster)} of {speeds.pairs} pairs of formats are told apart by their "
+            f"typical time over these grids, with at most a {FALSE_CLAIM_RATE:.0%} chance of any "
+            "false claim."
         )
         settled = len(speeds.faster) == speeds.pairs or speeds.is_narrow()
         return shown if settled else f"{shown} For more, run: {_command(results)}"
@@ -119,11 +122,24 @@ def _speed(results: Results) -> str:
     )
 
 
+def _reversals(results: Results) -> str:
+    if not (reversals := results.speeds.reversals):
+        return ""
+    first = reversals[0]
+    others = f" verdict.json has all {len(reversals)} such pairs." if len(reversals) > 1 else ""
+    return (
+        f"The order depends on the grid: {first.loser} is faster than {first.winner} on "
+        f"{brief_list(first.grids, 3)}, and slower elsewhere.{others}"
+    )
+
+
 def _fastest_exact(results: Results) -> str:
     exact = results.ranking[(results.ranking.kind == Kind.EXACT) & ~results.ranking.convex]
     if not exact.verified.any():
         return "None passed the AC check." if len(exact) else "No exact format was run."
-    passing = f"the AC check on {exact.verified.max()} of {len(results.cases)} cases"
+    passing = (
+        f"the AC check on {exact.verified.max()} of {exact.tried.max()} {points_noun(results)}"
+    )
     rivals = exact.index[exact.verified == exact.verified.max()].tolist()
     if len(rivals) == 1:
         return f"Only {rivals[0]} passes {passing}, so there is none to compare it with."
@@ -137,93 +153,4 @@ def _fastest_exact(results: Results) -> str:
     return (
         f"No single one. Of the {len(rivals)} that pass {passing}, none is shown to be faster "
         f"than {', '.join(unbeaten)}."
-    )
-
-
-def _least(results: Results, measure: Measure) -> pd.DataFrame:
-    """Of the formats that claim no AC solution, among those with the most restored dispatches."""
-    ranking = results.ranking.loc[results.labels.index]
-    rivals = ranking[ranking.kind.isin([Kind.APPROXIMATION, Kind.RELAXATION])]
-    rivals = rivals[rivals.restored == rivals.restored.max()]
-    values = rivals[measure.column].clip(lower=0)
-    return rivals[values <= values.min() + measure.floor]
-
-
-def _best_dispatch(results: Results) -> str:
-    sentences = []
-    for measure, worst, noun in ((REGRET, WORST_REGRET, "regret"), (SHIFT, WORST_SHIFT, "shift")):
-        if (best := _least(results, measure)).empty:
-            continue
-        size = _percent(best[measure.column].max(), measure.floor)
-        if best.restored.max() > 1:
-            largest = _percent(best[worst.column].max(), measure.floor)
-            size = f"{size} at the median and {largest} at worst, over {best.restored.max()} cases"
-        sentences.append(f"The least {noun} is {size}, from {brief_list(best.index.tolist())}.")
-    return " ".join(sentences)
-
-
-def _percent(value: float, floor: float) -> str:
-    return f"below {floor:g}%" if abs(value) < floor else f"{value:.2g}%"
-
-
-def _unrestored(results: Results) -> list[str]:
-    cells = results.cells
-    failed = cells[cells.solved & ~cells.restored_status.isin(["", Status.SOLVED])]
-    if failed.empty:
-        return []
-    which = [f"{row.label} on {row.case} ({row.restored_status})" for row in failed.itertuples()]
-    return [f"No AC-feasible dispatch was found near that of {brief_list(which)}."]
-
-
-def _most_accurate(results: Results) -> pd.DataFrame:
-    ranking = results.ranking.loc[results.labels.index]
-    convex = ranking[ranking.convex & (ranking.kind != Kind.EXACT)]
-    convex = convex[convex.solved == convex.solved.max()]
-    return convex[convex.cost_error <= convex.cost_error.min() + SAME_ERROR_PCT]
-
-
-def _most_accurate_convex(results: Results) -> str:
-    ranking = results.ranking[results.ranking.convex]
-    convex, exact = ranking[ranking.kind != Kind.EXACT], ranking[ranking.kind == Kind.EXACT]
-    if not convex.solved.any():
-        return "None solved." if len(convex) else "No convex format was run."
-    if (best := _most_accurate(results)).empty:
-        return "Not known, as there is no exact solution to compare with."
-    error = best.cost_error.min()
-    size = f"below {SAME_ERROR_PCT:g}" if error < SAME_ERROR_PCT else f"of {error:.2g}"
-    text = (
-        f"{', '.join(best.index)}{' tie' if len(best) > 1 else ''}: a mean cost error {size}%, "
-        f"solving {best.solved.max()} of {len(results.cases)} cases."
-    )
-    if not results.has_restorations and len(mismatches := best.mismatch_mva.dropna().sort_values()):
-        ends = dict.fromkeys(f"{value:.3g}" for value in mismatches.iloc[[0, -1]])
-        text += f" The median AC mismatch is {' to '.join(ends)} MVA."
-    return text + "".join(
-        f" {label}, by convex solves alone, is AC-feasible on {count} cases."
-        for label, count in exact.verified.items()
-    )
-
-
-def _failures(results: Results) -> str:
-    runs = results.runs
-    failed = runs[runs.status != Status.SOLVED]
-    absent = len(results.cases) * len(results.labels) - len(results.cells)
-    unrun = f" {absent} pairs of case and format were not run." if absent else ""
-    unrun = " ".join([unrun, *_unrestored(results), *refuted_bounds(results)])
-    if failed.empty:
-        return f"Nothing: {len(runs)} of {len(runs)} runs solved.{unrun}"
-    counts = ", ".join(f"{n} {status}" for status, n in failed.status.value_counts().items())
-    cases = brief_list(failed.case.unique().tolist())
-    return f"{len(failed)} of {len(runs)} runs ({counts}), on {cases}.{_blame(results)}{unrun}"
-
-
-def _blame(results: Results) -> str:
-    cells = results.cells
-    solvable = cells.case.isin(cells.case[cells.verified])
-    own = cells[solvable & (cells.kind == Kind.APPROXIMATION) & (cells.status == Status.INFEASIBLE)]
-    if own.empty:
-        return ""
-    return (
-        f" An exact format solves {brief_list(own.case.unique().tolist())}, so there it is the "
-        f"approximation that is infeasible, not the case: {brief_list(list(own.label.unique()))}."
     )

@@ -6,6 +6,7 @@ import numpy as np
 import pandas as pd
 from matplotlib.figure import Figure
 
+from meshbench.report.measures import COST_ERROR, REGRET, SHIFT
 from meshbench.report.point_labels import label_points
 from meshbench.report.results import Results
 from meshbench.report.style import (
@@ -16,7 +17,7 @@ from meshbench.report.style import (
     new_figure,
     shortened,
 )
-from meshbench.report.trade_off import COST_ERROR, REGRET, SHIFT, beaten_by, deciding_measures
+from meshbench.report.trade_off import beaten_by, deciding_measures
 from meshbench.traits import FAMILIES
 
 
@@ -60,16 +61,16 @@ def ranking(results: Results) -> Figure | None:
 def accuracy_vs_time(results: Results) -> Figure | None:
     """Accuracy against time. Regret and shift are medians, and errors at a panel's foot tie."""
     rows = results.ranking.loc[results.plotted.index]
-    rows = rows[(rows.solved > 0) & (rows.mean_time > 0)]
+    rows = rows[(rows.solved > 0) & (rows.time > 0)]
     wanted = [REGRET, SHIFT, COST_ERROR] if results.has_restorations else deciding_measures(results)
     measures = [each for each in wanted if rows[each.column].notna().any()]
     if len(rows) < 2 or not measures:
         return None
     figure, panels = new_figure(1.9 * len(measures) + 0.7, rows=len(measures), sharex=True)
-    rows = rows.assign(x=rows.mean_time, unbeaten=beaten_by(results) == "")
+    rows = rows.assign(x=rows.time, unbeaten=beaten_by(results) == "")
     entries: list[tuple[Any, str]] = []
     labelled = []
-    for axes, (column, title, floor, _) in zip(panels, measures, strict=True):
+    for axes, (column, title, floor, *_) in zip(panels, measures, strict=True):
         shown, entries = rows.assign(y=rows[column].clip(lower=floor)), []
         for index, (name, own) in enumerate(shown.groupby("series", sort=False)):
             is_family = own.family.iloc[0] in FAMILIES
@@ -86,7 +87,7 @@ def accuracy_vs_time(results: Results) -> Figure | None:
         axes.set_ylim(shown.y.min() / 4, shown.y.max() * 6)
         log_axis(axes)
         labelled.append((axes, _clusters(shown.dropna(subset="y"))))
-    panels[-1].set_xlabel("Time, geometric mean [s]")
+    panels[-1].set_xlabel("Typical time [s]")
     legend_below(figure, entries)
     label_points(figure, labelled)
     return figure

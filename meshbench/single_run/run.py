@@ -91,7 +91,7 @@ def judge(
         if readout:
             solution = _with_readout(solution, answer.point, formulation, readout)
     elif shortfall := capacity_shortfall(network):
-        solution = solution.noting(shortfall, status=str(Status.INFEASIBLE))
+        solution = solution.noting(shortfall, status=str(Status.INFEASIBLE), proved_infeasible=True)
     if formulation.kind == Kind.RELAXATION and formulation.build:  # a method proves nothing
         solution = _with_proof(solution, answer)
     return solution
@@ -138,7 +138,7 @@ def _with_readout(
 def _with_proof(solution: Solution, answer: Answer) -> Solution:
     """What a relaxation's run proves: that there is no solution, or a lower bound on the cost."""
     if answer.result.proved_infeasible:
-        if not assumes_quarter_turn(answer):
+        if solution.proved_infeasible or not assumes_quarter_turn(answer):
             return replace(solution, proved_infeasible=True)
         words = "that rules out only AC solutions within ±90° across each branch"
         return solution.noting(words, proved_infeasible=True, assumes_quarter_turn=True)

@@ -56,7 +56,7 @@ class Solution:
     certificate: str = ""  # in words
     # Like `network` and `point`, these serve meshbench's other layers, and are no public API.
     verified: bool = field(default=False, repr=False)  # it passes the AC check
-    proved_infeasible: bool = field(default=False, repr=False)  # by a relaxation, for the AC case
+    proved_infeasible: bool = field(default=False, repr=False)  # for the AC case
     assumes_quarter_turn: bool = field(default=False, repr=False)  # that proof does
     # If this is None, the dispatch is restored when a figure of the restoration is first asked for.
     restoration: Restoration | None = field(default=None, repr=False)

@@ -38,6 +38,8 @@ def solution_tables(network: Network, point: OperatingPoint, limit: str) -> Tabl
             "vm": point.vm,
             "va_deg": np.degrees(point.va),
             "price": point.price,
+            "demand_mw": network.buses.demand_p * base,
+            "demand_mvar": network.buses.demand_q * base,
         },
         "generators": {
             "row": network.generators.row[own] + 1,

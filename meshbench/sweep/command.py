@@ -2,9 +2,10 @@
 
 import os
 from collections.abc import Iterable
+from pathlib import Path
 
 from meshbench.catalog.sources import CaseSource, known_cases
-from meshbench.folder.runs_file import Row
+from meshbench.folder.runs_file import Row, one_run_command
 from meshbench.settings import DEFAULT_PENALTY, Settings, Status
 from meshbench.sweep.plan import Sweep
 from meshbench.terminal import shell_line
@@ -24,6 +25,11 @@ def command_line(
     words += [word for case in cases for word in ("--case", os.fspath(case))]
     words += ["--format", formats, *model_flags(sweep.settings, dc_lines)]
     words += [word for plugin in sweep.plugins for word in ("--plugin", plugin.file)]
+    if request := sweep.scenarios:
+        if not isinstance(request.source, Path):
+            words += ["--scenarios", str(request.source)]
+        words += request.flags()
+        words += [word for name in request.only for word in ("--scenario", name)]
     if not sweep.restore:
         words.append("--no-restore")
     for flag, values, usual in (
@@ -52,28 +58,18 @@ def model_flags(settings: Settings, dc_lines: bool) -> list[str]:
     return words
 
 
-def explain_line(
-    sweep: Sweep, source: CaseSource, name: str, dc_lines: bool, load_scale: float = 1.0
-) -> str:
-    """The command that says why a run failed."""
+def case_flags(sweep: Sweep, source: CaseSource, dc_lines: bool) -> tuple[str, ...]:
+    """The words with which `solve` and `explain` take a case as a sweep has it."""
     is_known = known_cases().get(source.name) == source.path
-    words = ["meshbench", "explain", "--case", source.name if is_known else str(source.path)]
-    if load_scale != 1:
-        words += ["--load-scale", f"{load_scale:.12g}"]
-    if name != "exact-1":
-        words += ["--format", name]
+    words = ["--case", source.name if is_known else str(source.path)]
     words += model_flags(sweep.settings, dc_lines)
-    return shell_line(words + [word for each in sweep.plugins for word in ("--plugin", each.file)])
+    return (*words, *(word for each in sweep.plugins for word in ("--plugin", each.file)))
 
 
-def explain_lines(
-    sweep: Sweep, cases: Iterable[CaseSource], rows: Iterable[Row], dc_lines: bool
-) -> list[str]:
-    """For the first run that failed on each case."""
-    sources, lines = {case.name: case for case in cases}, {}
+def explain_lines(rows: Iterable[Row]) -> list[str]:
+    """For the first run that failed on each point."""
+    lines: dict[str, str] = {}
     for row in rows:
-        source = sources.get(row["base_case"])
-        if source and row["status"] != Status.SOLVED and row["case"] not in lines:
-            line = explain_line(sweep, source, row["format"], dc_lines, row["load_scale"])
-            lines[row["case"]] = line
+        if row["status"] != Status.SOLVED and row["case_flags"]:
+            lines.setdefault(row["case"], one_run_command("explain", row))
     return list(lines.values())

@@ -64,7 +64,7 @@ def vet(task: Task) -> None:
     """Raise if a user's model lacks a component. Any other fault is left for its run to report."""
     try:
         if build := task.with_code().build:
-            build(task.network, task.settings)
+            build(task.made().network, task.settings)
     except MalformedModel:
         raise
     except BaseException:
@@ -80,7 +80,7 @@ def solve(task: Task) -> Solution:
 
 
 def failure(task: Task, status: Status, message: str) -> Solution:
-    return failed_run(task.network, task.formulation, task.settings, status, message)
+    return failed_run(task.made().network, task.formulation, task.settings, status, message)
 
 
 def measure(task: Task) -> Row:
@@ -89,6 +89,7 @@ def measure(task: Task) -> Row:
     It may also hold the nodal `prices`, the whole `solution`, and a `dispatch` to be restored.
     """
     warm_up(task.formulation, task.settings)  # done already, unless the process is a new one
+    task = task.made()
     # A method may depend on the order of its input, as a learned one does.
     if (seed := task.row.get("seed")) and task.formulation.family != METHOD:
         task = replace(task, network=shuffled(task.network, seed))
@@ -108,7 +109,16 @@ def measure(task: Task) -> Row:
 
 
 def row_of(task: Task, solution: Solution) -> Row:
-    return task.row | {name: value for name, value in solution.figures().items() if name in COLUMNS}
+    network = solution.network
+    figures = {name: value for name, value in solution.figures().items() if name in COLUMNS}
+    of_network = {
+        "buses": len(network.buses),
+        "branches": len(network.branches),
+        "dc_lines": len(network.dc_lines),
+        "demand_mw": network.buses.demand_p.sum() * network.base_mva,
+        "proved_infeasible": solution.proved_infeasible and not solution.assumes_quarter_turn,
+    }
+    return task.row | figures | of_network
 
 
 def _consequences(task: Task, solution: Solution) -> Row:

@@ -5,6 +5,7 @@ import json
 import math
 import os
 import random
+from collections import Counter
 from collections.abc import Callable, Iterable, Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from itertools import groupby, product
@@ -16,30 +17,35 @@ from meshbench.folder.runs_file import FORMAT_VERSION, KEY_LENGTH, Row, identity
 from meshbench.formulations.base import Formulation
 from meshbench.formulations.own.plugins import Plugin, plugin_formulations
 from meshbench.formulations.selection import find_formulation, select_formulations
-from meshbench.network.build import scale_load
 from meshbench.network.data import Network
-from meshbench.settings import DEFAULT_PENALTY, Settings, check_penalty, check_timeout
+from meshbench.settings import (
+    DEFAULT_PENALTY,
+    MAX_RUNS,
+    Settings,
+    check_load_scale,
+    check_penalty,
+    check_seed,
+    check_timeout,
+)
 from meshbench.single_run.run import check_runnable
 from meshbench.solvers.backends import outside
 from meshbench.solvers.backends.options import BUILT_IN
 from meshbench.sweep import machine
+from meshbench.sweep.points import Grid, Point, points_of
 from meshbench.sweep.pool import LocalPool
+from meshbench.variation.request import Request
+from meshbench.variation.scenario import Scenario
 
-MAX_RUNS = 150_000  # all of PGLib in all formats, 20 times over
 AUTO = "auto"
 LOOKS = (4, 8, 16, 32, 64, 128)  # the repetitions after which an `auto` sweep may stop
 DEFAULT_BUDGET_S = 600.0
-
-_MAX_SEED = 10**9
-
-Case = tuple[Network, Mapping[str, float]]  # with the values published for it
 
 
 @dataclass(frozen=True)
 class Task:
     """All that a worker needs for one run, wherever it is."""
 
-    network: Network
+    network: Network  # before its scenario
     formulation: Formulation  # a plugin's is only described here, without its code
     settings: Settings
     plugins: tuple[Plugin, ...]
@@ -47,6 +53,13 @@ class Task:
     row: Row = field(default_factory=dict)  # the columns that are known beforehand
     keep_solution: bool = False
     restore: bool = False
+    scenario: Scenario | None = None
+
+    def made(self) -> "Task":
+        """With the scenario's own network. That is made only now, as a sweep may have thousands."""
+        if self.scenario is None:
+            return self
+        return replace(self, network=self.scenario.applied_to(self.network), scenario=None)
 
     def with_code(self) -> Formulation:
         """The formulation, ready to run. For a plugin's, this runs the plugin."""
@@ -67,22 +80,22 @@ class Sweep:
     plugins: tuple[Plugin, ...] = ()
     keep_solutions: bool = False
     restore: bool = True
+    scenarios: Request | None = None
 
     def __post_init__(self) -> None:
         for penalty in self.penalties:
             check_penalty(penalty)
         if not self.penalties or not self.load_scales:
             raise InputError("at least one penalty and one load scale are needed")
-        if not all(0 < scale < math.inf for scale in self.load_scales):
-            raise InputError("a load scale must be a finite number above 0")
+        for scale in self.load_scales:
+            check_load_scale(scale)
         if self.repeat != AUTO and not (isinstance(self.repeat, Integral) and self.repeat >= 1):
             raise InputError(f"repeat must be 1 or more, or {AUTO}, not {self.repeat!r}")
         if self.budget is not None and self.repeat != AUTO:
             raise InputError("--budget needs --repeat auto")
         if self.budget is not None and not 0 < self.budget < math.inf:
             raise InputError("the budget must be a finite number of seconds above 0")
-        if not isinstance(self.seed, int) or not 0 <= self.seed <= _MAX_SEED:
-            raise InputError(f"the seed must be a whole number from 0 to {_MAX_SEED:,}")
+        check_seed(self.seed)
         check_timeout(self.timeout)
 
     @property
@@ -95,14 +108,25 @@ class Sweep:
             )
         ]
 
-    def check_size(self, cases: int) -> None:
-        runs = cases * len(set(self.load_scales)) * len(self.variants)
-        runs *= 1 if self.repeat == AUTO else int(self.repeat)
+    def check_size(self, points: int) -> None:
+        """A point is a case at one load level, or in one scenario."""
+        runs = points * len(self.variants) * (1 if self.repeat == AUTO else int(self.repeat))
         if runs > MAX_RUNS:
+            fewer = "ask for fewer scenarios or formats" if self.scenarios else "lower --repeat"
             raise InputError(
                 f"the sweep has {runs:,} runs, and the limit is {MAX_RUNS:,}; "
-                "lower --repeat, or split it by case"
+                f"{fewer}, or split it by case"
             )
+
+    def least_points(self, cases: int) -> int:
+        """As far as that is known before the cases are loaded."""
+        request = self.scenarios
+        draws = (
+            request.source
+            if request and isinstance(request.source, int) and not request.only
+            else 1
+        )
+        return cases * len(set(self.load_scales)) * draws
 
 
 def make_sweep(
@@ -125,59 +149,61 @@ def make_sweep(
 class Plan:
     """`command` would start the same sweep, and lets a report say how to get more repetitions."""
 
-    def __init__(self, sweep: Sweep, cases: Sequence[Case], command: str = "") -> None:
+    def __init__(
+        self,
+        sweep: Sweep,
+        grids: Sequence[Grid],
+        command: str = "",
+        notify: Callable[[str], None] = lambda text: None,
+    ) -> None:
         self.sweep, self._command = sweep, command
-        self._levels = [
-            (scale_load(network, scale), network.name, scale, published if scale == 1 else {})
-            for network, published in cases
-            for scale in dict.fromkeys(sweep.load_scales)
-        ]
-        names = [network.name for network, *_ in self._levels]
-        if len(set(names)) < len(names):
-            twice = next(name for name in names if names.count(name) > 1)
-            raise InputError(f"two cases are both called {twice!r}")
-        self.manifest = _manifest(sweep, [network for network, *_ in self._levels])
+        self.points: list[Point] = []
+        for grid in grids:
+            self.points += points_of(grid, sweep.load_scales, sweep.scenarios, notify)
+            sweep.check_size(len(self.points))
+        for name, count in Counter(point.name for point in self.points).items():
+            if count > 1:
+                raise InputError(f"two cases are both called {name!r}")
+        self.manifest = _manifest(sweep, self.points)
 
     def tasks(self, repetitions: Sequence[int]) -> list[Task]:
         """In the order of `runs.csv`. Repetitions go round the formats, so slow spells hit all."""
-        sweep, variants, run_key = self.sweep, self.sweep.variants, run_keys(self.manifest)
-        tasks = []
-        for level, repetition, (formulation, settings) in product(
-            self._levels, repetitions, variants
-        ):
-            network, base_case, scale, published = level
-            row = {
-                "case": network.name,
-                "format": formulation.name,
-                "repetition": repetition,
-                "seed": None if repetition == 1 else sweep.seed * 10**6 + repetition,
-                "penalty": settings.penalty,
-                **formulation.traits,
-                "limit": settings.limit,
-                "as_published": sweep.settings.as_published,
-                "timeout_s": sweep.timeout,
-                "looks": len(LOOKS) + 1 if sweep.repeat == AUTO else 1,  # the budget's end is one
-                "command": self._command,
-                "base_case": base_case,
-                "load_scale": scale,
-                "buses": len(network.buses),
-                "dc_lines": len(network.dc_lines),
-                "branches": len(network.branches),
-                **published,
-            }
-            row["run_key"] = run_key(row)
-            plugins = sweep.plugins if formulation.defined_at else ()  # their data can be large
-            details = plugins, sweep.timeout, row, sweep.keep_solutions, sweep.restore
-            tasks.append(Task(network, formulation, settings, *details))
+        sweep, run_key, tasks = self.sweep, run_keys(self.manifest), []
+        variants = [(each, settings, each.traits) for each, settings in sweep.variants]
+        of_sweep = {
+            "as_published": sweep.settings.as_published,
+            "timeout_s": sweep.timeout,
+            "looks": len(LOOKS) + 1 if sweep.repeat == AUTO else 1,  # the budget's end is one
+            "command": self._command,
+        }
+        for point in self.points:
+            of_point = of_sweep | point.columns()
+            for repetition, (formulation, settings, traits) in product(repetitions, variants):
+                row = (
+                    of_point
+                    | traits
+                    | {
+                        "format": formulation.name,
+                        "repetition": repetition,
+                        "seed": None if repetition == 1 else sweep.seed * 10**6 + repetition,
+                        "penalty": settings.penalty,
+                        "limit": settings.limit,
+                    }
+                )
+                row["run_key"] = run_key(row)
+                # Only a user's format needs the plugins, whose data can be large.
+                plugins = sweep.plugins if formulation.defined_at else ()
+                details = sweep.timeout, row, sweep.keep_solutions, sweep.restore, point.scenario
+                tasks.append(Task(point.network, formulation, settings, plugins, *details))
         return tasks
 
 
 def in_running_order(tasks: Iterable[Task]) -> list[Task]:
-    """After the first repetition, no format keeps its place in the round or its predecessor."""
+    """The formats run in a random order, except in the first round of a plain case."""
     ordered = []
     for (case, seed), group in groupby(tasks, lambda task: (task.row["case"], task.row["seed"])):
         one_round = list(group)
-        if seed is not None:
+        if seed is not None or one_round[0].scenario:
             random.Random(f"{seed} {case}").shuffle(one_round)
         ordered += one_round
     return ordered
@@ -209,7 +235,7 @@ def _own_digest(formulation: Formulation, plugins: Sequence[Plugin]) -> str:
     return _digest([sources, [data[path] for path in formulation.files]])
 
 
-def _manifest(sweep: Sweep, networks: list[Network]) -> dict[str, Any]:
+def _manifest(sweep: Sweep, points: list[Point]) -> dict[str, Any]:
     settings, names = sweep.settings, [formulation.name for formulation in sweep.formulations]
     others = sorted({each.solver or "ipopt" for _, each in sweep.variants} - BUILT_IN.keys())
     own = [formulation for formulation in sweep.formulations if formulation.defined_at]
@@ -221,6 +247,7 @@ def _manifest(sweep: Sweep, networks: list[Network]) -> dict[str, Any]:
             "solver": settings.solver,
             "solver_options": dict(settings.solver_options),
             "seed": sweep.seed,
+            "scenarios": sweep.scenarios and sweep.scenarios.record(),
             "threads": 1,
             "start": "flat voltages, angles that follow the shifts, generation near mid-range",
             "default_solver_options": {
@@ -234,7 +261,7 @@ def _manifest(sweep: Sweep, networks: list[Network]) -> dict[str, Any]:
         "repeat": sweep.repeat if sweep.repeat == AUTO else int(sweep.repeat),
         "budget_s": sweep.budget or DEFAULT_BUDGET_S if sweep.repeat == AUTO else None,
         "timeout_s": sweep.timeout,
-        "cases": {network.name: network.digest for network in networks},
+        "cases": {point.name: point.digest for point in points},
         "plugins": {each.name: _own_digest(each, sweep.plugins) for each in own},
         "plugin_texts": {each.name: [plugin.kept_as for plugin in sweep.plugins] for each in own},
         "cpu": machine.cpu_name(),

@@ -6,11 +6,11 @@ from contextlib import AbstractContextManager
 from dataclasses import dataclass, field
 
 from meshbench.folder.runs_file import Row
+from meshbench.settings import MAX_RUNS
 from meshbench.sweep.plan import (
     AUTO,
     DEFAULT_BUDGET_S,
     LOOKS,
-    MAX_RUNS,
     Plan,
     Task,
     in_running_order,

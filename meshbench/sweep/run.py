@@ -21,6 +21,8 @@ if TYPE_CHECKING:
     from meshbench.report.results import Results
     from meshbench.sweep.repetition import Progress
 
+_SCENARIO_FLAGS = ("only", "demand", "noise", "outages")
+
 
 @dataclass(frozen=True)
 class Listener:
@@ -61,32 +63,46 @@ def run_sweep(
     formats = formats if isinstance(formats, str) else ",".join(formats)
     flags["limit"] = flags.get("limit") or files.limit
     settings = Settings.take(flags)  # the flags that remain are fields of the `Sweep`
+    scenario_flags = {name: flags.pop(name) for name in _SCENARIO_FLAGS if name in flags}
     with LocalPool(jobs, listener.notify) as local, ExitStack() as resources:
         # These slow imports go on beside the first worker's own.
         from meshbench.sweep.cluster import ClusterPool
-        from meshbench.sweep.command import command_line, explain_lines
+        from meshbench.sweep.command import case_flags, command_line, explain_lines
         from meshbench.sweep.plan import Plan, make_sweep
+        from meshbench.sweep.points import Grid
         from meshbench.sweep.repetition import Repetitions
         from meshbench.sweep.store import open_store
+        from meshbench.variation.request import make_request
 
-        sweep = make_sweep(formats, settings, plugins, local, **flags)
-        sweep.check_size(len(files.cases) + len(networks))
+        request = make_request(
+            flags.pop("scenarios", None), seed=flags.get("seed", 0), **scenario_flags
+        )
+        sweep = make_sweep(formats, settings, plugins, local, scenarios=request, **flags)
+        sweep.check_size(points := sweep.least_points(len(files.cases) + len(networks)))
         if not scheduler:
-            local.staff(len(sweep.variants) * (len(files.cases) + len(networks)))
+            local.staff(len(sweep.variants) * points)
         pool = (
             resources.enter_context(ClusterPool(scheduler, listener.notify)) if scheduler else local
         )
         from meshbench.report.results import summarise
         from meshbench.report.write import GENERATED, write_reports
 
-        loaded = [(local.load(case, dc_lines), published_baseline(case)) for case in files.cases]
-        for network, _ in loaded:
-            listener.loaded(network)
+        grids = [
+            Grid(
+                local.load(case, dc_lines),
+                published_baseline(case),
+                case_flags(sweep, case, dc_lines),
+            )
+            for case in files.cases
+        ]
+        for grid in grids:
+            listener.loaded(grid.network)
         for network in networks:
-            loaded.append((_renamed(network, {other.name for other, _ in loaded}), {}))
+            grids.append(Grid(_renamed(network, {grid.network.name for grid in grids})))
         command = "" if networks else command_line(sweep, cases, suite, formats, dc_lines)
-        plan = Plan(sweep, loaded, command)
-        local.vet(plan.tasks([1]))
+        plan = Plan(sweep, grids, command, listener.notify)
+        if sweep.plugins:
+            local.vet(plan.tasks([1]))
         folder = out or default_folder(name or files.name, reuse=resume or overwrite)
         store = resources.enter_context(open_store(folder, GENERATED, listener.notify))
         store.begin(plan.manifest, resume, overwrite)
@@ -99,7 +115,7 @@ def run_sweep(
             if report and rows:
                 write_reports(store.files, results := summarise(rows), map_plots)
                 listener.reported(folder, results)
-            listener.to_explain(explain_lines(sweep, files.cases, rows, dc_lines))
+            listener.to_explain(explain_lines(rows))
             return rows
 
         try:

@@ -101,7 +101,8 @@ class Worker:
 
         row = self._guarded(task, measure, partial(row_of, task))
         if (dispatch := row.pop("dispatch", None)) is not None:
-            row |= self.restore(task, dispatch).columns()
+            restoration = self.restore(task.made(), dispatch)
+            row |= restoration.columns() | {"proved_infeasible": restoration.is_hopeless}
         if row.get("peak_memory_mb", 0) > _BLOATED_MB + MB_PER_BRANCH * len(task.network.branches):
             self._kill()  # it holds what an earlier run left; the next gets a new and warmed one
         return row | {"machine": machine.machine_id(), "cpu": machine.cpu_name()}

@@ -11,7 +11,6 @@ from scipy.stats import wilcoxon
 from support import (
     EXACT,
     PLAIN,
-    ROOT,
     cli,
     read_csv,
 )
@@ -20,12 +19,6 @@ import meshbench
 from meshbench.report.speeds import Speeds
 from meshbench.report.verdict import verdict
 from meshbench.sweep.plan import LOOKS
-
-OUSTRY = {
-    row["case"]: (float(row["objective"]), float(row["tolerance"]))
-    for row in read_csv(ROOT / "cases" / "reference" / "other_formulations.csv")
-    if row["format"] == "sdp" and row["case"].startswith("pglib")
-}
 
 
 def test_the_report_names_the_best_bound_and_the_formats_that_none_beats(tmp_path):

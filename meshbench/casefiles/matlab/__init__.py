@@ -1,21 +1,46 @@
 """A reader for the MATLAB that case files use. It evaluates a subset and refuses all else."""
 
 import os
+import re
 from functools import partial
 from pathlib import Path
 from typing import Any
 
+from meshbench.casefiles.change_codes import ALL_CODES
 from meshbench.casefiles.matlab.evaluator import Evaluator
 from meshbench.casefiles.matlab.limits import Budget, MatlabError
 from meshbench.casefiles.matlab.parser import parse
 from meshbench.catalog.sources import known_cases
 from meshbench.errors import InputError
 from meshbench.files import decode, read_bytes
+from meshbench.network.columns import Branch, Gen
 
 
 def read_matlab(text: str, source: str) -> dict[str, Any]:
     """The fields of the case that a function file or script defines."""
     return _read(text, [Path(source)], Budget())
+
+
+def read_matlab_table(text: str, source: str) -> Any:
+    """The one value that a function file returns, or a script's `chgtab`."""
+    budget = Budget()
+    evaluator = Evaluator(budget, partial(_other_case, [Path(source)], budget))
+    try:
+        return evaluator.single_output(parse(_with_codes_as_numbers(text)), otherwise="chgtab")
+    except MatlabError as error:
+        raise InputError(f"{source}, line {error.line}: {error}") from None
+
+
+def _with_codes_as_numbers(text: str) -> str:
+    """Rows of plain numbers are read much faster, and a year of hours has 70,000 rows."""
+    codes = ALL_CODES | {"BR_STATUS": Branch.BR_STATUS + 1, "GEN_STATUS": Gen.GEN_STATUS + 1}
+    if re.search(r"\b(CT_\w+|\w+_STATUS)\s*=[^=]", text):  # the file gives one another value
+        return text
+
+    def as_numbers(row: re.Match[str]) -> str:
+        return re.sub(r"\b[A-Z]\w+", lambda name: str(codes.get(name[0], name[0])), row[0])
+
+    return re.sub(r"(?m)^[ \t]*\d[\w \t.,+-]*;?[ \t]*$", as_numbers, text)
 
 
 def _read(text: str, files: list[Path], budget: Budget) -> dict[str, Any]:

@@ -7,6 +7,7 @@ from typing import Any
 
 import numpy as np
 
+from meshbench.casefiles.change_codes import ALL_CODES, RETURNED_ORDER
 from meshbench.casefiles.matlab.arrays import (
     UnknownText,
     array,
@@ -38,6 +39,7 @@ INDEX_FUNCTIONS = {
         _BRANCH[Branch.MU_ANGMIN :],
     ),
     "idx_cost": {"PW_LINEAR": 1, "POLYNOMIAL": 2} | _numbered(Cost),
+    "idx_ct": {name: ALL_CODES[name] for name in RETURNED_ORDER},
 }
 
 

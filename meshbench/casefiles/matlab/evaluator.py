@@ -20,11 +20,8 @@ _STATEMENTS = ("define_constants", "clear", "clearvars", "error", "assert")
 
 class Evaluator(Expressions):
     def case_fields(self, file: Tree) -> dict[str, Any]:
-        *header, body = children = list[Node](file.children)
-        with np.errstate(all="ignore"):  # MATLAB divides by zero without complaint
-            jump = self.run_block(body, depth=0)
-        if jump not in (None, "return"):
-            raise MatlabError(f"`{jump}` stands outside a loop", jump.line)
+        *header, _ = children = list[Node](file.children)
+        self.run_file(file)
         line = first_line(children[0]) or 1
         outputs = header[0].value if header else self.script_outputs(line)
         if len(outputs) == 1 and isinstance(self.variables.get(outputs[0]), dict):
@@ -36,6 +33,19 @@ class Evaluator(Expressions):
             if name in self.variables:
                 fields[field] = self.variables[name]
         return _numeric(fields)
+
+    def single_output(self, file: Tree, otherwise: str) -> Any:
+        """`otherwise` names the variable that stands for a script's result."""
+        *header, _ = list[Node](file.children)
+        self.run_file(file)
+        outputs = header[0].value if header else [otherwise]
+        return self.variables.get(outputs[0]) if len(outputs) == 1 else None
+
+    def run_file(self, file: Tree) -> None:
+        with np.errstate(all="ignore"):  # MATLAB divides by zero without complaint
+            jump = self.run_block(file.children[-1], depth=0)
+        if jump not in (None, "return"):
+            raise MatlabError(f"`{jump}` stands outside a loop", jump.line)
 
     def script_outputs(self, line: int) -> list[str]:
         structs = [name for name, value in self.variables.items() if isinstance(value, dict)]
