@@ -5,8 +5,11 @@ READY := $(VENV)/.installed
 FRESH := results/fresh
 paper := --suite paper
 baselines := --suite paper --format all,baselines,refined
+# With MVA limits, the paper's other formats give the same answers as one of these.
+study := --format exact-1,approx-1,approx-3,approx-4,approx-6,penalized-3,penalized-6,baselines \
+	--limit mva --timeout 120 --jobs 2 --overwrite
 
-.PHONY: run setup test test-slow lint tables check-tables bench bench-sweep
+.PHONY: run setup test test-slow lint tables check-tables study bench bench-sweep
 
 run: $(READY)
 	$(BIN)/meshbench run --case case118 --format all
@@ -42,6 +45,14 @@ check-tables: $(READY)
 	$(BIN)/meshbench compare results/baselines $(FRESH)
 	$(BIN)/meshbench compare results/paper $(FRESH) --markdown > $(FRESH)/comparison.md; \
 		status=$$?; cat $(FRESH)/comparison.md; exit $$status
+
+# Exit status 1 says that some run failed, which is one of the study's results.
+study: $(READY)
+	for part in typical congested small-angle; do \
+		$(BIN)/meshbench run --suite cases/study/$$part.txt $(study) --out results/study/$$part \
+			|| [ $$? = 1 ] || exit; \
+	done
+	$(BIN)/meshbench run $(paper) --scenarios 50 --outages $(study) --out results/study/draws || [ $$? = 1 ]
 
 bench: $(READY)
 	$(BIN)/python performance/peers.py

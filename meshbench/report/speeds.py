@@ -20,6 +20,7 @@ FAILURE_FACTOR = 10
 NARROW = 0.1  # the width of an interval of log ratios, so about ±5%
 STRAY = 0.3  # how far a run's log time counts from the expected, unless the grid is noisier
 
+_WIDEST_REACH = math.log(1000)  # an interval beyond this factor says nothing
 _LEAST_SAMPLES = 5  # for a statement on one grid
 _SHARE_FOR_SINGLE_GRIDS = 0.2  # of the chance of a false claim
 # A first round takes the formats in a fixed order, whose effect must not pass for speed.
@@ -116,7 +117,7 @@ class Speeds:
             return Ratio(1.0, 1.0, 1.0)
         estimate = self._design.estimate(self._typical[label] - self._typical[to])
         reach = self._reach(estimate, self._level)
-        if not math.isfinite(reach):
+        if not reach < _WIDEST_REACH:
             return Ratio(math.exp(estimate.mean), 0.0, math.inf)
         return Ratio(*np.exp(estimate.mean + np.array([0, -reach, reach])).tolist())
 
@@ -135,7 +136,8 @@ class Speeds:
     def _holds_with_all_strays(self, winner: str, loser: str) -> bool:
         """A format's slow runs may be its own, and no accident of the machine."""
         estimate = self._design.estimate(self._logs[winner] - self._logs[loser])
-        return estimate.mean + estimate.reach(0.01 if self.pairs <= 3 else 0.005) < 0
+        # A second hurdle, so its level need not shrink with the pairs as far as the first's.
+        return estimate.mean + estimate.reach(max(0.02 / self.pairs, 0.005)) < 0
 
     def _grids_won(self, first: str, second: str) -> tuple[list[str], list[str]]:
         """The grids on which each of two formats is shown to be faster."""

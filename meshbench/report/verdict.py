@@ -2,6 +2,7 @@
 
 import json
 import math
+import re
 from dataclasses import asdict
 
 from meshbench.errors import brief_list
@@ -96,6 +97,9 @@ def _command(results: Results) -> str:
         start = shell_line(["meshbench", "run", *words, "--format", formats])
     else:
         start = "meshbench run ..."
+    if draws := re.search(r" --scenarios (\d+)(?= |$)", start):
+        # The draws are the samples there, so more of them say more than repetitions do.
+        return start.replace(draws[0], f" --scenarios {4 * int(draws[1])}", 1)
     if not (runs.looks > 1).any():
         return f"{start} --repeat auto"
     return f"{start} --repeat auto --budget {max(600 * math.ceil(runs.total_s.sum() / 100), 1200)}"

@@ -29,6 +29,10 @@ def test_free_power_in_a_version_1_folder_keeps_its_footnote(tmp_path):
 
 # One folder for each released format version. They are never regenerated.
 RELEASED = sorted((ROOT / "tests" / "data").glob("results_v*"))
+CORRECTED = {
+    "ranking": ("Rank", "Solved", "Time [s]", "Time ratio", "From", "To", "Group"),
+    "accuracy_vs_time": ("Time [s]", "Beaten by"),
+}
 
 
 @pytest.mark.parametrize("folder", RELEASED, ids=lambda folder: folder.name)
@@ -38,14 +42,15 @@ def test_a_released_folder_opens_whole(tmp_path, folder):
     cli("report", copy)
     assert len(read_runs(copy)[0]) == len(read_csv(folder / "runs.csv"))
     for path in folder.glob("tables/*.csv"):
-        # Version 1 ranked formats that its runs cannot tell apart. Columns may have been added.
+        # Columns may have been added. The corrected statistics over cases have new values.
         old, new = (
             sorted(read_csv(each), key=lambda row: row["Format"])
-            if path.stem == "ranking"
+            if path.stem in CORRECTED
             else read_csv(each)
             for each in (path, copy / "tables" / path.name)
         )
-        kept = [name for name in old[0] if name != "Rank"]
+        assert set(old[0]) <= set(new[0])
+        kept = [name for name in old[0] if name not in CORRECTED.get(path.stem, ())]
         assert [[row[name] for name in kept] for row in new] == [
             [row[name] for name in kept] for row in old
         ]

@@ -44,7 +44,7 @@ def test_the_ranking_by_hand(tmp_path):
     rows += [run("a", "approx-1", 0.1, objective=98.0), run("b", "approx-1", status="error")]
     ranking = stored(tmp_path, rows).ranking
     assert ranking.index.tolist() == ["exact-1", "approx-1"]
-    assert ranking.time.tolist() == pytest.approx([(1 * 4) ** 0.5 - 0.1, (0.2 * 39.1) ** 0.5 - 0.1])
+    assert ranking.time.tolist() == pytest.approx([(0.9 * 3.9) ** 0.5, (0.1 * 39) ** 0.5])
     assert ranking.cost_error.tolist() == pytest.approx([0, 2])
 
 

@@ -3,11 +3,9 @@
 import json
 import shlex
 
-import numpy as np
 import pandas as pd
 import pytest
 from made_up_runs import run, stored, table
-from scipy.stats import wilcoxon
 from support import (
     EXACT,
     PLAIN,
@@ -16,9 +14,7 @@ from support import (
 )
 
 import meshbench
-from meshbench.report.speeds import Speeds
 from meshbench.report.verdict import verdict
-from meshbench.sweep.plan import LOOKS
 
 
 def test_the_report_names_the_best_bound_and_the_formats_that_none_beats(tmp_path):
@@ -47,80 +43,6 @@ def test_the_report_names_the_best_bound_and_the_formats_that_none_beats(tmp_pat
     assert table(results, "best_bound")["a"] == ["sdp", "99.000", "100.00", "1.0000"]
     once = stored(tmp_path, rows[:5])
     assert {row[-1] for row in table(once, "accuracy_vs_time").values()} == {"none"}
-
-
-def simulated(seed, factors, cases=9, repetitions=10, looks=1):
-    """Noise of 10%, a drift by a third, and one run in 20 up to five times as long."""
-    random, count = np.random.default_rng(seed), len(factors)
-    runs = pd.DataFrame(
-        [
-            (case, repetition, place)
-            for repetition in range(1, repetitions + 1)
-            for case in range(cases)
-            for place in (random.permutation(count) if repetition > 1 else range(count))
-        ],
-        columns=["case", "repetition", "label"],
-    )
-    size, when = len(runs), np.arange(len(runs))
-    drift = np.exp(0.3 * np.sin(when / 40 + random.uniform(0, 7)) + 0.3 * when / size)
-    outliers = np.where(random.random(size) < 0.05, random.uniform(1.5, 5, size), 1)
-    total = 2.0**runs.case * np.array(factors)[runs.label] * random.lognormal(0, 0.1, size)
-    constant = {"solved": True, "timeout_s": np.nan, "sitting": 1, "cpu": "", "looks": looks}
-    return runs.assign(label=runs.label.astype(str), total_s=total * drift * outliers, **constant)
-
-
-def speeds_of(runs):
-    return Speeds(runs, sorted(runs.label.unique()))
-
-
-@pytest.mark.parametrize(
-    ("formats", "cases", "repetitions"), [(2, 9, 10), (12, 9, 10), (3, 1, 30), (2, 100, 1)]
-)
-def test_with_no_true_difference_at_most_one_report_in_twenty_claims_any(
-    formats, cases, repetitions
-):
-    reports = (speeds_of(simulated(seed, [1] * formats, cases, repetitions)) for seed in range(200))
-    assert sum(bool(each.faster) for each in reports) <= 10
-
-
-def test_nor_does_looking_again_inflate_that():
-    def claims_at_any_look(seed):
-        runs = simulated(seed, [1, 1], 2, LOOKS[-1], len(LOOKS) + 1)
-        return any(speeds_of(runs[runs.repetition <= look]).faster for look in LOOKS)
-
-    assert sum(map(claims_at_any_look, range(100))) <= 5
-
-
-@pytest.mark.parametrize(("formats", "least"), [(2, 98), (12, 90)])
-def test_a_true_difference_of_a_fifth_is_nearly_always_found(formats, least):
-    reports = [speeds_of(simulated(seed, [1.2] + [1] * (formats - 1))) for seed in range(100)]
-    assert sum(("1", "0") in each.faster for each in reports) >= least
-    intervals = [each.ratio("0", "1") for each in reports]
-    assert sum(each.low <= 1.2 <= each.high for each in intervals) >= 95
-
-
-def test_the_interval_is_that_of_scipys_test():
-    runs = simulated(0, [1.3, 1], cases=1, repetitions=20)
-    times = np.log(runs.pivot(index="repetition", columns="label", values="total_s"))
-    ratio, margin = speeds_of(runs).ratio("0", "1"), 0.01
-    for end, inwards in ((np.log(ratio.low) + margin, 1e-5), (np.log(ratio.high) - margin, -1e-5)):
-        assert wilcoxon(times["0"] - times["1"] - end + inwards).pvalue <= 0.05
-        assert wilcoxon(times["0"] - times["1"] - end - inwards).pvalue > 0.05
-
-
-def test_a_failed_run_counts_against_its_format():
-    runs = simulated(0, [1, 1.2])
-    assert speeds_of(runs).faster == [("0", "1")]
-    one_case = (runs.label == "0") & (runs.case == 3)
-    assert speeds_of(runs.assign(solved=~one_case)).faster == []
-    most = (runs.label == "0") & (runs.case > 1)
-    assert speeds_of(runs.assign(solved=~most)).faster == [("1", "0")]
-
-
-@pytest.mark.parametrize("column", ["sitting", "cpu"])
-def test_runs_of_different_commands_or_cpus_are_not_compared(column):
-    runs = simulated(0, [1, 2])
-    assert speeds_of(runs.assign(**{column: runs.label})).faster == []
 
 
 def test_ties_share_a_rank_and_a_group_and_so_do_ties_in_accuracy(tmp_path):

@@ -7,10 +7,11 @@ import meshbench
 from meshbench.network.shuffle import shuffled
 from meshbench.settings import Settings
 from meshbench.sweep.plan import Plan, in_running_order, make_sweep
+from meshbench.sweep.points import Grid
 
 
 def test_a_round_has_one_row_order_and_its_own_order_of_formats():
-    plan = Plan(make_sweep("exact", Settings(), [], repeat=3, seed=7), [(load("case9"), {})])
+    plan = Plan(make_sweep("exact", Settings(), [], repeat=3, seed=7), [Grid(load("case9"))])
     rows = [task.row for task in in_running_order(plan.tasks([1, 2, 3]))]
     rounds = [rows[at : at + 12] for at in (0, 12, 24)]
     assert [{row["seed"] for row in each} for each in rounds] == [{None}, {7000002}, {7000003}]

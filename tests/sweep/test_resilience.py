@@ -13,6 +13,7 @@ import psutil
 import pytest
 from support import PLAIN, ROOT, cli, is_gone, start_cli, stored_runs, wait_until
 
+import meshbench
 from meshbench.sweep.pool import LocalPool
 
 # `stall` says which process runs it, and then sleeps in native code for as long as `hold` exists.
@@ -222,6 +223,24 @@ def test_a_cluster_gives_the_serial_objectives_though_a_worker_is_killed(tmp_pat
     )
     assert len(remote) == 18
     assert remote == serial
+
+
+@pytest.mark.slow
+def test_a_study_is_killed_and_then_resumed_on_a_cluster(tmp_path, cluster):
+    study = ["run", "--case", PLAIN, "--format", "exact-1,dc", "--scenarios", 150, "--outages"]
+    study += ["--demand", "0.5:0.7", "--out", tmp_path / "out"]
+    command = start_cli(*study)
+    wait_until(lambda: len(stored_runs(tmp_path / "out")) > 20)
+    command.kill()
+    command.communicate()
+    before = stored_runs(tmp_path / "out")[:-1]  # the last may be half-written
+    cli(*study, "--resume", "--scheduler", cluster[0])
+    after = {(run["case"], run["format"]): run for run in stored_runs(tmp_path / "out")}
+    assert len(before) < len(after) == 300
+    assert all(after[run["case"], run["format"]]["total_s"] == run["total_s"] for run in before)
+    last = meshbench.scenarios(PLAIN, 150, outages=True, demand=(0.5, 0.7))[-1]
+    cost = float(after[last.name, "exact-1"]["objective"])
+    assert cost == pytest.approx(meshbench.solve(last).objective, rel=1e-9)
 
 
 @pytest.mark.slow
