@@ -5,9 +5,9 @@ READY := $(VENV)/.installed
 FRESH := results/fresh
 paper := --suite paper
 baselines := --suite paper --format all,baselines,refined
-# With MVA limits, the paper's other formats give the same answers as one of these.
+# Of the paper's formats that give the same answers under MVA limits, one stands for all.
 study := --format exact-1,approx-1,approx-3,approx-4,approx-6,penalized-3,penalized-6,baselines \
-	--limit mva --timeout 120 --jobs 2 --overwrite
+	--limit mva --timeout 120 --jobs 2
 
 .PHONY: run setup test test-slow lint tables check-tables study bench bench-sweep
 
@@ -46,13 +46,15 @@ check-tables: $(READY)
 	$(BIN)/meshbench compare results/paper $(FRESH) --markdown > $(FRESH)/comparison.md; \
 		status=$$?; cat $(FRESH)/comparison.md; exit $$status
 
-# Exit status 1 says that some run failed, which is one of the study's results.
+# Some runs fail, which is one of the study's results. So only a missing verdict is an error.
 study: $(READY)
+	rm -rf results/study
 	for part in typical congested small-angle; do \
-		$(BIN)/meshbench run --suite cases/study/$$part.txt $(study) --out results/study/$$part \
-			|| [ $$? = 1 ] || exit; \
+		$(BIN)/meshbench run --suite cases/study/$$part.txt $(study) --out results/study/$$part; \
+		test -f results/study/$$part/verdict.json || exit; \
 	done
-	$(BIN)/meshbench run $(paper) --scenarios 50 --outages $(study) --out results/study/draws || [ $$? = 1 ]
+	$(BIN)/meshbench run $(paper) --scenarios 50 --outages $(study) --out results/study/draws; \
+		test -f results/study/draws/verdict.json
 
 bench: $(READY)
 	$(BIN)/python performance/peers.py

@@ -23,7 +23,8 @@ def verdict(results: Results) -> dict[str, str]:
     parts = {
         "Points": verdict_failures.points(results),
         "Best dispatch": verdict_accuracy.best_dispatch(results),
-        "Speed": " ".join(filter(None, [_speed(results), _reversals(results)])),
+        "Speed": _speed(results),
+        "The order depends on the grid": _reversals(results),
         "Fastest verified exact format": _fastest_exact(results),
         "Most accurate convex format": verdict_accuracy.best_estimate(results),
         "What failed": verdict_failures.failures(results),
@@ -132,8 +133,8 @@ def _reversals(results: Results) -> str:
     first = reversals[0]
     others = f" verdict.json has all {len(reversals)} such pairs." if len(reversals) > 1 else ""
     return (
-        f"The order depends on the grid: {first.loser} is faster than {first.winner} on "
-        f"{brief_list(first.grids, 3)}, and slower elsewhere.{others}"
+        f"{first.loser} is faster than {first.winner} on {brief_list(first.grids, 3)}, but "
+        f"slower overall or on some other grid.{others}"
     )
 
 

@@ -94,15 +94,17 @@ def accuracy_vs_time(results: Results) -> Figure | None:
 
 
 def _clusters(rows: pd.DataFrame) -> pd.DataFrame:
-    """One name for the formats of a family that lie at one height, such as 1–3, 7."""
+    """One name for the formats of a family that lie close together, such as 1–3, 7."""
     named = []
     for _, own in rows.sort_values("y").groupby("series", sort=False):
         if own.family.iloc[0] not in FAMILIES:
             named.append(own.assign(text=[shortened(name, 16) for name in own.format]))
             continue
-        for _, level in own.groupby((np.log(own.y).diff() > 0.25).cumsum()):
+        own = own.assign(height=(np.log(own.y).diff() > 0.25).cumsum()).sort_values(["height", "x"])
+        stretch = (np.log(own.x).diff() > 0.2).cumsum()
+        for _, level in own.groupby([own.height, stretch]):
             numbers = sorted(int(name.split("@")[0].split("-")[-1]) for name in level.format)
             runs = np.split(numbers, np.flatnonzero(np.diff(numbers) > 1) + 1)
             text = ",".join(f"{run[0]}–{run[-1]}" if len(run) > 1 else f"{run[0]}" for run in runs)
-            named.append(level.sort_values("x").iloc[[len(level) // 2]].assign(text=text))
+            named.append(level.iloc[[len(level) // 2]].assign(text=text))
     return pd.concat(named)

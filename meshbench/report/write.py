@@ -1,6 +1,7 @@
 """Write a folder's tables, plots and documents from its runs."""
 
 from collections.abc import Callable, Iterable
+from copy import deepcopy
 from functools import partial
 
 from meshbench.folder.ownership import OwnFiles
@@ -28,7 +29,8 @@ def write_reports(
     files: OwnFiles, results: Results, map_plots: Callable[..., Iterable] = map
 ) -> None:
     """`map_plots` may draw in other processes. Files that no run supports any more are removed."""
-    drawn = map_plots(partial(draw, results), PLOTS)
+    # A copy, as other threads pickle it while the tables fill the caches of the original.
+    drawn = map_plots(partial(draw, deepcopy(results)), PLOTS)
     tables = all_tables(results)
     contents: dict[str, str | bytes | None] = {
         f"tables/{table.name}.{suffix}": dialect(table) if table.rows else None

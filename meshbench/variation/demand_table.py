@@ -11,6 +11,8 @@ from meshbench.files import read_text
 from meshbench.variation.scenario import Scenario
 
 _NAME_COLUMNS = ("scenario", "name", "label", "id", "hour", "time", "date", "timestamp")
+_REMARK_COLUMN = re.compile(r"(remark|note|comment)s?")
+_SUM_ROW = re.compile(r"(grand )?(total|sum)s?:?", re.IGNORECASE)
 _BUS_COLUMN = re.compile(r"(?:bus[ _-]?)?(\d+)(?:\.0)?(?:[ _]?mw| ?[(\[]mw[)\]])?", re.ASCII)
 _NUMBER = re.compile(r"[-+]?(\d+[.,]?\d*|[.,]\d+)([eE][-+]?\d+)?", re.ASCII)
 _MAYBE_GROUPED = re.compile(r"[-+]?[1-9]\d{0,2}[.,]\d{3}", re.ASCII)
@@ -104,6 +106,8 @@ def _header(cells: list[str]) -> _Header:
             scale = place
         elif bus:
             buses[int(bus[1])] = place
+        elif _REMARK_COLUMN.fullmatch(title):
+            continue
         elif title or place:  # pandas writes its index as a first column without a title
             raise ValueError(
                 f"the column {cells[place]!r} is neither `scenario`, `scale` nor a bus number."
@@ -150,6 +154,8 @@ def _scenario(header: _Header, cells: list[str], count: int, mark: str) -> Scena
         return factor * float(text.replace(",", "."))
 
     name = " ".join(" ".join(cells[place] for place in header.names).split()) or f"row-{count}"
+    if _SUM_ROW.fullmatch(name):
+        raise ValueError(f"the row {name!r} seems to be a sum and no scenario; remove or rename it")
     scale = 1.0 if header.scale is None else number(header.scale, may_be_percent=True)
     if scale <= 0:
         raise ValueError(f"the scale is {scale:g}, but must be above 0")

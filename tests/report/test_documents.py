@@ -48,6 +48,21 @@ def test_the_ranking_by_hand(tmp_path):
     assert ranking.cost_error.tolist() == pytest.approx([0, 2])
 
 
+def test_what_goes_to_other_processes_stays_still_while_the_tables_are_made(tmp_path):
+    def draw_nothing(function, names):
+        before = set(vars(function.args[0]))
+
+        def once_the_tables_are_made():
+            assert set(vars(function.args[0])) == before
+            yield from (None for _ in names)
+
+        return once_the_tables_are_made()
+
+    results = stored(tmp_path, [run("a", "exact-1"), run("a", "soc")])
+    write_reports(OwnFiles(tmp_path, GENERATED, print), results, draw_nothing)
+    assert (tmp_path / "report.html").exists()
+
+
 def test_reports_say_when_cpus_differ(tmp_path):
     results = stored(tmp_path, [run("a", "exact-1", cpu="Old"), run("a", "exact-2", cpu="New")])
     times = next(each for each in all_tables(results) if each.name == "table_06_exact_time")

@@ -22,6 +22,7 @@ def demands(folder, text, encoding="utf-8"):
         ("scenario,scale\nnight,0.5\nnoon,1.1\n", "utf-8"),
         ("Scenario;Scale\r\nnight;0,5\r\n;\r\nnoon;1,1\r\n", "utf-8-sig"),
         ("A day in May\n\nname\tscale\nnight\t50%\nnoon\t110 %", "utf-16"),
+        ("name,scale,Remarks\nnight,0.5,calm\nnoon,1.1\n", "utf-8"),
         (",hour,5,bus 7\n0,night,45,50\n1,noon,99,1.1e2\n", "utf-8"),
     ],
 )
@@ -41,6 +42,7 @@ def test_a_bus_without_a_column_keeps_its_demand_and_rows_need_no_names(tmp_path
         ("name,scael\na,1\n", "line 1: the column 'scael'.*scale"),
         ("name,scale\na,1\nb,nan\n", "line 3: column 'scale' has 'nan'"),
         ("name,scale\na,1\na,2\n", "line 3: the name 'a' is also that of line 2"),
+        ("name,scale\na,1\nb,2\nTotal,3\n", "line 4: the row 'Total' seems to be a sum"),
         ("name,scale\na,0\n", "line 2: the scale is 0"),
         ("5,7\n1,2\n3\n", "line 3: 1 cells"),
         ("5;7\n1,234;20\n", "line 2: 1,234 may have a decimal mark or a mark for thousands"),
