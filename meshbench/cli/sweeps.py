@@ -73,7 +73,7 @@ def run(specs: tuple[str, ...], **flags: Any) -> int:
       meshbench run --suite paper --format exact,pypower --limit mva --repeat auto
       meshbench run --case case300 --format approx-3,approx-3@ipopt --repeat 10
       meshbench run --case "grids/*.m" --format 3,refined --timeout 60 --jobs 4
-      meshbench run --case case30 --format exact-1,approx-3,soc --scenarios 50 --outages
+      meshbench run --case case30 --format exact-1,approx-3,baselines --scenarios 50 --outages
       meshbench run --case case57 --format exact-1,penalized-3 --penalty 0.01,0.1,1
     """
     from meshbench.sweep.run import Listener, run_sweep

@@ -57,8 +57,20 @@ OUSTRY = {
     for row in read_csv(ROOT / "cases" / "reference" / "other_formulations.csv")
     if row["format"] == "sdp" and row["case"].startswith("pglib")
 }
-# At a cost of 1.5 $/h, PGLib's figure includes what Ipopt's barrier leaves at a tolerance of 1e-6.
-LOOSELY_SOLVED = {"tol": 1e-6, "nlp_scaling_obj_target_gradient": 0.0, "barrier_tol_factor": 10.0}
+
+
+def as_loosely_as_pglib(network):
+    """At a cost of 1.5 $/h, PGLib's figure includes what Ipopt's barrier leaves, at a tolerance of
+    1e-6 and with Ipopt's own scaling of the cost. Our checks rightly call that inaccurate."""
+    steepest = network.tables.gencost[:, -2].max() * network.base_mva
+    options = {
+        "tol": 1e-6,
+        "barrier_tol_factor": 10.0,
+        "obj_scaling_factor": float(100 / steepest),
+        "nlp_scaling_obj_target_gradient": 0.0,
+        "nlp_scaling_max_gradient": 1e20,
+    }
+    return meshbench.solve(network, "qc@ipopt", limit="mva", solver_options=options)
 
 
 @pytest.mark.parametrize("case", pglib_cases(quick=57, most=800))
@@ -71,7 +83,7 @@ def test_pglibs_published_values(case):
     for each in (soc, qc, sdp):
         assert each.lower_bound == pytest.approx(each.objective, rel=1e-4)
     if costs[0] < 2:
-        qc = solved(network, "qc@ipopt", limit="mva", solver_options=LOOSELY_SOLVED)
+        qc = as_loosely_as_pglib(network)
     gap = 100 * (1 - qc.objective / costs[0])
     assert gap == pytest.approx(published["published_qc_gap"], abs=0.03)
     if case in OUSTRY:  # who has no lifted cuts
