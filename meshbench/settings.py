@@ -47,6 +47,7 @@ class Settings:
     solver_options: SolverOptions = field(default_factory=dict)
     retry: bool = True  # a failure, with safer options
     polish: bool = True  # solve again where tolerances have spoilt the cost
+    warm_up: bool = False  # only to run the code once, so a slow solver may stop early
 
     def __post_init__(self) -> None:
         check_limit(self.limit)

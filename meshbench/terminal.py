@@ -4,6 +4,7 @@ import codecs
 import os
 import re
 import shlex
+import textwrap
 from collections.abc import Iterable
 
 SPELL_OUT = "meshbench.spell_out"  # an error handler for `codecs`
@@ -24,6 +25,13 @@ def _spell_out(error: UnicodeError) -> tuple[str, int]:
 
 
 codecs.register_error(SPELL_OUT, _spell_out)
+
+
+def wrapped(text: str, width: int, indent: str = "") -> str:
+    """Names such as approx-3 stay whole. `indent` is for the lines after the first."""
+    return textwrap.fill(
+        text, width, subsequent_indent=indent, break_long_words=False, break_on_hyphens=False
+    )
 
 
 def shell_line(words: Iterable[str], windows: bool = os.name == "nt") -> str:

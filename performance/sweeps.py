@@ -1,4 +1,4 @@
-"""`make bench-sweep`: the gain from `--jobs 2`, memory over 1,000 runs, and a large report."""
+"""`make bench-sweep`: the time outside the runs, the gain from two jobs, memory, and a report."""
 
 import argparse
 import random
@@ -21,6 +21,32 @@ def wall_time(*arguments: object) -> float:
     started = time.perf_counter()
     subprocess.run([*COMMAND, *map(str, arguments)], check=True, stdout=QUIET, stderr=QUIET)
     return time.perf_counter() - started
+
+
+def headline(out: Path) -> str:
+    arguments = "--case", "case118", "--format", "all"
+    wall_time("cases", "case118")  # which puts the case in the cache
+    return f"The headline command: {_overhead(out / 'headline', 5, *arguments)}"
+
+
+def long_sweep(out: Path) -> str:
+    """Without PYPOWER, whose slow runs would hide the rest."""
+    arguments = "--case", "case30", "--format", "exact,approx,penalized", "--repeat", "56"
+    return f"A sweep of case30: {_overhead(out / 'sweep', 3, *arguments, '--no-restore')}"
+
+
+def _overhead(folder: Path, times: int, *arguments: str) -> str:
+    rounds = []
+    for _ in range(times):
+        whole = wall_time("run", *arguments, "--out", folder, "--overwrite")
+        rows = read_runs(folder)[0]
+        timed = sum(row["total_s"] for row in rows)
+        rounds.append((whole / timed, whole, timed))
+    ratio, whole, timed = statistics.median_low(rounds)
+    return (
+        f"{whole:.1f} s for {timed:.1f} s in {len(rows)} timed runs, or {ratio:.2f} times as long "
+        f"(the median of {times}; the worst is {max(rounds)[0]:.2f})."
+    )
 
 
 def parallel_gain(out: Path) -> str:
@@ -77,7 +103,7 @@ def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--out", type=Path, default=Path("results/bench"))
     out = parser.parse_args().out
-    for measurement in (parallel_gain, memory_drift, large_report):
+    for measurement in (headline, long_sweep, parallel_gain, memory_drift, large_report):
         print(measurement(out), flush=True)
 
 

@@ -1,8 +1,8 @@
 """Rows of `runs.csv` with chosen figures, for tests of what a report makes of them."""
 
 from meshbench.folder.runs_file import encode_rows, read_runs
+from meshbench.report.all_tables import all_tables
 from meshbench.report.results import summarise
-from meshbench.report.tables import all_tables
 
 
 def run(case, format, total_s=1.0, status="solved", **columns):

@@ -1,5 +1,6 @@
 """The command line: arguments and messages only. Each command imports what it needs when run."""
 
+import gc
 import os
 import signal
 import sys
@@ -57,4 +58,5 @@ def main() -> None:
     except click.Abort:
         click.echo("Interrupted.", err=True)
         status = 130
+    gc.freeze()  # or Python would scan every object of every library as it exits
     sys.exit(status)

@@ -6,6 +6,7 @@ import click
 
 from meshbench.cli import completion
 from meshbench.cli.options import dc_lines_option, plugin_option, terminal_width
+from meshbench.literature import in_words
 
 
 @click.command()
@@ -77,7 +78,7 @@ def formats(plugins: tuple[Path, ...]) -> None:
         click.echo(f"{each.name:<13} {kind:<22} {each.summary} {cited}".rstrip())
         if each.ignores:
             click.echo(f"{'':<37}ignores {each.ignores}")
-    click.echo("".join(f"\n[{number}] {source}" for source, number in sources.items()))
+    click.echo("".join(f"\n[{number}] {in_words(source)}" for source, number in sources.items()))
     click.echo("\nEquations, under the paper's numbers:")
     for label in sorted({label for recipe in RECIPES.values() for label in recipe.labels}):
         click.echo(f"  ({label})  {paper_equation(label).__doc__}")

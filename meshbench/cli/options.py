@@ -56,7 +56,7 @@ def check_output(path: Path | None, case_file: Path, suffixes: tuple[str, ...]) 
 
 
 def terminal_width() -> int:
-    return shutil.get_terminal_size((200, 24)).columns
+    return shutil.get_terminal_size((80, 24)).columns
 
 
 def parse_numbers(context: click.Context, option: click.Parameter, text: str) -> list[float]:
@@ -130,6 +130,8 @@ restore_option = click.option(
     "--restore/--no-restore", default=True,
     help="Whether to find the nearest AC-feasible dispatch to each one that is not, and its cost.",
 )  # fmt: skip
+
+verbose_option = click.option("--verbose", is_flag=True, help="Print every row.")
 
 model_options = _together(
     dc_lines_option,

@@ -1,11 +1,11 @@
 """The commands that read results folders: `report` and `compare`."""
 
 from pathlib import Path
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, Any
 
 import click
 
-from meshbench.cli.options import PATH, notify, terminal_width
+from meshbench.cli.options import PATH, notify, terminal_width, verbose_option
 from meshbench.errors import InputError
 
 if TYPE_CHECKING:
@@ -14,20 +14,63 @@ if TYPE_CHECKING:
 
 @click.command()
 @click.argument("folder", metavar="DIR", type=PATH)
-def report(folder: Path) -> None:
-    """Rebuild a folder's tables and plots from its runs.csv.
+@click.option(
+    "--format", "formats", multiple=True, metavar="SPEC",
+    help="Only these formats or groups, in this order. Comma-separated, or repeated.",
+)  # fmt: skip
+@click.option(
+    "--case", "cases", multiple=True, metavar="NAME",
+    help="Only these cases, in this order. Comma-separated, or repeated.",
+)  # fmt: skip
+@click.option(
+    "--label", "labels", multiple=True, metavar="NAME=TEXT",
+    help="Show a format or a case under another name. May be repeated.",
+)  # fmt: skip
+@click.option(
+    "--highlight", "highlights", multiple=True, metavar="NAME", help="Mark a format as your own."
+)
+@click.option(
+    "--width", type=click.Choice(["column", "page"]), default="page", show_default=True,
+    help="Size the figures for one column of an IEEE paper, or for both.",
+)  # fmt: skip
+@click.option("--out", type=PATH, metavar="DIR", help="Write here, and leave DIR as it is.")
+@verbose_option
+def report(folder: Path, width: str, out: Path | None, verbose: bool, **chosen: Any) -> None:
+    """Make a folder's tables and plots again from its runs.csv, or a version for a paper.
 
     \b
-    Example:
+    Examples:
       meshbench report results/case118
+      meshbench report results/paper --format exact-1,soc,approx-3 --case case30,case118 \\
+        --label approx-3=Proposed --highlight approx-3 --width column --out paper
     """
+    from meshbench.sweep.imports import import_plots
+
+    import_plots()
+    from meshbench.files import unwritable
     from meshbench.folder.ownership import OwnFiles
-    from meshbench.report.terminal import summary
+    from meshbench.folder.runs_file import RUNS, read_manifest
+    from meshbench.report.choice import Choice
     from meshbench.report.write import GENERATED, write_reports
 
-    results = _stored_results(folder)
-    write_reports(OwnFiles(folder, GENERATED, notify), results)
-    click.echo(summary(results, folder, terminal_width()))
+    results = Choice(**chosen).applied_to(_stored_results(folder))
+    out = out or folder
+    if (out / RUNS).exists() and not out.samefile(folder):
+        raise InputError(f"{out}: it has other runs; choose a folder of its own")
+    try:
+        out.mkdir(parents=True, exist_ok=True)
+    except OSError as error:
+        raise unwritable(out, error) from None
+    write_reports(OwnFiles(out, GENERATED, notify), results, read_manifest(folder), width)
+    if any(chosen.values()) and out.samefile(folder):
+        notify("the folder now has this version; `report` without flags brings back the whole")
+    print_results(verbose, out, results)
+
+
+def print_results(verbose: bool, folder: Path, results: "Results") -> None:
+    from meshbench.report.terminal import at_a_glance, in_full
+
+    click.echo((in_full if verbose else at_a_glance)(results, folder, terminal_width()))
 
 
 @click.command()

@@ -3,21 +3,19 @@
 import sys
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
-from pathlib import Path
+from functools import partial
 from typing import TYPE_CHECKING, Any
 
 import click
 
 from meshbench.cli import completion, options
 from meshbench.cli.options import notify
+from meshbench.cli.reports import print_results
 from meshbench.errors import InputError
 from meshbench.settings import DEFAULT_PENALTY, Status
 
 if TYPE_CHECKING:
     from meshbench.folder.runs_file import Row
-    from meshbench.report.results import Results
-
-_MOST_COMMANDS = 8
 
 
 @click.command()
@@ -64,7 +62,8 @@ _MOST_COMMANDS = 8
     "--keep-solutions", is_flag=True, help="Store each run's buses, generators and branches."
 )
 @click.option("--scheduler", metavar="ADDRESS", help="Run on an existing Dask cluster.")
-def run(specs: tuple[str, ...], **flags: Any) -> int:
+@options.verbose_option
+def run(specs: tuple[str, ...], verbose: bool, **flags: Any) -> int:
     """Solve formats on cases, and write tables and plots.
 
     \b
@@ -82,7 +81,7 @@ def run(specs: tuple[str, ...], **flags: Any) -> int:
         raise click.UsageError("give --case or --suite, for example --case case118")
     if flags["scheduler"] and flags["jobs"] > 1:
         raise InputError("--jobs and --scheduler exclude each other")
-    listener = Listener(notify, options.warn_about, _progress, _print_summary, _print_commands)
+    listener = Listener(notify, options.warn_about, _progress, partial(print_results, verbose))
     with run_sweep(listener, formats=",".join(specs), **flags) as (_, rows):
         # Scenarios without a solution are to be expected, and saying so is no failure.
         hopeless = {row["case"] for row in rows if row["scenario"] and row["proved_infeasible"]}
@@ -147,14 +146,3 @@ def _progress(total: int, done: int) -> Iterator[Callable[["Row"], None]]:
                 click.echo(f"{done}/{total} {text}", err=True)
 
         yield advance
-
-
-def _print_summary(folder: Path, results: "Results") -> None:
-    from meshbench.report.terminal import summary
-
-    click.echo(summary(results, folder, options.terminal_width()))
-
-
-def _print_commands(commands: list[str]) -> None:
-    if commands:
-        click.echo("\n  ".join(["\nTo find out why a run failed:", *commands[:_MOST_COMMANDS]]))

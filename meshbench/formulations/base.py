@@ -36,7 +36,7 @@ class Formulation:
 
     name: str
     summary: str
-    source: str  # what to cite
+    source: str  # what to cite: a key of `literature.WORKS`, or a user's own words
     kind: Kind
     convex: bool  # it needs convex solves only, so it runs on Clarabel
     build: Callable[[Network, Settings], Any] | None = None  # a `Blueprint`, or a Pyomo model
@@ -88,6 +88,7 @@ class Formulation:
             "family": str(family),
             "kind": str(self.kind),
             "summary": self.summary,
+            "source": self.source,
             "convex": self.convex,
             "figures": " ".join(self.figures),
         }

@@ -57,7 +57,7 @@ def prices(solved: Readout) -> LimitPrices:
 FORMULATION = Formulation(
     "dc",
     "the DC OPF",
-    "Stott, Jardim and Alsaç, DC power flow revisited, IEEE Trans. Power Systems 24(3), 2009",
+    "stott2009",
     Kind.APPROXIMATION,
     convex=True,
     build=build,

@@ -76,8 +76,7 @@ def remarks(solved: Readout) -> list[str]:
 FORMULATION = Formulation(
     "dc-loss",
     "a DC OPF with quadratic losses",
-    "Coffrin, Van Hentenryck and Bent, Approximating line losses and apparent power in AC power "
-    "flow linearizations, IEEE PES General Meeting, 2012",
+    "coffrin2012",
     Kind.APPROXIMATION,
     convex=True,
     build=build,

@@ -113,8 +113,7 @@ def prices(solved: Readout) -> LimitPrices:
 FORMULATION = Formulation(
     "iv",
     "the AC OPF in rectangular currents and voltages",
-    "O'Neill, Castillo and Cain, The IV formulation and linear approximations of the AC optimal "
-    "power flow problem, FERC, 2012",
+    "oneill2012",
     Kind.EXACT,
     convex=False,
     build=build,

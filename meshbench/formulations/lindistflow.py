@@ -69,8 +69,7 @@ def read(solved: Readout) -> OperatingPoint:
 FORMULATION = Formulation(
     "lindistflow",
     "the linearised branch flow model, made for radial grids",
-    "Baran and Wu, Optimal capacitor placement on radial distribution systems, "
-    "IEEE Trans. Power Delivery 4(1), 1989",
+    "baran1989",
     Kind.APPROXIMATION,
     convex=True,
     build=build,

@@ -81,8 +81,7 @@ def remarks(solved: Readout) -> list[str]:
 FORMULATION = Formulation(
     "lpac",
     "the cold-start LPAC approximation",
-    "Coffrin and Van Hentenryck, A linear-programming approximation of AC power flows, "
-    "INFORMS J. Computing 26(4), 2014",
+    "coffrin2014",
     Kind.APPROXIMATION,
     convex=True,
     build=build,

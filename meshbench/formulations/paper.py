@@ -11,7 +11,7 @@ from meshbench.network.data import Network
 from meshbench.settings import Settings
 from meshbench.traits import FAMILIES, GAPS, PENALIZED_GAPS, Kind
 
-SOURCE = "Yuan, Formulations and approximations of the branch flow model for mesh power networks"
+SOURCE = "yuan2021"
 
 
 def from_recipe(name: str, recipe: Recipe, family: str, groups: tuple[str, ...]) -> Formulation:

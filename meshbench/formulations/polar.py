@@ -10,7 +10,7 @@ from meshbench.network.point import LimitPrices
 from meshbench.settings import Settings
 from meshbench.traits import BASELINES, Kind
 
-SOURCE = "Cain, O'Neill and Castillo, History of optimal power flow and formulations, FERC, 2012"
+SOURCE = "cain2012"
 
 
 def build(network: Network, settings: Settings) -> Skeleton:

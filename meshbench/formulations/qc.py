@@ -120,8 +120,7 @@ def prices(solved: Readout) -> LimitPrices:
 FORMULATION = Formulation(
     "qc",
     "the quadratic convex relaxation",
-    "Hijazi, Coffrin and Van Hentenryck, Convex quadratic relaxations for mixed-integer nonlinear "
-    "programs in power systems, Math. Prog. Comp. 9(3), 2017",
+    "hijazi2017",
     Kind.RELAXATION,
     convex=True,
     build=build,

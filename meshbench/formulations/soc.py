@@ -122,7 +122,7 @@ def prices(solved: Readout) -> LimitPrices:
 FORMULATION = Formulation(
     "soc",
     "the second-order cone relaxation",
-    "Jabr, Radial distribution load flow using conic programming, IEEE Trans. Power Systems, 2006",
+    "jabr2006",
     Kind.RELAXATION,
     convex=True,
     build=build,

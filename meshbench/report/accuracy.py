@@ -7,6 +7,7 @@ import numpy as np
 
 from meshbench.report.estimates import FALSE_CLAIM_RATE, Design, can_show
 from meshbench.report.measures import COST_ERROR, REGRET, SHIFT, Measure
+from meshbench.traits import Kind
 
 if TYPE_CHECKING:
     from meshbench.report.results import Results
@@ -14,6 +15,11 @@ if TYPE_CHECKING:
 JUDGED = (COST_ERROR, REGRET, SHIFT)
 
 _TIE = 1.01
+
+
+def inexact(results: "Results") -> list[str]:
+    """The formats that claim no AC solution."""
+    return results.labels_where(results.labels.kind.isin([Kind.APPROXIMATION, Kind.RELAXATION]))
 
 
 def more_accurate(results: "Results", measure: Measure, labels: list[str]) -> list[tuple[str, str]]:
@@ -35,7 +41,9 @@ def more_accurate(results: "Results", measure: Measure, labels: list[str]) -> li
     is_judged = table.notna().any()  # a cost error needs an exact solution too
     errors = table.clip(lower=measure.floor).fillna(np.inf).where(was_run.eq(True) & is_judged)
     values = dict(zip(labels, errors.to_numpy(float), strict=True))
-    level = FALSE_CLAIM_RATE / (len(JUDGED) * max(len(labels) * (len(labels) - 1), 1))
+    rivals = max(len(labels), len(inexact(results.of_all_formats)))
+    claims = len(JUDGED) * max(rivals * (rivals - 1), 1) * results.ways_to_choose
+    level = FALSE_CLAIM_RATE / claims
 
     def wins(one: np.ndarray, other: np.ndarray) -> bool:
         unknown = np.where(np.isnan(one) | np.isnan(other), np.nan, 0)

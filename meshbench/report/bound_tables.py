@@ -11,7 +11,8 @@ from meshbench.settings import Status
 
 
 def best_bound_table(results: Results) -> Table:
-    verified = results.cells[results.cells.certified_gap.notna()].groupby("case")
+    cells = results.of_all_formats.cells
+    verified = cells[cells.certified_gap.notna()].groupby("case")
     cheapest, gap = verified.objective.min(), verified.certified_gap.min()
     rows = [
         [

@@ -30,7 +30,7 @@ def limit_note(results: Results) -> str:
 def reference_note(results: Results) -> list[str]:
     references = results.cells[results.cells.kind == Kind.REFERENCE].drop_duplicates("format")
     return [
-        f"{row.format} is {row.summary}"
+        f"{row.label} is {row.summary}"
         + (f", limiting {LIMIT_MEANINGS[row.limit]}." if row.limit in LIMIT_MEANINGS else ".")
         for row in references.itertuples()
     ]
@@ -51,7 +51,8 @@ def bound_scope(results: Results) -> str:
 
 
 def bound_note(results: Results) -> list[str]:
-    bounding = " or ".join(results.cells.label[results.cells.lower_bound.notna()].unique())
+    cells = results.of_all_formats.cells
+    bounding = " or ".join(cells.label[cells.lower_bound.notna()].unique())
     best = results.best_bounds.reset_index().groupby("label", sort=False).case
     sources = "; ".join(f"{label} on {brief_list(list(cases), 9)}" for label, cases in best)
     return [

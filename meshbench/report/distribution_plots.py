@@ -5,49 +5,36 @@ from typing import Any
 import numpy as np
 import pandas as pd
 from matplotlib.figure import Figure
+from matplotlib.patches import Patch
 
-from meshbench.report.estimates import mean_over_grids, quantile_over_grids
+from meshbench.report.estimates import mean_over_grids, quantiles_over_grids
 from meshbench.report.measures import COST_ERROR, REGRET, SHIFT, TIME, Measure
 from meshbench.report.results import Results
-from meshbench.report.style import (
-    CASE_COLOURS,
-    MARKERS,
-    colour_of,
-    legend_below,
-    log_axis,
-    new_figure,
-    shortened,
-)
+from meshbench.report.row_figure import RowFigure
+from meshbench.report.series import series_of
+from meshbench.report.style import colour_of, legend_below, log_axis, panels_in_a_line
 
 _LEAST_POINTS = 10  # for quartiles to mean anything
 _BINS = 8
-_MOST_LINES = 14
 
 
 def distributions(results: Results) -> Figure | None:
-    """The median, the middle half, the 95th percentile and the worst over the feasible points."""
+    """Spread over the feasible points. A format that missed some has its share solved beside it."""
     cells = results.compared[results.compared.label.isin(results.plotted.index)]
     measures = _with_values(cells, [COST_ERROR, REGRET, SHIFT, TIME])
     if not measures or (cells.case.nunique() < _LEAST_POINTS and not results.has_scenarios):
         return None
-    by_label = list(cells.groupby("label", sort=False))
-    height = min(0.19 * len(by_label) + 1.1, 6.2)
-    figure, panels = new_figure(height, columns=len(measures), sharey=True)
-    for axes, measure in zip(panels, measures, strict=True):
-        for place, (_, own) in enumerate(by_label):
-            marks = _spread(axes, place, own, measure)
-        axes.set_xlabel(measure.title)
-        axes.grid(axis="y", visible=False)
-        log_axis(axes, "x", most_ticks=4)
+    by_label = dict(list(cells.groupby("label", sort=False)))
     solved = mean_over_grids(cells, cells.solved)
-    names = [shortened(str(label), 24) for label, _ in by_label]
-    for place, (label, _) in enumerate(by_label):
-        if solved[label] < 1:
-            names[place] += f" ({np.floor(100 * solved[label]):.0f}% solved)"
-    panels[0].set_yticks(range(len(names)), names)
-    panels[0].set_ylim(len(names) - 0.4, -0.6)
-    legend_below(figure, marks)
-    return figure
+    remarks = {
+        label: f"({np.floor(100 * share):.0f}%)" for label, share in solved[solved < 1].items()
+    }
+    rows = RowFigure(results, list(by_label), [each.title for each in measures], remarks, 1.4)
+    for axes, measure in zip(rows.panels, measures, strict=True):
+        marks = _spreads(axes, list(by_label.values()), measure)
+        log_axis(axes, "x", rows.most_ticks)
+    legend_below(rows.figure, marks)
+    return rows.figure
 
 
 def error_vs_demand(results: Results) -> Figure | None:
@@ -71,46 +58,42 @@ def _with_values(cells: pd.DataFrame, measures: list[Measure]) -> list[Measure]:
     return [each for each in measures if each.of(cells).notna().any()]
 
 
-def _spread(axes: Any, place: int, cells: pd.DataFrame, measure: Measure) -> list[tuple[Any, str]]:
-    """Gives the entries of a legend."""
-    values, colour = measure.of(cells).clip(lower=measure.floor), colour_of(cells.iloc[0])
-    low, median, high, most = (
-        quantile_over_grids(cells, values, share) for share in (0.25, 0.5, 0.75, 0.95)
-    )
-    axes.plot([values.min(), values.max()], [place] * 2, color=colour, linewidth=0.7)
+def _spreads(axes: Any, formats: list[pd.DataFrame], measure: Measure) -> list[tuple[Any, str]]:
+    """Of each format's cells. Gives the entries of a legend."""
+    quantiles = []
+    for cells in formats:
+        values = measure.of(cells).clip(lower=measure.floor)
+        quantiles.append(quantiles_over_grids(cells, values, [0, 0.25, 0.5, 0.75, 0.95, 1]))
+    least, low, median, high, most, worst = np.transpose(quantiles)
+    places, colours = np.arange(len(formats)), [colour_of(cells.iloc[0]) for cells in formats]
+    axes.hlines(places, least, worst, colours, linewidth=0.7)
+    axes.hlines(places, low, high, colours, linewidth=6, capstyle="butt")
     black = {"color": "black", "markersize": 3.5, "mew": 0.8}
     return [
-        (
-            axes.plot([low, high], [place] * 2, color=colour, linewidth=6, solid_capstyle="butt")[
-                0
-            ],
-            "middle half",
-        ),
-        (axes.plot(median, place, "o", **black)[0], "median"),
-        (axes.plot(most, place, "|", **black | {"markersize": 6})[0], "95th percentile"),
-        (axes.plot(values.max(), place, "x", **black)[0], "worst"),
+        (Patch(color="#777777"), "middle half"),
+        (axes.plot(median, places, "o", **black)[0], "median"),
+        (axes.plot(most, places, "|", **black | {"markersize": 6})[0], "95th percentile"),
+        (axes.plot(worst, places, "x", **black)[0], "worst"),
     ]
 
 
 def _against(results: Results, across: pd.Series, title: str) -> Figure | None:
-    """A line for each format. Where they are many, one for each of the paper's families."""
     cells = results.compared[results.compared.label.isin(results.plotted.index)]
     measures = _with_values(cells, [COST_ERROR, REGRET, SHIFT]) or _with_values(cells, [TIME])
     if not measures:
         return None
-    figure, panels = new_figure(3.1, columns=len(measures), sharex=True)
-    lines = cells.groupby("label" if cells.label.nunique() <= _MOST_LINES else "series", sort=False)
+    figure, panels = panels_in_a_line(len(measures), title)
     entries = []
-    for index, (name, own) in enumerate(lines):
-        colour = CASE_COLOURS[index % len(CASE_COLOURS)]
-        style = MARKERS[index % 7] + ("-" if index < len(CASE_COLOURS) else "--")
+    for series in series_of(results):
         for axes, measure in zip(panels, measures, strict=True):
-            medians = measure.of(own).clip(lower=measure.floor).groupby(across).median()
-            (line,) = axes.plot(medians, style, color=colour, linewidth=0.9)
-        entries.append((line, str(name)))
+            medians = (
+                measure.of(series.of(cells)).clip(lower=measure.floor).groupby(across).median()
+            )
+            (line,) = axes.plot(medians, **series.style)
+        entries.append((line, series.name))
     for axes, measure in zip(panels, measures, strict=True):
-        axes.set(xlabel=title, ylabel=measure.title)
+        axes.set_ylabel(measure.title)
         axes.set_ylim(measure.floor / 2, 3 * max(axes.dataLim.y1, measure.floor))
-        log_axis(axes)
-    legend_below(figure, entries)
+        log_axis(axes, most_ticks=6)
+    legend_below(figure, entries, results.highlighted)
     return figure

@@ -4,7 +4,7 @@ from collections.abc import Iterator
 
 import pandas as pd
 
-from meshbench.report.estimates import mean_over_grids, quantile_over_grids
+from meshbench.report.estimates import mean_over_grids, quantiles_over_grids
 from meshbench.report.measures import COST_ERROR, REGRET, REGRET_AND_SHIFT, SHIFT, TIME, Measure
 from meshbench.report.results import FEASIBLE, INFEASIBLE, UNKNOWN, Results
 from meshbench.report.table import NO_VALUE, Table, or_mark
@@ -82,10 +82,7 @@ def _spread(results: Results, name: str, measure: Measure, title: str, *notes: s
         shares = mean_over_grids(cells, has_value)
         for label, own in cells.groupby("label", sort=False):
             values = measure.of(own)
-            figures = [
-                *(quantile_over_grids(own, values, share) for share in (0.5, 0.95)),
-                values.max(),
-            ]
+            figures = quantiles_over_grids(own, values, [0.5, 0.95, 1])
             worst = (
                 _point_name(own.loc[values.idxmax()], grid)
                 if values.max() > measure.floor

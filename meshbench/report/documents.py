@@ -1,27 +1,27 @@
-"""`report.html` and `report.tex`."""
+"""`report.html` and `report.tex`: the answer, the paper's tables, and then all the rest."""
 
 import base64
 import re
-from dataclasses import replace
+from dataclasses import dataclass, replace
 from importlib.resources import files
 
 from jinja2 import Environment
 
-from meshbench.report.context import limit_note, timing_notes
-from meshbench.report.escape import latex
-from meshbench.report.plots import Plot
+from meshbench.report.context import timing_notes
+from meshbench.report.escape import breakable_latex, latex
+from meshbench.report.plots import GAP_PLOT, Plot
 from meshbench.report.results import Results
-from meshbench.report.table import Table, as_latex
-from meshbench.report.verdict import verdict
+from meshbench.report.table import Table
 from meshbench.report.verdict_failures import failed_runs
 
 _MOST_CASE_COLUMNS = 12
 _MOST_FAILURES = 200
 
+# The text is as wide as IEEEtran's and in its typeface, so what fits there fits here.
 _PREAMBLE = r"""\documentclass[a4paper]{article}
 \usepackage[T1]{fontenc}
-\IfFileExists{lmodern.sty}{\usepackage{lmodern}}{}
-\usepackage[landscape,margin=15mm,footskip=7mm]{geometry}
+\usepackage{times}
+\usepackage[textwidth=518pt,vmargin=18mm,footskip=8mm]{geometry}
 \usepackage{booktabs,graphicx}
 % Tables and figures stay in order, however many there are.
 \makeatletter
@@ -33,33 +33,64 @@ _PREAMBLE = r"""\documentclass[a4paper]{article}
 \makeatother
 \newcommand{\tablelabel}{}
 \renewcommand{\thetable}{\tablelabel}
-\sloppy
+\raggedright\raggedbottom
 \begin{document}
 """
 
 
-def title(results: Results) -> str:
-    cases = results.by_grid.cases
-    subject = cases[0] if len(cases) == 1 else f"{len(cases)} cases"
-    scenarios = f", in {len(results.cases)} scenarios" if results.has_scenarios else ""
-    return f"OPF formats on {subject}{scenarios}"
+@dataclass(frozen=True)
+class Contents:
+    """All that a report shows. The first table is the summary."""
+
+    results: Results
+    verdict: dict[str, str]
+    tables: list[Table]
+    plots: list[Plot]
+    method: str
+    commands: list[str]
+
+    @property
+    def title(self) -> str:
+        results, cases = self.results, self.results.by_grid.cases
+        subject = cases[0] if len(cases) == 1 else f"{len(cases)} cases"
+        scenarios = f", in {len(results.cases)} scenarios" if results.has_scenarios else ""
+        return f"OPF formats on {subject}{scenarios}"
+
+    @property
+    def findings(self) -> dict[str, str]:
+        return {heading: text for heading, text in self.verdict.items() if heading != "Optimum"}
+
+    @property
+    def papers_tables(self) -> list[Table]:
+        return [table for table in self.tables if _papers_number(table)]
+
+    @property
+    def further_tables(self) -> list[Table]:
+        return [table for table in self.tables[1:] if not _papers_number(table)]
+
+    @property
+    def gap_plots(self) -> list[Plot]:
+        return [plot for plot in self.plots if plot.name == GAP_PLOT]
+
+    @property
+    def further_plots(self) -> list[Plot]:
+        return [plot for plot in self.plots if plot.name != GAP_PLOT]
 
 
-def html_report(results: Results, tables: list[Table], plots: list[Plot]) -> str:
+def html_report(contents: Contents) -> str:
     template = files(__package__).joinpath("report.html.jinja").read_text(encoding="utf-8")
     environment = Environment(autoescape=True, trim_blocks=True, lstrip_blocks=True)
+    results = contents.results
     failed = results.runs[~results.runs.solved]
     if results.has_scenarios:  # one example for each grid, format and status
         failed = failed_runs(results).drop_duplicates(["level", "label", "status"])
     return environment.from_string(template).render(
-        title=title(results),
-        verdict=verdict(results),
-        context=[limit_note(results), *timing_notes(results)],
-        plots=[(plot, base64.b64encode(plot.png).decode()) for plot in plots],
-        tables=[_upright(table, results.by_grid) for table in tables],
+        report=contents,
+        timing=timing_notes(results),
+        upright=lambda table: _upright(table, results.by_grid),
+        encoded=lambda image: base64.b64encode(image).decode(),
         failures=failed[["case", "label", "status", "message"]].head(_MOST_FAILURES).to_numpy(),
         more_failures=(~results.runs.solved).sum() - min(len(failed), _MOST_FAILURES),
-        fold=results.has_scenarios or len(results.cases) > _MOST_CASE_COLUMNS,
     )
 
 
@@ -71,21 +102,45 @@ def _upright(table: Table, results: Results) -> Table:
     return replace(table, header=["Case", *header[1:]], rows=rows)
 
 
-def latex_report(results: Results, tables: list[Table], plots: list[Plot]) -> str:
-    parts = [_PREAMBLE, rf"\section*{{{latex(title(results))}}}", r"\begin{description}"]
-    parts += [rf"\item[{heading}.] {latex(text)}" for heading, text in verdict(results).items()]
-    parts += [r"\end{description}", latex(" ".join([limit_note(results), *timing_notes(results)]))]
-    parts.append(r"\bigskip")
-    further = 0
-    for table in tables:
-        numbered = re.match(r"Table ([IVX]+)\.", table.title)
-        if not numbered:
-            further += 1
-        label = numbered[1] if numbered else f"A{further}"
-        parts += [rf"\renewcommand{{\tablelabel}}{{{label}}}", as_latex(table)]
-    parts += [
-        rf"\begin{{inplace}}{{figure}}\centering\includegraphics{{plots/{plot.name}.pdf}}"
-        rf"\caption{{{latex(plot.caption)}}}\end{{inplace}}"
-        for plot in plots
+def latex_report(contents: Contents, latex_tables: dict[str, str]) -> str:
+    def table(each: Table, number: str) -> str:
+        return rf"\renewcommand{{\tablelabel}}{{{number}}}" + "\n" + latex_tables[each.name]
+
+    def figure(plot: Plot) -> str:
+        return (
+            rf"\begin{{inplace}}{{figure}}\centering\includegraphics{{plots/{plot.name}.pdf}}"
+            rf"\caption{{{latex(plot.caption)}}}\end{{inplace}}"
+        )
+
+    further = {f"A{number}": each for number, each in enumerate(contents.further_tables, 1)}
+    parts = [
+        _PREAMBLE,
+        rf"\section*{{{breakable_latex(contents.title)}}}",
+        breakable_latex(contents.verdict["Optimum"]) + r"\par\bigskip",
+        table(contents.tables[0], "I"),
+        *(
+            rf"\textbf{{{heading}.}} {breakable_latex(text)}\par\smallskip"
+            for heading, text in contents.findings.items()
+        ),
+        r"\bigskip",
+        *(table(each, _papers_number(each)) for each in contents.papers_tables),
+        *map(figure, contents.gap_plots),
+        r"\section*{Method}",
+        breakable_latex(contents.method),
+        *(rf"\par\smallskip\texttt{{{breakable_latex(each)}}}" for each in contents.commands),
+        r"\section*{Contents of the appendix}",
+        # Written out, as LaTeX's own list would be empty until a second run.
+        *(
+            rf"\makebox[3em][l]{{{number}}}{breakable_latex(each.title)}\par"
+            for number, each in further.items()
+        ),
+        r"\clearpage",
+        *(table(each, number) for number, each in further.items()),
+        *map(figure, contents.further_plots),
     ]
     return "\n".join([*parts, r"\end{document}", ""])
+
+
+def _papers_number(table: Table) -> str:
+    numbered = re.match(r"Table ([IVX]+)\.", table.title)
+    return numbered[1] if numbered else ""

@@ -9,9 +9,11 @@ _LATEX = {
     "[": "{[}", "]": "{]}", "*": "{*}", "`": r"\`{}",
     "\\": r"\textbackslash{}", "~": r"\textasciitilde{}", "^": r"\textasciicircum{}",
     "<": r"\textless{}", ">": r"\textgreater{}", "|": r"\textbar{}", '"': r"{\ttfamily\char34}",
+    "±": r"$\pm$", "°": r"$^\circ$",
     "ξ": r"$\xi$", "×": r"$\times$", "–": "--", "ß": r"\ss{}", "ø": r"\o{}", "Ø": r"\O{}",
     "æ": r"\ae{}", "Æ": r"\AE{}", "œ": r"\oe{}", "Œ": r"\OE{}", "ł": r"\l{}", "Ł": r"\L{}",
 }  # fmt: skip
+_LONGEST_WORD = 24
 _ACCENTS = {
     "\u0300": "`", "\u0301": "'", "\u0302": "^", "\u0303": "~", "\u0304": "=", "\u0306": "u",
     "\u0307": ".", "\u0308": '"', "\u030a": "r", "\u030b": "H", "\u030c": "v", "\u0327": "c",
@@ -22,6 +24,15 @@ def latex(text: str) -> str:
     """A letter that pdflatex has no font for is shown as its code point."""
     letters = unicodedata.normalize("NFC", text)
     return re.sub(r"(?<=-)(?=-)|(?<=')(?=')", "\0", letters).translate(_LatexLetters())
+
+
+def breakable_latex(text: str) -> str:
+    """For running text. A long name may break anywhere, or it could be wider than a line."""
+    words = unicodedata.normalize("NFC", text).split(" ")
+    return " ".join(
+        r"\allowbreak{}".join(map(latex, word)) if len(word) > _LONGEST_WORD else latex(word)
+        for word in words
+    )
 
 
 class _LatexLetters(dict[int, str]):

@@ -5,6 +5,7 @@ the variation within a grid counts as noise: that between its repetitions, or be
 """
 
 import math
+from collections.abc import Sequence
 from dataclasses import dataclass
 
 import numpy as np
@@ -93,21 +94,20 @@ def can_show(estimate: Estimate, level: float) -> bool:
     return 0.5**estimate.count <= level
 
 
-def equal_weights(cells: pd.DataFrame) -> pd.Series:
-    """For each of a format's cells, so that the cells of each grid add up to 1."""
-    return 1 / cells.groupby("base_case").case.transform("size")
-
-
 def mean_over_grids(cells: pd.DataFrame, values: pd.Series) -> pd.Series:
     """By label."""
     return values.groupby([cells.label, cells.base_case]).mean().groupby(level=0).mean()
 
 
-def quantile_over_grids(cells: pd.DataFrame, values: pd.Series, share: float) -> float:
+def quantiles_over_grids(
+    cells: pd.DataFrame, values: pd.Series, shares: Sequence[float]
+) -> np.ndarray:
     """Of one format's cells. With one cell for each grid, a share of 0.5 gives the plain median."""
-    known = values.dropna().sort_values()
-    if known.empty:
-        return math.nan
-    weights = equal_weights(cells.loc[known.index]).to_numpy()
+    numbers = values.to_numpy(float)
+    order = np.argsort(numbers, kind="stable")[: np.count_nonzero(~np.isnan(numbers))]
+    if not len(order):
+        return np.full(len(shares), math.nan)
+    grid = pd.factorize(cells.base_case.to_numpy()[order])[0]
+    weights = 1 / np.bincount(grid)[grid]  # so that those of each grid add up to 1
     places = (np.cumsum(weights) - weights / 2) / weights.sum()
-    return float(np.interp(share, places, known))
+    return np.interp(shares, places, numbers[order])

@@ -20,6 +20,11 @@ class Measure(NamedTuple):
     is_signed: bool = False  # then only its magnitude counts
     worst: str = ""  # the ranking's column for its worst value
 
+    @property
+    def median(self) -> str:
+        """The ranking's column for that."""
+        return f"median_{self.column}" if self.is_signed else self.column
+
     def of(self, cells: pd.DataFrame) -> pd.Series:
         return cells[self.of_cells].abs() if self.is_signed else cells[self.of_cells]
 

@@ -19,6 +19,7 @@ _BY_CASE = (
     sweep_plots.time_vs_size, sweep_plots.penalty_sweep,
 )  # fmt: skip
 PLOTS = {function.__name__: function for function in _FUNCTIONS}
+GAP_PLOT = format_plots.loss_gaps.__name__
 
 
 @dataclass(frozen=True)
@@ -28,12 +29,16 @@ class Plot:
     png: bytes
     pdf: bytes
 
+    @property
+    def title(self) -> str:
+        return self.caption.partition(". ")[0].removesuffix(".")
 
-def draw(results: Results, name: str) -> Plot | None:
+
+def draw(results: Results, width: str, name: str) -> Plot | None:
     function, caption = PLOTS[name], PLOTS[name].__doc__ or name
     if function in _BY_CASE and results.has_scenarios:
         results = results.by_grid
         caption += " Each grid has the median of its feasible scenarios, if all were solved."
-    with plot_style():
+    with plot_style(width):
         figure = function(results)
         return Plot(name, caption, *render(figure, "png", "pdf")) if figure else None

@@ -5,7 +5,7 @@ from string import ascii_lowercase
 
 import pandas as pd
 
-from meshbench.report.estimates import mean_over_grids, quantile_over_grids
+from meshbench.report.estimates import mean_over_grids, quantiles_over_grids
 from meshbench.report.speeds import Speeds
 
 
@@ -15,13 +15,16 @@ def rank_formats(cells: pd.DataFrame, labels: pd.DataFrame, speeds: Speeds) -> p
     `cells` has the points on which formats are compared.
     """
     by_label = cells.groupby("label")
+    grids = cells[["base_case"]]
+    parts = {label: (grids.iloc[rows], rows) for label, rows in by_label.indices.items()}
 
     def count(values: pd.Series) -> pd.Series:
         return values.groupby(cells.label).sum().reindex(labels.index, fill_value=0).astype(int)
 
     def median(values: pd.Series) -> pd.Series:
         medians = {
-            label: quantile_over_grids(own, values[own.index], 0.5) for label, own in by_label
+            label: quantiles_over_grids(own, values.iloc[rows], [0.5])[0]
+            for label, (own, rows) in parts.items()
         }
         return pd.Series(medians, dtype=float)
 
@@ -54,6 +57,10 @@ def rank_formats(cells: pd.DataFrame, labels: pd.DataFrame, speeds: Speeds) -> p
     return ranking.assign(
         rank=_ranks(ranking.rate, faster), groups=_groups(ranking.index.tolist(), faster)
     )
+
+
+def group_range(groups: tuple[str, ...]) -> str:
+    return "–".join(dict.fromkeys([groups[0], groups[-1]]))
 
 
 def _ranks(rates: pd.Series, faster: set[tuple[str, str]]) -> list[int]:

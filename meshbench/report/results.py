@@ -1,8 +1,9 @@
 """Stored runs, reduced to one figure for each case and format."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
+from typing import NamedTuple
 
 import numpy as np
 import pandas as pd
@@ -13,6 +14,7 @@ from meshbench.report.ranking import rank_formats
 from meshbench.report.speeds import Speeds
 from meshbench.settings import DEFAULT_PENALTY, Status
 from meshbench.traits import FAMILIES, OWN, Kind
+from meshbench.units import MONEY, Units
 from meshbench.verify.check import MISMATCH_TOLERANCE_MVA, TOLERANCE
 
 FEASIBLE, INFEASIBLE, UNKNOWN = "feasible", "proved infeasible", "unknown"
@@ -24,7 +26,17 @@ _STORED_FIGURES = [
     "price_error_mean", "price_error_max", "restored_cost", "restored_shift_pct",
 ]  # fmt: skip
 _FIGURES = [*_STORED_FIGURES, "cost_error", "regret"]
-_TRAITS = ["format", "family", "penalty", "kind", "convex", "figures", "yardstick", "series"]
+_TRAITS = [
+    "format",
+    "family",
+    "penalty",
+    "kind",
+    "convex",
+    "figures",
+    "yardstick",
+    "series",
+    "source",
+]
 _FAMILY_ORDER = [name for family in FAMILIES for name in (family, f"{OWN}-{family}")]
 
 
@@ -57,16 +69,39 @@ class Results:
     cells: pd.DataFrame
     cases: list[str]
     labels: pd.DataFrame  # each label's traits, in the order of the tables
+    units: Units = MONEY
+    highlighted: tuple[str, ...] = ()  # labels
+    chosen_from: "Whole | None" = None  # if these are only some of a folder's runs
+    scenarios_of: "Results | None" = None  # if these are medians over its scenarios
+
+    @property
+    def of_all_formats(self) -> "Results":
+        """On the same cases. What is known of a case does not depend on the formats shown."""
+        return self.chosen_from.formats if self.chosen_from else self
+
+    @property
+    def ways_to_choose(self) -> int:
+        """A claim about some of the grids is one of several that could have been picked."""
+        return self.chosen_from.ways_to_choose if self.chosen_from else 1
 
     def labels_where(self, chosen: pd.Series) -> list[str]:
         return self.labels.index[chosen].tolist()
 
     def grid(self, column: str, labels: Sequence[str] | None = None) -> pd.DataFrame:
         """Labels down, cases across."""
-        grid = self.cells.pivot(index="label", columns="case", values=column)
-        return grid.reindex(
-            index=self.labels.index if labels is None else labels, columns=self.cases
-        )
+        places = self._places
+        if labels is not None:
+            places = places.loc[list(labels)]
+        # The place -1, of a cell that was not run, takes the NaN at the end.
+        values = np.append(self.cells[column].to_numpy(), np.nan)
+        return pd.DataFrame(values[places.to_numpy()], places.index, places.columns)
+
+    @cached_property
+    def _places(self) -> pd.DataFrame:
+        """Each label's and case's row in `cells`."""
+        numbered = self.cells[["label", "case"]].assign(place=range(len(self.cells)))
+        places = numbered.pivot(index="label", columns="case", values="place")
+        return places.reindex(index=self.labels.index, columns=self.cases).fillna(-1).astype(int)
 
     @cached_property
     def compared(self) -> pd.DataFrame:
@@ -87,7 +122,9 @@ class Results:
         if not self.has_scenarios:
             return self
         cells = _medians_over_scenarios(self.cells, self.compared)
-        return Results(self.runs, cells, self.runs.level.unique().tolist(), self.labels)
+        whole = self.chosen_from and self.chosen_from._replace(formats=self.of_all_formats.by_grid)
+        levels = self.runs.level.unique().tolist()
+        return replace(self, cells=cells, cases=levels, chosen_from=whole, scenarios_of=self)
 
     @cached_property
     def has_restorations(self) -> bool:
@@ -102,23 +139,32 @@ class Results:
         """One label for each format: of several penalties, the nearest to the paper's."""
         distance = (self.labels.penalty - DEFAULT_PENALTY).abs()
         nearest = distance.groupby(self.labels.format, sort=False).idxmin()
-        return self.labels.loc[nearest]
+        return self.labels[self.labels.index.isin([*nearest, *self.highlighted])]
 
     @cached_property
     def best_bounds(self) -> pd.DataFrame:
         """The cell that has each case's highest lower bound."""
-        bounded = self.cells.dropna(subset="lower_bound")
+        bounded = self.of_all_formats.cells.dropna(subset="lower_bound")
         best = bounded.loc[bounded.groupby("case").lower_bound.idxmax()].set_index("case")
         return best.loc[[case for case in self.cases if case in best.index]]
 
     @cached_property
     def speeds(self) -> Speeds:
-        runs = self.runs[self.runs.case.isin(self.compared.case)]
-        return Speeds(runs, self.labels.index.tolist())
+        if self.scenarios_of:
+            return self.scenarios_of.speeds
+        whole = self.of_all_formats
+        runs = whole.runs[whole.runs.case.isin(self.compared.case)]
+        shown = self.labels.index.tolist()
+        return Speeds(runs, whole.labels.index.tolist(), shown, self.ways_to_choose)
 
     @cached_property
     def ranking(self) -> pd.DataFrame:
         return rank_formats(self.compared, self.labels, self.speeds)
+
+
+class Whole(NamedTuple):
+    formats: Results
+    ways_to_choose: int
 
 
 def summarise(rows: Sequence[Row]) -> Results:
@@ -127,6 +173,7 @@ def summarise(rows: Sequence[Row]) -> Results:
     runs["penalty"] = runs.penalty.fillna(0)
     runs["convex"], runs["yardstick"] = runs.convex == 1, list(map(is_yardstick, rows))
     runs["base_case"] = runs.base_case.where(runs.base_case != "", runs.case)
+    runs["given_case"] = runs.base_case  # which a report may rename
     # A point's name without its scenario.
     runs["level"] = [
         case.removesuffix(f"#{own}") if own else case

@@ -1,62 +1,126 @@
-"""`solve --plot`: which branches carry the gap, and the voltages beside the exact ones."""
+"""`solve --plot`: a solution's prices, voltages, loadings and dispatch, beside the exact ones."""
 
 from pathlib import Path
 from typing import Any
 
 import numpy as np
+import pandas as pd
 
 from meshbench.files import write_atomically
-from meshbench.report.format_plots import GAP_FLOOR
-from meshbench.report.style import log_axis, new_figure, plot_style, render, shortened
+from meshbench.report.style import legend_below, log_axis, new_figure, plot_style, render, whole
 from meshbench.single_run.solution import Solution
 
-_MOST_BRANCHES = 20
-_MOST_BUS_LABELS = 30
+_OWN, _EXACT, _LIMIT = "#D55E00", "#0072B2", "#888888"
+_MOST_BRANCHES = 15
+_MOST_GENERATORS = 60
+_NOTICEABLE_GAP = 1e-6  # per unit; anything less is the solver's rounding
+_LETTERS_ACROSS = 50
 
 
 def write_solution_plot(path: Path, solution: Solution, exact: Solution | None) -> None:
-    has_gaps = len(solution.branches) > 0 and solution.branches.gap_q.notna().any()
+    branches = solution.branches
+    gaps = branches[np.hypot(branches.gap_p, branches.gap_q) > _NOTICEABLE_GAP]
     with plot_style():
-        figure, panels = new_figure(5.2 if has_gaps else 2.8, rows=2 if has_gaps else 1)
-        figure.suptitle(f"{shortened(solution.case, 60)}, {solution.format}")
-        if has_gaps:
-            _gaps(panels[0], solution)
-        _voltages(panels[-1], solution, exact)
+        rows = 3 if len(gaps) else 2
+        figure, panels = new_figure(2.3 * rows + 0.2, rows, 2)
+        figure.suptitle(whole(f"{solution.case}, {solution.format}", 120))
+        _prices(panels[0], solution, exact)
+        entries = _voltages(panels[1], solution, exact)
+        _loadings(panels[2], solution, exact)
+        _dispatch(panels[3], solution, exact)
+        for axes, column in zip(panels[4:], ("gap_p", "gap_q"), strict=False):
+            _gaps(axes, gaps, column)
+        legend_below(figure, entries)
         write_atomically(path, *render(figure, path.suffix[1:].lower()))
 
 
-def _gaps(axes: Any, solution: Solution) -> None:
-    branches = solution.branches
-    size = np.hypot(branches.gap_p, branches.gap_q)
-    worst = branches.loc[size.nlargest(_MOST_BRANCHES).index]
-    places = np.arange(len(worst))
-    for offset, column, colour in ((-0.2, "gap_q", "#E69F00"), (0.2, "gap_p", "#0072B2")):
-        name = "reactive" if column == "gap_q" else "active"
-        axes.bar(
-            places + offset, worst[column].clip(lower=GAP_FLOOR), 0.4, color=colour, label=name
-        )
-    names = [f"{row.from_bus}–{row.to_bus}" for row in worst.itertuples()]
-    axes.set_xticks(places, names, rotation=45, ha="right", rotation_mode="anchor")
-    axes.set(ylabel="Loss gap [p.u.]", ylim=(GAP_FLOOR, 10 * max(size.max(), 1)))
-    axes.set_xlabel(f"The {len(worst)} branches with the largest gaps, of {len(branches)}")
-    axes.grid(axis="x", visible=False)
-    log_axis(axes)
-    axes.legend(loc="lower right", bbox_to_anchor=(1, 1), ncols=2, borderaxespad=0)
-
-
-def _voltages(axes: Any, solution: Solution, exact: Solution | None) -> None:
-    buses, limits = solution.buses, solution.network.buses
-    places = np.arange(len(buses))
-    size = 4 if len(buses) < 150 else 1.5
-    for limit, label in ((limits.v_min, "limits"), (limits.v_max, None)):
-        sensible = np.where(abs(limit - 1) < 0.5, limit, np.nan)
-        axes.step(places, sensible, where="mid", color="#AAAAAA", linewidth=0.8, label=label)
+def _marks(
+    axes: Any, solution: Solution, own: pd.Series, exact: pd.Series | None
+) -> list[tuple[Any, str]]:
+    places, size = np.arange(len(own)), 4 if len(own) < 150 else 1.5
+    entries = [(axes.plot(places, own, "x", color=_OWN, ms=size, zorder=3)[0], solution.format)]
     if exact is not None:
-        axes.plot(
-            places, exact.buses.vm, "o", color="#0072B2", mfc="none", ms=size, label=exact.format
-        )
-    axes.plot(places, buses.vm, "x", color="#D55E00", ms=size, label=solution.format)
-    step = 1 + (len(buses) - 1) * len(str(buses.id.max())) // (2 * _MOST_BUS_LABELS)
-    axes.set_xticks(places[::step], buses.id[::step].astype(str))
-    axes.set(xlabel="Bus", ylabel="Voltage [p.u.]")
-    axes.legend(loc="lower right", bbox_to_anchor=(1, 1), ncols=3, borderaxespad=0)
+        rings = axes.plot(places, exact, "o", color=_EXACT, mfc="none", ms=size, mew=0.7)
+        entries.append((rings[0], "the exact solution"))
+    return entries
+
+
+def _prices(axes: Any, solution: Solution, exact: Solution | None) -> None:
+    buses = solution.buses
+    _marks(axes, solution, buses.price, exact.buses.price if exact else None)
+    axes.set_ylabel(f"Price [{solution.units.price}]")
+    _name_places(axes, "Bus", buses.id)
+    if buses.price.isna().all():
+        axes.set_title(f"{solution.format} gives no prices")
+    # Equal prices differ by rounding, which must not fill the axis.
+    low, high = axes.get_ylim()
+    if high - low < (least := 0.02 * max(abs(low), abs(high), 1e-3)):
+        axes.set_ylim(low - least, high + least)
+
+
+def _voltages(axes: Any, solution: Solution, exact: Solution | None) -> list[tuple[Any, str]]:
+    buses, limits = solution.buses, solution.network.buses
+    for limit in (limits.v_min, limits.v_max):
+        sensible = np.where(abs(limit - 1) < 0.5, limit, np.nan)
+        (line,) = axes.step(range(len(buses)), sensible, where="mid", color=_LIMIT, linewidth=0.9)
+    entries = _marks(axes, solution, buses.vm, exact.buses.vm if exact else None)
+    axes.set_ylabel("Voltage [p.u.]")
+    _name_places(axes, "Bus", buses.id)
+    return [*entries, (line, "limits")]
+
+
+def _loadings(axes: Any, solution: Solution, exact: Solution | None) -> None:
+    """Where no rating comes near its flow, the flows themselves say more."""
+    branches = solution.branches
+    is_rated = branches.loading_pct.max() > 5
+
+    def load(table: pd.DataFrame) -> pd.Series:
+        return table.loading_pct if is_rated else np.hypot(table.p_from_mw, table.q_from_mvar)
+
+    top = load(branches).dropna().nlargest(_MOST_BRANCHES).index
+    _marks(axes, solution, load(branches)[top], load(exact.branches)[top] if exact else None)
+    if is_rated:
+        axes.axhline(100, color=_LIMIT, linewidth=0.9)
+    axes.set_ylabel("Loading [% of rating]" if is_rated else "Flow [MVA]")
+    axes.set_ylim(0, 1.05 * axes.get_ylim()[1])
+    _name_branches(axes, branches.loc[top])
+    axes.set_xlabel(f"The {len(top)} most loaded of {len(branches)} branches")
+
+
+def _dispatch(axes: Any, solution: Solution, exact: Solution | None) -> None:
+    generators, network = solution.generators, solution.network
+    shown = generators.p_mw.abs().nlargest(_MOST_GENERATORS).index.sort_values()
+    power = generators.p_mw[shown]
+    reach = 3 * max(power.abs().max(), 1e-6)  # a limit may be all but infinite
+    low, high = (
+        np.clip(limit[shown] * network.base_mva, -reach, reach)
+        for limit in (network.generators.p_min, network.generators.p_max)
+    )
+    axes.vlines(range(len(shown)), low, high, "#CCCCCC", linewidth=min(130 / len(shown), 9))
+    _marks(axes, solution, power, exact.generators.p_mw[shown] if exact else None)
+    axes.set(ylabel="Generation, and its range [MW]", xlim=(-0.7, len(shown) - 0.3))
+    axes.set_ylim(top=min(axes.get_ylim()[1], 0.98 * reach))
+    which = "Generator" if len(shown) == len(generators) else f"The {len(shown)} largest generators"
+    _name_places(axes, f"{which}, by bus", generators.bus[shown])
+
+
+def _gaps(axes: Any, branches: pd.DataFrame, column: str) -> None:
+    widest = branches.loc[np.hypot(branches.gap_p, branches.gap_q).nlargest(_MOST_BRANCHES).index]
+    axes.bar(range(len(widest)), widest[column].clip(lower=_NOTICEABLE_GAP), color=_OWN)
+    axes.set_ylim(_NOTICEABLE_GAP, 10 * max(widest.gap_p.max(), widest.gap_q.max()))
+    axes.set_ylabel(f"{'Active' if column == 'gap_p' else 'Reactive'} loss gap [p.u.]")
+    log_axis(axes, most_ticks=6)
+    _name_branches(axes, widest)
+    axes.set_xlabel(f"The {len(widest)} widest of {len(branches)} open gaps")
+
+
+def _name_places(axes: Any, title: str, numbers: pd.Series) -> None:
+    step = 1 + (len(numbers) - 1) * (len(str(numbers.max())) + 2) // _LETTERS_ACROSS
+    axes.set_xticks(range(0, len(numbers), step), numbers.iloc[::step].astype(str))
+    axes.set_xlabel(title)
+
+
+def _name_branches(axes: Any, branches: pd.DataFrame) -> None:
+    names = [f"{row.from_bus}–{row.to_bus}" for row in branches.itertuples()]
+    axes.set_xticks(range(len(names)), names, rotation=60, ha="right", rotation_mode="anchor")
+    axes.grid(axis="x", visible=False)

@@ -53,8 +53,18 @@ def charged_times(runs: pd.DataFrame) -> pd.Series:
 
 
 class Speeds:
-    def __init__(self, runs: pd.DataFrame, labels: list[str]) -> None:
-        self.labels, self.pairs = labels, math.comb(len(labels), 2)
+    def __init__(
+        self,
+        runs: pd.DataFrame,
+        labels: list[str],
+        shown: list[str] | None = None,
+        ways_to_choose: int = 1,
+    ) -> None:
+        """Claims are made of the `shown` labels, and corrected for the pairs of all of them."""
+        self.labels = shown or labels
+        self.pairs = math.comb(len(self.labels), 2)
+        self._comparisons = max(math.comb(len(labels), 2), 1) * ways_to_choose
+        self._ratios: dict[tuple[str, str], Ratio] = {}
         keys = runs[["case", "repetition", "sitting", "cpu"]].fillna(0)
         round_of = keys.groupby(list(keys)).ngroup().to_numpy()
         rounds = runs.groupby(round_of)[
@@ -76,7 +86,7 @@ class Speeds:
         )
 
         looks = max(runs.looks.fillna(1).max(), 1) if len(runs) else 1
-        level = FALSE_CLAIM_RATE / (2 * max(self.pairs, 1) * looks)
+        level = FALSE_CLAIM_RATE / (2 * self._comparisons * looks)
         grids = len(self._design.grids)
         self._level = level * (1 - _SHARE_FOR_SINGLE_GRIDS) if grids > 1 else level
         self._level_on_a_grid = level * _SHARE_FOR_SINGLE_GRIDS / max(grids, 1)
@@ -115,6 +125,14 @@ class Speeds:
         """The interval is unbounded where the rounds are too few."""
         if label == to:
             return Ratio(1.0, 1.0, 1.0)
+        if (label, to) not in self._ratios:
+            ratio = self._ratios[label, to] = self._estimate_ratio(label, to)
+            low = 1 / ratio.high
+            high = 1 / ratio.low if ratio.low else math.inf
+            self._ratios[to, label] = Ratio(1 / ratio.estimate, low, high)
+        return self._ratios[label, to]
+
+    def _estimate_ratio(self, label: str, to: str) -> Ratio:
         estimate = self._design.estimate(self._typical[label] - self._typical[to])
         reach = self._reach(estimate, self._level)
         if not reach < _WIDEST_REACH:
@@ -137,7 +155,7 @@ class Speeds:
         """A format's slow runs may be its own, and no accident of the machine."""
         estimate = self._design.estimate(self._logs[winner] - self._logs[loser])
         # A second hurdle, so its level need not shrink with the pairs as far as the first's.
-        return estimate.mean + estimate.reach(max(0.02 / self.pairs, 0.005)) < 0
+        return estimate.mean + estimate.reach(max(0.02 / self._comparisons, 0.005)) < 0
 
     def _grids_won(self, first: str, second: str) -> tuple[list[str], list[str]]:
         """The grids on which each of two formats is shown to be faster."""

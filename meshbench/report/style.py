@@ -2,8 +2,10 @@
 
 import io
 import logging
+import math
+import textwrap
 import warnings
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
 from typing import Any
 
@@ -14,7 +16,7 @@ from matplotlib.ticker import FuncFormatter, LogLocator, NullLocator
 
 from meshbench.traits import OWN, Kind
 
-WIDTH = 7.16  # inches: the two columns of an IEEE page
+WIDTHS = {"column": 3.48, "page": 7.13}  # in inches, just within those of IEEEtran
 
 # Paul Tol's "muted" scheme, which colour-blind readers can tell apart, and black.
 CASE_COLOURS = (
@@ -22,18 +24,25 @@ CASE_COLOURS = (
     "#882255", "#44AA99", "#999933", "#AA4499", "#000000",
 )  # fmt: skip
 MARKERS = "os^vDPX<>*"
+HIGHLIGHT = "#CC3311"
+_DASHES = ("-", "--", ":", "-.", (0, (6, 1, 1, 1, 1, 1)))
 _COLOURS = {  # by family, or else by kind
     "exact": "#0072B2", "approx": "#E69F00", "penalized": "#009E73", OWN: "#7B3294",
     (Kind.EXACT, True): "#CC79A7", (Kind.EXACT, False): "#56B4E9", Kind.RELAXATION: "#D55E00",
     Kind.APPROXIMATION: "#999999", Kind.REFERENCE: "#000000",
 }  # fmt: skip
 
+_DPI = 200
+_SAVING: dict[str, Any] = {
+    "pdf": {"metadata": {"CreationDate": None}},
+    "png": {"pil_kwargs": {"compress_level": 3}},
+}
 _SETTINGS: Any = {
+    # Like the Times of IEEE's papers. The second has the letters that the first lacks.
+    "font.family": ["STIXGeneral", "DejaVu Sans"],
     "font.size": 8,
-    "legend.fontsize": 7,
+    "legend.fontsize": 8,
     "legend.frameon": False,
-    "xtick.labelsize": 7,
-    "ytick.labelsize": 7,
     "axes.titlesize": 8,
     "axes.spines.top": False,
     "axes.spines.right": False,
@@ -49,20 +58,40 @@ _SETTINGS: Any = {
 
 
 @contextmanager
-def plot_style() -> Iterator[None]:
+def plot_style(width: str = "page") -> Iterator[None]:
     logging.getLogger("fontTools").setLevel(logging.ERROR)
     with matplotlib.rc_context(), warnings.catch_warnings():
         matplotlib.rcdefaults()
         matplotlib.rcParams.update(_SETTINGS)
+        matplotlib.rcParams["figure.figsize"] = WIDTHS[width], 3
         warnings.filterwarnings("ignore", "Glyph .* missing")
         yield
+
+
+def figure_width() -> float:
+    return matplotlib.rcParams["figure.figsize"][0]
+
+
+def is_narrow() -> bool:
+    return figure_width() < WIDTHS["page"]
 
 
 def new_figure(
     height: float, rows: int = 1, columns: int = 1, **sharing: Any
 ) -> tuple[Figure, Any]:
-    figure = Figure(figsize=(WIDTH, height), layout="constrained")
+    figure = Figure(figsize=(figure_width(), height), layout="constrained")
     return figure, figure.subplots(rows, columns, squeeze=False, **sharing).ravel()
+
+
+def panels_in_a_line(count: int, across: str) -> tuple[Figure, Any]:
+    """Side by side on a page, and one above the other in a column. They share what is `across`."""
+    if is_narrow():
+        figure, panels = new_figure(1.5 * count + 0.4, rows=count, sharex=True)
+    else:
+        figure, panels = new_figure(2.6, columns=count, sharex=True)
+    for axes in panels[-1:] if is_narrow() else panels:
+        axes.set_xlabel(across)
+    return figure, panels
 
 
 def colour_of(traits: Any) -> str:
@@ -70,8 +99,23 @@ def colour_of(traits: Any) -> str:
     return next(_COLOURS[key] for key in keys if key in _COLOURS)
 
 
-def shortened(name: str, most: int = 36) -> str:
-    return name if len(name) <= most else f"{name[: most // 2 - 1]}…{name[-most // 2 :]}"
+def line_style(index: int) -> dict[str, Any]:
+    """Twenty that differ in their markers, so that they need no colour to be told apart."""
+    is_hollow = index // len(MARKERS) % 2
+    colour = CASE_COLOURS[index % len(CASE_COLOURS)]
+    return {
+        "color": colour,
+        "marker": MARKERS[index % len(MARKERS)],
+        "markerfacecolor": "white" if is_hollow else colour,
+        "markeredgewidth": 0.6,
+        "linestyle": _DASHES[(index + index // len(MARKERS)) % len(_DASHES)],
+        "linewidth": 0.9,
+    }
+
+
+def whole(name: str, letters: int) -> str:
+    """A long name takes several lines, and loses nothing."""
+    return "\n".join(textwrap.wrap(name, letters, break_on_hyphens=False))
 
 
 def log_axis(axes: Any, which: str = "y", most_ticks: int = 8) -> None:
@@ -92,29 +136,42 @@ def _plain(value: float, position: int) -> str:
 
 
 def _power_of_ten(value: float, position: int) -> str:
-    return "10" + f"{np.log10(value):.0f}".translate(str.maketrans("-0123456789", "⁻⁰¹²³⁴⁵⁶⁷⁸⁹"))
+    """A raised exponent would be smaller than publishers allow."""
+    exponent = round(np.log10(value))
+    return f"{value:g}" if -2 <= exponent <= 3 else f"1e{exponent}".replace("-", "−")
 
 
-def legend_below(figure: Figure, entries: list[tuple[Any, str]]) -> None:
-    """Labels are set afterwards, since Matplotlib hides any that starts with an underscore."""
+def legend_below(
+    figure: Figure, entries: list[tuple[Any, str]], highlighted: Sequence[str] = ()
+) -> None:
+    """The figure grows by the legend's height."""
     if not entries:
         return
-    labels = [shortened(label) for _, label in entries]
-    columns = min(len(labels), max(1, 130 // (max(map(len, labels)) + 7)))
+    room = 72 * figure_width()
+    labels = [whole(label, int(room / 5.5) - 6) for _, label in entries]
+    longest = max(len(line) for label in labels for line in label.split("\n"))
+    columns = min(len(labels), max(1, int(room / (4.3 * longest + 32))))
     handles = [handle for handle, _ in entries]
     legend = figure.legend(
-        handles, ["-"] * len(labels), loc="outside lower center", ncols=columns, columnspacing=1.2
-    )
-    for text, label in zip(legend.get_texts(), labels, strict=True):
-        text.set_text(label)
+        handles, ["-"] * len(labels), loc="outside lower center", ncols=columns, columnspacing=1.0,
+        handletextpad=0.4, labelspacing=0.25, borderaxespad=0.2, borderpad=0.1,
+    )  # fmt: skip
+    # Labels are set afterwards, since Matplotlib hides any that starts with an underscore.
+    for text, label, (_, name) in zip(legend.get_texts(), labels, entries, strict=True):
+        text.set(text=label, weight="bold" if name in highlighted else "normal")
+    lines = math.ceil(sum(1 + label.count("\n") for label in labels) / columns)
+    figure.set_figheight(figure.get_figheight() + 0.14 * lines)
 
 
 def render(figure: Figure, *kinds: str) -> list[bytes]:
+    # Laid out once, and without the extra drawing that saving would make for it.
+    figure.set_dpi(_DPI)
+    if engine := figure.get_layout_engine():
+        engine.execute(figure)
+    figure.set_layout_engine(None)
     images = []
     for kind in kinds:
         image = io.BytesIO()
-        undated = {"pdf": {"CreationDate": None}}.get(kind)
-        figure.savefig(image, format=kind, dpi=200, metadata=undated)
-        figure.set_layout_engine("none")  # laid out once is enough
+        figure.savefig(image, format=kind, **_SAVING.get(kind, {}), dpi=_DPI)
         images.append(image.getvalue())
     return images

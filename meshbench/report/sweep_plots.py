@@ -5,46 +5,45 @@ from typing import Any
 import numpy as np
 import pandas as pd
 from matplotlib.figure import Figure
-from matplotlib.lines import Line2D
 
 from meshbench.report.format_plots import GAP_FLOOR
 from meshbench.report.results import Results
+from meshbench.report.series import series_of, warn_if_unranked
 from meshbench.report.style import (
     CASE_COLOURS,
-    MARKERS,
-    colour_of,
     legend_below,
+    line_style,
     log_axis,
     new_figure,
+    panels_in_a_line,
 )
 
 
 def performance_profile(results: Results) -> Figure | None:
-    """Dolan–Moré performance profile. The formats of a family are thin lines of one colour."""
+    """Dolan–Moré performance profile. The formats of a family share one kind of line."""
     times = results.grid("total_s", results.plotted.index).clip(lower=1e-6)
     times = times[results.compared.case.unique()]
-    if len(times) < 2 or times.isna().all(axis=None):
+    if len(times) < 2 or times.isna().all(axis=None) or not results.speeds.faster:
         return None
     ratios = times / times.min()
     end = 1.3 * ratios.max(axis=None)
-    figure, (axes,) = new_figure(3.2)
+    figure, (axes,) = new_figure(2.6)
     entries: list[tuple[Any, str]] = []
-    for name, members in results.plotted.groupby("series", sort=False):
-        colour = colour_of(members.iloc[0])
-        alike = sum(line.get_color() == colour for line, _ in entries)
-        style: dict[str, Any] = {"color": colour, "linestyle": ("-", "--", ":", "-.")[alike % 4]}
-        thin = {"linewidth": 0.7, "alpha": 0.6} if len(members) > 1 else {"linewidth": 1.5}
-        for label in members.index:
+    for series in series_of(results):
+        for label in series.labels:
             steps = np.sort(ratios.loc[label].dropna())
             shares = 100 * np.append(np.arange(len(steps) + 1), len(steps)) / times.shape[1]
-            axes.step([1, *steps, end], shares, where="post", **style, **thin)
-        entries.append((Line2D([], [], **style), str(name if len(members) > 1 else label)))
+            marked = list(range(1, len(steps) + 1, 1 + len(steps) // 6))
+            (line,) = axes.step(
+                [1, *steps, end], shares, where="post", markevery=marked, **series.style
+            )
+        entries.append((line, series.name))
     axes.set(
         xlabel="Time, as a multiple of the fastest format's", ylabel="Feasible points solved [%]"
     )
-    axes.set(xlim=(0.98, end), ylim=(-2, 102))
-    log_axis(axes, "x")
-    legend_below(figure, entries)
+    axes.set(xlim=(0.95, end), ylim=(-3, 103))
+    log_axis(axes, "x", most_ticks=6)
+    legend_below(figure, entries, results.highlighted)
     return figure
 
 
@@ -53,20 +52,20 @@ def time_vs_size(results: Results) -> Figure | None:
     cells = results.cells[results.cells.solved & results.cells.label.isin(results.plotted.index)]
     if cells.buses.nunique() < 2:
         return None
-    figure, (axes,) = new_figure(3.2)
+    figure, (axes,) = new_figure(2.6)
     entries = []
-    for index, (name, rows) in enumerate(cells.groupby("series", sort=False)):
-        by_size, colour = rows.groupby("buses"), colour_of(rows.iloc[0])
+    for series in series_of(results):
+        by_size = series.of(cells).groupby("buses")
         median = by_size.total_s.median()
-        line = "-" if len(median) <= 40 else ""
-        marker = MARKERS[index % len(MARKERS)]
-        entries.append((axes.plot(median, marker + line, color=colour, mew=0)[0], str(name)))
+        style = series.style | ({"linestyle": ""} if len(median) > 40 else {})
+        entries.append((axes.plot(median, **style)[0], series.name))
         spread = by_size.fastest_s.min(), by_size.slowest_s.max()
-        axes.vlines(median.index, *spread, color=colour, linewidth=0.8, alpha=0.5)
+        axes.vlines(median.index, *spread, color=style["color"], linewidth=0.6, alpha=0.5)
     axes.set(xlabel="Buses", ylabel="Time, median and range [s]")
-    log_axis(axes, "x")
+    log_axis(axes, "x", most_ticks=6)
     log_axis(axes)
-    legend_below(figure, entries)
+    warn_if_unranked(axes, results)
+    legend_below(figure, entries, results.highlighted)
     return figure
 
 
@@ -81,12 +80,11 @@ def penalty_sweep(results: Results) -> Figure | None:
     cells = cells.assign(
         cost=cells.cost_error if has_exact else 100 * (cells.objective / first - 1)
     )
-    against = "the exact optimum" if has_exact else "the smallest ξ"
-    figure, panels = new_figure(2.9, columns=3)
-    entries = _trends(panels, cells, f"Cost against {against} [%]")
+    against = "optimum" if has_exact else "smallest ξ"
+    figure, panels = panels_in_a_line(3, f"ξ [{results.units.penalty}]")
+    entries = _trends(panels, cells, f"Cost vs {against} [%]")
     penalties = sorted(cells.penalty.unique())
     for axes in panels:
-        axes.set_xlabel("ξ [$/h per Mvar]")
         axes.set_xscale("symlog", linthresh=min(xi for xi in penalties if xi > 0), linscale=0.8)
         axes.autoscale(axis="x")
         axes.set_xticks(penalties, [f"{xi:g}" for xi in penalties], rotation=90)
@@ -111,13 +109,13 @@ def _trends(panels: Any, cells: pd.DataFrame, cost_title: str) -> list[tuple[Any
         medians = rows.groupby("penalty")[list(titles)].median()
         for axes, column in zip(panels, titles, strict=True):
             values = medians[column] if column == "cost" else medians[column].clip(lower=GAP_FLOOR)
-            (line,) = axes.plot(values, MARKERS[index] + "-", color=CASE_COLOURS[index])
+            (line,) = axes.plot(values, **line_style(index))
         entries.append((line, str(name)))
     for axes, (column, title) in zip(panels, titles.items(), strict=True):
         axes.set_ylabel(title)
         if column != "cost":
             axes.set_ylim(GAP_FLOOR / 4, 4 * max(cells.gap_q.max(), 1))
-            log_axis(axes)
+            log_axis(axes, most_ticks=6)
         elif cells.cost.isna().all():
             axes.set_title("needs an exact format in the run")
     return entries

@@ -1,21 +1,15 @@
 """Numbers as text, a table of such text, and its dialects, which add nothing but syntax."""
 
 import math
-import re
 from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass, field, replace
 
 from tabulate import tabulate
 
 from meshbench.folder.runs_file import csv_text, guard
-from meshbench.report.escape import latex, markdown
+from meshbench.report.escape import markdown
 from meshbench.settings import Status
-
-# What fits on a landscape A4 page in `\footnotesize`.
-_LATEX_WIDTH = 150  # characters, with the space between columns
-_LATEX_ROWS = 39
-_LATEX_COLUMN = 56  # one of an IEEE page's two
-_LATEX_HEADER = 34  # a longer one wraps
+from meshbench.terminal import wrapped
 
 MARKS: dict[str, str] = {
     Status.INACCURATE: "inaccurate",
@@ -25,6 +19,9 @@ MARKS: dict[str, str] = {
     Status.ERROR: "error",
 }
 NOT_RUN, NO_VALUE = "not run", "n/a"
+
+_MOST_NAME_COLUMNS = 2
+_HEADING_WIDTHS = (100, 13, 11, 9, 1)
 
 Style = Callable[[float], str]
 
@@ -59,26 +56,28 @@ class Table:
     notes: Sequence[str] = field(default_factory=list)
     text_columns: int = 1  # so many first columns hold text; the others hold numbers or marks
     bold: tuple[Callable[[str], bool], str] | None = None  # in LaTeX: which numbers, and a note
+    highlighted: Sequence[str] = ()  # the names that are set in bold
 
-    def widths(self, widest: int, gap: int) -> list[int]:
-        columns = zip(self.header, *self.rows, strict=True)
-        return [gap + min(max(map(len, column)), widest) for column in columns]
+    def widths(self, gap: int) -> list[float]:
+        """In characters."""
+        return [gap + max(map(len, column)) for column in zip(self.header, *self.rows, strict=True)]
 
-    def parts(self, width: int, height: int, widest: int, gap: int) -> Iterator["Table"]:
-        """Pieces of at most so many characters and rows. Each repeats the first column."""
-        widths, groups = self.widths(widest, gap), [[0]]
-        for column in range(1, len(widths)):
-            if len(groups[-1]) > 1 and sum(widths[i] for i in groups[-1]) + widths[column] > width:
-                groups.append([0])
+    def side_by_side(self, widths: Sequence[float], most: float) -> Iterator["Table"]:
+        """Pieces that are narrow enough. Each repeats the columns that name a row."""
+        names = list(range(min(self.text_columns, _MOST_NAME_COLUMNS, len(widths))))
+        groups = [names.copy()]
+        for column in range(len(names), len(widths)):
+            is_full = sum(widths[i] for i in groups[-1]) + widths[column] > most
+            if is_full and groups[-1] != names:
+                groups.append(names.copy())
             groups[-1].append(column)
         for columns in groups:
-            for top in range(0, max(len(self.rows), 1), height):
-                yield replace(
-                    self,
-                    header=[self.header[i] for i in columns],
-                    rows=[[row[i] for i in columns] for row in self.rows[top : top + height]],
-                    text_columns=sum(i < self.text_columns for i in columns),
-                )
+            yield replace(
+                self,
+                header=[self.header[i] for i in columns],
+                rows=[[row[i] for i in columns] for row in self.rows],
+                text_columns=sum(i < self.text_columns for i in columns),
+            )
 
     @property
     def alignments(self) -> list[str]:
@@ -92,9 +91,12 @@ def as_csv(table: Table) -> str:
 
 
 def as_markdown(table: Table) -> str:
+    def text(cell: str) -> str:
+        return f"**{markdown(cell)}**" if cell in table.highlighted else markdown(cell)
+
     parts = [f"### {markdown(table.title)}"]
-    for part in table.parts(width=200, height=10**9, widest=10**9, gap=3):
-        rows = [[markdown(cell) for cell in row] for row in part.rows]
+    for part in table.side_by_side(table.widths(gap=3), most=200):
+        rows = [list(map(text, row)) for row in part.rows]
         header = [markdown(title) for title in part.header]
         parts.append(
             tabulate(rows, header, "pipe", colalign=part.alignments, disable_numparse=True)
@@ -103,55 +105,32 @@ def as_markdown(table: Table) -> str:
 
 
 def as_text(table: Table, width: int) -> str:
-    parts = [
-        tabulate(part.rows, part.header, colalign=part.alignments, disable_numparse=True)
-        for part in table.parts(width, height=10**9, widest=10**9, gap=4)
-    ]
-    return "\n".join([table.title, "\n\n".join(parts), *table.notes]) + "\n"
-
-
-def as_latex(table: Table) -> str:
-    """Needs only the package booktabs. A table too large for a page is split."""
-    floats, (is_bold, bold_note) = [], table.bold or (lambda cell: False, "")
-    notes = " ".join([*table.notes, bold_note]).strip()
-    for number, part in enumerate(table.parts(_LATEX_WIDTH, _LATEX_ROWS, _LATEX_HEADER, gap=3)):
-        # The paper's numbering is in the title, and would clash with the document's own.
-        caption = re.sub(r"^Table [IVX]+\. ", "", table.title) + (" (continued)" if number else "")
-        # IEEEtran sets captions in small capitals, which would turn [s] into [S].
-        caption = re.sub(r"\{\[\}.*?\{\]\}", r"\\textnormal{\g<0>}", latex(caption))
-        narrow = sum(part.widths(_LATEX_HEADER, gap=3)) <= _LATEX_COLUMN
-        environment = "table" if narrow else "table*"
-        lines = [
-            rf"\begin{{{environment}}}",
-            r"\centering\footnotesize",
-            rf"\caption{{{caption}}}" + ("" if number else rf"\label{{tab:{table.name}}}"),
-            rf"\begin{{tabular}}{{{''.join(side[0] for side in part.alignments)}}}",
-            r"\toprule",
-            _latex_row(part.header),
-            r"\midrule",
-            *(_latex_row(row, is_bold) for row in part.rows),
-            r"\bottomrule",
-            r"\end{tabular}",
-            *([rf"\par\smallskip {latex(notes)}"] if notes else []),
-            rf"\end{{{environment}}}",
+    """For a terminal. A heading takes several lines if the table is otherwise too wide."""
+    columns = list(zip(*table.rows, strict=True)) or [()] * len(table.header)
+    of_cells = [max(map(len, column), default=1) for column in columns]
+    for letters in _HEADING_WIDTHS:
+        headings = [
+            wrapped(title, max(cells, letters)).split("\n")
+            for title, cells in zip(table.header, of_cells, strict=True)
         ]
-        floats.append("\n".join(lines) + "\n")
-    return "\n".join(floats)
-
-
-def _latex_row(cells: Sequence[str], is_bold: Callable[[str], bool] = lambda cell: False) -> str:
-    label, *others = map(_latex_cell, cells)
-    others = [
-        rf"\textbf{{{text}}}" if is_bold(cell) else text
-        for cell, text in zip(cells[1:], others, strict=True)
+        widths = [max(n, *map(len, each)) for n, each in zip(of_cells, headings, strict=True)]
+        if sum(widths) + 2 * len(widths) - 2 <= width:
+            break
+    height = max(map(len, headings))
+    above = list(zip(*([""] * (height - len(each)) + each for each in headings), strict=True))
+    whole = replace(table, rows=[*above, ["-" * each for each in widths], *table.rows])
+    parts = [
+        "\n".join(_aligned(part)) for part in whole.side_by_side([w + 2 for w in widths], width + 2)
     ]
-    return " & ".join([label, *others]) + r" \\"
+    blocks = [wrapped(table.title, width), "\n\n".join(parts)]
+    return (
+        "\n".join(filter(None, [*blocks, *(wrapped(note, width) for note in table.notes)])) + "\n"
+    )
 
 
-def _latex_cell(text: str) -> str:
-    if re.fullmatch(r"-[\d.]+(e[-+]\d+)?", text):
-        return f"$-${text[1:]}"
-    if len(text) <= _LATEX_HEADER:
-        return latex(text)
-    lines = (text[at : at + _LATEX_HEADER] for at in range(0, len(text), _LATEX_HEADER))
-    return r"\shortstack[l]{" + r"\\".join(map(latex, lines)) + "}"
+def _aligned(table: Table) -> Iterator[str]:
+    widths = [max(map(len, column)) for column in zip(*table.rows, strict=True)]
+    for row in table.rows:
+        cells = zip(row, widths, table.alignments, strict=True)
+        padded = (cell.ljust(n) if side == "left" else cell.rjust(n) for cell, n, side in cells)
+        yield "  ".join(padded).rstrip()

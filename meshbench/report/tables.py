@@ -7,8 +7,6 @@ from dataclasses import replace
 import numpy as np
 import pandas as pd
 
-from meshbench.folder.runs_file import COLUMNS
-from meshbench.report.bound_tables import best_bound_table, published_table
 from meshbench.report.context import (
     bound_note,
     free_power_note,
@@ -18,14 +16,13 @@ from meshbench.report.context import (
     reference_note,
     timing_notes,
 )
-from meshbench.report.distributions import distribution_tables
 from meshbench.report.estimates import FALSE_CLAIM_RATE
 from meshbench.report.measures import REGRET_AND_SHIFT
+from meshbench.report.ranking import group_range
 from meshbench.report.results import (
     Results,
     has,
     solves_ac,
-    summarise,
 )
 from meshbench.report.speeds import FAILURE_FACTOR
 from meshbench.report.table import (
@@ -40,15 +37,10 @@ from meshbench.report.table import (
     scientific,
     seconds,
 )
-from meshbench.report.trade_off import trade_off_table
 from meshbench.settings import Status
-from meshbench.traits import GAPS, METHOD, PENALIZED_GAPS, Kind
+from meshbench.traits import GAPS, METHOD, PENALIZED_GAPS
 
 OPEN_GAP = 1e-5
-_OVER_SCENARIOS = (
-    "Each figure is the median over a grid's feasible scenarios. A format that missed any has "
-    "their number in its place; see the tables of distributions."
-)
 _OF_THE_POWER_FLOW = (
     "pf_cost",
     "pf_voltage_pu",
@@ -57,34 +49,6 @@ _OF_THE_POWER_FLOW = (
     "pf_branch_pct",
 )
 _OF_THE_RESTORATION = ("restored_cost", "restored_shift_pct", "regret")
-
-
-def all_tables(results: Results) -> list[Table]:
-    """Those that the runs do not support have no rows."""
-    by_grid = results.by_grid
-    of_paper, further = list(paper_tables(by_grid)), list(_trust_tables(by_grid))
-    if results.has_scenarios:
-        of_paper, further = (
-            [replace(table, notes=[_OVER_SCENARIOS, *table.notes]) for table in tables]
-            for tables in (of_paper, further)
-        )
-    return [
-        *of_paper,
-        ranking_table(results),
-        trade_off_table(results),
-        *distribution_tables(results),
-        *further,
-        best_bound_table(by_grid),
-        published_table(by_grid),
-        _resource_table(by_grid),
-    ]
-
-
-def table_names() -> list[str]:
-    """Of all tables that any runs can give."""
-    blank = dict.fromkeys(COLUMNS) | {name: "-" for name, kind in COLUMNS.items() if kind is str}
-    run = blank | {"kind": Kind.EXACT, "status": Status.ERROR, "repetition": 1}
-    return [table.name for table in all_tables(summarise([run]))]
 
 
 def paper_tables(results: Results) -> Iterator[Table]:
@@ -197,7 +161,7 @@ def _having(results: Results, column: str) -> list[str]:
     return [label for label in results.labels.index if label in present]
 
 
-def _trust_tables(results: Results) -> Iterator[Table]:
+def trust_tables(results: Results) -> Iterator[Table]:
     flowed, priced = _having(results, "pf_converged"), _having(results, "price_error_mean")
     penalized = results.labels_where(results.labels.family == "penalized")
     flow = [
@@ -264,7 +228,7 @@ def ranking_table(results: Results) -> Table:
             or_mark(fixed(4), row.cost_error),
             or_mark(scientific, row.mismatch_mva),
             *(ratio(row, column) for column in ("ratio", "low", "high")),
-            "–".join(dict.fromkeys([row.groups[0], row.groups[-1]])),
+            group_range(row.groups),
         ]
         for label, row in ranking.iterrows()
     ]
@@ -285,7 +249,7 @@ def ranking_table(results: Results) -> Table:
     return Table("ranking", "Formats by success rate, then time", header, rows, notes)
 
 
-def _resource_table(results: Results) -> Table:
+def resource_table(results: Results) -> Table:
     cells = results.cells
     largest = cells.case[cells.buses.fillna(0).idxmax()]
     of_case = cells[cells.case == largest]

@@ -1,83 +1,94 @@
-"""The compact summary that a command prints."""
+"""What a command prints of its results: the answer, one table, and what to do next."""
 
 from pathlib import Path
 
 from meshbench.errors import brief_list
+from meshbench.report import verdict_failures
 from meshbench.report.bound_tables import best_bound_table, published_table
-from meshbench.report.measures import REGRET_AND_SHIFT
+from meshbench.report.commands import command_to_rank, commands_to_explain
+from meshbench.report.glance import ever_shorter_tables
+from meshbench.report.optimum import optimum
 from meshbench.report.results import Results
-from meshbench.report.table import Table, as_text, cost, fixed, or_mark, scientific, seconds
-from meshbench.report.tables import cells_text, ranking_table
-from meshbench.report.verdict import verdict
-from meshbench.report.verdict_failures import failed_runs
+from meshbench.report.summary import summary_table
+from meshbench.report.table import as_text
+from meshbench.report.verdict import verdict, warnings_on
+from meshbench.report.verdict_accuracy import worst_point_command
+from meshbench.terminal import wrapped
 
+_MOST_LINES = 30
+_WIDEST_PROSE = 100
 _MOST_FAILURES = 8
 
 
-def summary(results: Results, folder: Path, width: int) -> str:
-    tables = [_one_case(results)] if len(results.cases) == 1 else []
-    if not tables or (results.runs.repetition.nunique() > 1 and results.speeds.pairs):
-        tables.append(ranking_table(results))
-    if results.has_scenarios:
-        tables = [_over_scenarios(results)]
-    tables += [best_bound_table(results.by_grid), published_table(results.by_grid)]
-    lines = [as_text(table, width) for table in tables if table.rows]
-    lines += [f"{heading}: {text}" for heading, text in verdict(results).items()]
-    # Runs share a line only if they failed for the same stated cause.
-    failed = failed_runs(results).groupby(["level", "status", "message"], sort=False)
-    for _, runs in list(failed)[:_MOST_FAILURES]:
+def at_a_glance(results: Results, folder: Path, width: int) -> str:
+    width = min(width, _WIDEST_PROSE)
+    answer = wrapped(f"{optimum(results)} {verdict_failures.points(results)}", width)
+    remarks = [wrapped(text, width) + "\n" for text in _remarks(results)]
+    steps = ["Next:", *_next_steps(results, folder, width)]
+
+    for table in ever_shorter_tables(results, width):
+        text = "\n".join([answer, "", as_text(table, width), *remarks, *steps])
+        if _height(text, width) <= _MOST_LINES:
+            break
+    return text
+
+
+def in_full(results: Results, folder: Path, width: int) -> str:
+    findings = verdict(results)
+    prose = min(width, _WIDEST_PROSE)
+    tables = [
+        summary_table(results),
+        best_bound_table(results.by_grid),
+        published_table(results.by_grid),
+    ]
+    lines = [wrapped(findings.pop("Optimum"), prose), ""]
+    lines += [as_text(table, width) for table in tables if table.rows]
+    # These hold commands, which a line break would spoil.
+    lines += [f"{heading}: {text}" for heading, text in findings.items()]
+    causes = _causes(results)
+    lines += [f"  {cause}" for cause in causes[:_MOST_FAILURES]]
+    if len(causes) > _MOST_FAILURES:
+        lines.append(f"  and {len(causes) - _MOST_FAILURES} more causes, which runs.csv lists")
+    if commands := commands_to_explain(results):
+        lines += ["", "To find out why a run failed:"]
+        lines += [f"  {command}" for command in commands[:_MOST_FAILURES]]
+    return "\n".join([*lines, "", f"Every table and plot is in {folder / 'report.html'}"])
+
+
+def _remarks(results: Results) -> list[str]:
+    remarks = [f"Warning: {warning}" for warning in warnings_on(results)]
+    if verdict_failures.has_trouble(results):
+        causes = _causes(results)
+        first = f" The first: {causes[0]}." if causes else ""
+        remarks.append(f"What failed: {verdict_failures.failures(results)}{first}")
+    return remarks
+
+
+def _causes(results: Results) -> list[str]:
+    """Runs share a line only if they failed for the same stated cause."""
+    lines = []
+    failed = verdict_failures.failed_runs(results)
+    for _, runs in failed.groupby(["level", "status", "message"], sort=False):
         first, labels = runs.iloc[0], brief_list(runs.label.unique().tolist(), 3)
         points = brief_list(runs.case.unique().tolist(), 1)
-        lines.append(f"  {points}, {labels}: {first.status}: {first.message}")
-    if len(failed) > _MOST_FAILURES:
-        lines.append(f"  and {len(failed) - _MOST_FAILURES} more causes, which runs.csv lists")
-    lines += ["", f"Results are in {folder}: report.html, report.tex, runs.csv, tables and plots."]
-    return "\n".join(lines)
+        lines.append(f"{points}, {labels}: {first.status}: {first.message}")
+    return lines
 
 
-def _one_case(results: Results) -> Table:
-    columns = {
-        "Cost [$/h]": ("objective", cost),
-        "Error [%]": ("cost_error", fixed(4)),
-    }
-    if results.has_restorations:
-        columns["Regret [%]"] = ("regret", fixed(4))
-        columns["Shift [%]"] = ("restored_shift_pct", fixed(3))
-    else:
-        columns["Gap q"] = ("gap_q", scientific)
-        columns["Miss [MVA]"] = ("mismatch_mva", scientific)
-    columns["Time [s]"] = ("total_s", seconds)
-    labels = list(results.labels.index)
-    texts = [cells_text(results, labels, *column) for column in columns.values()]
-    rows = [[label, *(text[index][1] for text in texts)] for index, label in enumerate(labels)]
-    return Table(
-        "summary",
-        results.cases[0],
-        ["Format", *columns],
-        rows,
-        [REGRET_AND_SHIFT] if results.has_restorations else [],
-    )
-
-
-def _over_scenarios(results: Results) -> Table:
-    columns = {
-        "Cost error [%]": ("median_cost_error", "worst_cost_error"),
-        "Regret [%]": ("regret", "worst_regret"),
-        "Shift [%]": ("shift_pct", "worst_shift_pct"),
-    }
-    rows = [
-        [
-            str(label),
-            f"{row.solved} of {row.tried}",
-            *(
-                " / ".join(or_mark(fixed(3), row[each]) for each in pair)
-                for pair in columns.values()
-            ),
-            or_mark(fixed(4), row.time),
-        ]
-        for label, row in results.ranking.loc[results.labels.index].iterrows()
+def _next_steps(results: Results, folder: Path, width: int) -> list[str]:
+    steps = {"Add --verbose for every row, or open": str(folder / "report.html")}
+    if commands := commands_to_explain(results):
+        steps["Why a run failed:"] = commands[0]
+    if worst := worst_point_command(results):
+        steps["The worst scenario:"] = worst
+    if results.speeds.pairs and not results.speeds.faster and results.ranking.solved.any():
+        steps["These runs cannot rank the formats by time. To do so:"] = command_to_rank(results)
+    return [
+        f"  {what} {how}" if len(what + how) + 3 <= width else f"  {what}\n    {how}"
+        for what, how in steps.items()
     ]
-    title = "Over the feasible scenarios, as median / worst"
-    return Table(
-        "summary", title, ["Format", "Solved", *columns, "Time [s]"], rows, [REGRET_AND_SHIFT]
-    )
+
+
+def _height(text: str, width: int) -> int:
+    """A command is never broken, but the terminal folds it."""
+    return sum(1 + max(len(line) - 1, 0) // width for line in text.splitlines())

@@ -2,25 +2,24 @@
 
 import json
 import math
-import re
 from dataclasses import asdict
 
 from meshbench.errors import brief_list
 from meshbench.report import verdict_accuracy, verdict_failures
-from meshbench.report.accuracy import JUDGED, more_accurate, most_accurate
+from meshbench.report.accuracy import JUDGED, inexact, more_accurate, most_accurate
+from meshbench.report.commands import command_to_rank
 from meshbench.report.context import busy_machine, other_optima, points_noun
 from meshbench.report.estimates import FALSE_CLAIM_RATE
 from meshbench.report.measures import COST_ERROR, REGRET, SHIFT
+from meshbench.report.optimum import optimum
 from meshbench.report.results import Results
 from meshbench.report.trade_off import beaten_by
-from meshbench.terminal import shell_line
 from meshbench.traits import Kind
-
-_MOST_CASES_TO_TYPE = 10
 
 
 def verdict(results: Results) -> dict[str, str]:
     parts = {
+        "Optimum": optimum(results),
         "Points": verdict_failures.points(results),
         "Best dispatch": verdict_accuracy.best_dispatch(results),
         "Speed": _speed(results),
@@ -28,13 +27,13 @@ def verdict(results: Results) -> dict[str, str]:
         "Fastest verified exact format": _fastest_exact(results),
         "Most accurate convex format": verdict_accuracy.best_estimate(results),
         "What failed": verdict_failures.failures(results),
-        "To look at the worst point": verdict_accuracy.worst_point_command(results),
-        "Warning": " ".join(_warnings(results)),
+        "To look at the worst point": _worst_point(results),
+        "Warning": " ".join(warnings_on(results)),
     }
     return {heading: text for heading, text in parts.items() if text}
 
 
-def verdict_json(results: Results) -> str:
+def verdict_json(results: Results, findings: dict[str, str]) -> str:
     def number(value: float) -> float | None:
         return round(value, 4) if 0 < value < math.inf else None
 
@@ -53,7 +52,7 @@ def verdict_json(results: Results) -> str:
         }
         for label, row in results.ranking.iterrows()
     ]
-    inexact = verdict_accuracy.inexact(results)
+    rivals = inexact(results)
     content = {
         "generated_by": "meshbench",
         "false_claim_rate": FALSE_CLAIM_RATE,
@@ -62,14 +61,14 @@ def verdict_json(results: Results) -> str:
         "ranking": ranking,
         "reversals": [asdict(each) for each in results.speeds.reversals],
         "points": results.cells.groupby("case").point_class.first().value_counts().to_dict(),
-        "least_regret": most_accurate(results, REGRET, inexact),
-        "least_shift": most_accurate(results, SHIFT, inexact),
+        "least_regret": most_accurate(results, REGRET, rivals),
+        "least_shift": most_accurate(results, SHIFT, rivals),
         "most_accurate": most_accurate(results, COST_ERROR, verdict_accuracy.convex(results)),
-        "more_accurate": {each.column: more_accurate(results, each, inexact) for each in JUDGED},
+        "more_accurate": {each.column: more_accurate(results, each, rivals) for each in JUDGED},
         "unbeaten": [label for label, winner in beaten_by(results).items() if not winner],
-        "command": _command(results),
-        "warnings": _warnings(results),
-        "text": verdict(results),
+        "command": command_to_rank(results),
+        "warnings": warnings_on(results),
+        "text": findings,
     }
     lines = (f"  {json.dumps(key)}: {_one_entry_a_line(value)}" for key, value in content.items())
     return "{\n" + ",\n".join(lines) + "\n}\n"
@@ -81,29 +80,16 @@ def _one_entry_a_line(value: object) -> str:
     return "[\n" + ",\n".join(f"    {json.dumps(entry)}" for entry in value) + "\n  ]"
 
 
-def _warnings(results: Results) -> list[str]:
+def warnings_on(results: Results) -> list[str]:
     return busy_machine(results) + other_optima(results)
 
 
-def _command(results: Results) -> str:
-    """That which would rank these formats."""
-    runs, formats = results.runs, ",".join(results.labels.format.unique())
-    commands = runs.command.unique()
-    if len(commands) == 1 and commands[0]:
-        start = commands[0]
-    elif len(cases := runs.base_case.unique()) <= _MOST_CASES_TO_TYPE:
-        words = [word for case in cases for word in ("--case", case)]
-        if (runs.limit == "mva").all():
-            words += ["--limit", "mva"]
-        start = shell_line(["meshbench", "run", *words, "--format", formats])
-    else:
-        start = "meshbench run ..."
-    if draws := re.search(r" --scenarios (\d+)(?= |$)", start):
-        # The draws are the samples there, so more of them say more than repetitions do.
-        return start.replace(draws[0], f" --scenarios {4 * int(draws[1])}", 1)
-    if not (runs.looks > 1).any():
-        return f"{start} --repeat auto"
-    return f"{start} --repeat auto --budget {max(600 * math.ceil(runs.total_s.sum() / 100), 1200)}"
+def _worst_point(results: Results) -> str:
+    command = verdict_accuracy.worst_point_command(results)
+    return command and (
+        f"{command} (any other scenario goes by its name; --save or --save-case writes it, and "
+        "`explain` takes the same flags)"
+    )
 
 
 def _speed(results: Results) -> str:
@@ -117,13 +103,13 @@ def _speed(results: Results) -> str:
             "false claim."
         )
         settled = len(speeds.faster) == speeds.pairs or speeds.is_narrow()
-        return shown if settled else f"{shown} For more, run: {_command(results)}"
+        return shown if settled else f"{shown} For more, run: {command_to_rank(results)}"
     if results.runs.sitting.nunique() <= 1 and results.ranking.solved.all() and speeds.is_narrow():
         return "These runs cannot rank the formats, as their times agree within about 5%."
     sample = "one run of each" if repetitions == 1 else f"{repetitions} repetitions"
     return (
         f"These runs cannot rank the formats: with {sample}, any order may be luck. "
-        f"To rank them, run: {_command(results)}"
+        f"To rank them, run: {command_to_rank(results)}"
     )
 
 

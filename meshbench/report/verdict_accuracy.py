@@ -2,18 +2,13 @@
 
 from meshbench.errors import brief_list
 from meshbench.folder.runs_file import one_run_command
-from meshbench.report.accuracy import most_accurate
+from meshbench.report.accuracy import inexact, most_accurate
 from meshbench.report.context import points_noun
 from meshbench.report.measures import COST_ERROR, REGRET, SHIFT, Measure
 from meshbench.report.results import Results
 from meshbench.traits import Kind
 
 _MOST_NAMED = 3
-
-
-def inexact(results: Results) -> list[str]:
-    """The formats that claim no AC solution."""
-    return results.labels_where(results.labels.kind.isin([Kind.APPROXIMATION, Kind.RELAXATION]))
 
 
 def convex(results: Results) -> list[str]:
@@ -58,23 +53,19 @@ def worst_point_command(results: Results) -> str:
     cells = results.compared
     for values in (REGRET.of(cells), COST_ERROR.of(cells), cells.total_s):
         if values.notna().any():
-            command = one_run_command("solve", cells.loc[values.idxmax()])
-            return command and (
-                f"{command} (any other scenario goes by its name; --save or --save-case writes "
-                "it, and `explain` takes the same flags)"
-            )
+            return one_run_command("solve", cells.loc[values.idxmax()])
     return ""
 
 
 def _unbeaten(results: Results, measure: Measure, best: list[str]) -> str:
-    ordered = results.ranking.loc[best].sort_values(_median_column(measure)).index.tolist()
+    ordered = results.ranking.loc[best].sort_values(measure.median).index.tolist()
     named = [f"{label} ({_median_and_worst(results, measure, [label])})" for label in ordered]
     return f"none is shown to beat {brief_list(named, _MOST_NAMED)}."
 
 
 def _median_and_worst(results: Results, measure: Measure, labels: list[str]) -> str:
     rows = results.ranking.loc[labels]
-    median = _percent(rows[_median_column(measure)].max(), measure.floor)
+    median = _percent(rows[measure.median].max(), measure.floor)
     if rows.tried.max() == 1:
         return median
     answered = rows.solved if measure is COST_ERROR else rows.restored
@@ -82,10 +73,6 @@ def _median_and_worst(results: Results, measure: Measure, labels: list[str]) -> 
         f"{median} at the median and {_percent(rows[measure.worst].max(), measure.floor)} at "
         f"worst, on {answered.min()} of {rows.tried.max()} {points_noun(results)}"
     )
-
-
-def _median_column(measure: Measure) -> str:
-    return "median_cost_error" if measure is COST_ERROR else measure.column
 
 
 def _percent(value: float, floor: float) -> str:

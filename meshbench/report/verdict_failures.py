@@ -16,8 +16,10 @@ def points(results: Results) -> str:
     counts = {each: int((classes == each).sum()) for each in (FEASIBLE, INFEASIBLE, UNKNOWN)}
     if not results.has_scenarios and len(classes) in (counts[FEASIBLE], counts[UNKNOWN]):
         return ""
-    listed = ", ".join(f"{count} {name}" for name, count in counts.items() if count)
-    sentences = [f"{len(classes)} in all: {listed}."]
+    listed = ", ".join(
+        f"{count} {'is' if count == 1 else 'are'} {name}" for name, count in counts.items() if count
+    )
+    sentences = [f"Of {len(classes)} points, {listed}."]
     if counts[FEASIBLE]:
         sentences.append("Formats are compared on the feasible ones.")
     if left_out := cells.groupby("level").left_out.max().sum():
@@ -44,6 +46,11 @@ def failed_runs(results: Results) -> pd.DataFrame:
     return runs[~runs.solved & (~is_hopeless | is_hopeless.all())]
 
 
+def has_trouble(results: Results) -> bool:
+    """Whether `failures` has more to say than that nothing failed."""
+    return bool(len(failed_runs(results)) or _further_trouble(results))
+
+
 def failures(results: Results) -> str:
     runs, failed = results.runs, failed_runs(results)
     if runs.solved.all():
@@ -54,9 +61,13 @@ def failures(results: Results) -> str:
         counts = ", ".join(f"{n} {status}" for status, n in failed.status.value_counts().items())
         cases = brief_list(failed.level.unique().tolist())
         sentences = [f"{len(failed)} of {len(runs)} runs ({counts}), on {cases}.", *_blame(results)]
-    if absent := len(results.cases) * len(results.labels) - len(results.cells):
-        sentences.append(f"{absent} pairs of case and format were not run.")
-    return " ".join([*sentences, *_unrestored(results), *refuted_bounds(results)])
+    return " ".join([*sentences, *_further_trouble(results)])
+
+
+def _further_trouble(results: Results) -> list[str]:
+    absent = len(results.cases) * len(results.labels) - len(results.cells)
+    not_run = [f"{absent} pairs of case and format were not run."] if absent else []
+    return [*not_run, *_unrestored(results), *refuted_bounds(results)]
 
 
 def _blame(results: Results) -> list[str]:
@@ -81,4 +92,4 @@ def _unrestored(results: Results) -> list[str]:
     if failed.empty:
         return []
     which = [f"{row.label} on {row.case} ({row.restored_status})" for row in failed.itertuples()]
-    return [f"No AC-feasible dispatch was found near that of {brief_list(which, 3)}."]
+    return [f"No AC-feasible dispatch was found near that of {brief_list(which, 2)}."]

@@ -103,7 +103,11 @@ def _with_point(
     network = solution.network
     verdict = check(network, point, solution.limit)
     solution = replace(
-        solution, point=point, objective=dispatch_cost(network, point), verified=verdict.passed
+        solution,
+        point=point,
+        objective=dispatch_cost(network, point),
+        loss_mw=float(point.pg.sum() - network.buses.demand_p.sum()) * network.base_mva,
+        verified=verdict.passed,
     )
     if point.has_angles:
         solution = replace(

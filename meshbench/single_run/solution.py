@@ -18,6 +18,7 @@ from meshbench.single_run.restoration import NOT_TRIED, Restoration
 from meshbench.single_run.restore import restore
 from meshbench.single_run.solution_tables import Tables, solution_tables, terminal_powers
 from meshbench.solvers.problem.result import joined
+from meshbench.units import MONEY, Units
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -45,6 +46,7 @@ class Solution:
     variables: int | None = None
     constraints: int | None = None
     objective: float = math.nan
+    loss_mw: float = math.nan
     gap_p: float = math.nan
     gap_q: float = math.nan
     mismatch_mva: float = math.nan
@@ -61,6 +63,10 @@ class Solution:
     # If this is None, the dispatch is restored when a figure of the restoration is first asked for.
     restoration: Restoration | None = field(default=None, repr=False)
     restore_timeout: float | None = field(default=None, repr=False)
+
+    @property
+    def units(self) -> Units:
+        return MONEY
 
     @property
     def restored_cost(self) -> float:

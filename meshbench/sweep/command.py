@@ -5,12 +5,9 @@ from collections.abc import Iterable
 from pathlib import Path
 
 from meshbench.catalog.sources import CaseSource, known_cases
-from meshbench.folder.runs_file import Row, one_run_command
-from meshbench.settings import DEFAULT_PENALTY, Settings, Status
+from meshbench.settings import DEFAULT_PENALTY, Settings
 from meshbench.sweep.plan import Sweep
 from meshbench.terminal import shell_line
-
-_LONGEST = 400  # it stands in every row
 
 
 def command_line(
@@ -19,11 +16,15 @@ def command_line(
     suite: str | os.PathLike[str] | None,
     formats: str,
     dc_lines: bool,
+    jobs: int,
+    usual_limit: str | None,
 ) -> str:
-    """Without its repetitions and its folder. Empty if it is too long to be of use."""
+    """Without its folder and its cluster. `usual_limit` is the suite's."""
     words = ["meshbench", "run", *(["--suite", os.fspath(suite)] if suite else [])]
     words += [word for case in cases for word in ("--case", os.fspath(case))]
     words += ["--format", formats, *model_flags(sweep.settings, dc_lines)]
+    if "--limit" not in words and usual_limit not in (None, sweep.settings.limit):
+        words += ["--limit", sweep.settings.limit]
     words += [word for plugin in sweep.plugins for word in ("--plugin", plugin.file)]
     if request := sweep.scenarios:
         if not isinstance(request.source, Path):
@@ -32,15 +33,22 @@ def command_line(
         words += [word for name in request.only for word in ("--scenario", name)]
     if not sweep.restore:
         words.append("--no-restore")
+    if sweep.keep_solutions:
+        words.append("--keep-solutions")
     for flag, values, usual in (
         ("--penalty", sweep.penalties, DEFAULT_PENALTY),
         ("--load-scale", sweep.load_scales, 1.0),
         ("--timeout", [sweep.timeout or 0.0], 0.0),
+        ("--seed", [sweep.seed], 0),
+        ("--jobs", [jobs], 1),
     ):
-        if list(values) != [usual]:
+        if list(values) != [usual] and flag not in words:
             words += [flag, ",".join(f"{value:.12g}" for value in values)]
-    line = shell_line(words)
-    return line if len(line) <= _LONGEST else ""
+    if sweep.repeat != 1:
+        words += ["--repeat", str(sweep.repeat)]
+    if sweep.budget:
+        words += ["--budget", f"{sweep.budget:.12g}"]
+    return shell_line(words)
 
 
 def model_flags(settings: Settings, dc_lines: bool) -> list[str]:
@@ -64,12 +72,3 @@ def case_flags(sweep: Sweep, source: CaseSource, dc_lines: bool) -> tuple[str, .
     words = ["--case", source.name if is_known else str(source.path)]
     words += model_flags(sweep.settings, dc_lines)
     return (*words, *(word for each in sweep.plugins for word in ("--plugin", each.file)))
-
-
-def explain_lines(rows: Iterable[Row]) -> list[str]:
-    """For the first run that failed on each point."""
-    lines: dict[str, str] = {}
-    for row in rows:
-        if row["status"] != Status.SOLVED and row["case_flags"]:
-            lines.setdefault(row["case"], one_run_command("explain", row))
-    return list(lines.values())

@@ -4,9 +4,14 @@ import gc
 import sys
 from importlib import import_module
 
+from meshbench.memory import collector_paused
+
 
 def import_solvers() -> None:
     """Pyomo imports `scipy.stats` if it sees SciPy, which takes longer than all of Pyomo."""
+    if "pyomo.common.dependencies" in sys.modules:  # as in a user's own process
+        import_module("meshbench.sweep.measure")
+        return
     gc.disable()
     scipy = import_module("scipy")
     del sys.modules["scipy"]
@@ -17,3 +22,15 @@ def import_solvers() -> None:
     import_module("meshbench.sweep.measure")
     gc.freeze()
     gc.enable()
+
+
+def import_plots() -> None:
+    """Pyomo watches for Matplotlib, and would then import all of `pyplot`, which no plot needs."""
+    finders = sys.meta_path.copy()
+    sys.meta_path[:] = [each for each in finders if not type(each).__module__.startswith("pyomo")]
+    try:
+        with collector_paused():
+            import_module("meshbench.report.plots")
+            import_module("matplotlib.backends.backend_pdf")
+    finally:
+        sys.meta_path[:] = [*finders, *(each for each in sys.meta_path if each not in finders)]

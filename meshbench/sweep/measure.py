@@ -1,9 +1,10 @@
 """What a worker process does: warm up, then time and check one run."""
 
 import gc
+import os
 from contextlib import suppress
 from dataclasses import asdict, replace
-from functools import cache
+from functools import cache, lru_cache
 
 import numpy as np
 
@@ -21,19 +22,24 @@ from meshbench.network.shuffle import shuffled
 from meshbench.network.tables import tables_from_fields
 from meshbench.settings import Settings, Status
 from meshbench.single_run.restoration import Restoration
-from meshbench.single_run.run import failed_run, run_formulation, run_or_fail
+from meshbench.single_run.run import failed_run, run_or_fail
 from meshbench.single_run.solution import Solution
 from meshbench.sweep.plan import Task
 from meshbench.traits import METHOD
 from meshbench.verify.powerflow import try_dispatch
 
 _STAND_INS = ["exact-1", "exact-4", "approx-1"]  # between them, they use most of the equations
+_shuffled = lru_cache(maxsize=1)(shuffled)  # all formats of a round have the same row order
 
 
-def warm_up(formulation: Formulation, settings: Settings) -> None:
-    """Keep imports and first calls out of the times. A plugin's code runs on real cases only."""
+def warm_up(formulation: Formulation, settings: Settings) -> int:
+    """Keep imports and first calls out of the times. Gives the number of this process.
+
+    A plugin's code runs on real cases only.
+    """
     for name in _STAND_INS if formulation.defined_at else [formulation.plain_name]:
         _warm_up(name, settings.solver, settings.limit)
+    return os.getpid()
 
 
 @cache
@@ -41,11 +47,13 @@ def _warm_up(name: str, solver: str | None, limit: str) -> None:
     formulation, network = known_formulations().get(name), _triangle()
     if formulation and not formulation.is_another_program:  # another program warms itself up
         with suppress(Exception):  # the real run will meet the same fault, and report it
-            if point := run_formulation(network, formulation, Settings(limit, solver=solver)).point:
-                try_dispatch(network, point, limit)
+            formulation.run(
+                network, formulation.obeyed(Settings(limit, solver=solver, warm_up=True))
+            )
     gc.freeze()  # so that collecting between runs need not scan the libraries
 
 
+@cache
 def _triangle() -> Network:
     bus = [[n, 3 if n == 1 else 1, 20, 5, 0, 1, 1, 1, 0, 0, 1, 1.1, 0.9] for n in (1, 2, 3)]
     branch = [[n, n % 3 + 1, 0.01, 0.1, 0.02, 90, 0, 0, n == 3 and 1.02, 0, 1] for n in (1, 2, 3)]
@@ -92,7 +100,7 @@ def measure(task: Task) -> Row:
     task = task.made()
     # A method may depend on the order of its input, as a learned one does.
     if (seed := task.row.get("seed")) and task.formulation.family != METHOD:
-        task = replace(task, network=shuffled(task.network, seed))
+        task = replace(task, network=_shuffled(task.network, seed))
     gc.collect()
     reset_peak_memory()
     solution = solve(task)

@@ -4,10 +4,12 @@ import hashlib
 import json
 import math
 import os
+import pickle
 import random
 from collections import Counter
 from collections.abc import Callable, Iterable, Mapping, Sequence
 from dataclasses import dataclass, field, replace
+from functools import lru_cache
 from itertools import groupby, product
 from numbers import Integral
 from typing import Any
@@ -39,6 +41,7 @@ from meshbench.variation.scenario import Scenario
 AUTO = "auto"
 LOOKS = (4, 8, 16, 32, 64, 128)  # the repetitions after which an `auto` sweep may stop
 DEFAULT_BUDGET_S = 600.0
+_LONGEST_COMMAND = 400  # for it to stand in every row
 
 
 @dataclass(frozen=True)
@@ -65,6 +68,23 @@ class Task:
         """The formulation, ready to run. For a plugin's, this runs the plugin."""
         own = plugin_formulations(self.plugins) if self.formulation.defined_at else []
         return find_formulation(self.formulation.name, own)
+
+    def __getstate__(self) -> dict[str, Any]:
+        """Runs come case by case, so a network is pickled and unpickled once for all of them.
+
+        A user's code gets a copy of its own, which it cannot spoil for other runs.
+        """
+        if self.formulation.defined_at:
+            return vars(self)
+        return vars(self) | {"network": _pickled(self.network)}
+
+    def __setstate__(self, state: dict[str, Any]) -> None:
+        network = state["network"]
+        vars(self).update(state, network=_unpickled(network) if type(network) is bytes else network)
+
+
+_pickled = lru_cache(maxsize=1)(pickle.dumps)
+_unpickled = lru_cache(maxsize=1)(pickle.loads)
 
 
 @dataclass(frozen=True)
@@ -156,7 +176,8 @@ class Plan:
         command: str = "",
         notify: Callable[[str], None] = lambda text: None,
     ) -> None:
-        self.sweep, self._command = sweep, command
+        self.sweep = sweep
+        self._command = command if len(command) <= _LONGEST_COMMAND else ""
         self.points: list[Point] = []
         for grid in grids:
             self.points += points_of(grid, sweep.load_scales, sweep.scenarios, notify)
@@ -164,7 +185,7 @@ class Plan:
         for name, count in Counter(point.name for point in self.points).items():
             if count > 1:
                 raise InputError(f"two cases are both called {name!r}")
-        self.manifest = _manifest(sweep, self.points)
+        self.manifest = _manifest(sweep, self.points) | {"command": command}
 
     def tasks(self, repetitions: Sequence[int]) -> list[Task]:
         """In the order of `runs.csv`. Repetitions go round the formats, so slow spells hit all."""

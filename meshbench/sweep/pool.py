@@ -2,7 +2,7 @@
 
 import os
 import threading
-from collections.abc import Callable, Iterable, Iterator
+from collections.abc import Callable, Iterable, Iterator, Sequence
 from concurrent.futures import (
     FIRST_COMPLETED,
     BrokenExecutor,
@@ -21,6 +21,7 @@ from meshbench.catalog.sources import CaseSource
 from meshbench.errors import InputError
 from meshbench.folder.runs_file import Row
 from meshbench.memory import available_memory_mb
+from meshbench.settings import Settings
 from meshbench.sweep.imports import import_solvers
 from meshbench.sweep.restorations import Restorations
 from meshbench.sweep.workers import MB_PER_BRANCH, WAKE_SECONDS, Worker, result_of
@@ -145,12 +146,10 @@ class LocalPool:
     def solve(self, task: "Task") -> "Solution":
         return result_of(self._threads.submit(self._on_idle_worker, Worker.solve, task))
 
-    def map(self, function: Callable[[Any], Any], items: Iterable[Any]) -> Iterator[Any]:
-        futures = [
-            self._threads.submit(self._on_idle_worker, Worker.call, function, item)
-            for item in items
-        ]
-        return map(result_of, futures)
+    def warm_up(self, variants: Sequence[tuple["Formulation", Settings]]) -> None:
+        """Without waiting. A worker that is left out warms up before its first run instead."""
+        for _ in self._workers:
+            self._threads.submit(self._on_idle_worker, Worker.warm_up_all, variants)
 
     def run_all(self, tasks: list["Task"]) -> Iterator[Row]:
         """Each task's row, as soon as it ends."""

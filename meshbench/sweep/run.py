@@ -13,6 +13,7 @@ from meshbench.errors import InputError
 from meshbench.folder.destination import default_folder
 from meshbench.folder.runs_file import Row, read_runs
 from meshbench.settings import Settings
+from meshbench.sweep.imports import import_plots, import_solvers
 from meshbench.sweep.pool import LocalPool
 
 if TYPE_CHECKING:
@@ -32,7 +33,6 @@ class Listener:
     loaded: Callable[["Network"], None]
     progress: "Progress" = lambda total, done: nullcontext(lambda row: None)
     reported: Callable[[Path, "Results"], None] = lambda folder, results: None
-    to_explain: Callable[[list[str]], None] = lambda commands: None  # one for each failing case
 
 
 @contextmanager
@@ -66,8 +66,9 @@ def run_sweep(
     scenario_flags = {name: flags.pop(name) for name in _SCENARIO_FLAGS if name in flags}
     with LocalPool(jobs, listener.notify) as local, ExitStack() as resources:
         # These slow imports go on beside the first worker's own.
+        import_solvers()
         from meshbench.sweep.cluster import ClusterPool
-        from meshbench.sweep.command import case_flags, command_line, explain_lines
+        from meshbench.sweep.command import case_flags, command_line
         from meshbench.sweep.plan import Plan, make_sweep
         from meshbench.sweep.points import Grid
         from meshbench.sweep.repetition import Repetitions
@@ -84,9 +85,6 @@ def run_sweep(
         pool = (
             resources.enter_context(ClusterPool(scheduler, listener.notify)) if scheduler else local
         )
-        from meshbench.report.results import summarise
-        from meshbench.report.write import GENERATED, write_reports
-
         grids = [
             Grid(
                 local.load(case, dc_lines),
@@ -99,23 +97,30 @@ def run_sweep(
             listener.loaded(grid.network)
         for network in networks:
             grids.append(Grid(_renamed(network, {grid.network.name for grid in grids})))
-        command = "" if networks else command_line(sweep, cases, suite, formats, dc_lines)
-        plan = Plan(sweep, grids, command, listener.notify)
+        command = command_line(sweep, cases, suite, formats, dc_lines, jobs, files.limit)
+        plan = Plan(sweep, grids, "" if networks else command, listener.notify)
         if sweep.plugins:
             local.vet(plan.tasks([1]))
+        if not scheduler:
+            local.warm_up(sweep.variants)  # beside these imports, and before any timed run
+        import_plots()
+        from meshbench.report.results import summarise
+        from meshbench.report.write import GENERATED, write_reports
+
         folder = out or default_folder(name or files.name, reuse=resume or overwrite)
         store = resources.enter_context(open_store(folder, GENERATED, listener.notify))
         store.begin(plan.manifest, resume, overwrite)
         store.files.write({plugin.kept_as: plugin.source for plugin in sweep.plugins})
         runs = Repetitions(plan, store, pool.run_all, listener.progress, listener.notify)
 
-        def finish(map_plots: Callable[..., Iterable]) -> list[Row]:
+        def finish() -> list[Row]:
+            local.close()
             store.finish(runs.tasks)
             rows = read_runs(folder)[0]  # so that reports have no other source than `runs.csv`
             if report and rows:
-                write_reports(store.files, results := summarise(rows), map_plots)
+                results = summarise(rows)
+                write_reports(store.files, results, plan.manifest)
                 listener.reported(folder, results)
-            listener.to_explain(explain_lines(rows))
             return rows
 
         try:
@@ -125,9 +130,9 @@ def run_sweep(
             total = len(runs.tasks)
             done = total - len(store.lacking(runs.tasks))
             listener.notify(f"{done} of {total} runs are stored; --resume goes on from them")
-            finish(map)
+            finish()
             raise
-        yield store.files, finish(local.map)
+        yield store.files, finish()
 
 
 def _renamed(network: "Network", taken: set[str]) -> "Network":

@@ -3,6 +3,7 @@
 import json
 import math
 import os
+import time
 from collections import Counter
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager, suppress
@@ -19,6 +20,8 @@ from meshbench.folder.runs_file import MANIFEST, RUNS, Row, encode_rows, read_ma
 from meshbench.folder.solutions import SOLUTIONS, keep_only
 from meshbench.settings import Status
 from meshbench.sweep.plan import Task, run_keys
+
+_SYNC_SECONDS = 1.0
 
 
 @contextmanager
@@ -47,6 +50,7 @@ class Store:
         self.files, self.folder = files, files.folder
         self.rows: list[Row] = []
         self._notify, self._sitting = notify, 1
+        self._synced: dict[str, float] = {}
         self._with_solution: set[str] = set()  # of the runs that are resumed
 
     def begin(self, manifest: dict[str, Any], resume: bool, overwrite: bool) -> None:
@@ -162,7 +166,10 @@ class Store:
                 size = file.tell()
                 file.write(text.encode(errors="replace"))
                 file.flush()
-                os.fsync(file.fileno())
+                # What is flushed outlives this process. Only a power cut needs the slower step.
+                if time.monotonic() > self._synced.get(name, -math.inf) + _SYNC_SECONDS:
+                    os.fsync(file.fileno())
+                    self._synced[name] = time.monotonic()
         except OSError as error:
             with suppress(OSError, TypeError):
                 os.truncate(path, size)  # type: ignore[arg-type]

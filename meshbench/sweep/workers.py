@@ -10,7 +10,7 @@ import tempfile
 import threading
 import time
 import warnings
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from concurrent.futures import (
     BrokenExecutor,
     CancelledError,
@@ -23,16 +23,18 @@ from importlib import import_module
 from typing import TYPE_CHECKING, Any, TypeVar
 
 import numpy as np
+import psutil
 from loky import ProcessPoolExecutor
 
 from meshbench.errors import one_line
 from meshbench.folder.runs_file import Row
-from meshbench.settings import ONE_THREAD, SCRATCH_VARIABLE, Status
+from meshbench.settings import ONE_THREAD, SCRATCH_VARIABLE, Settings, Status
 from meshbench.single_run.restoration import NOT_TRIED, Restoration
 from meshbench.sweep import machine
 from meshbench.sweep.restorations import Restorations
 
 if TYPE_CHECKING:
+    from meshbench.formulations.base import Formulation
     from meshbench.single_run.solution import Solution
     from meshbench.sweep.plan import Task
 
@@ -56,6 +58,8 @@ class Worker:
         self._executor: Any = None
         self._scratch: tempfile.TemporaryDirectory[str] | None = None
         self._closed = False
+        self._pid: int | None = None
+        self._warm: set[tuple[str, str | None, str]] = set()  # formats, with solvers and limits
         self._lock = threading.Lock()
 
     def call(
@@ -115,7 +119,7 @@ class Worker:
         if known := self._restorations.find(network, limit, pg):
             return known
         try:
-            self._warm_up(task)
+            self._warm_up(task.formulation, task.settings)
             found = self.call(restore, network, pg, limit, timeout=task.timeout)
         except TimeoutError:
             found = Restoration(Status.TIMEOUT, _stopped(task))
@@ -128,13 +132,18 @@ class Worker:
         self._restorations.add(network, limit, pg, found)
         return found
 
-    def _warm_up(self, task: "Task") -> None:
+    def warm_up_all(self, variants: Sequence[tuple["Formulation", Settings]]) -> None:
+        for formulation, settings in variants:
+            self._warm_up(formulation, settings)
+
+    def _warm_up(self, formulation: "Formulation", settings: Settings) -> None:
         from meshbench.sweep.measure import warm_up
 
-        try:
-            self.call(warm_up, task.formulation, task.settings, timeout=_WARM_UP_SECONDS)
-        except BrokenExecutor:  # it died between two runs, which need cost neither
-            self.call(warm_up, task.formulation, task.settings, timeout=_WARM_UP_SECONDS)
+        if self._pid and not _is_alive(self._pid):
+            self._kill()  # it died between two runs, which need cost neither
+        if (key := (formulation.name, settings.solver, settings.limit)) not in self._warm:
+            self._pid = self.call(warm_up, formulation, settings, timeout=_WARM_UP_SECONDS)
+            self._warm.add(key)
 
     def _guarded(
         self, task: "Task", work: Callable[["Task"], Result], of_failure: Callable[[Any], Result]
@@ -142,7 +151,7 @@ class Worker:
         from meshbench.sweep.measure import failure
 
         try:
-            self._warm_up(task)
+            self._warm_up(task.formulation, task.settings)
             return self.call(work, task, timeout=task.timeout)
         except TimeoutError:
             return of_failure(failure(task, Status.TIMEOUT, _stopped(task)))
@@ -157,10 +166,18 @@ class Worker:
         with self._lock:
             executor, self._executor = self._executor, None
             scratch, self._scratch = self._scratch, None
+            self._pid, self._warm = None, set()
         if executor:
             executor.shutdown(kill_workers=True)
         if scratch:
             scratch.cleanup()
+
+
+def _is_alive(pid: int) -> bool:
+    try:
+        return psutil.Process(pid).status() != psutil.STATUS_ZOMBIE
+    except psutil.Error:
+        return False
 
 
 def _stopped(task: "Task") -> str:
@@ -192,8 +209,6 @@ def _enter_worker(parent: int) -> None:
 
 
 def _exit_with(parent: int) -> None:
-    import psutil
-
     while psutil.pid_exists(parent):
         time.sleep(1)
     os._exit(1)

@@ -1,6 +1,7 @@
 """The independent check: the power mismatch and the limit violations of an operating point."""
 
 from dataclasses import dataclass
+from functools import lru_cache
 
 import numpy as np
 
@@ -13,6 +14,8 @@ from meshbench.verify import ac
 
 MISMATCH_TOLERANCE_MVA = 1e-3
 TOLERANCE = 1e-5  # per unit for a voltage, radians for an angle, and of its size for a power
+
+checked_sizes = lru_cache(maxsize=1)(sizes_of)  # one check asks several times
 
 
 @dataclass(frozen=True)
@@ -57,7 +60,7 @@ def check(network: Network, point: OperatingPoint, limit: str) -> Check:
 
 
 def power_mismatch(network: Network, point: OperatingPoint) -> Excess:
-    generation, sizes = ac.at_buses(network, point.pg + 1j * point.qg), sizes_of(network)
+    generation, sizes = ac.at_buses(network, point.pg + 1j * point.qg), checked_sizes(network)
     mismatch = abs(generation - ac.needed_generation(network, point.voltage))
     most = min(sizes.power, MISMATCH_TOLERANCE_MVA / network.base_mva / TOLERANCE)
     return Excess(
@@ -70,7 +73,7 @@ def dispatch_cost(network: Network, point: OperatingPoint) -> float:
 
     Otherwise an idle generator just below 0 would earn its price, however high that is.
     """
-    generators, sizes = network.generators, sizes_of(network)
+    generators, sizes = network.generators, checked_sizes(network)
 
     def rounded(
         power: np.ndarray, lower: np.ndarray, upper: np.ndarray, size: np.ndarray
@@ -94,7 +97,7 @@ def outside(value: np.ndarray, lower: np.ndarray, upper: np.ndarray) -> np.ndarr
 
 def excesses(network: Network, point: OperatingPoint, limit: str) -> list[Excess]:
     buses, branches, generators = network.buses, network.branches, network.generators
-    sizes, lines = sizes_of(network), network.dc_lines
+    sizes, lines = checked_sizes(network), network.dc_lines
     sent, delivered = -point.pg[lines.from_end], point.pg[lines.to_end]
     line_loss = abs(sent - delivered - lines.fixed_loss - lines.loss_share * sent)
     voltage = outside(point.vm, buses.v_min, buses.v_max)

@@ -1,16 +1,18 @@
-"""What happens if a dispatch is used: PYPOWER's Newton power flow at its set points."""
+"""What happens if a dispatch is used: a Newton power flow at its set points."""
 
-import warnings
 from dataclasses import dataclass
 
 import numpy as np
-from scipy.sparse import csr_matrix
+from scipy.sparse import coo_array, csc_array
+from scipy.sparse.linalg import splu
 
 from meshbench.network.data import Network
 from meshbench.network.point import OperatingPoint
-from meshbench.network.sizes import sizes_of
 from meshbench.verify import ac
-from meshbench.verify.check import largest, outside
+from meshbench.verify.check import checked_sizes, largest, outside
+
+_TOLERANCE, _MOST_STEPS = 1e-8, 30
+_MOST_DENSE = 200  # unknowns; for so few, setting up a sparse matrix takes longer than solving
 
 
 @dataclass(frozen=True)
@@ -75,21 +77,56 @@ def _shared(
 def _newton(
     network: Network, point: OperatingPoint, slack: np.ndarray, held: np.ndarray
 ) -> np.ndarray | None:
-    from pypower.newtonpf import newtonpf
-    from pypower.ppoption import ppoption
+    """In polar voltages. The unknowns are all angles but the slack's, and the free magnitudes."""
+    buses, count = network.buses, len(network.buses)
+    wanted = ac.at_buses(network, point.pg + 1j * point.qg) - buses.demand_p - 1j * buses.demand_q
+    is_unknown = np.ones(2 * count, dtype=bool)
+    is_unknown[np.concatenate([slack, count + slack, count + held]).astype(int)] = False
+    admittance = ac.bus_admittance(network)
+    entries = admittance.tocoo()
+    state = np.concatenate([point.va, point.vm])
+    tolerance = _TOLERANCE * checked_sizes(network).power
+    with np.errstate(all="ignore"):  # a diverging iteration overflows
+        for _ in range(_MOST_STEPS + 1):
+            voltage = state[count:] * np.exp(1j * state[:count])
+            injected = voltage * (admittance @ voltage).conj()
+            error = np.concatenate([(injected - wanted).real, (injected - wanted).imag])[is_unknown]
+            if not np.isfinite(error).all():
+                return None
+            if abs(error).max(initial=0) < tolerance:
+                return voltage
+            try:
+                state[is_unknown] -= _step(
+                    entries, voltage, state[count:], injected, is_unknown, error
+                )
+            except (np.linalg.LinAlgError, RuntimeError):  # the Jacobian is singular
+                return None
+    return None
 
-    buses = network.buses
-    injection = (
-        ac.at_buses(network, point.pg + 1j * point.qg) - buses.demand_p - 1j * buses.demand_q
+
+def _step(
+    admittance: coo_array,
+    voltage: np.ndarray,
+    magnitude: np.ndarray,
+    injected: np.ndarray,
+    is_unknown: np.ndarray,
+    error: np.ndarray,
+) -> np.ndarray:
+    count, each = len(voltage), np.arange(len(voltage))
+    terms = voltage[admittance.row] * (admittance.data * voltage[admittance.col]).conj()
+    rows, columns = np.append(admittance.row, each), np.append(admittance.col, each)
+    by_angle = 1j * np.append(-terms, injected)
+    by_magnitude = np.append(terms, injected) / magnitude[columns]
+    values = np.concatenate([by_angle.real, by_magnitude.real, by_angle.imag, by_magnitude.imag])
+    rows = np.concatenate([rows, rows, count + rows, count + rows])
+    columns = np.concatenate([columns, count + columns, columns, count + columns])
+    kept, place, size = (
+        is_unknown[rows] & is_unknown[columns],
+        np.cumsum(is_unknown) - 1,
+        len(error),
     )
-    free = np.setdiff1d(np.arange(len(buses)), np.union1d(slack, held))
-    if not len(free) + len(held):
-        return point.voltage
-    options = ppoption(PF_TOL=1e-8 * sizes_of(network).power, PF_MAX_IT=30, VERBOSE=0)
-    admittance = csr_matrix(ac.bus_admittance(network))
-    with warnings.catch_warnings(), np.errstate(all="ignore"):
-        warnings.simplefilter("ignore")  # a diverging iteration overflows
-        voltage, converged, _ = newtonpf(
-            admittance, injection, point.voltage, slack, held, free, options
-        )
-    return voltage if converged else None
+    rows, columns, values = place[rows[kept]], place[columns[kept]], values[kept]
+    if size > _MOST_DENSE:
+        return splu(csc_array((values, (rows, columns)), shape=(size, size))).solve(error)
+    jacobian = np.bincount(rows * size + columns, values, size * size).reshape(size, size)
+    return np.linalg.solve(jacobian, error)

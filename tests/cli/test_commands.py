@@ -42,6 +42,8 @@ def test_the_main_job(tmp_path):
     done = cli("run", "--case", "case118", "--format", "all", cwd=tmp_path)
     folder = tmp_path / "results" / "case118"
     assert "results/case118" in done.stdout.replace("\\", "/")
+    assert done.stdout.startswith("The optimum of case118 is 129660.")
+    assert len(done.stdout.splitlines()) <= 30
     assert [run["status"] for run in stored_runs(folder)] == ["solved"] * 37
     for number in range(5, 13):
         assert len(list(folder.glob(f"tables/table_{number:02}_*"))) == 3
@@ -60,9 +62,11 @@ def test_the_main_job(tmp_path):
 
     made = {path: path.read_bytes() for path in [*folder.glob("tables/*"), folder / "report.html"]}
     shutil.rmtree(folder / "tables")
-    (folder / "run.json").unlink()
     cli("report", folder)
     assert {path: path.read_bytes() for path in made} == made
+    (folder / "run.json").unlink()  # which only the paragraph on method needs
+    cli("report", folder)
+    assert all(path.read_bytes() == made[path] for path in folder.glob("tables/*"))
 
 
 @pytest.mark.parametrize(

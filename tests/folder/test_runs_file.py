@@ -10,8 +10,8 @@ from support import ROOT, cli, read_csv
 
 from meshbench import InputError
 from meshbench.folder.runs_file import COLUMNS, read_runs
+from meshbench.report.all_tables import all_tables
 from meshbench.report.results import runs_frame, summarise
-from meshbench.report.tables import all_tables
 
 
 def test_free_power_in_a_version_1_folder_keeps_its_footnote(tmp_path):

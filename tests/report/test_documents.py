@@ -15,10 +15,10 @@ from support import PLAIN, ROOT, cli, needs
 
 from meshbench.folder.ownership import OwnFiles
 from meshbench.folder.runs_file import read_runs
+from meshbench.report.all_tables import all_tables
 from meshbench.report.compare import compare
+from meshbench.report.latex_table import as_latex
 from meshbench.report.results import summarise
-from meshbench.report.table import as_latex
-from meshbench.report.tables import all_tables
 from meshbench.report.write import GENERATED, write_reports
 
 NASTY = ["_a_b%c&d$e$#{f}", '=1+1<script>"x"', "[x]|*y*\\z~^`", "Süd-Łódź--電網", "007"]
@@ -46,21 +46,6 @@ def test_the_ranking_by_hand(tmp_path):
     assert ranking.index.tolist() == ["exact-1", "approx-1"]
     assert ranking.time.tolist() == pytest.approx([(0.9 * 3.9) ** 0.5, (0.1 * 39) ** 0.5])
     assert ranking.cost_error.tolist() == pytest.approx([0, 2])
-
-
-def test_what_goes_to_other_processes_stays_still_while_the_tables_are_made(tmp_path):
-    def draw_nothing(function, names):
-        before = set(vars(function.args[0]))
-
-        def once_the_tables_are_made():
-            assert set(vars(function.args[0])) == before
-            yield from (None for _ in names)
-
-        return once_the_tables_are_made()
-
-    results = stored(tmp_path, [run("a", "exact-1"), run("a", "soc")])
-    write_reports(OwnFiles(tmp_path, GENERATED, print), results, draw_nothing)
-    assert (tmp_path / "report.html").exists()
 
 
 def test_reports_say_when_cpus_differ(tmp_path):
@@ -116,7 +101,7 @@ def test_the_page_in_a_browser(nasty, tmp_path):
     probe = probe.replace("<script>", "<script>onload = () => ")
     (tmp_path / "page.html").write_text(page.replace("</body>", probe + "</body>"), "utf-8")
     flags = "headless disable-gpu disable-quic no-first-run disable-background-networking "
-    flags += "disable-component-update disable-sync window-size=1366,768 dump-dom"
+    flags += "disable-component-update disable-sync window-size=500,768 dump-dom"
     flags += " no-sandbox" * (os.geteuid() == 0)
     command = [
         "chromium",
@@ -128,9 +113,10 @@ def test_the_page_in_a_browser(nasty, tmp_path):
     )
     assert "<title>true,true,0</title>" in done.stdout
     assert (
-        done.stdout.index("Fastest verified exact")
+        done.stdout.index('id="summary"')
+        < done.stdout.index("Table V.")
         < done.stdout.index("<img")
-        < done.stdout.index("<table")
+        < done.stdout.index("<details")
     )
 
 

@@ -10,8 +10,8 @@ from support import PLAIN, cli, read_csv
 
 import meshbench
 from meshbench.report.accuracy import JUDGED, more_accurate, most_accurate
+from meshbench.report.all_tables import all_tables
 from meshbench.report.measures import COST_ERROR
-from meshbench.report.tables import all_tables
 from meshbench.report.verdict import verdict
 
 INEXACT = {"mismatch_mva": 50.0}

@@ -21,7 +21,7 @@ _ITERATION_LIMIT = 150  # the default of both programs
 # rating lets them stop outside the AC check's tolerance.
 FEASIBILITY_TOLERANCE = 1e-8
 
-SOURCE = "Zimmerman, Murillo-Sánchez and Thomas, MATPOWER, IEEE Trans. Power Systems 26(1), 2011"
+SOURCE = "zimmerman2011"
 
 
 def in_service_case(network: Network) -> dict[str, Any]:

@@ -37,6 +37,8 @@ def run(network: Network, settings: Settings) -> Answer:
         OPF_FLOW_LIM=0 if settings.limit == "mva" else 2,
         PDIPM_FEASTOL=case_struct.FEASIBILITY_TOLERANCE,
     )
+    if settings.warm_up:
+        options["PDIPM_MAX_IT"] = 2
     solving = perf_counter()
     with warnings.catch_warnings(), contextlib.redirect_stdout(io.StringIO()):
         warnings.simplefilter("ignore")

@@ -151,8 +151,8 @@ def _typical_price(skeleton: Skeleton, point: OperatingPoint | None) -> float:
 
 FORMULATION = Formulation(
     "refined",
-    "convex solves, from penalized-3 to an AC-feasible point",
-    f"meshbench, after {SOURCE}",
+    "meshbench's convex solves, from penalized-3 to an AC-feasible point",
+    SOURCE,
     Kind.EXACT,
     convex=True,
     procedure=run,

@@ -98,8 +98,7 @@ def _refuse_if_too_large(cliques: list[np.ndarray]) -> None:
 FORMULATION = Formulation(
     "sdp",
     "the semidefinite relaxation, on the cliques of a chordal extension",
-    "Lavaei and Low, Zero duality gap in optimal power flow problem, "
-    "IEEE Trans. Power Systems 27(1), 2012",
+    "lavaei2012",
     Kind.RELAXATION,
     convex=True,
     build=build,

@@ -1,0 +1,86 @@
+"""The answer that a terminal shows first."""
+
+import os
+import re
+from pathlib import Path
+
+import pytest
+from made_up_runs import run, stored, table
+from support import ROOT, cli
+
+from meshbench.folder.runs_file import read_runs
+from meshbench.report.optimum import optimum
+from meshbench.report.results import summarise
+from meshbench.report.terminal import at_a_glance, in_full
+
+NARROW = os.environ | {"COLUMNS": "80"}
+
+
+def assert_fits(text):
+    assert len(text.splitlines()) <= 30
+    assert max(map(len, text.splitlines())) <= 80
+
+
+def test_formats_with_the_same_result_share_a_row(tmp_path):
+    rows = [run("a", f"exact-{n}", n / 10, limit="mva") for n in range(1, 13)]
+    rows += [run("a", f"approx-{n}", objective=99.0 + n % 2 / 2, limit="mva") for n in range(1, 5)]
+    rows.append(run("a", "dc", status="timeout", limit="mva", case_flags="--case a"))
+    results = stored(tmp_path, rows)
+    text = at_a_glance(results, Path("out"), 80)
+    assert " ".join(text.split()).startswith(
+        "The optimum of a is 100.00 $/h. Branch limits: apparent power at both ends. "
+        "All 12 exact formats agree."
+    )
+    for line in (
+        r"exact-1 to 12 +100.00 +0 +0.10–1.2",
+        r"approx-1, 3 +99.500 +-0.50",
+        r"approx-2, 4 +99.000 +-1.0",
+        r"dc +timeout",
+        r"meshbench explain --case a --format dc",
+    ):
+        assert re.search(line, text), line
+    assert all(f"\nexact-{n} " in in_full(results, Path("out"), 80) for n in range(1, 13))
+    assert list(table(results, "summary")) == list(results.labels.index)
+
+
+@pytest.mark.parametrize(
+    ("other", "words"),
+    [
+        ({"objective": 101.0}, "disagree: exact-2 is 1% above the optimum of a"),
+        ({"status": "error"}, "agree where they solve, but exact-2 can fail"),
+        ({"format": "pypower", "objective": 99.0}, "exact-1 is the only exact format"),
+    ],
+)
+def test_it_is_said_when_the_exact_formats_do_not_agree(tmp_path, other, words):
+    assert words in optimum(stored(tmp_path, [run("a", "exact-1"), run("a", "exact-2") | other]))
+
+
+def test_no_optimum_is_made_up(tmp_path):
+    assert "not known" in optimum(stored(tmp_path, [run("a", "dc")]))
+    proof = run("a", "soc", status="infeasible", proved_infeasible=1)
+    assert "proved that there is no solution of a" in optimum(
+        stored(tmp_path, [proof, run("a", "dc", mismatch_mva=5.0)])
+    )
+
+
+def test_many_different_results_still_fit(tmp_path):
+    assert_fits(at_a_glance(summarise(read_runs(ROOT / "results/baselines")[0]), Path("out"), 80))
+    traits = {"kind": "approximation", "convex": 1, "family": "own"}
+    rows = [run("a", f"mine{n}", objective=50.0 + n, **traits) for n in range(40)]
+    rows = [row | {"command": "meshbench run --case a"} for row in [run("a", "exact-1"), *rows]]
+    text = at_a_glance(stored(tmp_path, rows), Path("out"), 80)
+    assert_fits(text)
+    assert "formats are left out" in " ".join(text.split())
+
+
+def test_solve_starts_with_a_summary_and_does_not_flood():
+    text = cli("solve", "--case", "case300", env=NARROW).stdout
+    assert len(text.splitlines()) < 50
+    assert max(map(len, text.splitlines())) <= 80
+    generated, demand = map(float, re.search(r"([\d.]+) MW generated.* ([\d.]+) MW", text).groups())
+    assert demand == pytest.approx(23525.85)
+    assert float(re.search(r"losses +([\d.]+) MW", text)[1]) == pytest.approx(
+        generated - demand, abs=0.02
+    )
+    assert "Price [$/MWh]" in text
+    assert len(cli("solve", "--case", "case30", "--verbose").stdout.splitlines()) > 30 + 6 + 41
