@@ -20,4 +20,4 @@ MONEY = Units("$/h", "$/h", "$/MWh", "$/h per Mvar")
 
 
 def power(mw: float) -> str:
-    return f"{1000 * mw:z.1f} kW" if abs(mw) < _SMALL_MW else f"{mw:.2f} MW"
+    return f"{1000 * mw:z.1f} kW" if 5e-5 < abs(mw) < _SMALL_MW else f"{mw:z.2f} MW"

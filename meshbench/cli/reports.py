@@ -41,7 +41,7 @@ def report(folder: Path, width: str, out: Path | None, verbose: bool, **chosen: 
     \b
     Examples:
       meshbench report results/case118
-      meshbench report results/paper --format exact-1,soc,approx-3 --case case30,case118 \\
+      meshbench report results/paper --format exact-1,qc,approx-3 --case case30,case118 \\
         --label approx-3=Proposed --highlight approx-3 --width column --out paper
     """
     from meshbench.sweep.imports import import_plots

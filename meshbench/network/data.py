@@ -110,6 +110,10 @@ class Network:
             total += sum(curve(power) for curve, power in zip(self.q_costs, q, strict=True))
         return float(total)
 
+    def loss_mw(self, p: np.ndarray) -> float:
+        """All that a dispatch generates beyond the demand: in branches, shunts and DC lines."""
+        return float(p[self.own_generators].sum() - self.buses.demand_p.sum()) * self.base_mva
+
     def has_convex_costs(self) -> bool:
         """Each cost counts between its generator's limits only."""
         generators = self.generators

@@ -13,7 +13,7 @@ from meshbench.report.table import Table
 _COLUMN, _PAGE = 248.0, 510.0
 # Ever tighter: the padding on each side of a cell, and the letters after which a heading wraps.
 _FITS = ((6, 100), (6, 12), (4, 12), (4, 7), (3, 7))
-_WIDEST_CELL = 120.0  # a longer text wraps
+_WIDEST_WORD, _WIDEST_PHRASE = 120.0, 70.0  # a longer text wraps
 _MOST_LINES = 54
 
 # Times in `\footnotesize`, in ems. No letter is wider than its class says.
@@ -138,11 +138,14 @@ def _stacked(lines: Sequence[str], side: str) -> str:
 
 @cache
 def _lines(text: str) -> tuple[str, ...]:
-    letters = len(text)
     lines = [text]
-    while letters > 1 and max(map(_width, lines)) > _WIDEST_CELL:
-        letters -= 1
-        lines = textwrap.wrap(text, letters, break_on_hyphens=False)
+    for most, may_break_words in ((_WIDEST_PHRASE, False), (_WIDEST_WORD, True)):
+        for letters in range(len(text), 0, -1):
+            if max(map(_width, lines)) <= most:
+                break
+            lines = textwrap.wrap(
+                text, letters, break_long_words=may_break_words, break_on_hyphens=False
+            )
     return tuple(lines)
 
 

@@ -84,7 +84,7 @@ def _loadings(axes: Any, solution: Solution, exact: Solution | None) -> None:
     axes.set_ylabel("Loading [% of rating]" if is_rated else "Flow [MVA]")
     axes.set_ylim(0, 1.05 * axes.get_ylim()[1])
     _name_branches(axes, branches.loc[top])
-    axes.set_xlabel(f"The {len(top)} most loaded of {len(branches)} branches")
+    axes.set_xlabel(f"The most loaded branches, of {len(branches)}")
 
 
 def _dispatch(axes: Any, solution: Solution, exact: Solution | None) -> None:
@@ -96,7 +96,9 @@ def _dispatch(axes: Any, solution: Solution, exact: Solution | None) -> None:
         np.clip(limit[shown] * network.base_mva, -reach, reach)
         for limit in (network.generators.p_min, network.generators.p_max)
     )
-    axes.vlines(range(len(shown)), low, high, "#CCCCCC", linewidth=min(130 / len(shown), 9))
+    axes.vlines(
+        range(len(shown)), low, high, "#CCCCCC", linewidth=min(130 / len(shown), 9), capstyle="butt"
+    )
     _marks(axes, solution, power, exact.generators.p_mw[shown] if exact else None)
     axes.set(ylabel="Generation, and its range [MW]", xlim=(-0.7, len(shown) - 0.3))
     axes.set_ylim(top=min(axes.get_ylim()[1], 0.98 * reach))
@@ -111,7 +113,8 @@ def _gaps(axes: Any, branches: pd.DataFrame, column: str) -> None:
     axes.set_ylabel(f"{'Active' if column == 'gap_p' else 'Reactive'} loss gap [p.u.]")
     log_axis(axes, most_ticks=6)
     _name_branches(axes, widest)
-    axes.set_xlabel(f"The {len(widest)} widest of {len(branches)} open gaps")
+    axes.set_xlim(-0.7, _MOST_BRANCHES - 0.3)
+    axes.set_xlabel(f"Branches with the widest gaps, of {len(branches)} with any")
 
 
 def _name_places(axes: Any, title: str, numbers: pd.Series) -> None:

@@ -71,7 +71,7 @@ def _facts(solution: Solution) -> dict[str, str]:
         facts |= _state_of_the_grid(solution)
     facts["limit"] = f"{solution.limit}: ratings limit {LIMIT_MEANINGS[solution.limit]}"
     if not math.isnan(solution.mismatch_mva):
-        outcome = "passed" if solution.verified else "failed"
+        outcome = "passed" if solution.verified else "not passed"
         facts["AC check"] = f"{outcome}, with a mismatch of {solution.mismatch_mva:.2e} MVA"
     if not math.isnan(solution.gap_p):
         facts["loss gaps"] = f"{solution.gap_p:.2e} p.u. active, {solution.gap_q:.2e} p.u. reactive"

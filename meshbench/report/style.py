@@ -12,7 +12,7 @@ from typing import Any
 import matplotlib
 import numpy as np
 from matplotlib.figure import Figure
-from matplotlib.ticker import FuncFormatter, LogLocator, NullLocator
+from matplotlib.ticker import FixedLocator, FuncFormatter, NullLocator
 
 from meshbench.traits import OWN, Kind
 
@@ -33,6 +33,7 @@ _COLOURS = {  # by family, or else by kind
 }  # fmt: skip
 
 _DPI = 200
+_STEPS = ((1, 1.2, 1.5, 2, 2.5, 3, 4, 5, 6, 8), (1, 1.5, 2, 3, 5, 7), (1, 2, 5), (1, 3), (1,))
 _SAVING: dict[str, Any] = {
     "pdf": {"metadata": {"CreationDate": None}},
     "png": {"pil_kwargs": {"compress_level": 3}},
@@ -119,14 +120,21 @@ def whole(name: str, letters: int) -> str:
 
 
 def log_axis(axes: Any, which: str = "y", most_ticks: int = 8) -> None:
-    """Call after plotting. Over a short range the ticks at 2 and 5 get labels too."""
+    """Call after plotting. It takes the finest round ticks that leave room for their labels."""
     getattr(axes, f"set_{which}scale")("log")
     axis = getattr(axes, f"{which}axis")
     low, high = axis.get_view_interval()
     decades = np.log10(high / low)
-    room = decades * 8 / most_ticks
-    steps = (1,) if room > 2.2 else (1, 2, 5) if room > 0.7 else (1, 1.2, 1.5, 2, 3, 4, 5, 6, 8)
-    axis.set_major_locator(LogLocator(subs=steps, numticks=most_ticks if len(steps) == 1 else 99))
+    exponents = np.arange(math.floor(np.log10(low)), math.ceil(np.log10(high)) + 1)
+    candidates = [np.outer(10.0**exponents, steps).ravel() for steps in _STEPS]
+    candidates += [10.0 ** exponents[exponents % n == 0] for n in range(2, len(exponents) + 2)]
+    for ticks in candidates:
+        ticks = ticks[(ticks >= low) & (ticks <= high)]
+        if (np.diff(np.log10(ticks)) >= decades / most_ticks).all():
+            break
+    if len(ticks) < 2:  # a range so short that it holds too few round numbers
+        ticks = np.unique([float(f"{low * (high / low) ** at:.2g}") for at in (0.2, 0.8)])
+    axis.set_major_locator(FixedLocator(ticks.tolist()))
     axis.set_major_formatter(FuncFormatter(_power_of_ten if decades > 4 else _plain))
     axis.set_minor_locator(NullLocator())
 
@@ -137,8 +145,9 @@ def _plain(value: float, position: int) -> str:
 
 def _power_of_ten(value: float, position: int) -> str:
     """A raised exponent would be smaller than publishers allow."""
-    exponent = round(np.log10(value))
-    return f"{value:g}" if -2 <= exponent <= 3 else f"1e{exponent}".replace("-", "−")
+    digit, exponent = f"{value:.0e}".split("e")
+    is_short = -2 <= int(exponent) <= 3
+    return f"{value:g}" if is_short else f"{digit}e{int(exponent)}".replace("-", "−")
 
 
 def legend_below(
@@ -148,7 +157,7 @@ def legend_below(
     if not entries:
         return
     room = 72 * figure_width()
-    labels = [whole(label, int(room / 5.5) - 6) for _, label in entries]
+    labels = [whole(label, 20 if is_narrow() else 40) for _, label in entries]
     longest = max(len(line) for label in labels for line in label.split("\n"))
     columns = min(len(labels), max(1, int(room / (4.3 * longest + 32))))
     handles = [handle for handle, _ in entries]

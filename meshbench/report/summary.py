@@ -17,7 +17,7 @@ Columns = dict[str, Sequence[str]]
 
 def summary_table(results: Results) -> Table:
     ranking = results.ranking.loc[results.labels.index]
-    columns: Columns = {"Format": list(ranking.index), "Kind": list(ranking.kind)}
+    columns: Columns = {"Format": list(ranking.index)}
     notes = [limit_note(results), "Cost error is a format's own cost against the optimum."]
     if len(results.cases) == 1:
         columns |= _on_one_point(results)
@@ -34,6 +34,7 @@ def summary_table(results: Results) -> Table:
         notes.append("Formats that share a group letter cannot be told apart by time.")
     elif results.speeds.pairs:
         notes.append("These runs cannot rank the formats by time.")
+    columns["Kind"] = list(ranking.kind)
     subject = results.cases[0] if len(results.cases) == 1 else f"the {points_noun(results)}"
     rows = list(zip(*columns.values(), strict=True))
     return Table("summary", f"All formats on {subject}", list(columns), rows, notes)

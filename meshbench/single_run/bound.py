@@ -19,6 +19,7 @@ from meshbench.traits import ASSUMES_QUARTER_TURN
 # Ipopt's tolerances can put a verified cost up to 1e-7 of itself below the true optimum.
 _ALLOWANCE = 2e-7
 _ABOVE_THE_COST, _BELOW_THE_COST = 1e-6, 1e-4  # a model may state a curve by segments below it
+_STALLED = 5e-5
 
 
 class NoBound(Exception):
@@ -38,16 +39,21 @@ def lower_bound(network: Network, answer: Answer, cost: float | None) -> float:
     if not scaled or scaled.is_integer.any():
         raise NoBound("the model is not known to be convex")
     proofs = result.proofs
+    most = math.inf
     if cost is not None and result.x is not None:
         excess = (scaled.problem.evaluate(result.x)[0][-1] - cost) / max(abs(cost), 1)
-        if not -_BELOW_THE_COST <= excess <= _ABOVE_THE_COST:
+        # A semidefinite solve stalls early, and then a cost in pieces is not yet at its least.
+        allowed = _STALLED if scaled.problem.semidefinite else _ABOVE_THE_COST
+        if not -_BELOW_THE_COST <= excess <= allowed:
             raise NoBound("the objective is not the generation cost")
+        if excess > _ABOVE_THE_COST:
+            most = cost
         if result.solver != "clarabel":
             proofs += _dual_solution(scaled.problem, result.x)
     best = max((safe_bound(*proof, scaled.box) for proof in proofs), default=-math.inf)
     if not math.isfinite(best):
         raise NoBound("the dual solution cannot be made safe for variables without bounds")
-    return best - _ALLOWANCE * abs(best)
+    return min(best, most) - _ALLOWANCE * abs(best)
 
 
 def assumes_quarter_turn(answer: Answer) -> bool:

@@ -106,7 +106,7 @@ def _with_point(
         solution,
         point=point,
         objective=dispatch_cost(network, point),
-        loss_mw=float(point.pg.sum() - network.buses.demand_p.sum()) * network.base_mva,
+        loss_mw=network.loss_mw(point.pg),
         verified=verdict.passed,
     )
     if point.has_angles:

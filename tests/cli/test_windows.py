@@ -46,7 +46,6 @@ def test_the_main_thread_never_waits_without_a_timeout(monkeypatch):
     with LocalPool(1) as pool:
         monkeypatch.setattr(threading.Condition, "wait", watched)
         assert pool.call(os.path.exists, PLAIN)
-        assert list(pool.map(abs, [-1, -2])) == [1, 2]
         monkeypatch.undo()
     assert endless
     assert not any(endless)

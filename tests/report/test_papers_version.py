@@ -206,7 +206,7 @@ def test_a_papers_version_leaves_its_source_alone_and_keeps_labels_as_text(tmp_p
     assert read_csv(out / "tables/summary.csv")[0]["Format"] == f"'={NASTY}"
     page, in_latex = ((out / name).read_text("utf-8") for name in ("report.html", "report.tex"))
     assert '<tr class="own"><td>=Ours_{50%} &amp; $x$ &lt;b&gt;' in page
-    assert r"\textbf{=Ours\_\{50\%\} \& \$x\$" in in_latex
+    assert re.search(r"\\textbf\{.*=Ours\\_\\\{50\\%\\\} \\&", in_latex)
     assert "it has other runs" in cli("report", source, "--out", before, expect=2).stderr
 
     cli("report", source)

@@ -134,7 +134,7 @@ def test_infeasibility_is_called_proved_only_after_our_own_check():
 
 def test_the_summary_does_not_lend_a_proof_to_ipopts_verdict(tmp_path):
     flags = "--load-scale", 1.3, "--format", "approx-3,polar", "--out", tmp_path
-    lines = cli("run", "--case", "case30", *flags, expect=1).stdout.splitlines()
+    lines = cli("run", "--case", "case30", *flags, "--verbose", expect=1).stdout.splitlines()
     (proved,), (local,) = ([line for line in lines if word in line] for word in ("proved", "local"))
     assert ("approx-3" in proved, "polar" in proved, "more" in proved) == (True, False, False)
     assert "polar" in local

@@ -107,7 +107,7 @@ def test_the_commands_restore_unless_told_not_to(tmp_path):
     cli(*run, "--no-restore")
     assert {each["restored_cost"] for each in stored_runs(tmp_path)} == {""}
     assert not (tmp_path / "tables/regret.csv").exists()
-    done = cli(*run, "--resume")
+    done = cli(*run, "--resume", "--verbose")
     costs = [float(each["restored_cost"]) for each in stored_runs(tmp_path)]
     assert costs[:3] == pytest.approx(costs[3:], rel=1e-6)  # also in another row order
     regret = {

@@ -290,4 +290,4 @@ def test_a_worker_that_has_grown_is_not_swapped_for_a_cold_one():
         return os.getpid()
 
     with LocalPool(1) as pool:
-        assert len(set(pool.map(lambda _: grow(), range(3)))) == 1
+        assert len({pool.call(grow) for _ in range(3)}) == 1
