@@ -23,14 +23,16 @@ from meshbench.formulations.own.derived import derive_format
 from meshbench.formulations.own.methods import define_method
 from meshbench.formulations.selection import find_formulation
 from meshbench.memory import collector_paused
-from meshbench.network.build import build_network, count_dc_lines, scale_load
+from meshbench.network.build import build_network, count_dc_lines, scale_load, with_objective
 from meshbench.network.data import Network
 from meshbench.settings import (
+    COST,
     DEFAULT_PENALTY,
     Settings,
     SolverOptions,
     check_limit,
     check_load_scale,
+    check_objective,
     check_timeout,
     solver_time_limit,
 )
@@ -64,19 +66,21 @@ __all__ = [
 PathLike = str | os.PathLike[str]
 
 
-def load_case(case: Any, *, dc_lines: bool = False) -> Network:
+def load_case(case: Any, *, dc_lines: bool = False, objective: str | None = None) -> Network:
     """A network from a case's name, a file's path or a pandapower network.
 
     What the case leaves out or has filled in is reported as a `CaseWarning`. `dc_lines` makes a
-    MATPOWER case's DC lines count.
+    MATPOWER case's DC lines count. `objective` is "cost" or "losses", and stays with the network.
     """
     if isinstance(case, Network):
-        return count_dc_lines(case) if dc_lines else case
+        return with_objective(count_dc_lines(case) if dc_lines else case, objective)
+    check_objective(objective := objective or COST)
     if isinstance(case, str | os.PathLike):
-        network = load_network(find_case(case), dc_lines)
+        network = load_network(find_case(case), dc_lines, objective)
     elif _is_pandapower_net(case):
         name = " ".join(str(case.name or "").split()) or "net"
-        network = build_network(tables_from_net(case, f"pandapower network {name!r}"), name)
+        tables = tables_from_net(case, f"pandapower network {name!r}")
+        network = build_network(replace(tables, objective=objective), name)
     else:
         raise InputError(f"a case is a name, a path or a pandapower network, not a {type(case)}")
     _warn(network)
@@ -142,12 +146,13 @@ def build_model(
     penalty: float = DEFAULT_PENALTY,
     as_published: bool = False,
     dc_lines: bool = False,
+    objective: str | None = None,
 ) -> Any:
     """A format's Pyomo model, to inspect, or to change and hand to `solve`."""
     chosen = _formulation(format)
     settings, network = (
         chosen.obeyed(Settings(limit, penalty, as_published)),
-        load_case(case, dc_lines=dc_lines),
+        load_case(case, dc_lines=dc_lines, objective=objective),
     )
     model = chosen.pyomo_model(network, settings)
     model.built_as = (chosen, network, settings)
@@ -162,6 +167,7 @@ def solve(
     penalty: float | None = None,
     as_published: bool | None = None,
     dc_lines: bool = False,
+    objective: str | None = None,
     solver: str | None = None,
     solver_options: SolverOptions | None = None,
     certify: bool = False,
@@ -182,9 +188,13 @@ def solve(
     if not isinstance(case, pyo.ConcreteModel):
         chosen, settings = _formulation(format or "exact-1"), Settings.take(modelling | solving)
         check_runnable([chosen], settings)
-        solution = run_formulation(load_case(case, dc_lines=dc_lines), chosen, settings)
-    elif format or dc_lines or any(value is not None for value in modelling.values()):
-        raise InputError("a model's format, limit, penalty and DC lines are set by build_model")
+        solution = run_formulation(
+            load_case(case, dc_lines=dc_lines, objective=objective), chosen, settings
+        )
+    elif format or dc_lines or objective or any(value is not None for value in modelling.values()):
+        raise InputError(
+            "a model's format, objective, limit, penalty and DC lines are set by build_model"
+        )
     else:
         solution = _solve_model(case, solving)
     solution = replace(solution, restore_timeout=timeout)
@@ -205,6 +215,7 @@ def explain(
     penalty: float = DEFAULT_PENALTY,
     as_published: bool = False,
     dc_lines: bool = False,
+    objective: str | None = None,
     solver: str | None = None,
     solver_options: SolverOptions | None = None,
     load_scale: float = 1.0,
@@ -216,7 +227,7 @@ def explain(
     check_timeout(timeout)
     settings = Settings(limit, penalty, as_published, solver, solver_options or {})
     check_runnable([chosen := _formulation(format)], settings)
-    network = scale_load(load_case(case, dc_lines=dc_lines), load_scale)
+    network = scale_load(load_case(case, dc_lines=dc_lines, objective=objective), load_scale)
     return diagnose(network, chosen, settings, timeout)
 
 
@@ -225,6 +236,7 @@ def check(
     *,
     limit: str | None = None,
     dc_lines: bool = False,
+    objective: str | None = None,
     restore: bool = True,
     timeout: float | None = None,
 ) -> "Review":
@@ -234,7 +246,7 @@ def check(
     check_timeout(timeout)
     if limit is not None:
         check_limit(limit)
-    return review(load_case(case, dc_lines=dc_lines), limit, restore, timeout)
+    return review(load_case(case, dc_lines=dc_lines, objective=objective), limit, restore, timeout)
 
 
 def run_benchmark(
@@ -247,6 +259,7 @@ def run_benchmark(
     penalty: float | Sequence[float] = DEFAULT_PENALTY,
     as_published: bool = False,
     dc_lines: bool = False,
+    objective: str | None = None,
     solver: str | None = None,
     solver_options: SolverOptions | None = None,
     load_scale: float | Sequence[float] = 1.0,
@@ -280,10 +293,15 @@ def run_benchmark(
     given = [cases] if is_one else list(cases)
     files = [case for case in given if isinstance(case, str | os.PathLike)]
     networks = [
-        load_case(case, dc_lines=dc_lines)
+        load_case(case, dc_lines=dc_lines, objective=objective)
         for case in given
         if not isinstance(case, str | os.PathLike)
     ]
+    objectives = {each.tables.objective for each in networks}
+    if files or not networks:
+        objectives.add(objective or COST)
+    if len(objectives) > 1:
+        raise InputError("the cases have different objectives; give `objective` for all")
     with tempfile.TemporaryDirectory() as scratch, run_sweep(
         Listener(warnings.warn, _warn), files, networks, suite, formats, plugins,
         limit=limit, as_published=as_published, solver=solver, solver_options=solver_options,
@@ -291,7 +309,7 @@ def run_benchmark(
         dc_lines=dc_lines, jobs=jobs, scheduler=scheduler, repeat=repeat, timeout=timeout,
         budget=budget, seed=seed, keep_solutions=keep_solutions, restore=restore,
         scenarios=scenarios, only=scenario, demand=demand, noise=noise, outages=outages,
-        penalties=_numbers(penalty), load_scales=_numbers(load_scale),
+        objective=objectives.pop(), penalties=_numbers(penalty), load_scales=_numbers(load_scale),
     ) as (_, rows):  # fmt: skip
         return runs_frame(rows)
 

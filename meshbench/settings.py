@@ -14,6 +14,7 @@ LIMIT_MEANINGS = {
     "mva": "apparent power at both ends",
 }
 LIMITS = tuple(LIMIT_MEANINGS)
+COST, LOSSES = OBJECTIVES = ("cost", "losses")
 DEFAULT_PENALTY = 0.3
 # Of a drawn scenario: the range of the factor on all demand, and of that on each load.
 DEFAULT_DEMAND, DEFAULT_NOISE = (0.8, 1.1), 0.1
@@ -80,6 +81,11 @@ def check_penalty(penalty: float) -> None:
 def check_limit(limit: str) -> None:
     if limit not in LIMITS:
         raise InputError(f"unknown limit {limit!r}; choose from {', '.join(LIMITS)}")
+
+
+def check_objective(objective: str) -> None:
+    if objective not in OBJECTIVES:
+        raise InputError(f"unknown objective {objective!r}; choose {' or '.join(OBJECTIVES)}")
 
 
 def check_seed(seed: int) -> None:

@@ -103,7 +103,7 @@ def plain_with(folder, statements, name="edited.m"):
 
 
 def assert_same_tables(ours, theirs):
-    for name in ("base_mva", "bus", "gen", "branch", "gencost", "branch_g"):
+    for name in ("base_mva", "bus", "gen", "branch", "costs", "branch_g"):
         np.testing.assert_allclose(getattr(ours, name), getattr(theirs, name), rtol=1e-13)
 
 

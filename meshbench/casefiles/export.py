@@ -6,6 +6,7 @@ from pathlib import Path
 import numpy as np
 
 from meshbench.files import write_atomically
+from meshbench.network.build import shunts_of_branches
 from meshbench.network.columns import (
     ISOLATED,
     PIECEWISE,
@@ -42,6 +43,7 @@ def matpower_tables(network: Network, tables: CaseTables) -> dict[str, np.ndarra
     # MATPOWER's branches have no conductance. At the buses it draws the same power.
     for ends, share in ((branches.from_bus, branches.tap**-2), (branches.to_bus, 1)):
         np.add.at(bus[:, Bus.GS], buses.row[ends], branches.g * share * network.base_mva)
+    bus[buses.row, Bus.GS : Bus.BS + 1] += shunts_of_branches(tables, branches, len(buses))
     _write_missing_limits_as_infinite(gen, network)
     is_free = (gen[:, [Gen.QMIN, Gen.QMAX]] != 0).all(axis=1)
     is_free[len(network.tables.gen) :] = True
@@ -142,6 +144,8 @@ def write_case(
             tables["dclinecost"] = _without_repeated_points(given.dclinecost)
     if network.branches.g.any():
         notes.append("MATPOWER's branches have no conductance, so it is part of the bus shunts")
+    if given.branch_shunts is not None:
+        notes.append("a shunt at only one end of a branch is now part of that bus's shunt")
     numbers = tables["bus"][:, Bus.BUS_I].astype(int).tolist()
     if min(numbers) == 0:
         notes.append(

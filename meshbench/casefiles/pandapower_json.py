@@ -4,21 +4,6 @@ import json
 from typing import Any
 
 from meshbench.casefiles.pandapower_columns import NUMBERS
-from meshbench.errors import InputError, one_line
-
-
-def parse_document(text: str, source: str) -> dict[str, Any]:
-    try:
-        document = json.loads(text)
-    except json.JSONDecodeError as error:
-        raise InputError(f"{source}, line {error.lineno}: not JSON: {error.msg}") from None
-    except (RecursionError, ValueError) as error:
-        raise InputError(f"{source}: not readable as JSON ({one_line(error)})") from None
-    if not isinstance(document, dict) or (
-        document.get("_class") != "pandapowerNet" and "bus" not in document  # the older layouts
-    ):
-        raise InputError(f"{source}: not a network as pandapower's to_json saves it")
-    return document
 
 
 def net_from_document(document: dict[str, Any]) -> Any:
@@ -47,12 +32,12 @@ def _keep_misfits(table: Any) -> None:
         return  # another layout, which is for pandapower to read or to refuse
     for column, cells in columns:
         if isinstance(types, dict) and not all(
-            _fits(cell, str(types.get(column))) for cell in cells
+            fits(cell, str(types.get(column))) for cell in cells
         ):
             types[column] = "object"
 
 
-def _fits(cell: Any, stated_type: str) -> bool:
+def fits(cell: Any, stated_type: str) -> bool:
     if cell is None:
         return True
     if stated_type == "bool":

@@ -19,18 +19,29 @@ from meshbench.casefiles.pandapower_dc_lines import (
     dc_line_table,
     loss_refunds,
 )
-from meshbench.casefiles.pandapower_json import net_from_document, parse_document
+from meshbench.casefiles.pandapower_excel import net_from_workbook
+from meshbench.casefiles.pandapower_json import net_from_document
 from meshbench.casefiles.pandapower_names import own_names, row_names
 from meshbench.casefiles.pandapower_results import stored_point
 from meshbench.errors import InputError, brief_list, one_line
 from meshbench.network.columns import Branch, Bus, Gen
-from meshbench.network.tables import NO_VOLTAGE_LIMIT, CaseTables, tables_from_fields
+from meshbench.network.tables import (
+    LACKS_VOLTAGE_LIMITS,
+    NO_VOLTAGE_LIMIT,
+    CaseTables,
+    tables_from_fields,
+)
 
 
-def tables_from_json(text: str, source: str) -> CaseTables:
-    document = parse_document(text, source)
+def tables_from_document(document: dict[str, Any], source: str) -> CaseTables:
     with _pandapower_at_work(source):
         net = net_from_document(document)
+    return tables_from_net(net, source)
+
+
+def tables_from_workbook(content: bytes, source: str) -> CaseTables:
+    with _pandapower_at_work(source):
+        net = net_from_workbook(content, source)
     return tables_from_net(net, source)
 
 
@@ -153,10 +164,7 @@ def _unlimited_voltages(net: Any, bus: np.ndarray) -> list[str]:
     numbers = live[(lowest <= 0) | (highest >= NO_VOLTAGE_LIMIT)].tolist()
     if not numbers:
         return []
-    return [
-        f"bus {brief_list(numbers)} lacks voltage limits (min_vm_pu, max_vm_pu), so as in runopp "
-        "the voltage may be anywhere from 0 to 2 p.u., and the cost may be far too low"
-    ]
+    return [f"bus {brief_list(numbers)} {LACKS_VOLTAGE_LIMITS}"]
 
 
 def _prepare(net: Any) -> tuple[Any, Any]:

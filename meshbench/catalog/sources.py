@@ -3,16 +3,20 @@
 import glob
 import os
 import re
+import zipfile
+import zlib
 from collections import Counter
 from collections.abc import Iterable
+from contextlib import suppress
 from dataclasses import dataclass, replace
 from functools import cache
 from importlib.util import find_spec
 from pathlib import Path
 
+from meshbench.catalog.foreign import redirection
 from meshbench.errors import InputError, suggestion
 
-SUFFIXES = (".m", ".mat", ".json")
+SUFFIXES = (".m", ".mat", ".json", ".raw", ".xlsx")
 
 
 @dataclass(frozen=True)
@@ -50,12 +54,15 @@ def find_cases(word: str | os.PathLike[str], folder: Path = Path()) -> list[Case
     if isinstance(word, str) and (name := _spellings().get(text.lower())):
         return [CaseSource(name, known_cases()[name])]
     if os.path.isdir(path):  # noqa: PTH112
-        return _case_files(glob.escape(str(path)) + "/*", f"{path}: the folder holds no case file")
+        if (path / "buses.csv").exists() and (path / "network.csv").exists():
+            raise InputError(redirection(path))  # PyPSA's, which has JSON files too
+        complaint = f"{path}: the folder holds no case file ({', '.join(SUFFIXES)})"
+        return _case_files(glob.escape(str(path)) + "/*", redirection(path) or complaint)
     if os.path.exists(path):  # noqa: PTH110
         return [_file_source(path)]
     if re.search(r"[*?[]", text):
         pattern = Path(glob.escape(str(folder)), os.path.expanduser(text))  # noqa: PTH111
-        return _case_files(str(pattern), f"{path}: no case file matches")
+        return _case_files(str(pattern), f"{path}: no case file matches ({', '.join(SUFFIXES)})")
     raise InputError(_unknown(text, path))
 
 
@@ -97,10 +104,20 @@ def _printable(name: str) -> str:
 
 def _case_files(pattern: str, complaint: str) -> list[CaseSource]:
     matches = map(Path, glob.glob(pattern, recursive=True))  # noqa: PTH207 - may be absolute
-    paths = [path for path in matches if path.suffix.lower() in SUFFIXES and path.is_file()]
+    paths = [path for path in matches if _is_case_file(path)]
     if not paths:
-        raise InputError(f"{complaint} ({', '.join(SUFFIXES)})")
+        raise InputError(complaint)
     return [_file_source(path) for path in sorted(paths, key=_natural_order)]
+
+
+def _is_case_file(path: Path) -> bool:
+    """A folder of cases may well hold other workbooks."""
+    if path.suffix.lower() == ".xlsx":
+        unreadable = suppress(OSError, KeyError, ValueError, zipfile.BadZipFile, zlib.error)
+        with unreadable, zipfile.ZipFile(path) as book, book.open("xl/workbook.xml") as sheets:
+            return b'name="bus"' in sheets.read(100_000)
+        return False
+    return path.suffix.lower() in SUFFIXES and path.is_file()
 
 
 def _natural_order(path: Path) -> list[str]:

@@ -17,6 +17,7 @@ from meshbench.settings import LIMITS, check_timeout
     "--limit", type=click.Choice(LIMITS, case_sensitive=False),
     help="What a rating must limit. By default, a solution that is feasible under any kind passes.",
 )  # fmt: skip
+@options.objective_option
 @options.dc_lines_option
 @options.restore_option
 @click.option("--timeout", type=float, metavar="SECONDS", help="Stop each solve after this long.")
@@ -24,6 +25,7 @@ from meshbench.settings import LIMITS, check_timeout
 def check(
     file: str,
     limit: str | None,
+    objective: str,
     dc_lines: bool,
     restore: bool,
     timeout: float | None,
@@ -46,7 +48,7 @@ def check(
     with LocalPool(1) as pool:
         from meshbench.diagnosis.review import review
 
-        network = pool.load(source, dc_lines)
+        network = pool.load(source, dc_lines, objective)
         try:
             found = pool.call(review, network, limit, restore, timeout)
         except BrokenExecutor:

@@ -23,6 +23,7 @@ def one_run(
     plugins: tuple[Path, ...],
     timeout: float | None,
     dc_lines: bool,
+    objective: str,
     load_scale: float,
     save_case: Path | None,
     **flags: Any,
@@ -42,9 +43,11 @@ def one_run(
         from meshbench.variation.request import make_request
 
         request = make_request(**flags)
-        sweep = make_sweep(name, settings, plugins, pool, timeout=timeout)
+        sweep = make_sweep(name, settings, plugins, pool, timeout=timeout, objective=objective)
         formulation = the_only_one(sweep.formulations, name)
-        grid = Grid(pool.load(source, dc_lines), flags=case_flags(sweep, source, dc_lines))
+        grid = Grid(
+            pool.load(source, dc_lines, objective), flags=case_flags(sweep, source, dc_lines)
+        )
         point, *others = points_of(grid, [load_scale], request, options.notify)
         if others:
             example = f"--scenario {point.columns()['scenario']}"

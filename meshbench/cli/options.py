@@ -11,7 +11,15 @@ import click
 
 from meshbench.cli import completion
 from meshbench.errors import CaseWarning, InputError
-from meshbench.settings import DEFAULT_DEMAND, DEFAULT_NOISE, DEFAULT_PENALTY, LIMITS, SolverOptions
+from meshbench.settings import (
+    COST,
+    DEFAULT_DEMAND,
+    DEFAULT_NOISE,
+    DEFAULT_PENALTY,
+    LIMITS,
+    OBJECTIVES,
+    SolverOptions,
+)
 
 if TYPE_CHECKING:
     from meshbench.network.data import Network
@@ -133,7 +141,13 @@ restore_option = click.option(
 
 verbose_option = click.option("--verbose", is_flag=True, help="Print every row.")
 
+objective_option = click.option(
+    "--objective", type=click.Choice(OBJECTIVES, case_sensitive=False), default=COST,
+    help="Minimise the cost of generation (the default), or the total active losses.",
+)  # fmt: skip
+
 model_options = _together(
+    objective_option,
     dc_lines_option,
     click.option(
         "--limit", type=click.Choice(LIMITS, case_sensitive=False), multiple=True,

@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 
 from meshbench.diagnosis.limits import DC_LINE_KINDS, KINDS, Limit
-from meshbench.network.prices import priced_limits
+from meshbench.network.prices import price_scale, priced_limits
 from meshbench.single_run.solution import Solution
 
 _STEPS = {"p.u.": (0.01, "0.01 p.u."), "degrees": (1, "degree")}
@@ -29,7 +29,7 @@ def binding_limits(solution: Solution) -> list[Binding]:
     network, point = solution.network, solution.point
     assert point is not None
     prices, found = priced_limits(network, point), []
-    least = _LEAST_SHARE * np.nan_to_num(abs(point.price)).max()
+    least = _LEAST_SHARE * price_scale(network, point)
     for name, kind in (*KINDS.items(), *DC_LINE_KINDS.items()):
         step, per = _STEPS.get(kind.unit, (1, kind.unit))
         savings = step * prices[kind.part][f"{name}_price"]

@@ -62,7 +62,7 @@ class _Diagnosis:
         self.network, self.given = network, settings
         self.deadline = time.monotonic() + (seconds or math.inf)
         self.is_large = len(network.buses) > LARGE
-        self.answer = Explanation(network.name, settings.limit)
+        self.answer = Explanation(network.name, settings.limit, of_losses=network.minimises_losses)
         self.depends_on_limit = False  # whether a proof or a repair may fail under MVA limits
 
     def stop_if_out_of_time(self) -> None:
@@ -167,9 +167,12 @@ class _Diagnosis:
         if exact.status != Status.SOLVED and not is_verified:
             return False
         shown = asked if asked.status == Status.SOLVED else exact
-        self.answer = answer = Explanation(answer.case, answer.limit, feasible=True, shed_mw=0.0)
+        self.answer = answer = Explanation(
+            answer.case, answer.limit, feasible=True, shed_mw=0.0, of_losses=answer.of_losses
+        )
         answer.objective, answer.binding_limits = shown.objective, binding_limits(shown)
-        answer.summary = f"{answer.case} solves, at {shown.objective:.2f} $/h with {shown.format}."
+        amount = shown.units.amount(shown.objective, ".2f")
+        answer.summary = f"{answer.case} solves, at {amount} with {shown.format}."
         if shown is not asked:
             answer.summary += f" {whose_fault(formulation, asked)}"
         elif "penalty" in formulation.takes and self.given.penalty:

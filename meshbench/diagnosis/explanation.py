@@ -12,6 +12,7 @@ from meshbench.diagnosis.binding import Binding
 from meshbench.diagnosis.repair import Change
 from meshbench.errors import CaseWarning, InputError
 from meshbench.network.data import Network
+from meshbench.units import units_of
 
 _MOST_LINES = 20
 
@@ -32,6 +33,7 @@ class Explanation:
     notes: list[str] = field(default_factory=list)
     proved_within_90_deg: bool = False  # that there is none within ±90° across each branch
     # These serve meshbench's other layers, and are no public API.
+    of_losses: bool = field(default=False, repr=False)
     caveats: list[str] = field(default_factory=list, repr=False)  # of the saved repair
     binding_limits: list[Binding] = field(default_factory=list, repr=False)
     limit_changes: list[Change] = field(default_factory=list, repr=False)
@@ -68,16 +70,16 @@ class Explanation:
 
     def __str__(self) -> str:
         parts = [self.summary, _listed("Likely slips in the data:", self.slips)]
+        units = units_of(self.of_losses, self.objective)
         savings = [
             f"{each.limit.element}: {each.limit.text(each.limit.value)}: "
-            f"{each.saving:.4g} $/h per {each.per}"
+            f"{units.amount(each.saving, '.4g')} per {each.per}"
             for each in self.binding_limits
         ]
         parts.append(_listed("Limits that bind, and what more room would save:", savings))
         if self.limit_changes:
-            heading = (
-                f"The smallest repair found, with a margin. It solves at {self.objective:.2f} $/h:"
-            )
+            amount = units.amount(self.objective or 0, ".2f")
+            heading = f"The smallest repair found, with a margin. It solves at {amount}:"
             parts.append(_listed(heading, list(map(str, self.limit_changes))))
         places = [
             f"bus {each['bus']}: {each['mw']:.4g} of {each['of_mw']:.4g} MW" for each in self.shed

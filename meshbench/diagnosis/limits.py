@@ -44,19 +44,21 @@ class Limit:
     row: int  # from 0
     value: float  # in the file's units
     buses: tuple[int, ...]  # by number
-    own: tuple[str, str, float] | None  # in a pandapower network: element, column and factor
+    own: tuple[str, str, float] | None  # in another program's file: element, column and factor
+    is_located: bool = False  # that element's name says where it is
 
     @classmethod
     def at(cls, network: Network, kind: LimitKind, position: int) -> "Limit":
         row = int(getattr(network, kind.part).row[position])
         cells = getattr(network.tables, kind.table)[row]
         buses = cells[: 1 if kind.table in ("bus", "gen") else 2].astype(int).tolist()
-        own = network.tables.own_names.get((kind.table, row, kind.column.name))
-        return cls(kind, row, float(cells[kind.column]), tuple(buses), own)
+        own = network.tables.own_name(kind.table, row, kind.column.name)
+        is_located = bool(own and network.tables.own_columns)
+        return cls(kind, row, float(cells[kind.column]), tuple(buses), own, is_located)
 
     @property
     def element(self) -> str:
-        if self.kind.table == "bus":
+        if self.kind.table == "bus" or self.is_located:
             return self.own[0] if self.own else f"bus {self.buses[0]}"
         noun = {"gen": "generator", "dcline": "DC line"}.get(self.kind.table, self.kind.table)
         where = "at bus {}" if len(self.buses) == 1 else "from bus {} to {}"
@@ -66,10 +68,10 @@ class Limit:
 
     def text(self, *values: float) -> str:
         """Such as "RATE_A 2 -> 4.3 MVA", of values in MATPOWER's units."""
-        if self.own:  # whose columns have their units in their names
+        if self.own and not self.is_located:  # pandapower's columns have units in their names
             return f"{self.own[1]} " + " -> ".join(f"{self.own[2] * v:z.5g}" for v in values)
         shown = " -> ".join(f"{value:z.6g}" for value in values)
-        return f"{self.kind.column.name} {shown} {self.kind.unit}"
+        return f"{self.own[1] if self.own else self.kind.column.name} {shown} {self.kind.unit}"
 
     def to_dict(self) -> dict[str, Any]:
         return {

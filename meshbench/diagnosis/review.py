@@ -2,6 +2,7 @@
 
 import math
 from dataclasses import dataclass, field, fields, replace
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -17,6 +18,7 @@ from meshbench.settings import LIMIT_MEANINGS, LIMITS, Settings, Status, solver_
 from meshbench.single_run.restoration import NOT_TRIED, Restoration
 from meshbench.single_run.restore import restore
 from meshbench.single_run.run import run_formulation
+from meshbench.units import MONEY, Units, units_of
 from meshbench.verify.check import TOLERANCE, check, dispatch_cost, excesses, power_mismatch
 from meshbench.verify.stored import ROUNDING, point_of, unrounded
 
@@ -43,10 +45,11 @@ class Review:
     optimum: float | None = None
     regret_pct: float | None = None
     notes: list[str] = field(default_factory=list)
+    units: Units = field(default=MONEY, repr=False)  # no public API
 
     def to_dict(self) -> dict[str, Any]:
         """What `meshbench check --json` prints."""
-        return {each.name: getattr(self, each.name) for each in fields(self)}
+        return {each.name: getattr(self, each.name) for each in fields(self) if each.repr}
 
     def __str__(self) -> str:
         lines = [self._verdict()]
@@ -58,10 +61,12 @@ class Review:
             ]
             if len(self.violations) > _MOST_SHOWN:
                 lines.append("  and more, which --json lists")
-        lines += ["", f"Its dispatch costs {self.cost:.2f} $/h."]
+        verb = "costs" if self.units == MONEY else "loses"
+        amount = partial(self.units.amount, style=".2f")
+        lines += ["", f"Its dispatch {verb} {amount(self.cost)}."]
         if self.restored_cost is not None and not self.feasible:
             lines.append(
-                f"The nearest AC-feasible dispatch costs {self.restored_cost:.2f} $/h, and moves "
+                f"The nearest AC-feasible dispatch {verb} {amount(self.restored_cost)}, and moves "
                 f"{self.restored_shift_pct:.3g}% of demand."
             )
         elif self.restored_status not in ("", Status.SOLVED):
@@ -69,9 +74,9 @@ class Review:
                 f"No AC-feasible dispatch was found near it ({self.restored_status}: "
                 f"{self.restored_message})."
             )
-        if self.regret_pct is not None:
+        if self.regret_pct is not None and self.optimum is not None:
             lines.append(
-                f"meshbench's optimum with --limit {self.limit} is {self.optimum:.2f} $/h, so the "
+                f"meshbench's optimum with --limit {self.limit} is {amount(self.optimum)}, so the "
                 f"regret is {self.regret_pct:z.4f}%."
             )
         return "\n".join([*lines, *self.notes])
@@ -122,6 +127,7 @@ def review(
         violations=_violations(network, point, limit),
         cost=dispatch_cost(network, point),
         notes=notes,
+        units=units_of(network.minimises_losses, network.loss_mw(point.pg)),
     )
     is_nearly_balanced = (
         found.mismatch_mva < _NEARLY_BALANCED * sizes_of(network).power * network.base_mva

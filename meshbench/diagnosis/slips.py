@@ -7,6 +7,7 @@ import numpy as np
 from scipy.sparse import csr_array
 from scipy.sparse.csgraph import breadth_first_order
 
+from meshbench.diagnosis.limits import KINDS, Limit
 from meshbench.diagnosis.repair import LARGE
 from meshbench.errors import brief_list
 from meshbench.network.angles import fit_angles
@@ -45,10 +46,7 @@ def _near(network: Network, numbers: Collection[int], steps: int) -> np.ndarray:
 
 
 def _branch(network: Network, at: int) -> str:
-    row = int(network.branches.row[at])
-    own = network.tables.own_names.get(("branch", row, "RATE_A"))
-    ends = network.tables.branch[row, :2].astype(int)
-    return f"{own[0] if own else f'branch {row + 1}'}, from bus {ends[0]} to {ends[1]}"
+    return Limit.at(network, KINDS["rating"], at).element
 
 
 def _islands(network: Network) -> Iterator[str]:
@@ -156,7 +154,7 @@ def voltage_limits_in_other_units(network: Network, solves: Solves) -> list[str]
     if not len(rows):
         return []
     bus, limits = network.tables.bus, [Bus.VMIN, Bus.VMAX]
-    own = network.tables.own_names.get(("bus", int(rows[0]), "VMIN"))
+    own = network.tables.own_name("bus", int(rows[0]), "VMIN")
     numbers = brief_list(bus[rows, Bus.BUS_I].astype(int).tolist())
     example = f"{own[1] if own else 'VMIN'} is {bus[rows[0], Bus.VMIN]:g}"
     start = f"The voltage limits of bus {numbers} ({example})"

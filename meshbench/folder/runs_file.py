@@ -40,7 +40,7 @@ COLUMNS = REQUIRED | {
     "restored_cost": float, "restored_shift_pct": float, "restored_status": str,
     "restored_message": str, "proved_infeasible": int,
     "outages": str, "left_out": int, "demand_mw": float, "base_demand_mw": float,
-    "case_flags": str, "source": str, "loss_mw": float,
+    "case_flags": str, "source": str, "loss_mw": float, "minimises": str,
     "run_key": str,  # last, and of fixed length, so that it shows whether a row is whole
 }  # fmt: skip
 KEY_LENGTH = 17

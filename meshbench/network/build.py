@@ -2,6 +2,7 @@
 
 import hashlib
 from dataclasses import replace
+from pathlib import Path
 from typing import Any
 
 import numpy as np
@@ -11,7 +12,7 @@ from scipy.sparse.csgraph import connected_components
 from meshbench.errors import InputError, brief_list
 from meshbench.network.angles import with_references_aligned
 from meshbench.network.columns import ISOLATED, PIECEWISE, REFERENCE, Branch, Bus, Cost, Gen
-from meshbench.network.costs import CostCurve, cost_curve, cost_points
+from meshbench.network.costs import CostCurve, Polynomial, cost_curve, cost_points
 from meshbench.network.data import Branches, Buses, CapabilityLimit, Generators, Network
 from meshbench.network.dc_lines import counted, dc_lines, with_terminals
 from meshbench.network.tables import CaseTables
@@ -21,7 +22,7 @@ from meshbench.network.validate import (
     validate_references,
     validate_values,
 )
-from meshbench.settings import check_load_scale
+from meshbench.settings import LOSSES, check_load_scale, check_objective
 
 _NO_RATING_MVA = 1e10
 _NO_POWER_LIMIT_MW = 1e9  # what pandapower writes for a missing limit
@@ -33,7 +34,7 @@ def build_network(tables: CaseTables, name: str, content: bytes = b"") -> Networ
     validate_dc_lines(tables)
     warnings, given = list(tables.warnings), tables
     validate_cost_rows(given)
-    tables = with_terminals(given)
+    tables = with_terminals(given.with_costs_to_minimise())
     bus_on, gen_on, branch_on, island = _in_service(tables, warnings)
     validate_values(given, bus_on, gen_on[: len(given.gen)], branch_on)
     warnings += _cost_warnings(given, gen_on[: len(given.gen)])
@@ -44,6 +45,13 @@ def build_network(tables: CaseTables, name: str, content: bytes = b"") -> Networ
             p_costs, q_costs = _costs(tables, generators.row)
             buses = _buses(tables, np.flatnonzero(bus_on), island, generators, warnings)
             branches = _branches(tables, np.flatnonzero(branch_on), ids)
+            if tables.branch_shunts is not None:
+                shunts = shunts_of_branches(tables, branches, len(buses)) / tables.base_mva
+                shunt_g, shunt_b = buses.shunt_g + shunts[:, 0], buses.shunt_b + shunts[:, 1]
+                buses = replace(buses, shunt_g=shunt_g, shunt_b=shunt_b)
+            if tables.objective == LOSSES:
+                demand_mw = float(buses.demand_p.sum()) * tables.base_mva
+                p_costs = (Polynomial((-demand_mw, tables.base_mva)), *p_costs[1:])
             return Network(
                 name=name,
                 base_mva=tables.base_mva,
@@ -84,6 +92,24 @@ def count_dc_lines(network: Network) -> Network:
         return network
     tables = replace(network.tables, dc_lines_count=True)
     return build_network(tables, network.name, network.digest.encode())
+
+
+def with_objective(network: Network, objective: str | None) -> Network:
+    """The same case with its cost or its losses to minimise. None leaves it as it is."""
+    if objective is None or objective == network.tables.objective:
+        return network
+    check_objective(objective)
+    tables = replace(network.tables, objective=objective)
+    return build_network(tables, network.name, network.digest.encode())
+
+
+def shunts_of_branches(tables: CaseTables, branches: Branches, buses: int) -> np.ndarray:
+    """GS and BS that the branches in service add to each bus."""
+    total = np.zeros((buses, 2))
+    if tables.branch_shunts is not None:
+        np.add.at(total, branches.from_bus, tables.branch_shunts[branches.row, :2])
+        np.add.at(total, branches.to_bus, tables.branch_shunts[branches.row, 2:])
+    return total
 
 
 def _positions(ids: np.ndarray, wanted: np.ndarray) -> np.ndarray:
@@ -217,16 +243,24 @@ def _costs(
 
 
 def _cost_warnings(tables: CaseTables, gen_on: np.ndarray) -> list[str]:
+    if tables.objective == LOSSES:
+        return []
     if tables.gencost is None:
-        return ["the case has no costs, so total generation is minimised, at 1 $/MWh"]
+        name = Path(tables.source).name
+        name = name if Path(name).suffix else "grid.json"  # a network in memory has no file
+        return [
+            "the case has no costs, so total generation is minimised, at 1 $/MWh. To give it "
+            f"some, write a .m file that calls mpc = loadcase('{name}') and sets mpc.gencost, as "
+            "in docs/cases.md; or use --objective losses"
+        ]
     rows = np.flatnonzero(np.resize(gen_on, len(tables.gencost))).tolist()
     bent = [row for row in rows if _is_bent(tables.gencost[row])]
     if not bent:
         return []
+    places = f"gencost row {brief_list([row + 1 for row in bent])}"
     if tables.own_row_names:
-        places, program = brief_list([tables.row_name("gencost", row) for row in bent]), "runopp"
-    else:
-        places, program = f"gencost row {brief_list([row + 1 for row in bent])}", "MATPOWER"
+        places = brief_list([tables.row_name("gencost", row) for row in bent])
+    program = "runopp" if tables.own_names else "MATPOWER"
     return [
         f"{places}: the piecewise linear cost is not convex, "
         f"so as in {program} the largest of its segments counts"
@@ -245,5 +279,9 @@ def _digest(tables: CaseTables, content: bytes) -> str:
     digest = hashlib.sha256(content + repr(tables.base_mva).encode())
     for table in (tables.bus, tables.gen, tables.branch, tables.branch_g, tables.gencost):
         digest.update(b"" if table is None else table.tobytes())
+    if tables.objective == LOSSES:
+        digest.update(LOSSES.encode())
+    if tables.branch_shunts is not None:
+        digest.update(tables.branch_shunts.tobytes())
     digest.update(tables.dcline[counted(tables)].tobytes())
     return f"sha256:{digest.hexdigest()[:20]}"

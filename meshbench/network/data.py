@@ -6,6 +6,7 @@ import numpy as np
 
 from meshbench.network.costs import CostCurve
 from meshbench.network.tables import CaseTables
+from meshbench.settings import LOSSES
 
 
 @dataclass(frozen=True, eq=False)
@@ -109,6 +110,11 @@ class Network:
         if q is not None and self.q_costs:
             total += sum(curve(power) for curve, power in zip(self.q_costs, q, strict=True))
         return float(total)
+
+    @property
+    def minimises_losses(self) -> bool:
+        """Then the cost curves add up to the losses in MW."""
+        return self.tables.objective == LOSSES
 
     def loss_mw(self, p: np.ndarray) -> float:
         """All that a dispatch generates beyond the demand: in branches, shunts and DC lines."""

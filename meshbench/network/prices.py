@@ -9,10 +9,15 @@ from meshbench.network.sizes import sizes_of
 _NOISE = 1e-6  # of the dearest nodal price: what a solver's barrier leaves on a slack limit
 
 
+def price_scale(network: Network, point: OperatingPoint) -> float:
+    """The dearest nodal price. To a solver that minimises losses, each MW costs about 1."""
+    return float(np.nan_to_num(abs(point.price)).max()) + network.minimises_losses
+
+
 def priced_limits(network: Network, point: OperatingPoint) -> dict[str, dict[str, np.ndarray]]:
     """By table. $/h for one more MW, Mvar, MVA, p.u. or degree of room, or NaN if not known."""
     base, lines = network.base_mva, network.dc_lines
-    noise = _NOISE * np.nan_to_num(abs(point.price)).max() * base
+    noise = _NOISE * price_scale(network, point) * base
 
     def price(name: str, shape: int | tuple[int, int], per: float, size: float = 1.0) -> np.ndarray:
         values = point.limit_prices.get(name, np.full(shape, np.nan))

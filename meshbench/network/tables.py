@@ -1,13 +1,14 @@
 """Case tables in MATPOWER's version 2 layout: what every reader's fields are brought to."""
 
 from collections.abc import Mapping
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from typing import Any
 
 import numpy as np
 
 from meshbench.errors import InputError, brief_list
 from meshbench.network.columns import ISOLATED, POLYNOMIAL, Branch, Bus, Cost, DcLine, Gen
+from meshbench.settings import COST
 
 # Fields that describe or report, and so have no bearing on an optimal power flow.
 _DESCRIPTIVE = frozenset({
@@ -15,9 +16,16 @@ _DESCRIPTIVE = frozenset({
     "order", "et", "success", "iterations", "f", "x", "mu", "var", "nle", "nli", "nln", "lin",
     "qdc", "nlc", "cost", "raw", "om",
 })  # fmt: skip
-NUMERIC_FIELDS = ("baseMVA", "bus", "gen", "branch", "gencost", "branch_g", "dcline", "dclinecost")
+NUMERIC_FIELDS = (
+    "baseMVA", "bus", "gen", "branch", "gencost", "branch_g", "branch_shunts", "dcline",
+    "dclinecost",
+)  # fmt: skip
 _KNOWN_EXTRAS = {"if": "interface limits"}
 NO_VOLTAGE_LIMIT = 2.0  # what pandapower writes for a missing one
+LACKS_VOLTAGE_LIMITS = (
+    "lacks voltage limits (min_vm_pu, max_vm_pu), so as in runopp the voltage may be anywhere "
+    "from 0 to 2 p.u., and the cost may be far too low"
+)
 # Fields that change the optimum in the program that wrote them. A warning would not be enough.
 _REFUSED = {
     "A": "user-defined constraints",
@@ -57,9 +65,20 @@ class CaseTables:
     # For a limit of a pandapower network, by table, row and column: its element, its column there,
     # and the factor that gives that column's value.
     own_names: Mapping[tuple[str, int, str], tuple[str, str, float]] = field(default_factory=dict)
-    # For a row made from a pandapower network, by table and row: its element, such as "line 3".
+    # For a row made from another program's file, by table and row: its element, such as "line 3".
     own_row_names: Mapping[tuple[str, int], str] = field(default_factory=dict)
     stored_point: StoredPoint | None = None
+    # For a file whose rows have names that say where they are: its word for each of our limits.
+    own_columns: Mapping[str, str] = field(default_factory=dict)
+    # GS and BS that each branch adds to its from bus and to its to bus, while it is in service.
+    branch_shunts: np.ndarray | None = None
+    objective: str = COST
+
+    def own_name(self, table: str, row: int, column: str) -> tuple[str, str, float] | None:
+        """As in `own_names`, for any file that has names."""
+        if self.own_columns and (table, row) in self.own_row_names:
+            return self.own_row_names[table, row], self.own_columns.get(column, column), 1.0
+        return self.own_names.get((table, row, column))
 
     def row_name(self, table: str, row: int) -> str:
         """What the user's file calls a row, for a message."""
@@ -70,6 +89,12 @@ class CaseTables:
         """`gencost`, or if there is none, 1 $/MWh for all."""
         per_mwh = np.tile([POLYNOMIAL, 0.0, 0, 2, 1, 0], (len(self.gen), 1))
         return per_mwh if self.gencost is None else self.gencost
+
+    def with_costs_to_minimise(self) -> "CaseTables":
+        """The losses are all generation, less a constant."""
+        if self.objective == COST:
+            return self
+        return replace(self, gencost=None, dclinecost=np.zeros((0, 1)))
 
 
 def tables_from_fields(fields: Mapping[str, Any], source: str) -> CaseTables:
@@ -133,6 +158,7 @@ def tables_from_fields(fields: Mapping[str, Any], source: str) -> CaseTables:
         dc_lines_count=bool(np.any(_switched_on(fields).get("dcline", False))),
         warnings=tuple(warnings),
         stored_point=stored_point,
+        branch_shunts=_branch_shunts(fields, len(branch), source),
     )
 
 
@@ -198,9 +224,22 @@ def _conductances(fields: Mapping[str, Any], branches: int, source: str) -> np.n
     if len(values) != branches:
         raise InputError(
             f"{source}: `branch_g` has {len(values)} values for {branches} branches, so they "
-            "cannot be matched; save the pandapower network with to_json instead"
+            "cannot be matched; add or remove its rows with theirs, or save a pandapower network "
+            "with to_json instead"
         )
     return values
+
+
+def _branch_shunts(fields: Mapping[str, Any], branches: int, source: str) -> np.ndarray | None:
+    if "branch_shunts" not in fields:
+        return None
+    shunts = _table(fields, "branch_shunts", 4, source)
+    if shunts.shape != (branches, 4) or not np.isfinite(shunts).all():
+        raise InputError(
+            f"{source}: `branch_shunts` needs a row of 4 numbers for each of the {branches} "
+            "branches; add or remove its rows with theirs"
+        )
+    return shunts
 
 
 def _unmodelled_fields(fields: Mapping[str, Any], source: str) -> list[str]:

@@ -51,7 +51,8 @@ class _Rows:
         for column, impossible in ((low, np.inf), (high, -np.inf)):
             faulty = np.isnan(self[column]) | (self[column] == impossible)
             self.refuse(faulty, f"{column.name} is {{}}", column)
-        cause = f"{low.name} ({{}}) is above {high.name} ({{}})"
+        lower, upper = (self.tables.own_columns.get(each.name, each.name) for each in (low, high))
+        cause = f"{lower} ({{}}) is above {upper} ({{}})"
         self.refuse(self[low] > self[high], cause, low, high)
 
 

@@ -24,7 +24,9 @@ def best_bound_table(results: Results) -> Table:
         ]
         for case, row in results.best_bounds.iterrows()
     ]
-    header = ["Case", "Proved by", "Lower bound [$/h]", "Best AC cost [$/h]", "Certified gap [%]"]
+    unit = results.units.cost
+    header = ["Case", "Proved by", f"Lower bound [{unit}]", f"Best AC cost [{unit}]"]
+    header.append("Certified gap [%]")
     notes = ["The global optimum lies between the bound and the cost.", bound_scope(results)]
     return Table("best_bound", "The best lower bound", header, rows, notes, text_columns=2)
 

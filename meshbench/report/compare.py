@@ -6,6 +6,7 @@ from dataclasses import dataclass
 import numpy as np
 import pandas as pd
 
+from meshbench.errors import InputError
 from meshbench.report.results import Results
 from meshbench.report.table import Table, seconds
 
@@ -21,7 +22,12 @@ class Comparison:
 
 def compare(old: Results, new: Results, tolerance: float, time_limit: float | None) -> Comparison:
     """A run that NEW lacks is a difference. One that it adds is only listed."""
-    pairs = old.cells.merge(new.cells, "outer", on=_KEYS, suffixes=("_old", "_new"))
+    if old.units.stored != new.units.stored:
+        raise InputError("one folder's runs minimise the cost, and the other's the losses")
+    before, after = (
+        each.cells.assign(objective=each.cells.objective / each.units.factor) for each in (old, new)
+    )
+    pairs = before.merge(after, "outer", on=_KEYS, suffixes=("_old", "_new"))
     pairs["label"] = pairs.format + pairs.penalty.map(lambda xi: f" (ξ={xi:g})" if xi else "")
     added = pairs.status_old.isna()
     pairs = pairs[~added].fillna({"status_new": "missing"})
@@ -47,7 +53,7 @@ def compare(old: Results, new: Results, tolerance: float, time_limit: float | No
         Table(
             "objectives",
             f"Objectives that differ by more than {tolerance:g}, relative",
-            ["Case", "Format", "Old [$/h]", "New [$/h]", "Change"],
+            ["Case", "Format", f"Old [{old.units.stored}]", f"New [{new.units.stored}]", "Change"],
             [
                 [case, label, f"{before:.6f}", f"{after:.6f}", f"{by:+.1e}"]
                 for case, label, before, after, by in moved.to_numpy()

@@ -4,6 +4,7 @@ from meshbench.errors import brief_list
 from meshbench.report.results import Results
 from meshbench.settings import LIMIT_MEANINGS
 from meshbench.traits import METHOD, OWN, Kind
+from meshbench.units import MONEY
 
 _SAME_OPTIMUM = 1e-5
 
@@ -20,6 +21,8 @@ def limit_note(results: Results) -> str:
     limits = (ours if len(ours) else runs).limit.unique()
     meanings = [LIMIT_MEANINGS.get(limit, "not recorded") for limit in limits]
     note = f"Branch limits: {' and '.join(meanings)}."
+    if results.units != MONEY:
+        note = f"The cost that is minimised is the total active loss. {note}"
     if (runs.dc_lines > 0).any():
         note += " DC lines count."
     if (runs.as_published == 1).any():

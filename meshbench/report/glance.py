@@ -14,8 +14,8 @@ from meshbench.report.table import MARKS, NO_VALUE, NOT_RUN, Table, cost
 from meshbench.traits import FAMILIES, OWN
 
 _HEADINGS = {
-    COST_ERROR: "Its cost vs optimum [%]",
-    REGRET: "Real cost vs optimum [%]",
+    COST_ERROR: "Its {} vs optimum [%]",
+    REGRET: "Real {} vs optimum [%]",
     SHIFT: "Power to move [% of load]",
 }
 _SAME = 0.02  # of an error; the table shows two digits
@@ -97,8 +97,9 @@ def _table(
     results: Results, figures: pd.DataFrame, groups: list[list[str]], width: int, notes: list[str]
 ) -> Table:
     measures, is_one_point = _measures(results), len(results.cases) == 1
-    header = ["Format", f"Its cost [{results.units.cost}]" if is_one_point else "Solved"]
-    header += [*(_HEADINGS[each] for each in measures), "Time [s]"]
+    noun = results.units.noun
+    header = ["Format", f"Its {noun} [{results.units.cost}]" if is_one_point else "Solved"]
+    header += [*(_HEADINGS[each].format(noun) for each in measures), "Time [s]"]
     cells = [_cells(figures.loc[labels], measures, is_one_point) for labels in groups]
     taken = sum(
         max(min(len(title), _HEADING_LETTERS), *map(len, column)) + 2
@@ -116,7 +117,9 @@ def _table(
         rows += [[first, *own], *([line] + [""] * len(own) for line in more)]
     explained = []
     if REGRET in measures or SHIFT in measures:
-        explained.append("Real cost is that of the nearest AC-feasible dispatch, after that move.")
+        explained.append(
+            f"Real {noun} is that of the nearest AC-feasible dispatch, after that move."
+        )
     if measures and not is_one_point:
         explained.append("Each pair is the median/worst.")
     return Table("glance", "", header, rows, [" ".join([*explained, *notes])])

@@ -8,13 +8,14 @@ from typing import NamedTuple
 import numpy as np
 import pandas as pd
 
-from meshbench.folder.runs_file import COLUMNS, Row, is_yardstick
+from meshbench.errors import InputError
+from meshbench.folder.runs_file import COLUMNS, RUNS, Row, is_yardstick
 from meshbench.network.angles import WIDEST_COVERED_DEG
 from meshbench.report.ranking import rank_formats
 from meshbench.report.speeds import Speeds
-from meshbench.settings import DEFAULT_PENALTY, Status
+from meshbench.settings import COST, DEFAULT_PENALTY, LOSSES, Status
 from meshbench.traits import FAMILIES, OWN, Kind
-from meshbench.units import MONEY, Units
+from meshbench.units import MONEY, Units, units_of
 from meshbench.verify.check import MISMATCH_TOLERANCE_MVA, TOLERANCE
 
 FEASIBLE, INFEASIBLE, UNKNOWN = "feasible", "proved infeasible", "unknown"
@@ -26,6 +27,7 @@ _STORED_FIGURES = [
     "price_error_mean", "price_error_max", "restored_cost", "restored_shift_pct",
 ]  # fmt: skip
 _FIGURES = [*_STORED_FIGURES, "cost_error", "regret"]
+_IN_THE_OBJECTIVES_UNIT = ["objective", "exact_cost", "restored_cost", "pf_cost", "lower_bound"]
 _TRAITS = [
     "format",
     "family",
@@ -212,7 +214,13 @@ def summarise(rows: Sequence[Row]) -> Results:
     cells["regret"] = 100 * (cells.restored_cost - cells.exact_cost) / scale
     _add_certified_gaps(cells)
     cells["point_class"] = cells.case.map(_classes(runs))
-    return Results(runs, cells, runs.case.unique().tolist(), labels)
+    if runs.minimises.replace("", COST).nunique() > 1:
+        raise InputError(f"{RUNS}: some runs minimise the cost and others the losses")
+    units = units_of(
+        (runs.minimises == LOSSES).any(), cells.exact_cost.fillna(cells.objective).max()
+    )
+    cells[_IN_THE_OBJECTIVES_UNIT] *= units.factor
+    return Results(runs, cells, runs.case.unique().tolist(), labels, units)
 
 
 def _classes(runs: pd.DataFrame) -> pd.Series:

@@ -48,7 +48,7 @@ def _on_one_point(results: Results) -> Columns:
 
     columns: Columns = {
         "AC-feasible": column("verified", lambda passed: "yes" if passed else "no"),
-        f"Cost [{results.units.cost}]": column("objective", cost),
+        f"{results.units.noun.capitalize()} [{results.units.cost}]": column("objective", cost),
     }
     for measure in (COST_ERROR, REGRET, SHIFT) if results.has_restorations else (COST_ERROR,):
         columns[measure.title] = column(measure.of_cells, measure.style)

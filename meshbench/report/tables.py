@@ -52,7 +52,7 @@ _OF_THE_RESTORATION = ("restored_cost", "restored_shift_pct", "regret")
 
 
 def paper_tables(results: Results) -> Iterator[Table]:
-    traits, where = results.labels, results.labels_where
+    traits, where, unit = results.labels, results.labels_where, results.units.cost
     exact, convex = (
         where(solves_ac(traits)),
         where(~solves_ac(traits) & (traits.family != "penalized")),
@@ -60,14 +60,18 @@ def paper_tables(results: Results) -> Iterator[Table]:
     plain, penalized = where(has(traits, GAPS)), where(has(traits, PENALIZED_GAPS))
     limits, timing = [limit_note(results), *other_optima(results)], timing_notes(results)
     reference = reference_note(results)
-    xi = [f"ξ = {results.penalties[0]:g} $/h per Mvar."] if len(results.penalties) == 1 else []
+    xi = (
+        [f"ξ = {results.penalties[0]:g} {results.units.penalty}."]
+        if len(results.penalties) == 1
+        else []
+    )
     not_unique = ["The reactive loss is often not unique, so its gap depends on the solver."]
     for name, title, labels, column, style, notes in (
-        ("05_exact_objective", "V. Objective of the exact OPF model [$/h]",
+        ("05_exact_objective", f"V. Objective of the exact OPF model [{unit}]",
          exact, "objective", cost, limits + reference),
         ("06_exact_time", "VI. Time of the exact OPF model [s]",
          exact, "total_s", seconds, timing + reference),
-        ("07_approx_objective", "VII. Objective of the approximate OPF model [$/h]",
+        ("07_approx_objective", f"VII. Objective of the approximate OPF model [{unit}]",
          convex, "objective", cost, limits + free_power_note(results)),
         ("08_approx_time", "VIII. Time of the approximate OPF model [s]",
          convex, "total_s", seconds, timing),
@@ -162,6 +166,7 @@ def _having(results: Results, column: str) -> list[str]:
 
 
 def trust_tables(results: Results) -> Iterator[Table]:
+    unit, price = results.units.cost, results.units.price
     flowed, priced = _having(results, "pf_converged"), _having(results, "price_error_mean")
     penalized = results.labels_where(results.labels.family == "penalized")
     flow = [
@@ -181,9 +186,9 @@ def trust_tables(results: Results) -> Iterator[Table]:
          [REGRET_AND_SHIFT, *exact]),
         ("restored_shift", "Shift to the nearest AC-feasible dispatch [% of demand]",
          restored, "restored_shift_pct", fixed(4), [REGRET_AND_SHIFT]),
-        ("restored_cost", "Cost of the nearest AC-feasible dispatch [$/h]",
+        ("restored_cost", f"Cost of the nearest AC-feasible dispatch [{unit}]",
          restored, "restored_cost", cost, [REGRET_AND_SHIFT]),
-        ("penalized_objective", "Generation cost with the penalty, which it excludes [$/h]",
+        ("penalized_objective", f"Cost with the penalty, which it excludes [{unit}]",
          penalized, "objective", cost, free_power_note(results)),
         ("penalized_time", "Time with the penalty [s]",
          penalized, "total_s", seconds, timing_notes(results)),
@@ -193,7 +198,7 @@ def trust_tables(results: Results) -> Iterator[Table]:
          list(results.labels.index), "mismatch_mva", scientific, own_angles),
         ("certified_gap", "Certified optimality gap [%]",
          _having(results, "certified_gap"), "certified_gap", fixed(3), bound_note(results)),
-        ("dispatch_cost", "Power flow at the dispatch: cost, with limits perhaps broken [$/h]",
+        ("dispatch_cost", f"Power flow at the dispatch: cost, with limits perhaps broken [{unit}]",
          flowed, "pf_cost", cost, flow),
         ("dispatch_voltage", "Power flow at the dispatch: worst voltage violation [p.u.]",
          flowed, "pf_voltage_pu", fixed(4), flow),
@@ -203,9 +208,9 @@ def trust_tables(results: Results) -> Iterator[Table]:
          flowed, "pf_reactive_mvar", fixed(2), flow),
         ("dispatch_branch", "Power flow at the dispatch: worst branch overload [% of rating]",
          flowed, "pf_branch_pct", fixed(2), flow),
-        ("price_error_mean", "Mean error of the nodal prices [$/MWh]",
+        ("price_error_mean", f"Mean error of the nodal prices [{price}]",
          priced, "price_error_mean", fixed(3), exact + penalized_prices_note(results)),
-        ("price_error_max", "Largest error of the nodal prices [$/MWh]",
+        ("price_error_max", f"Largest error of the nodal prices [{price}]",
          priced, "price_error_max", fixed(3), exact + penalized_prices_note(results)),
     ):  # fmt: skip
         yield _by_case(results, name, title, labels, column, style, notes)

@@ -27,9 +27,10 @@ _TIE = 1.01
 
 def deciding_measures(results: Results) -> list[Measure]:
     """The mismatch depends on a format's own angles, so it serves only if nothing was restored."""
+    price_error = PRICE_ERROR._replace(title=f"Price error [{results.units.price}]")
     if results.has_restorations:
-        return [REGRET, WORST_REGRET, SHIFT, WORST_SHIFT, COST_ERROR, PRICE_ERROR]
-    return [COST_ERROR, MISMATCH, PRICE_ERROR]
+        return [REGRET, WORST_REGRET, SHIFT, WORST_SHIFT, COST_ERROR, price_error]
+    return [COST_ERROR, MISMATCH, price_error]
 
 
 def beaten_by(results: Results) -> pd.Series:
@@ -77,8 +78,9 @@ def trade_off_table(results: Results) -> Table:
         "medians, unless they are the worst.",
         "A format beats another if it is better in something and worse in nothing. Errors within "
         f"1% of each other tie, and so do all below {SAME_ERROR_PCT:g}% of cost, "
-        f"{SAME_SHIFT_PCT:g}% of demand, 0.001 MVA and 0.001 $/MWh. Times tie where the runs show "
-        f"one to be at most {NARROW:.0%} longer, and do not show it to be slower.",
+        f"{SAME_SHIFT_PCT:g}% of demand, 0.001 MVA and 0.001 {results.units.price}. Times tie "
+        f"where the runs show one to be at most {NARROW:.0%} longer, and do not show it to be "
+        "slower.",
     ]
     if results.has_restorations:
         notes = [REGRET_AND_SHIFT, *notes, "The mismatch is shown, but does not count."]

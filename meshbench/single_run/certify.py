@@ -11,6 +11,7 @@ from meshbench.network.angles import WIDEST_COVERED_DEG
 from meshbench.settings import Settings, Status, solver_time_limit
 from meshbench.single_run.limit_kind import caveat, depends_on_limit
 from meshbench.single_run.solution import Solution
+from meshbench.units import MONEY, Units
 
 CLOSED_GAP_PCT = 0.01
 _ROUNDING = 1e-5  # of a cost, as the AC check has tolerances
@@ -56,7 +57,7 @@ def certify(solution: Solution, run: Run, seconds: float | None = None) -> Solut
     if source is None:
         return replace(solution, certificate=" ".join(["No bound was proved.", *remarks]))
     gap = _gap_pct(cost, bound) if solution.verified else math.nan
-    sentences = [_in_words(gap, bound, source.format), *remarks]
+    sentences = [_in_words(gap, bound, source.format, solution.units), *remarks]
     if any(depends_on_limit(each.network, each.point, each.limit) for each in (solution, source)):
         sentences.append(caveat("This certificate", solution.limit))
     words = " ".join(sentences)
@@ -75,10 +76,11 @@ def _gap_pct(cost: float, bound: float) -> float:
     return 100 * (cost - bound) / (abs(cost) if abs(cost) > 1e-6 else 1)
 
 
-def _in_words(gap: float, bound: float, source: str) -> str:
+def _in_words(gap: float, bound: float, source: str, units: Units) -> str:
+    verb = "costs" if units == MONEY else "loses"
     proof = (
-        f"{source} proves that no AC solution within ±90° across each branch costs less than "
-        f"{bound:.8g} $/h."
+        f"{source} proves that no AC solution within ±90° across each branch {verb} less than "
+        f"{units.amount(bound, '.8g')}."
     )
     if math.isnan(gap):
         return (

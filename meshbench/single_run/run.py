@@ -86,6 +86,8 @@ def judge(
         variables=variables,
         constraints=constraints,
     )
+    if answer.point and network.minimises_losses:  # the MW that is asked for is itself no loss
+        answer = replace(answer, point=replace(answer.point, price=answer.point.price - 1))
     if answer.point:
         solution = _with_point(solution, answer.point, formulation.claims_ac(settings), residual)
         if readout:

@@ -18,7 +18,7 @@ from meshbench.single_run.restoration import NOT_TRIED, Restoration
 from meshbench.single_run.restore import restore
 from meshbench.single_run.solution_tables import Tables, solution_tables, terminal_powers
 from meshbench.solvers.problem.result import joined
-from meshbench.units import MONEY, Units
+from meshbench.units import Units, units_of
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -66,11 +66,11 @@ class Solution:
 
     @property
     def units(self) -> Units:
-        return MONEY
+        return units_of(self.network.minimises_losses, self.objective)
 
     @property
     def restored_cost(self) -> float:
-        """The cost of the nearest AC-feasible dispatch, in $/h."""
+        """The cost of the nearest AC-feasible dispatch, in the objective's unit."""
         return self._restored.cost
 
     @property
@@ -129,8 +129,10 @@ class Solution:
             raise InputError(f"{path}: not written, as {self.format} has no voltage angles")
         description = (
             f"{self.case}, solved by meshbench as {self.format} with {self.limit} limits: "
-            f"{self.objective:.6f} $/h, AC mismatch {self.mismatch_mva:.1e} MVA."
+            f"{self.objective:.6f} {self.units.stored}, AC mismatch {self.mismatch_mva:.1e} MVA."
         )
+        if self.network.minimises_losses:
+            description += " The losses were minimised, so the multipliers are marginal losses."
         if self.message:
             description += f" Note: {self.message}."
         caveats = []

@@ -5,7 +5,7 @@ from collections.abc import Iterable
 from pathlib import Path
 
 from meshbench.catalog.sources import CaseSource, known_cases
-from meshbench.settings import DEFAULT_PENALTY, Settings
+from meshbench.settings import COST, DEFAULT_PENALTY, Settings
 from meshbench.sweep.plan import Sweep
 from meshbench.terminal import shell_line
 
@@ -22,7 +22,7 @@ def command_line(
     """Without its folder and its cluster. `usual_limit` is the suite's."""
     words = ["meshbench", "run", *(["--suite", os.fspath(suite)] if suite else [])]
     words += [word for case in cases for word in ("--case", os.fspath(case))]
-    words += ["--format", formats, *model_flags(sweep.settings, dc_lines)]
+    words += ["--format", formats, *model_flags(sweep, dc_lines)]
     if "--limit" not in words and usual_limit not in (None, sweep.settings.limit):
         words += ["--limit", sweep.settings.limit]
     words += [word for plugin in sweep.plugins for word in ("--plugin", plugin.file)]
@@ -51,8 +51,10 @@ def command_line(
     return shell_line(words)
 
 
-def model_flags(settings: Settings, dc_lines: bool) -> list[str]:
-    words = []
+def model_flags(sweep: Sweep, dc_lines: bool) -> list[str]:
+    settings, words = sweep.settings, []
+    if sweep.objective != COST:
+        words += ["--objective", sweep.objective]
     if settings.limit != Settings.limit:
         words += ["--limit", settings.limit]
     if dc_lines:
@@ -70,5 +72,5 @@ def case_flags(sweep: Sweep, source: CaseSource, dc_lines: bool) -> tuple[str, .
     """The words with which `solve` and `explain` take a case as a sweep has it."""
     is_known = known_cases().get(source.name) == source.path
     words = ["--case", source.name if is_known else str(source.path)]
-    words += model_flags(sweep.settings, dc_lines)
+    words += model_flags(sweep, dc_lines)
     return (*words, *(word for each in sweep.plugins for word in ("--plugin", each.file)))

@@ -21,10 +21,12 @@ from meshbench.formulations.own.plugins import Plugin, plugin_formulations
 from meshbench.formulations.selection import find_formulation, select_formulations
 from meshbench.network.data import Network
 from meshbench.settings import (
+    COST,
     DEFAULT_PENALTY,
     MAX_RUNS,
     Settings,
     check_load_scale,
+    check_objective,
     check_penalty,
     check_seed,
     check_timeout,
@@ -101,6 +103,7 @@ class Sweep:
     keep_solutions: bool = False
     restore: bool = True
     scenarios: Request | None = None
+    objective: str = COST
 
     def __post_init__(self) -> None:
         for penalty in self.penalties:
@@ -116,6 +119,7 @@ class Sweep:
         if self.budget is not None and not 0 < self.budget < math.inf:
             raise InputError("the budget must be a finite number of seconds above 0")
         check_seed(self.seed)
+        check_objective(self.objective)
         check_timeout(self.timeout)
 
     @property
@@ -263,6 +267,7 @@ def _manifest(sweep: Sweep, points: list[Point]) -> dict[str, Any]:
     return {
         "format_version": FORMAT_VERSION,
         "settings": {
+            "objective": sweep.objective,
             "limit": settings.limit,
             "as_published": settings.as_published,
             "solver": settings.solver,

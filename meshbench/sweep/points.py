@@ -51,6 +51,7 @@ class Point:
             "load_scale": self.load_scale,
             "base_demand_mw": base.buses.demand_p.sum() * base.base_mva,
             "case_flags": self._flags(),
+            "minimises": network.tables.objective,
         }
         if self.scenario:
             outages = [f"{table} {row + 1}" for table, row, _ in self.scenario.outages(network)]
@@ -59,7 +60,7 @@ class Point:
                 "outages": ", ".join(outages),
                 "left_out": self.left_out,
             }
-        elif self.load_scale == 1:
+        elif self.load_scale == 1 and not network.minimises_losses:
             row |= self.grid.published
         return row
 

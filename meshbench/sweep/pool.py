@@ -21,7 +21,7 @@ from meshbench.catalog.sources import CaseSource
 from meshbench.errors import InputError
 from meshbench.folder.runs_file import Row
 from meshbench.memory import available_memory_mb
-from meshbench.settings import Settings
+from meshbench.settings import COST, Settings
 from meshbench.sweep.imports import import_solvers
 from meshbench.sweep.restorations import Restorations
 from meshbench.sweep.workers import MB_PER_BRANCH, WAKE_SECONDS, Worker, result_of
@@ -93,12 +93,12 @@ class LocalPool:
         finally:
             self._idle.put(worker)
 
-    def load(self, source: CaseSource, dc_lines: bool) -> "Network":
+    def load(self, source: CaseSource, dc_lines: bool, objective: str = COST) -> "Network":
         """Any file that could crash its reader is read in a worker."""
         from meshbench.casefiles.load import load_network
 
         try:
-            return load_network(source, dc_lines, self.call)
+            return load_network(source, dc_lines, objective, self.call)
         except BrokenExecutor:
             raise InputError(f"{source.path}: damaged; the process reading it crashed") from None
 

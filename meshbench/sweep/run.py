@@ -87,7 +87,7 @@ def run_sweep(
         )
         grids = [
             Grid(
-                local.load(case, dc_lines),
+                local.load(case, dc_lines, sweep.objective),
                 published_baseline(case),
                 case_flags(sweep, case, dc_lines),
             )

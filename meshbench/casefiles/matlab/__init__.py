@@ -7,10 +7,12 @@ from pathlib import Path
 from typing import Any
 
 from meshbench.casefiles.change_codes import ALL_CODES
+from meshbench.casefiles.editing import fields_to_edit
 from meshbench.casefiles.matlab.evaluator import Evaluator
 from meshbench.casefiles.matlab.limits import Budget, MatlabError
 from meshbench.casefiles.matlab.parser import parse
-from meshbench.catalog.sources import known_cases
+from meshbench.casefiles.readers import read_other_program
+from meshbench.catalog.sources import SUFFIXES, known_cases
 from meshbench.errors import InputError
 from meshbench.files import decode, read_bytes
 from meshbench.network.columns import Branch, Gen
@@ -55,7 +57,7 @@ def _other_case(files: list[Path], budget: Budget, name: str) -> dict[str, Any] 
     """A file beside the calling one, or else a known case. No name leads to another folder."""
     if not name or Path(name).name != name or "\\" in name:
         return None
-    names = [name] if name.lower().endswith((".m", ".mat")) else [f"{name}.mat", f"{name}.m"]
+    names = [name] if name.lower().endswith(SUFFIXES) else [f"{name}.mat", f"{name}.m"]
     # os.path's test answers False for an overlong name, where Path's raises.
     beside = filter(os.path.isfile, (files[-1].parent / each for each in names))
     path = next(beside, None) or known_cases().get(name.removesuffix(".m"))
@@ -70,6 +72,8 @@ def _other_case(files: list[Path], budget: Budget, name: str) -> dict[str, Any] 
         budget.spend(len(content))
         if path.suffix.lower() == ".m":
             return _read(decode(content, path), [*files, path], budget)
+        if path.suffix.lower() != ".mat":
+            return fields_to_edit(read_other_program(content, path))
         from meshbench.casefiles.matfile import read_mat
 
         return read_mat(content, path)

@@ -27,7 +27,7 @@ SOURCE = "zimmerman2011"
 def in_service_case(network: Network) -> dict[str, Any]:
     """A case struct in the network's own order, with buses numbered from 1."""
     generators, branches = network.generators, network.branches
-    tables = matpower_tables(network, with_terminals(network.tables))
+    tables = matpower_tables(network, with_terminals(network.tables.with_costs_to_minimise()))
     bus, gen = tables["bus"][network.buses.row], tables["gen"][generators.row]
     branch = tables["branch"][branches.row]
     bus[:, Bus.BUS_I] = np.arange(len(bus)) + 1

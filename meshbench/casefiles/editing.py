@@ -1,0 +1,59 @@
+"""Another program's case as a MATPOWER struct, for `loadcase`, and the way back after edits."""
+
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+
+from meshbench.network.tables import LACKS_VOLTAGE_LIMITS, CaseTables, tables_from_fields
+
+_ORIGIN = "loaded from"  # no statement can name this field, so it travels with the struct
+_KEY_COLUMNS = {"bus": 1, "gen": 1, "branch": 2}
+
+
+class _Origin(str):
+    """Text to the statements, which copy it unchanged."""
+
+    tables: CaseTables
+
+
+def fields_to_edit(tables: CaseTables) -> dict[str, Any]:
+    origin = _Origin(tables.source)
+    origin.tables = tables
+    fields: dict[str, Any] = {"version": "2", "baseMVA": np.array([[tables.base_mva]])}
+    fields |= {name: getattr(tables, name).copy() for name in _KEY_COLUMNS}
+    if tables.gencost is not None:
+        fields["gencost"] = tables.gencost.copy()
+    if tables.branch_g.any():
+        fields["branch_g"] = tables.branch_g[:, None].copy()
+    if tables.branch_shunts is not None:
+        fields["branch_shunts"] = tables.branch_shunts.copy()
+    if len(tables.dcline):
+        fields["dcline"] = tables.dcline.copy()
+        fields["userfcn"] = {"status": {"dcline": np.ones((1, 1))}}
+        # Without costs of its own, a pandapower network's DC lines have stand-ins.
+        if tables.gencost is not None and len(tables.dclinecost):
+            fields["dclinecost"] = tables.dclinecost.copy()
+    return fields | {_ORIGIN: origin}
+
+
+def tables_as_edited(fields: dict[str, Any], source: str) -> CaseTables:
+    """They keep the first file's warnings, and its names for as long as the rows are the same."""
+    tables = tables_from_fields(fields, source)
+    if not isinstance(origin := fields.get(_ORIGIN), _Origin):
+        return tables
+    first = origin.tables
+    # Whether voltage limits are still missing is judged anew.
+    kept = [each for each in first.warnings if not each.endswith(LACKS_VOLTAGE_LIMITS)]
+    tables = replace(tables, warnings=tuple(dict.fromkeys([*kept, *tables.warnings])))
+    for name, count in _KEY_COLUMNS.items():
+        if not np.array_equal(getattr(tables, name)[:, :count], getattr(first, name)[:, :count]):
+            return tables
+    return replace(
+        tables,
+        own_names=first.own_names,
+        own_row_names={
+            key: name for key, name in first.own_row_names.items() if key[0] != "gencost"
+        },
+        own_columns=first.own_columns,
+    )

@@ -1,0 +1,42 @@
+"""Read any JSON file, and tell which program's network it holds."""
+
+import json
+from collections import Counter
+from typing import Any
+
+from meshbench.errors import InputError, one_line
+from meshbench.network.tables import CaseTables
+
+
+def tables_from_json(text: str, source: str) -> CaseTables:
+    document = _parsed(text, source)
+    if isinstance(document, dict) and document.keys() & {"baseMVA", "per_unit", "nw"}:
+        from meshbench.casefiles.powermodels import tables_from_powermodels
+
+        return tables_from_powermodels(document, source)
+    # pandapower's older layouts have no class.
+    if isinstance(document, dict) and (
+        document.get("_class") == "pandapowerNet" or "bus" in document
+    ):
+        from meshbench.casefiles.pandapower_net import tables_from_document
+
+        return tables_from_document(document, source)
+    raise InputError(f"{source}: not a network as pandapower's to_json or PowerModels saves it")
+
+
+def _parsed(text: str, source: str) -> Any:
+    def without_repeats(pairs: list[tuple[str, Any]]) -> dict[str, Any]:
+        """Python would keep the last of two elements with one key, and drop the other."""
+        if len(result := dict(pairs)) < len(pairs):
+            ((key, _),) = Counter(key for key, _ in pairs).most_common(1)
+            raise InputError(f"{source}: the key {key[:40]!r} stands twice in one object")
+        return result
+
+    try:
+        return json.loads(text, object_pairs_hook=without_repeats)
+    except InputError:
+        raise
+    except json.JSONDecodeError as error:
+        raise InputError(f"{source}, line {error.lineno}: not JSON: {error.msg}") from None
+    except (RecursionError, ValueError) as error:
+        raise InputError(f"{source}: not readable as JSON ({one_line(error)})") from None

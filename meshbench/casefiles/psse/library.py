@@ -1,0 +1,83 @@
+"""The one adapter to powerio. Its own network is read, as its export to MATPOWER loses data."""
+
+import io
+import json
+from itertools import pairwise
+from typing import Any, NamedTuple
+
+from meshbench.casefiles.psse import layouts
+from meshbench.casefiles.psse.records import Outline, Record
+from meshbench.errors import InputError
+
+_PASSED_ON = "impedance correction"
+_HARMLESS = ("READ.PSSE.RETAINED_SOURCE_ONLY",)
+
+
+class Element(NamedTuple):
+    record: Record
+    values: dict[str, Any]  # as powerio gives them, in MW and per unit of the system's base
+
+
+def read_elements(outline: Outline) -> tuple[dict[str, list[Element]], list[str]]:
+    """By powerio's name for their kind, and what it warns of."""
+    network, remarks = _parse(_plain_text(outline), outline.source)
+    sections = outline.sections
+    transformers = sections["transformer"]
+    expected = {
+        "buses": sections["bus"],
+        "loads": sections["load"],
+        "shunts": sections["fixed shunt"] + sections["switched shunt"],
+        "generators": sections["generator"],
+        "branches": sections["branch"] + [each for each in transformers if not each.number(2)],
+        "transformers_3w": [each for each in transformers if each.number(2)],
+        "switches": sections[layouts.SWITCH],
+        "hvdc": sections["two-terminal DC"],
+    }
+    elements = {}
+    for kind, records in expected.items():
+        # An element with a part out of service comes wrapped.
+        arrived = [each.get("value", each) for each in network[kind]]
+        for place, record in enumerate(records):
+            own_bus = record.number(0, line=1 if kind == "hvdc" else 0)
+            if place >= len(arrived) or _first_bus(arrived[place]) != own_bus:
+                raise InputError(
+                    f"{outline.source}, line {record.line}: powerio could not read this "
+                    f"{record.section} record, or one before it"
+                )
+        elements[kind] = list(map(Element, records, arrived))
+    return elements, remarks
+
+
+def _first_bus(element: dict[str, Any]) -> int:
+    element = element["windings"][0] if "windings" in element else element
+    return next(element[key] for key in ("bus", "from", "id") if key in element)
+
+
+def _plain_text(outline: Outline) -> str:
+    lines = [f"0, {outline.base_mva!r}, {outline.revision}, 0, 0, 60.0", "title", "subtitle"]
+    order = layouts.sections_of(outline.revision)
+    for section, following in pairwise(order):
+        if section == _PASSED_ON or layouts.layout(section, outline.revision):
+            records = outline.sections[section]
+            lines += [", ".join(fields) for record in records for fields in record.lines]
+        lines.append(f"0 / END OF {section} DATA, BEGIN {following} DATA".upper())
+    return "\n".join([*lines, f"0 / END OF {order[-1].upper()} DATA", "Q", ""])
+
+
+def _parse(text: str, source: str) -> tuple[dict[str, Any], list[str]]:
+    try:
+        import powerio
+    except ImportError:
+        raise InputError(
+            f"{source}: reading PSS/E RAW needs the package powerio. Install it with "
+            "`pip install 'powerio>=0.11.6,<0.12'`, which is meshbench's extra `raw`."
+        ) from None
+    try:
+        module = powerio.parse(io.BytesIO(text.encode()), format="psse", name="case.raw")
+        network = json.loads(powerio.serialize(module).text or "")["value"]["data"]
+    except BaseException as error:
+        if not isinstance(error, Exception) and type(error).__name__ != "PanicException":
+            raise
+        cause = str(error).rpartition("read error: ")[2]
+        raise InputError(f"{source}: powerio cannot read it: {cause}") from None
+    return network, [each.message for each in module.diagnostics if each.code not in _HARMLESS]
