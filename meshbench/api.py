@@ -33,12 +33,14 @@ from meshbench.settings import (
     check_limit,
     check_load_scale,
     check_objective,
+    check_tightening,
     check_timeout,
     solver_time_limit,
 )
 from meshbench.single_run.certify import certify as certified
 from meshbench.single_run.run import check_runnable, judge, run_formulation
 from meshbench.single_run.solution import Solution
+from meshbench.single_run.tightening import Budget
 from meshbench.solvers.backends.options import BUILT_IN
 from meshbench.variation.request import make_request
 from meshbench.variation.scenario import Networks, Scenario, outages_of
@@ -171,15 +173,19 @@ def solve(
     solver: str | None = None,
     solver_options: SolverOptions | None = None,
     certify: bool = False,
+    tighten: float | None = None,
+    jobs: int = 1,
     timeout: float | None = None,
 ) -> Solution:
     """Solve and check a case in one format (exact-1 unless given), or a model of `build_model`.
 
     `certify` adds how far from the global optimum the solution can be. `timeout` is for both, in
-    seconds, and binds the built-in solvers only. The dispatch is restored to an AC-feasible one
-    only when the solution is asked for `restored_cost` or the like.
+    seconds, and binds the built-in solvers only. `tighten` certifies too, and then spends up to so
+    many more seconds on a better bound, in `jobs` threads. The dispatch is restored to an
+    AC-feasible one only when the solution is asked for `restored_cost` or the like.
     """
     check_timeout(timeout)
+    check_tightening(tighten, jobs)
     started = time.monotonic()
     if solver in (None, *BUILT_IN):
         solver_options = {**solver_time_limit(timeout or math.inf), **(solver_options or {})}
@@ -198,12 +204,13 @@ def solve(
     else:
         solution = _solve_model(case, solving)
     solution = replace(solution, restore_timeout=timeout)
-    if not certify:
+    if not (certify or tighten):
         return solution
     return certified(
         solution,
         lambda relaxation, settings, _: run_formulation(solution.network, relaxation, settings),
         timeout and timeout - (time.monotonic() - started),
+        Budget(tighten, jobs) if tighten else None,
     )
 
 

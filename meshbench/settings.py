@@ -4,6 +4,7 @@ import math
 from collections.abc import Mapping
 from dataclasses import dataclass, field, fields
 from enum import StrEnum
+from numbers import Integral
 from typing import Any, Self
 
 from meshbench.errors import InputError
@@ -71,6 +72,15 @@ def solver_time_limit(seconds: float) -> SolverOptions:
 def check_timeout(seconds: float | None) -> None:
     if seconds is not None and not 0 < seconds < 1e9:
         raise InputError("the timeout must be a number of seconds above 0 and below 1e9")
+
+
+def check_tightening(seconds: float | None, jobs: int) -> None:
+    if isinstance(seconds, bool) or (seconds is not None and not 0 < seconds < 1e9):
+        raise InputError("tighten must be a number of seconds above 0 and below 1e9, such as 60")
+    if not isinstance(jobs, Integral) or jobs < 1:
+        raise InputError("jobs must be a whole number, 1 or more")
+    if seconds is None and jobs > 1:
+        raise InputError("one solve uses several jobs only to tighten; give the seconds for that")
 
 
 def check_penalty(penalty: float) -> None:

@@ -1,6 +1,7 @@
 """The command `solve`: one solution in full."""
 
 import json
+from collections.abc import Callable
 from dataclasses import replace
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
@@ -10,11 +11,13 @@ import click
 from meshbench.catalog.sources import find_case
 from meshbench.cli import options
 from meshbench.cli.one_run import one_run
-from meshbench.settings import Settings, Status
+from meshbench.errors import InputError
+from meshbench.settings import Settings, Status, check_tightening
 from meshbench.traits import Kind
 
 if TYPE_CHECKING:
     from meshbench.single_run.solution import Solution
+    from meshbench.single_run.tightening import Tightening
     from meshbench.sweep.plan import Task
     from meshbench.sweep.pool import LocalPool
 
@@ -24,6 +27,17 @@ if TYPE_CHECKING:
 @options.restore_option
 @options.verbose_option
 @click.option("--certify", is_flag=True, help="Prove how far from the global optimum it can be.")
+@click.option(
+    "--tighten", type=float, metavar="SECONDS",
+    help="Certify, and then spend up to this long on a better bound.",
+)  # fmt: skip
+@click.option(
+    "--jobs", type=click.IntRange(1), default=1, metavar="N", help="Tighten on so many cores."
+)
+@click.option(
+    "--save-cheaper", type=options.PATH, metavar="FILE.m",
+    help="If tightening finds a cheaper solution, write it as a solved MATPOWER case.",
+)  # fmt: skip
 @click.option("--save", type=options.PATH, metavar="FILE.m", help="Write a solved MATPOWER case.")
 @click.option(
     "--plot", type=options.PATH, metavar="FILE",
@@ -35,6 +49,9 @@ def solve(
     restore: bool,
     verbose: bool,
     certify: bool,
+    tighten: float | None,
+    jobs: int,
+    save_cheaper: Path | None,
     save: Path | None,
     plot: Path | None,
     **flags: Any,
@@ -47,14 +64,21 @@ def solve(
       meshbench solve --case case118 --format approx-3 --plot solution.png
       meshbench solve --case my_grid.m --format refined --json --save solved.m
       meshbench solve --case case30 --limit mva --certify
+      meshbench solve --case pglib_opf_case24_ieee_rts__sad --limit mva --tighten 60 --jobs 2
     """
+    check_tightening(tighten, jobs)
+    if save_cheaper and not tighten:
+        raise InputError("--save-cheaper needs --tighten SECONDS, which looks for that solution")
+    if save_cheaper and save and save_cheaper.resolve() == save.resolve():
+        raise InputError(f"{save}: --save and --save-cheaper need a file each")
     source = find_case(case)
+    options.check_output(save_cheaper, source.path, (".m",))
     options.check_output(save, source.path, (".m",))
     options.check_output(plot, source.path, (".png", ".pdf", ".svg"))
     with one_run(source, **flags) as (pool, task):
         solution = pool.solve(replace(task, restore=restore))
-        if certify:
-            solution = _certified(solution, pool, task)
+        if certify or tighten:
+            solution = _certified(solution, pool, task, tighten, jobs)
         if as_json:
             click.echo(json.dumps(solution.to_dict(), indent=2))
         else:
@@ -65,7 +89,7 @@ def solve(
             from meshbench.diagnosis.diagnose import whose_fault
             from meshbench.folder.runs_file import one_run_command
 
-            if save or plot:
+            if save or plot or save_cheaper:
                 options.notify(f"no file is written, as the run is {solution.status}")
             is_doubtful = (
                 solution.status == Status.INFEASIBLE and task.formulation.kind == Kind.APPROXIMATION
@@ -78,6 +102,7 @@ def solve(
         if save:
             with options.writing(save):
                 solution.save(save)
+        _offer_cheaper(solution, save_cheaper)
         if plot:
             from meshbench.report.solution_plot import write_solution_plot
 
@@ -88,7 +113,20 @@ def solve(
                 exact = None
             with options.writing(plot):
                 write_solution_plot(plot, solution, exact)
-    return 0
+    return 130 if solution.was_interrupted else 0
+
+
+def _offer_cheaper(solution: "Solution", path: Path | None) -> None:
+    if solution.cheaper and path:
+        with options.writing(path):
+            solution.cheaper.save(path)
+        options.notify(f"the cheaper solution is in {path}")
+    elif solution.cheaper:
+        options.notify(
+            '--save-cheaper FILE.m writes the cheaper solution; --json has it as "cheaper"'
+        )
+    elif path:
+        options.notify(f"{path} is not written, as no cheaper solution was found")
 
 
 def _exact(solution: "Solution", pool: "LocalPool", task: "Task") -> "Solution":
@@ -99,11 +137,33 @@ def _exact(solution: "Solution", pool: "LocalPool", task: "Task") -> "Solution":
     )
 
 
-def _certified(solution: "Solution", pool: "LocalPool", task: "Task") -> "Solution":
+def _certified(
+    solution: "Solution", pool: "LocalPool", task: "Task", tighten: float | None, jobs: int
+) -> "Solution":
     from meshbench.single_run.certify import certify
+    from meshbench.single_run.tightening import Budget
 
     def run(relaxation: Any, settings: Settings, seconds: float | None) -> "Solution":
         own = {"formulation": relaxation, "settings": settings, "plugins": (), "timeout": seconds}
         return pool.solve(replace(task, **own))
 
-    return certify(solution, run, task.timeout and task.timeout - solution.total_s)
+    budget = Budget(tighten, jobs, _progress_printer()) if tighten else None
+    return certify(solution, run, task.timeout and task.timeout - solution.total_s, budget)
+
+
+def _progress_printer() -> Callable[["Tightening"], None]:
+    from meshbench.single_run.gap import rounded_up
+
+    next_at = 0.0
+
+    def show(state: "Tightening") -> None:
+        nonlocal next_at
+        if not state.solves:
+            click.echo("Narrowing limits. Ctrl-C gives the bound so far.", err=True)
+        if state.seconds >= next_at:
+            next_at = 1.2 * state.seconds + 1  # so that an hour takes some 40 lines
+            bound = state.best.units.amount(state.bound, ".8g")
+            line = f"gap {rounded_up(state.gap_pct)}%, bound {bound}, {state.solves} solves"
+            click.echo(f"{state.seconds:6.0f} s: {line}", err=True)
+
+    return show

@@ -12,7 +12,6 @@ from meshbench.diagnosis.elastic import (
     SANE_VOLTAGES,
     is_hopeless,
     least_shedding,
-    solve_from,
 )
 from meshbench.diagnosis.explanation import Explanation
 from meshbench.diagnosis.repair import (
@@ -42,6 +41,7 @@ from meshbench.single_run.infeasibility import with_even_costs
 from meshbench.single_run.limit_kind import caveat, depends_on_limit
 from meshbench.single_run.run import run_formulation, run_or_fail
 from meshbench.single_run.solution import Solution
+from meshbench.single_run.warm_start import solve_from
 from meshbench.traits import Kind
 from meshbench.verify.check import capacity_shortfall
 
@@ -193,7 +193,8 @@ class _Diagnosis:
         is_ruled_out = self.answer.proved or self.answer.proved_within_90_deg
         if is_ruled_out or (self.is_large and not is_feasible):
             return False
-        exact = solve_from(start, self.network, self.settings())
+        values = {name: each.value for name, each in start.variables.items()}
+        exact = solve_from(values, self.network, self.settings())
         if exact.status != Status.SOLVED and self.is_large:
             exact = self._solve(self.network)  # the first solve was cut short
         if exact.status != Status.SOLVED or not self._accept(exact, formulation):

@@ -23,8 +23,6 @@ from meshbench.network.data import Network
 from meshbench.network.sizes import sizes_of
 from meshbench.settings import Settings, Status
 from meshbench.single_run.infeasibility import with_even_costs
-from meshbench.single_run.run import judge
-from meshbench.single_run.solution import Solution
 from meshbench.verify.check import TOLERANCE
 
 Arrays = dict[str, np.ndarray]  # by the limit's kind
@@ -33,8 +31,6 @@ SANE_VOLTAGES = 0.7, 1.2  # no repair goes beyond these; enough voltage could ca
 _FORMAT = "exact-1"
 # These objectives are flat nearly everywhere, and the barrier is their only curvature.
 _SLOW_BARRIER = {"ipopt.nlp_scaling_obj_target_gradient": 1.0, "ipopt.barrier_tol_factor": 3.0}
-# Ipopt would otherwise first move a start far from the limits that it touches.
-_STAY_NEAR = {"ipopt.mu_init": 1e-5, "ipopt.bound_push": 1e-6, "ipopt.bound_frac": 1e-6}
 
 
 @dataclass(frozen=True)
@@ -170,15 +166,6 @@ def least_shedding(network: Network, settings: Settings) -> Shedding | None:
     model = builder.build(_without_costs(network), RECIPES[_FORMAT], settings)
     add_shedding(model)
     return Shedding(_shed(model), model) if _solve(model, settings).point else None
-
-
-def solve_from(start: Skeleton, network: Network, settings: Settings) -> Solution:
-    """The case as it is, from the solution of an elastic model."""
-    exact, model = PAPER[_FORMAT], builder.build(network, RECIPES[_FORMAT], settings)
-    for name in model.variables.keys() & start.variables.keys():
-        model.variables[name].value = start.variables[name].value.copy()
-    settings = replace(settings, solver_options={**_STAY_NEAR, **settings.solver_options})
-    return judge(network, exact, settings, exact.solve(model, network, settings, Clock()))
 
 
 def _solve(model: Skeleton, settings: Settings) -> Answer:

@@ -11,6 +11,7 @@ from pyomo.environ import cos, sin
 from meshbench.blueprint.model import Expression, Relation
 from meshbench.formulations import soc
 from meshbench.formulations.base import Formulation
+from meshbench.modelling.currents import sending_current
 from meshbench.modelling.limit_prices import of_branches
 from meshbench.modelling.pairs import PairView, cosine_cap, within_limits
 from meshbench.modelling.readout import Readout
@@ -103,9 +104,7 @@ def _mccormick(
 
 def _current(b: BranchView) -> Relation:
     """The sending terminal's current is at most that of its rating at the lowest voltage."""
-    series = (b.R * b.po + b.X * b.qo) / b.Z**2
-    terminal = series + (b.G**2 + b.B**2) * b.Vs + 2 * (b.G * b.p - b.B * b.q)
-    return terminal <= (b.sending_rating / b.sending.v_min) ** 2
+    return sending_current(b) <= (b.sending_rating / b.sending.v_min) ** 2
 
 
 def prices(solved: Readout) -> LimitPrices:

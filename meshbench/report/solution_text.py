@@ -6,6 +6,7 @@ import numpy as np
 
 from meshbench.report.table import Table, as_text
 from meshbench.settings import LIMIT_MEANINGS, Status
+from meshbench.single_run.gap import rounded_up
 from meshbench.single_run.solution import Solution
 from meshbench.terminal import wrapped
 from meshbench.units import power
@@ -67,6 +68,9 @@ def _facts(solution: Solution) -> dict[str, str]:
         bound = units.amount(solution.lower_bound)
         facts["lower bound"] = f"{bound}, for AC solutions within ±90° across each branch"
     facts["certificate"] = solution.certificate
+    if cheaper := solution.cheaper:
+        gap = f"at most {rounded_up(cheaper.certified_gap_pct)}% above the global optimum"
+        facts["cheaper"] = f"{units.amount(cheaper.objective)}, which is {gap}"
     if solution.status == Status.SOLVED:
         facts |= _state_of_the_grid(solution)
     facts["limit"] = f"{solution.limit}: ratings limit {LIMIT_MEANINGS[solution.limit]}"

@@ -17,7 +17,7 @@ from meshbench.solvers.problem.matrices import Problem
 from meshbench.traits import ASSUMES_QUARTER_TURN
 
 # Ipopt's tolerances can put a verified cost up to 1e-7 of itself below the true optimum.
-_ALLOWANCE = 2e-7
+ALLOWANCE = 2e-7
 _ABOVE_THE_COST, _BELOW_THE_COST = 1e-6, 1e-4  # a model may state a curve by segments below it
 _STALLED = 5e-5
 
@@ -53,7 +53,7 @@ def lower_bound(network: Network, answer: Answer, cost: float | None) -> float:
     best = max((safe_bound(*proof, scaled.box) for proof in proofs), default=-math.inf)
     if not math.isfinite(best):
         raise NoBound("the dual solution cannot be made safe for variables without bounds")
-    return min(best, most) - _ALLOWANCE * abs(best)
+    return min(best, most) - ALLOWANCE * abs(best)
 
 
 def assumes_quarter_turn(answer: Answer) -> bool:

@@ -3,25 +3,42 @@
 import math
 import time
 from collections.abc import Callable
-from dataclasses import replace
+from dataclasses import dataclass, field, replace
 
 from meshbench.formulations.base import Formulation
-from meshbench.formulations.registry import RELAXATIONS
+from meshbench.formulations.registry import QUICKEST_RELAXATION, RELAXATIONS
 from meshbench.network.angles import WIDEST_COVERED_DEG
 from meshbench.settings import Settings, Status, solver_time_limit
+from meshbench.single_run.gap import CLOSED_GAP_PCT, gap_in_words, gap_pct, is_clearly_above
 from meshbench.single_run.limit_kind import caveat, depends_on_limit
 from meshbench.single_run.solution import Solution
-from meshbench.units import MONEY, Units
-
-CLOSED_GAP_PCT = 0.01
-_ROUNDING = 1e-5  # of a cost, as the AC check has tolerances
+from meshbench.single_run.tightening import Budget, Ending, tighten
 
 # Runs a relaxation on the solution's network, if possible within so many seconds.
 Run = Callable[[Formulation, Settings, float | None], Solution]
 
 
-def certify(solution: Solution, run: Run, seconds: float | None = None) -> Solution:
-    """Try the relaxations in turn, until the gap is closed or the time is nearly up."""
+@dataclass
+class _Proof:
+    """What is known so far."""
+
+    bound: float = -math.inf
+    source: Solution | None = None  # the best of the relaxations' runs
+    prover: str = ""
+    remarks: list[str] = field(default_factory=list)
+    # The relaxations that gave a bound, the strongest last, with the seconds that each took.
+    usable: list[tuple[Formulation, float]] = field(default_factory=list)
+    cheaper: Solution | None = None
+    was_interrupted: bool = False
+
+
+def certify(
+    solution: Solution, run: Run, seconds: float | None = None, budget: Budget | None = None
+) -> Solution:
+    """Try the relaxations in turn, until the gap is closed or the time is nearly up.
+
+    With a `budget`, limits are narrowed after that, and Ctrl-C gives the bound so far.
+    """
     if solution.status != Status.SOLVED:
         return solution
     if not solution.network.has_convex_costs():
@@ -33,65 +50,93 @@ def certify(solution: Solution, run: Run, seconds: float | None = None) -> Solut
             "distance from the optimum cannot be certified."
         )
         return replace(solution, certificate=words)
+    proof = _Proof()
+    try:
+        _try_relaxations(proof, solution, run, seconds)
+    except KeyboardInterrupt:
+        if budget is None:
+            raise
+        proof.was_interrupted = True
+        proof.remarks.append("It was interrupted before any limit was narrowed.")
+    if budget and proof.source and not (proof.was_interrupted or _is_closed(proof, solution)):
+        _narrow_limits(proof, solution, budget)
+    return _with_proof(solution, proof)
+
+
+def _try_relaxations(proof: _Proof, solution: Solution, run: Run, seconds: float | None) -> None:
     deadline, took = time.monotonic() + (math.inf if seconds is None else seconds), 0.0
     cost = solution.objective if solution.verified else math.inf
-    bound, source, remarks = -math.inf, None, []
     for relaxation in RELAXATIONS:
-        if solution.verified and _gap_pct(solution.objective, bound) <= CLOSED_GAP_PCT:
+        if _is_closed(proof, solution):
             break
         started = time.monotonic()
         if (left := deadline - started) <= took:  # it takes longer than the one before
-            remarks.append(f"There was no time for {relaxation.name}.")
+            proof.remarks.append(f"There was no time for {relaxation.name}.")
             continue
         # A solver that stops early still leaves a bound.
         settings = Settings(solution.limit, solver_options=solver_time_limit(0.7 * left))
         relaxed = run(relaxation, settings, left if left < math.inf else None)
         took = time.monotonic() - started
         if _is_refuted(relaxed, cost):
-            remarks.append(f"This solution contradicts {relaxation.name}, which is left out.")
+            proof.remarks.append(f"This solution contradicts {relaxation.name}, which is left out.")
             continue
-        if relaxed.lower_bound > bound:
-            bound, source = min(relaxed.lower_bound, cost), relaxed
+        if relaxed.lower_bound > proof.bound:
+            proof.bound = min(relaxed.lower_bound, cost)
+            proof.source, proof.prover = relaxed, relaxation.name
+        if not math.isnan(relaxed.lower_bound):
+            proof.usable.append((relaxation, relaxed.total_s))
         if relaxed.status != Status.SOLVED or math.isnan(relaxed.lower_bound):
-            remarks.append(f"{relaxation.name} is {relaxed.status}: {relaxed.message}.")
-    if source is None:
-        return replace(solution, certificate=" ".join(["No bound was proved.", *remarks]))
-    gap = _gap_pct(cost, bound) if solution.verified else math.nan
-    sentences = [_in_words(gap, bound, source.format, solution.units), *remarks]
-    if any(depends_on_limit(each.network, each.point, each.limit) for each in (solution, source)):
+            proof.remarks.append(f"{relaxation.name} is {relaxed.status}: {relaxed.message}.")
+
+
+def _narrow_limits(proof: _Proof, solution: Solution, budget: Budget) -> None:
+    if not solution.verified:
+        proof.remarks.append(
+            "No limit was narrowed, as that needs an AC-feasible solution, such as exact-1 gives."
+        )
+        return
+    in_time = [relaxation for relaxation, took in proof.usable if took < budget.seconds]
+    relaxation = in_time[-1] if in_time else QUICKEST_RELAXATION
+    done = tighten(solution, relaxation, proof.bound, budget)
+    if done.bound > proof.bound:
+        proof.bound, proof.prover = done.bound, f"{relaxation.name} with tightening"
+    proof.cheaper = done.best if done.best is not solution else None
+    proof.was_interrupted = done.ending == Ending.INTERRUPTED
+    solves = f"{done.solves} {'solve' if done.solves == 1 else 'solves'}"
+    proof.remarks.append(
+        f"Tightening ended after {done.seconds:.1f} s and {solves}, as {done.ending}."
+    )
+
+
+def _with_proof(solution: Solution, proof: _Proof) -> Solution:
+    solution = replace(solution, was_interrupted=proof.was_interrupted)
+    if proof.source is None:
+        return replace(solution, certificate=" ".join(["No bound was proved.", *proof.remarks]))
+    gap = gap_pct(solution.objective, proof.bound) if solution.verified else math.nan
+    sentences = [gap_in_words(gap, proof.bound, proof.prover, solution.units)]
+    if proof.cheaper:
+        cheaper = _with_proof(proof.cheaper, replace(proof, cheaper=None))
+        solution = replace(solution, cheaper=cheaper)
+        sentences.append(
+            f"A better solution exists: a start at the relaxation's point gave "
+            f"{cheaper.units.amount(cheaper.objective, '.8g')}, and passes the AC check."
+        )
+    elif gap > CLOSED_GAP_PCT:
+        sentences.append("It may well be the optimum, as a relaxation need not reach that.")
+    sentences += proof.remarks
+    runs = solution, proof.source
+    if any(depends_on_limit(each.network, each.point, each.limit) for each in runs):
         sentences.append(caveat("This certificate", solution.limit))
     words = " ".join(sentences)
-    return replace(solution, lower_bound=bound, certified_gap_pct=gap, certificate=words)
+    return replace(solution, lower_bound=proof.bound, certified_gap_pct=gap, certificate=words)
+
+
+def _is_closed(proof: _Proof, solution: Solution) -> bool:
+    return solution.verified and gap_pct(solution.objective, proof.bound) <= CLOSED_GAP_PCT
 
 
 def _is_refuted(relaxed: Solution, verified_cost: float) -> bool:
     """Whether a relaxation rules out a solution that passes the AC check."""
     if relaxed.status == Status.INFEASIBLE:
         return verified_cost < math.inf
-    return relaxed.lower_bound > verified_cost + _ROUNDING * max(abs(verified_cost), 1)
-
-
-def _gap_pct(cost: float, bound: float) -> float:
-    """Relative, but to 1 $/h where the cost is nothing."""
-    return 100 * (cost - bound) / (abs(cost) if abs(cost) > 1e-6 else 1)
-
-
-def _in_words(gap: float, bound: float, source: str, units: Units) -> str:
-    verb = "costs" if units == MONEY else "loses"
-    proof = (
-        f"{source} proves that no AC solution within ±90° across each branch {verb} less than "
-        f"{units.amount(bound, '.8g')}."
-    )
-    if math.isnan(gap):
-        return (
-            "This solution is not AC-feasible, so its distance from the optimum cannot be "
-            f"certified. {proof}"
-        )
-    step = 10.0 ** (math.floor(math.log10(max(gap, 1e-4))) - 1)
-    shown = f"{math.ceil(max(gap, 1e-4) / step) * step:.3g}"  # rounded up, as it is a guarantee
-    if gap <= CLOSED_GAP_PCT:
-        return f"This is the global optimum to within {shown}%: {proof}"
-    return (
-        f"This solution is at most {shown}% above the global optimum: {proof} "
-        "It may well be the optimum, as a relaxation need not reach that."
-    )
+    return is_clearly_above(relaxed.lower_bound, verified_cost)

@@ -56,10 +56,12 @@ class Solution:
     widest_angle_deg: float = math.nan
     certified_gap_pct: float = math.nan
     certificate: str = ""  # in words
+    cheaper: "Solution | None" = field(default=None, repr=False)  # one that tightening found
     # Like `network` and `point`, these serve meshbench's other layers, and are no public API.
     verified: bool = field(default=False, repr=False)  # it passes the AC check
     proved_infeasible: bool = field(default=False, repr=False)  # for the AC case
     assumes_quarter_turn: bool = field(default=False, repr=False)  # that proof does
+    was_interrupted: bool = field(default=False, repr=False)  # while it was being certified
     # If this is None, the dispatch is restored when a figure of the restoration is first asked for.
     restoration: Restoration | None = field(default=None, repr=False)
     restore_timeout: float | None = field(default=None, repr=False)
@@ -119,6 +121,7 @@ class Solution:
         for name, table in self.tables().items():
             rows = zip(*(column.tolist() for column in table.values()), strict=True)
             result[name] = [dict(zip(table, map(_plain, row), strict=True)) for row in rows]
+        result["cheaper"] = self.cheaper.to_dict() if self.cheaper else None
         return result
 
     def save(self, path: str | os.PathLike[str]) -> None:

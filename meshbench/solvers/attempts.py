@@ -43,9 +43,7 @@ class Attempts:
         self._solver, self._options = solver, options_for(solver, self._settings.solver_options)
         if settled := _settled_without_a_solver(problem, self._all_rows):
             return settled
-        needed = self._all_rows
-        if solver == "clarabel":
-            needed = needed & ~_far_from_binding(problem)
+        needed = rows_for_clarabel(problem) if solver == "clarabel" else self._all_rows
         self._rows = needed & ~self._scaled.lazy  # a mask of those that the solver gets
         self._safe = False  # whether it has its safer options
         result = self._until_all_rows_hold(problem)
@@ -197,11 +195,12 @@ def _rows_with_variables(problem: Problem) -> np.ndarray:
     return found[:-1]
 
 
-def _far_from_binding(problem: Problem) -> np.ndarray:
-    """Rows such as a rating of 1e9 MVA, whose size would swamp Clarabel's tolerances."""
+def rows_for_clarabel(problem: Problem) -> np.ndarray:
+    """Without rows such as a rating of 1e9 MVA, whose size would swamp its tolerances."""
     values = problem.evaluate(problem.start)[0][:-1]
     with np.errstate(invalid="ignore"):  # a row may have no value at the start
-        return np.minimum(values - problem.row_lower, problem.row_upper - values) > _FAR
+        is_far = np.minimum(values - problem.row_lower, problem.row_upper - values) > _FAR
+    return _rows_with_variables(problem) & ~is_far
 
 
 @contextmanager

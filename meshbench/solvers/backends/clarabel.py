@@ -1,5 +1,7 @@
 """Clarabel, for problems that `cones` recognises."""
 
+from collections.abc import Callable
+from dataclasses import replace
 from time import perf_counter
 from typing import Any
 
@@ -8,7 +10,7 @@ import numpy as np
 from scipy.sparse import csc_matrix, triu
 
 from meshbench.settings import SolverOptions, Status
-from meshbench.solvers.problem.conic_program import conic_program
+from meshbench.solvers.problem.conic_program import ConicProgram, conic_program
 from meshbench.solvers.problem.matrices import Problem
 from meshbench.solvers.problem.result import SolverResult
 
@@ -47,6 +49,21 @@ _STATUSES = {
 
 def solve(problem: Problem, options: SolverOptions, safe: bool) -> SolverResult:
     program = conic_program(problem, cautious=safe)
+    result = solve_program(program, options, safe)
+    if not result.proofs:
+        return result
+    ((_, z, x),) = result.proofs
+    row_duals, bound_duals = program.duals(x, z)
+    return replace(result, row_duals=row_duals, bound_duals=bound_duals)
+
+
+def solve_program(
+    program: ConicProgram,
+    options: SolverOptions,
+    safe: bool,
+    should_stop: Callable[[], bool] | None = None,
+) -> SolverResult:
+    """`should_stop` is asked after each iteration. Other threads run while Clarabel works."""
     cones = [clarabel.ZeroConeT(program.zero), clarabel.NonnegativeConeT(program.nonnegative)]
     cones += map(clarabel.SecondOrderConeT, program.second_order.tolist())
     cones += map(clarabel.PSDTriangleConeT, program.semidefinite)
@@ -63,7 +80,10 @@ def solve(problem: Problem, options: SolverOptions, safe: bool) -> SolverResult:
     settings = _settings({**defaults, **options})
     started = perf_counter()
     try:
-        solution = clarabel.DefaultSolver(*data, cones, settings).solve()
+        solver = clarabel.DefaultSolver(*data, cones, settings)
+        if should_stop:
+            solver.set_termination_callback(lambda progress: should_stop())
+        solution = solver.solve()
     except BaseException as error:
         if type(error).__name__ != "PanicException":  # Rust's, which cannot be imported
             raise
@@ -74,10 +94,7 @@ def solve(problem: Problem, options: SolverOptions, safe: bool) -> SolverResult:
     outcome = str(solution.status)
     status, message = _STATUSES.get(outcome, (Status.ERROR, f"Clarabel ended with {outcome}"))
     x, z = np.array(solution.x), np.array(solution.z) / program.scale
-    duals = program.duals(x, z)
-    return SolverResult(
-        status, message, solution.iterations, solve_s, x, *duals, proofs=((program, z, x),)
-    )
+    return SolverResult(status, message, solution.iterations, solve_s, x, proofs=((program, z, x),))
 
 
 def knows(option: str) -> bool:

@@ -1,6 +1,6 @@
 """A problem in the standard form of conic solvers, and the way back for its duals."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
@@ -41,6 +41,34 @@ class ConicProgram:
         divisor = np.where(form.is_quotient, form.v @ np.append(x, 1), 1)
         duals[form.cone_rows] = -z[heads] / np.maximum(2 * radius, 1e-12) * divisor * form.row_scale
         return duals[: len(duals) - len(x)], duals[len(duals) - len(x) :]
+
+    def objective_at(self, x: np.ndarray) -> float:
+        return float(self.constant + self.linear @ x + x @ (self.quadratic @ x) / 2)
+
+    def with_objective_at_most(self, most: float, near: np.ndarray, room: float) -> "ConicProgram":
+        """With that as one more cone, and with no objective. Its duals have no way back.
+
+        The cone is measured from the point `near` and in units of `room`, which is about how far
+        `most` lies above the optimum. It is the same set for any choice, but keeps more digits.
+        """
+        slope = self.linear + self.quadratic @ near
+        # ‖bend‖² ≤ left, where `left` is what the tangent at `near` leaves of `most`.
+        left = csr_array(-slope[None] / room)
+        left_offset = (most - self.objective_at(near) + slope @ near) / room
+        bend = self._form.objective_squares[:, :-1] / np.sqrt(room)
+        rows = vstack([left / 2, left / 2, bend], format="csr")
+        offset = np.append([(left_offset + 1) / 2, (left_offset - 1) / 2], -(bend @ near))
+        size = max(row_maxima(rows).max(), 1)
+        matrix, at = csr_array(self.matrix), self.cone_starts[-1]
+        return replace(
+            self,
+            quadratic=csc_array(self.quadratic.shape),
+            linear=np.zeros(len(near)),
+            constant=0.0,
+            matrix=vstack([matrix[:at], rows / size, matrix[at:]], format="csc"),
+            offset=np.concatenate([self.offset[:at], offset / size, self.offset[at:]]),
+            second_order=np.append(self.second_order, len(offset)),
+        )
 
 
 Proof = tuple[ConicProgram, np.ndarray, np.ndarray]  # with a dual and a primal point, however rough
