@@ -9,7 +9,7 @@ baselines := --suite paper --format all,baselines,refined
 study := --format exact-1,approx-1,approx-3,approx-4,approx-6,penalized-3,penalized-6,baselines \
 	--limit mva --timeout 120 --jobs 2
 
-.PHONY: run setup test test-slow lint tables check-tables study bench bench-sweep
+.PHONY: run setup test test-slow lint tables check-tables study certified-gaps bench bench-sweep
 
 run: $(READY)
 	$(BIN)/meshbench run --case case118 --format all
@@ -55,6 +55,10 @@ study: $(READY)
 	done
 	$(BIN)/meshbench run $(paper) --scenarios 50 --outages $(study) --out results/study/draws; \
 		test -f results/study/draws/verdict.json
+
+# As in the command, the linear algebra gets one thread, so that two jobs use two cores.
+certified-gaps: $(READY)
+	OPENBLAS_NUM_THREADS=1 $(BIN)/python performance/certified_gaps.py
 
 bench: $(READY)
 	$(BIN)/python performance/peers.py

@@ -18,7 +18,7 @@ class Schedule:
     def next(self, limits: Limits, looseness: np.ndarray, count: int) -> list[int]:
         """Positions of limits. There are none once the narrowing has stalled."""
         is_open = (looseness > 0) & (limits.widths > _NARROWEST) & ~self._is_stuck
-        readiness = np.minimum(2 * self._turns_since / len(looseness), 1)
+        readiness = np.minimum(self._turns_since / len(looseness), 1) ** 2
         order = np.argsort(-looseness * readiness, kind="stable")
         return order[is_open[order]][:count].tolist()
 
