@@ -216,9 +216,8 @@ def summarise(rows: Sequence[Row]) -> Results:
     cells["point_class"] = cells.case.map(_classes(runs))
     if runs.minimises.replace("", COST).nunique() > 1:
         raise InputError(f"{RUNS}: some runs minimise the cost and others the losses")
-    units = units_of(
-        (runs.minimises == LOSSES).any(), cells.exact_cost.fillna(cells.objective).max()
-    )
+    sizes = cells.exact_cost if cells.exact_cost.notna().any() else cells.objective
+    units = units_of((runs.minimises == LOSSES).any(), sizes.max())
     cells[_IN_THE_OBJECTIVES_UNIT] *= units.factor
     return Results(runs, cells, runs.case.unique().tolist(), labels, units)
 

@@ -47,6 +47,8 @@ NOT_TRIED = Restoration("")
 
 def total_demand(network: Network, pg: np.ndarray) -> float:
     """With what dispatchable loads take. If there is none, the power that is moved stands in."""
-    dispatchable = np.maximum(-pg[network.own_generators], 0).sum()
-    demand = network.buses.demand_p.sum() + dispatchable
-    return float(demand if demand > 0 else abs(pg).sum() or 1.0)
+    demand, dispatchable = network.buses.demand_p, np.maximum(-pg[network.own_generators], 0).sum()
+    net, consumed = demand.sum() + dispatchable, np.maximum(demand, 0).sum() + dispatchable
+    # Negative loads, such as rooftop panels, can cancel all demand.
+    total = net if net > consumed / 2 else consumed
+    return float(total or abs(pg).sum() or 1.0)

@@ -94,3 +94,13 @@ def test_the_feeders_are_radial():
     for source in load_suite("feeders").cases:
         network = load(source.name)
         assert len(network.branches) == len(network.buses) - network.buses.island.max() - 1
+
+
+def test_the_shift_on_a_feeder_that_exports_is_a_share_of_what_is_consumed():
+    lossless, exact = (
+        solved("case533mt_lo", each, objective="losses") for each in ("dc", "exact-1")
+    )
+    demand = exact.buses.demand_mw
+    consumed = demand[demand > 0].sum() - demand.sum()  # by the loads, and by the grid above
+    assert demand.sum() < 0
+    assert lossless.restored_shift_pct == pytest.approx(100 * exact.loss_mw / consumed, rel=1e-4)

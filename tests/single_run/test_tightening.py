@@ -331,7 +331,7 @@ def test_the_published_table_holds_against_pglibs_costs():
     for row in rows:
         cost, bound, gap = (float(row[key]) for key in ("best_cost", "lower_bound", "gap_pct"))
         assert cost == pytest.approx(
-            published_baseline(find_case(row["case"]))["published_objective"], rel=1e-4
+            published_baseline(find_case(row["case"]))["published_ac"], rel=1e-4
         )
         assert gap == pytest.approx(100 * (1 - bound / cost), abs=3e-3)
         assert 0 <= gap <= float(row["gap_pct_before"])
