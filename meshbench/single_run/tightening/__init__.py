@@ -17,6 +17,7 @@ from typing import Any, TypeVar
 
 import numpy as np
 
+from meshbench.errors import TooLarge
 from meshbench.formulations.base import Formulation
 from meshbench.memory import available_memory_mb, peak_memory_mb
 from meshbench.network.angles import WIDEST_COVERED_DEG
@@ -77,7 +78,7 @@ def tighten(
         ending = loop.run()
     except KeyboardInterrupt:
         ending = Ending.INTERRUPTED
-    except NotConic:
+    except (NotConic, TooLarge):
         ending = Ending.FAILED
     finally:
         loop.stop()
