@@ -37,7 +37,7 @@ _SIGNS = {
     ".html": rb"<title>OPF formats on ",
     ".tex": rb"\\begin\{table\*?\}\s+\\centering\\footnotesize",
     ".md": rb"\A### .*\s+\| ",
-    ".csv": rb'\A\W*(Format|Case|table)"?[,;\t]',
+    ".csv": rb'\A\W*(Format|Case|Grid|table)"?[,;\t]',
     ".png": rb"Matplotlib",
     ".pdf": rb"Matplotlib",
     ".py": rb"FORMATS",

@@ -14,6 +14,8 @@ from matplotlib.text import Text
 from support import ROOT, cli, needs, read_csv
 
 from meshbench import InputError
+from meshbench.errors import InputError
+from meshbench.folder.ownership import OwnFiles
 from meshbench.folder.runs_file import read_runs
 from meshbench.report.all_tables import TABLE_NAMES, all_tables
 from meshbench.report.choice import Choice
@@ -21,6 +23,7 @@ from meshbench.report.plots import PLOTS
 from meshbench.report.results import summarise
 from meshbench.report.series import series_of
 from meshbench.report.style import plot_style
+from meshbench.report.write import GENERATED
 
 NINE = ROOT / "results" / "baselines"
 EIGHT = "exact-1,polar,soc,sdp,dc,lpac,approx-3,penalized-3"
@@ -34,6 +37,15 @@ def scenarios(tmp_path_factory):
     flags += " --outages --penalty 0.1,1 --load-scale 0.8,0.9 --seed 2 --repeat 2"
     cli("run", *flags.split(), "--out", folder)
     return folder
+
+
+def test_a_folder_is_known_as_ours_without_its_hidden_file(scenarios, tmp_path):
+    """As in a clone of this project, or in a copy that a file manager made."""
+    folder = shutil.copytree(scenarios, tmp_path / "copy", ignore=shutil.ignore_patterns(".*"))
+    OwnFiles(folder, GENERATED, print).check_all_names()
+    (folder / "tables" / "points.csv").write_text("my own")
+    with pytest.raises(InputError, match=r"did not write tables/points.csv,"):
+        OwnFiles(folder, GENERATED, print).check_all_names()
 
 
 def test_every_table_has_its_name_listed(tmp_path):
