@@ -14,7 +14,6 @@ from matplotlib.text import Text
 from support import ROOT, cli, needs, read_csv
 
 from meshbench import InputError
-from meshbench.errors import InputError
 from meshbench.folder.ownership import OwnFiles
 from meshbench.folder.runs_file import read_runs
 from meshbench.report.all_tables import TABLE_NAMES, all_tables
