@@ -109,6 +109,8 @@ def _dispatch(axes: Any, solution: Solution, exact: Solution | None) -> None:
 def _gaps(axes: Any, branches: pd.DataFrame, column: str) -> None:
     widest = branches.loc[np.hypot(branches.gap_p, branches.gap_q).nlargest(_MOST_BRANCHES).index]
     axes.bar(range(len(widest)), widest[column].clip(lower=_NOTICEABLE_GAP), color=_OWN)
+    if widest[column].max() <= _NOTICEABLE_GAP:
+        axes.text(0.5, 0.5, "All are closed", ha="center", transform=axes.transAxes)
     axes.set_ylim(_NOTICEABLE_GAP, 10 * max(widest.gap_p.max(), widest.gap_q.max()))
     axes.set_ylabel(f"{'Active' if column == 'gap_p' else 'Reactive'} loss gap [p.u.]")
     log_axis(axes, most_ticks=6)

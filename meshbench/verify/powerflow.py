@@ -77,7 +77,7 @@ def _shared(
 def _newton(
     network: Network, point: OperatingPoint, slack: np.ndarray, held: np.ndarray
 ) -> np.ndarray | None:
-    """In polar voltages. The unknowns are all angles but the slack's, and the free magnitudes."""
+    """The unknowns are all voltage angles but the slack's, and the free voltage magnitudes."""
     buses, count = network.buses, len(network.buses)
     wanted = ac.at_buses(network, point.pg + 1j * point.qg) - buses.demand_p - 1j * buses.demand_q
     is_unknown = np.ones(2 * count, dtype=bool)

@@ -248,6 +248,7 @@ def test_a_slip_of_units_is_named(file, words):
     assert all(0.7 <= each["to"] <= 1.2 for each in answer.changes if each["unit"] == "p.u.")
 
 
+@pytest.mark.slow
 def test_shedding_lists_no_traces():
     for case, scale in (("case118", 2.3), ("case57", 1.5), ("case300", 1.1), ("case33bw", 2)):
         shed = meshbench.explain(case, load_scale=scale).shed

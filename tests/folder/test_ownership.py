@@ -67,6 +67,7 @@ def test_a_folder_without_a_ledger_is_recognised_by_its_content(tmp_path):
         assert (folder / "tables/mine.csv").exists()
 
 
+@pytest.mark.slow
 def test_a_report_never_deletes_on_a_guess(tmp_path):
     cli(*RUN, "--out", tmp_path)  # without an exact format, so it has no cost errors
     own = tmp_path / "tables/cost_error.csv"

@@ -38,6 +38,7 @@ def scenarios(tmp_path_factory):
     return folder
 
 
+@pytest.mark.slow
 def test_a_folder_is_known_as_ours_without_its_hidden_file(scenarios, tmp_path):
     """As in a clone of this project, or in a copy that a file manager made."""
     folder = shutil.copytree(scenarios, tmp_path / "copy", ignore=shutil.ignore_patterns(".*"))
@@ -205,6 +206,7 @@ def test_the_method_has_the_facts_and_its_command_repeats_the_run(tmp_path, scen
     assert [row["run_key"] for row in first] == [row["run_key"] for row in again]
 
 
+@pytest.mark.slow
 def test_a_papers_version_leaves_its_source_alone_and_keeps_labels_as_text(tmp_path):
     source, out = tmp_path / "source", tmp_path / "deep" / "source"
     stored(source, [run("a", "exact-1"), run("a", "dc", objective=90.0)])

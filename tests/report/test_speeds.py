@@ -63,6 +63,7 @@ def test_with_no_true_difference_at_most_one_report_in_twenty_claims_any(
     assert sum(bool(each.faster) for each in reports) <= 10
 
 
+@pytest.mark.slow
 def test_nor_does_looking_again_inflate_that():
     def claims_at_any_look(seed):
         runs = simulated(seed, [1, 1], 2, LOOKS[-1], len(LOOKS) + 1)
@@ -80,6 +81,7 @@ def test_a_true_difference_of_a_fifth_is_nearly_always_found(formats, least):
 
 
 @pytest.mark.parametrize("as_scenarios", [False, True])
+@pytest.mark.slow
 def test_effects_that_differ_by_grid_and_even_out_give_no_winner(as_scenarios):
     level = [speeds_of(uneven(seed, 1, as_scenarios)) for seed in range(200)]
     assert sum(bool(each.faster) for each in level) <= 10

@@ -88,6 +88,7 @@ def test_equal_dispatches_are_restored_once():
     assert known.find(network, "mva", first) is None
 
 
+@pytest.mark.slow
 def test_the_commands_restore_unless_told_not_to(tmp_path):
     solve = "solve", "--case", "case30", "--format", "dc", "--json"
     assert json.loads(cli(*solve).stdout)["restored_cost"] == pytest.approx(577.788, abs=2e-3)

@@ -58,6 +58,7 @@ def statuses(folder):
     return {run["format"]: run["status"] for run in stored_runs(folder)}
 
 
+@pytest.mark.slow
 def test_kill_9_then_a_half_written_row_then_resume(tmp_path, sweep):
     out, command = tmp_path / "out", start_cli(*sweep)
     stalled_process(tmp_path)
@@ -268,6 +269,7 @@ def test_resume_with_more_time_keeps_the_solved_runs_and_retries_the_timeouts(tm
     assert not (tmp_path / "out" / "earlier").exists()
 
 
+@pytest.mark.slow
 def test_no_more_workers_than_runs_and_no_endless_sweep(tmp_path, sweep):
     command = start_cli(*sweep[:4], "stall", *sweep[5:], "--jobs", 4096)
     stalled_process(tmp_path)
