@@ -87,7 +87,7 @@ def test_a_new_baseline_is_one_file_and_one_line(tmp_path):
             words = {text.get_text() for text in figure.findobj(lambda a: hasattr(a, "get_text"))}
             assert ("unrated" in words) == ("soc" in words)
             drawn += "unrated" in words
-    assert drawn >= 7
+    assert drawn >= 6  # single runs rank nothing, so the plots of a ranking are left out
 
 
 def test_no_other_source_file_names_a_formulation():

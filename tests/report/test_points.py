@@ -107,7 +107,7 @@ def test_a_thousand_scenarios_give_no_longer_a_report_than_ten(tmp_path):
 def test_the_printed_command_solves_saves_and_explains_the_worst_scenario(tmp_path):
     flags = ["--scenarios", 6, "--outages", "--demand", "0.5:0.7", "--noise", 0.2, "--seed", 3]
     done = cli("run", "--case", PLAIN, "--format", "exact-1,dc", *flags, "--out", tmp_path / "out")
-    command = done.stdout.split("To look at the worst point: meshbench ")[1].split(" (any")[0]
+    command = done.stdout.split("The worst scenario:\n    meshbench ")[1].splitlines()[0]
     words = shlex.split(command)
     answer = json.loads(cli(*words, "--json", "--save-case", tmp_path / "one.m").stdout)
     (row,) = [
