@@ -24,8 +24,9 @@ from meshbench.memory import available_memory_mb
 from meshbench.settings import COST, Settings
 from meshbench.sweep.imports import import_solvers
 from meshbench.sweep.restorations import Restorations
-from meshbench.sweep.workers import MB_PER_BRANCH, WAKE_SECONDS, Worker, result_of
+from meshbench.sweep.workers import MB_PER_BRANCH, Worker
 from meshbench.traits import OWN
+from meshbench.waiting import WAKE_SECONDS, result_of
 
 if TYPE_CHECKING:
     from meshbench.formulations.base import Formulation

@@ -14,8 +14,6 @@ from collections.abc import Callable, Sequence
 from concurrent.futures import (
     BrokenExecutor,
     CancelledError,
-    Future,
-    wait,
 )
 from dataclasses import replace
 from functools import partial
@@ -32,6 +30,7 @@ from meshbench.settings import ONE_THREAD, SCRATCH_VARIABLE, Settings, Status
 from meshbench.single_run.restoration import NOT_TRIED, Restoration
 from meshbench.sweep import machine
 from meshbench.sweep.restorations import Restorations
+from meshbench.waiting import result_of
 
 if TYPE_CHECKING:
     from meshbench.formulations.base import Formulation
@@ -41,7 +40,6 @@ if TYPE_CHECKING:
 Result = TypeVar("Result")
 
 _WARM_UP_SECONDS = 300
-WAKE_SECONDS = 0.2
 MB_PER_BRANCH = 0.03
 _BLOATED_MB = 800
 _PR_SET_PDEATHSIG = 1
@@ -182,16 +180,6 @@ def _is_alive(pid: int) -> bool:
 
 def _stopped(task: "Task") -> str:
     return f"stopped after {task.timeout or _WARM_UP_SECONDS:g} s"
-
-
-def result_of(future: Future[Result], timeout: float | None = None) -> Result:
-    """On Windows, Ctrl-C is not seen until a wait ends. So each is short."""
-    deadline = time.monotonic() + (math.inf if timeout is None else timeout)
-    while not future.done():
-        if (left := deadline - time.monotonic()) <= 0:
-            raise TimeoutError
-        wait([future], min(left, WAKE_SECONDS))
-    return future.result()
 
 
 def _enter_worker(parent: int) -> None:

@@ -10,10 +10,10 @@ import math
 import threading
 import time
 from collections.abc import Callable
-from concurrent.futures import Future, ThreadPoolExecutor, wait
+from concurrent.futures import ThreadPoolExecutor
 from dataclasses import dataclass, replace
 from enum import StrEnum
-from typing import Any, TypeVar
+from typing import Any
 
 import numpy as np
 
@@ -29,12 +29,10 @@ from meshbench.single_run.tightening.relaxed import Relaxed
 from meshbench.single_run.tightening.schedule import Reached, Schedule
 from meshbench.single_run.warm_start import solve_from
 from meshbench.solvers.problem.cones import NotConic
-
-Result = TypeVar("Result")
+from meshbench.waiting import result_of
 
 _LIMITS_PER_ROUND = 10
 _RESERVE = 1.3  # times the last solve for the cost, which the end of a round must leave time for
-_WAKE_SECONDS = 0.2  # on Windows, Ctrl-C is not seen until a wait ends
 
 
 class Ending(StrEnum):
@@ -102,7 +100,7 @@ class _Loop:
             self._solve_until, started = self._deadline, time.monotonic()
             limit = self.state.best.limit
             relaxed = Relaxed(self._relaxation, self.state.limits, limit, self._should_stop)
-            bound, x = _result_of(self._threads.submit(relaxed.least_cost))
+            bound, x = result_of(self._threads.submit(relaxed.least_cost))
             self._solve_until = self._deadline - _RESERVE * (time.monotonic() - started)
             if is_clearly_above(bound, self.state.best.objective):
                 return Ending.CONTRADICTED
@@ -166,13 +164,7 @@ class _Loop:
         futures = [self._threads.submit(furthest, *each) for each in sides]
         proved, solves = np.tile([[-math.inf], [math.inf]], len(known)), 0
         for (position, side), future in zip(sides, futures, strict=True):
-            if (limit := _result_of(future)) is not None:
+            if (limit := result_of(future)) is not None:
                 proved[side, position], solves = limit, solves + 1
         self._advance(solves, limits=limits.narrowed_to(proved))
         self._schedule.record(chosen, limits, self.state.limits)
-
-
-def _result_of(future: Future[Result]) -> Result:
-    while not future.done():
-        wait([future], _WAKE_SECONDS)
-    return future.result()
