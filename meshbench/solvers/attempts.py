@@ -32,7 +32,7 @@ class Attempts:
 
     def __init__(self, scaled: ScaledProblem, settings: Settings) -> None:
         self._scaled, self._settings = scaled, settings
-        self._all_rows = _rows_with_variables(scaled.problem)
+        self._all_rows = rows_with_variables(scaled.problem)
         self._calls: list[SolverResult] = []
         self._notes: list[str] = []
         self._retries = 0
@@ -43,7 +43,9 @@ class Attempts:
         self._solver, self._options = solver, options_for(solver, self._settings.solver_options)
         if settled := _settled_without_a_solver(problem, self._all_rows):
             return settled
-        needed = rows_for_clarabel(problem) if solver == "clarabel" else self._all_rows
+        needed = self._all_rows
+        if solver == "clarabel":
+            needed = needed & ~far_from_binding(problem)
         self._rows = needed & ~self._scaled.lazy  # a mask of those that the solver gets
         self._safe = False  # whether it has its safer options
         result = self._until_all_rows_hold(problem)
@@ -188,19 +190,18 @@ def _settled_without_a_solver(problem: Problem, has_variables: np.ndarray) -> So
     return None
 
 
-def _rows_with_variables(problem: Problem) -> np.ndarray:
+def rows_with_variables(problem: Problem) -> np.ndarray:
     found = np.diff(problem.linear.indptr) > 0
     for terms in problem.terms:
         found[terms.rows] = True
     return found[:-1]
 
 
-def rows_for_clarabel(problem: Problem) -> np.ndarray:
-    """Without rows such as a rating of 1e9 MVA, whose size would swamp its tolerances."""
+def far_from_binding(problem: Problem) -> np.ndarray:
+    """Rows such as a rating of 1e9 MVA, whose size would swamp Clarabel's tolerances."""
     values = problem.evaluate(problem.start)[0][:-1]
     with np.errstate(invalid="ignore"):  # a row may have no value at the start
-        is_far = np.minimum(values - problem.row_lower, problem.row_upper - values) > _FAR
-    return _rows_with_variables(problem) & ~is_far
+        return np.minimum(values - problem.row_lower, problem.row_upper - values) > _FAR
 
 
 @contextmanager

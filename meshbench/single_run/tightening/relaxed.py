@@ -14,7 +14,7 @@ from meshbench.network.angles import angles_of_flows
 from meshbench.settings import Settings, SolverOptions
 from meshbench.single_run.bound import ALLOWANCE
 from meshbench.single_run.tightening.limits import LOWER, Limits
-from meshbench.solvers.attempts import rows_for_clarabel
+from meshbench.solvers.attempts import far_from_binding, rows_with_variables
 from meshbench.solvers.backends import clarabel
 from meshbench.solvers.problem.certificate import safe_bound
 from meshbench.solvers.problem.conic_program import ConicProgram, conic_program
@@ -46,7 +46,8 @@ class Relaxed:
         assert self._built.scaled
         self._scaled = self._built.scaled
         problem = self._scaled.problem
-        self._program = conic_program(problem.with_rows(rows_for_clarabel(problem)), cautious=False)
+        needed = rows_with_variables(problem) & ~far_from_binding(problem)
+        self._program = conic_program(problem.with_rows(needed), cautious=False)
 
         # These matrices give the model's quantities from a point x of the program.
         branches = self._network.branches
