@@ -6,6 +6,7 @@ from meshbench.errors import brief_list
 from meshbench.report.context import limit_note
 from meshbench.report.results import INFEASIBLE, Results
 from meshbench.report.table import cost
+from meshbench.single_run.gap import rounded_up
 from meshbench.traits import Kind
 
 _AGREEMENT_PCT = 1e-3
@@ -70,8 +71,8 @@ def _furthest(cells: pd.DataFrame) -> str:
 def _proof(results: Results) -> str:
     if len(results.cases) > 1 or results.cells.certified_gap.isna().all():
         return ""
-    gap, bound = max(results.cells.certified_gap.min(), 1e-4), results.best_bounds.iloc[0]
+    gap, bound = results.cells.certified_gap.min(), results.best_bounds.iloc[0]
     return (
         f"{bound.label} proves that no solution within ±90° across each branch is more than "
-        f"{gap:.2g}% lower."
+        f"{rounded_up(gap)}% lower."
     )

@@ -200,3 +200,11 @@ def test_no_verified_solution_refutes_a_bound_or_a_proof(seed):
         answer = meshbench.explain(network, limit=limit)
         assert not answer.proved
         assert not (covered and "proved" in answer.summary)
+
+
+@pytest.mark.slow
+def test_a_reports_proof_rounds_its_gap_up(tmp_path):
+    """The gap is 5.22%, so 5.2% would claim more than is proved."""
+    flags = "--format", "exact-1,sdp", "--limit", "mva", "--no-restore", "--out", tmp_path
+    done = cli("run", "--case", "pglib_opf_case5_pjm", *flags)
+    assert "is more than 5.3% lower" in " ".join(done.stdout.split())
