@@ -36,8 +36,11 @@ def commands() -> None:
       meshbench check solved.m
       meshbench reproduce
 
-    Exit status: 0 if all went well, 1 if a run did not solve or a comparison differs, 2 for bad
-    input, 130 if interrupted.
+    Results go to standard output, and progress and warnings to standard error.
+
+    The exit status is 0 if all went well, and 130 after an interrupt. It is 1 if a run did not
+    solve (unless its scenario is proved infeasible), a solution is not feasible, or a comparison
+    differs. It is 2 for bad input, an output that cannot be written, or a lost cluster.
     """
 
 

@@ -47,19 +47,24 @@ def _parse_tolerances(
 @click.option(
     "--figures", multiple=True, default=["default"], metavar="NAME,...",
     help="What can be worse: cost_error, regret, shift, mismatch, violations and bound, which are "
-    "the default; time; or a column's name.",
+    "the default; time; or a column's name. default,time adds time to the default ones.",
 )  # fmt: skip
 @click.option(
     "--tolerance", "tolerances", multiple=True, metavar="FIGURE=X|X", callback=_parse_tolerances,
-    help="How far a figure may move, in its unit; for bound and time, in percent. A bare X is the "
-    "relative change of an objective that counts as a change [default: 1e-05].",
+    help="How far a figure may move, in its unit: regret=0.01 allows 0.01 percentage points. For "
+    "bound and time it is in percent. A bare X is the relative change of an objective that counts "
+    "as a change [default: 1e-05].",
 )  # fmt: skip
 @click.option(
     "--max-time-ratio", type=click.FloatRange(0, min_open=True), metavar="X",
     help="Also fail if a format takes more than X times as long in NEW.",
 )  # fmt: skip
-@click.option("--markdown", is_flag=True, help="Print Markdown instead of text.")
-@click.option("--json", "as_json", is_flag=True, help="Print one JSON object.")
+@click.option("--markdown", is_flag=True, help="Print Markdown that fits a pull request's comment.")
+@click.option(
+    "--json", "as_json", is_flag=True,
+    help="Print one JSON object. Its verdict is worse, better, same or not compared, and its lists "
+    "worse and better have all changes.",
+)  # fmt: skip
 def compare(
     old: Path,
     new: Path,

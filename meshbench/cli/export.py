@@ -20,7 +20,8 @@ from meshbench.sweep.request import Sweep
 def export(out: Path, **flags: Any) -> None:
     """Write each point as an unsolved MATPOWER case, for another tool to solve.
 
-    `run --answers` then scores that tool's results.
+    `run --answers` then scores that tool's results. An element that a scenario takes out keeps its
+    row, with the status 0. If the grid has a bus 0, all bus numbers in the files are 1 higher.
 
     \b
     Example:

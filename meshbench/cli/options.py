@@ -166,7 +166,8 @@ case_options = _together(
 
 load_scales_option = click.option(
     "--load-scale", "load_scales", default="1", metavar="X,...", callback=parse_numbers,
-    help="Take each case at these multiples of its demand.",
+    help="Take each case at these multiples of its demand. Each level is a case of its own, such "
+    "as case30@0.8.",
 )  # fmt: skip
 
 plugin_option = click.option(
@@ -202,17 +203,22 @@ model_options = _together(
         help="What a rating limits: current at the sending end (the default, unless a suite "
         "or a data set says otherwise), current at both ends, or apparent power.",
     ),
-    click.option("--as-published", is_flag=True, help="Use the paper's own conventions."),
+    click.option(
+        "--as-published", is_flag=True,
+        help="Use the conventions that give the paper's printed numbers. With taps, they are not "
+        "quite the AC power flow.",
+    ),
     click.option(
         "--solver", metavar="NAME", multiple=True,
         callback=_last_of("To compare solvers, use `run --format approx-3,approx-3@ipopt`."),
         help="ipopt for all formats, or any solver that Pyomo can run. By default Ipopt solves "
-        "exact formats and Clarabel convex ones.",
+        "exact formats and Clarabel convex ones. It does not reach pypower, matpower or sdp.",
     ),
     click.option(
         "--solver-option", "solver_options", multiple=True, metavar="KEY=VALUE",
         callback=_parse_solver_options,
-        help="Override a solver setting, such as max_iter=500 or ipopt.tol=1e-9.",
+        help="Override a setting of each solver that has it, as in max_iter=500, or of one, as in "
+        "ipopt.tol=1e-9. May be repeated.",
     ),
     plugin_option,
 )  # fmt: skip
@@ -230,7 +236,9 @@ scenario_options = _together(
     ),
     click.option(
         "--scenario", "only", multiple=True, metavar="NAME",
-        help="Only this scenario, such as draw-7 or branch-12. `run` also takes a range: 1..24.",
+        help="Only this scenario, such as draw-7 or branch-12. `run` also takes a range, such as "
+        "1..24, of the numbers that end the names. For dates, times and data sets, a range counts "
+        "rows. May be repeated.",
     ),
     click.option(
         "--profile", metavar="COLUMN",
@@ -247,7 +255,10 @@ scenario_options = _together(
         help=f"A draw also multiplies each load by 1 - X to 1 + X [default: {DEFAULT_NOISE:g}].",
     ),
     click.option("--outages", is_flag=True, help="Each draw also loses a branch or a generator."),
-    click.option("--seed", type=int, default=0, metavar="N", help="Other draws and row orders."),
+    click.option(
+        "--seed", type=int, default=0, show_default=True, metavar="N",
+        help="Another seed gives other draws, and other row orders in repetitions.",
+    ),
 )  # fmt: skip
 
 one_run_options = _together(
@@ -280,7 +291,11 @@ folder_options = _together(
         help="The results folder; earlier results in it move to DIR/earlier. By default, a new "
         "folder under results/.",
     ),
-    click.option("--resume", is_flag=True, help="Reuse the stored runs that still apply."),
+    click.option(
+        "--resume", is_flag=True,
+        help="Reuse the stored runs that still apply. Without --out, this and --overwrite act on "
+        "the latest folder of the default name.",
+    ),
     click.option("--overwrite", is_flag=True, help="Replace the earlier results."),
     click.option(
         "--jobs", type=click.IntRange(1), default=1, metavar="N",

@@ -29,7 +29,8 @@ if TYPE_CHECKING:
 @click.option("--certify", is_flag=True, help="Prove how far from the global optimum it can be.")
 @click.option(
     "--tighten", type=float, metavar="SECONDS",
-    help="Certify, and then spend up to this long on a better bound.",
+    help="Certify, and then spend up to this long on a better bound, on top of --timeout. Ctrl-C "
+    "gives the bound so far.",
 )  # fmt: skip
 @click.option(
     "--jobs", type=click.IntRange(1), default=1, metavar="N", help="Tighten on so many cores."
@@ -38,10 +39,15 @@ if TYPE_CHECKING:
     "--save-cheaper", type=options.PATH, metavar="FILE.m",
     help="If tightening finds a cheaper solution, write it as a solved MATPOWER case.",
 )  # fmt: skip
-@click.option("--save", type=options.PATH, metavar="FILE.m", help="Write a solved MATPOWER case.")
+@click.option(
+    "--save", type=options.PATH, metavar="FILE.m",
+    help="Write a solved MATPOWER case, with voltages, dispatch, flows and prices. It never "
+    "replaces the case itself.",
+)  # fmt: skip
 @click.option(
     "--plot", type=options.PATH, metavar="FILE",
-    help="Plot prices, voltages, loadings and dispatch (.png, .pdf or .svg).",
+    help="Plot prices, voltages, loadings and dispatch (.png, .pdf or .svg). An inexact solution "
+    "stands beside that of exact-1.",
 )  # fmt: skip
 def solve(
     case: str | None,

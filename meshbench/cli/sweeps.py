@@ -23,12 +23,16 @@ from meshbench.terms.settings import DEFAULT_PENALTY, Status
 @click.option(
     "--format", "specs", multiple=True, default=["all"], metavar="SPEC",
     shell_complete=completion.format_lists,
-    help="Comma-separated formats (exact-7), groups (approx, baselines), numbers (3), or all: "
-    "the default. Add @SOLVER for a row of its own (approx-3@ipopt).",
+    help="Comma-separated formats (exact-7), groups (exact, approx, penalized, baselines), or "
+    "numbers (3 is that format in all three families). The default, all, is the paper's 36, "
+    "pypower and any plugin's. Add @SOLVER for a row of its own (approx-3@ipopt). "
+    "approx-3+exact-1 starts the second from the first one's answer.",
 )  # fmt: skip
 @click.option(
     "--penalty", "penalties", default=str(DEFAULT_PENALTY), show_default=True, metavar="XI,...",
-    callback=options.parse_numbers, help="The penalty on reactive loss, in $/h per Mvar.",
+    callback=options.parse_numbers,
+    help="The penalty on reactive loss, in $/h per Mvar, or in MW per Mvar if losses are "
+    "minimised. A list also plots the gaps and the cost against it.",
 )  # fmt: skip
 @options.load_scales_option
 @options.scenario_options
@@ -40,15 +44,21 @@ from meshbench.terms.settings import DEFAULT_PENALTY, Status
 )  # fmt: skip
 @click.option(
     "--repeat", default="1", metavar="N|auto", callback=options.parse_repeat,
-    help="Time each run N times, in different row orders; auto goes on until the ranking is clear.",
+    help="Time each run N times, in different row orders; auto looks at the results after 4, 8, "
+    "16, 32, 64 and 128 rounds, and stops when each time ratio is known to about 5% or is clearly "
+    "away from 1.",
 )  # fmt: skip
 @click.option(
     "--budget",
     type=float,
     metavar="SECONDS",
-    help="The most time for --repeat auto [default: 600].",
+    help="With --repeat auto, start no further round unless it is expected to end within this "
+    "time [default: 600].",
 )
-@click.option("--timeout", type=float, metavar="SECONDS", help="Stop a run that takes longer.")
+@click.option(
+    "--timeout", type=float, metavar="SECONDS",
+    help="Stop a run that takes longer. Its restoration gets as long again.",
+)  # fmt: skip
 @options.restore_option
 @options.folder_options
 @click.option(

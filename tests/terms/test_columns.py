@@ -9,9 +9,11 @@ from support import ROOT, cli, read_csv, stored_runs
 from meshbench.terms.columns import STORED
 
 
-def test_the_reference_page_is_current():
-    generator = runpy.run_path(ROOT / "docs/reference/generate.py")
-    assert generator["PAGE"].read_text("utf-8") == generator["page"](), "run `make reference`"
+def test_the_reference_pages_are_current_and_all_generated():
+    folder = ROOT / "docs/reference"
+    pages = runpy.run_path(folder / "generate.py")["pages"]()
+    stored = {path.name: path.read_text("utf-8") for path in folder.glob("*.md")}
+    assert stored == pages, "run `make reference`"
 
 
 @pytest.mark.parametrize("folder", sorted(ROOT.glob("tests/data/results_v*")), ids=lambda f: f.name)
