@@ -1,4 +1,9 @@
-"""The baseline `dc-loss`: a DC OPF in which each branch loses at least R·p²."""
+"""The baseline `dc-loss`: a DC OPF in which each branch loses at least R·p².
+
+Parallel branches take the direction of the first in the file. A negative R makes the model
+nonconvex, so it then runs on Ipopt. Angles are measured from a branch's shift if that is above 2°
+or a tenth of its angle limit, as in `lpac`, or a shift of 30° would create power or be infeasible.
+"""
 
 import math
 from dataclasses import replace

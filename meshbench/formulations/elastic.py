@@ -2,6 +2,12 @@
 
 (2e) gives way to the tangent of (1k) at a rough power flow, with a slack at a high price. (1c) and
 (4a) give way to the exact angle limits, and the current cuts keep open loss gaps small.
+
+Any AC solution within ±90° across each branch meets all rows. The balances, (2d), (1o) and the
+limits are exact. (2h) only relaxes an exact equation, as do the rows that replace (1o) where R < 0.
+Within ±90°, an angle limit means the same in the flows as in the angles. A terminal's current obeys
+I² = S²/V ≤ rating²/V, and the cut replaces 1/V by its chord, which lies above it. The slack takes
+up the tangent's error. At a tenth of its price, it would be cheaper than relieving congested lines.
 """
 
 from dataclasses import replace

@@ -255,7 +255,7 @@ def _cost_warnings(tables: CaseTables, gen_on: np.ndarray) -> list[str]:
         return [
             "the case has no costs, so total generation is minimised, at 1 $/MWh. To give it "
             f"some, write a .m file that calls mpc = loadcase('{name}') and sets mpc.gencost, as "
-            "in docs/other-files.md; or use --objective losses"
+            "in docs/cases.md; or use --objective losses"
         ]
     rows = np.flatnonzero(np.resize(gen_on, len(tables.gencost))).tolist()
     warnings = _surplus_warnings(tables.gencost, rows)

@@ -12,7 +12,7 @@ import yaml
 from support import ROOT, SMALL, cli, needs, stored_runs
 
 ACTION = yaml.safe_load((ROOT / "action.yml").read_text("utf-8"))
-MANUAL = re.search(r"```yaml\n(.*?)```", (ROOT / "docs/ci.md").read_text("utf-8"), re.S)[1]
+MANUAL = re.search(r"```yaml\n(.*?)```", (ROOT / "docs/judging.md").read_text("utf-8"), re.S)[1]
 RUN = "--case case9 --plugin 'my plugin.py' --format exact-1,mine"
 # approx-3, with an error in its angles that a module of the repository sets.
 PLUGIN = """from meshbench import derive_format

@@ -24,8 +24,9 @@ from meshbench.sweep.request import Sweep
 ANSWERED = {"self_reported": 1, "kind": "approximation", "family": "own-method"}
 
 
-def follow(page, folder):
-    text = (ROOT / "docs" / page).read_text("utf-8")
+def follow(heading, folder):
+    page = (ROOT / "docs/judging.md").read_text("utf-8")
+    text = page.split(f"\n## {heading}\n")[1].split("\n## ")[0]
     for language, block in re.findall(r"```(\w+)\n(.*?)```", text, re.S):
         if language == "matlab":
             octave(block, folder)
@@ -103,7 +104,7 @@ def test_answers_are_scored_like_a_plugins_and_resumed_one_by_one(tmp_path):
 @pytest.mark.slow
 @needs("octave-cli")
 def test_matpower_solves_twenty_exported_scenarios_with_no_regret(tmp_path):
-    follow("answers.md", tmp_path)
+    follow("Score another tool", tmp_path)
     runs = read_csv(tmp_path / "study/runs.csv")
     theirs, ours = ([run for run in runs if run["format"] == name] for name in ("mips", "exact-1"))
     assert len(theirs) == 20
@@ -117,7 +118,7 @@ def test_matpower_solves_twenty_exported_scenarios_with_no_regret(tmp_path):
 
 @pytest.mark.slow
 def test_a_ridge_regression_goes_from_a_training_set_to_a_table(tmp_path):
-    follow("learning.md", tmp_path)
+    follow("Train and score a learned model", tmp_path)
     rows = read_csv(tmp_path / "paper/tables/summary.csv")
     assert [(row["Format"], row["Solved"]) for row in rows] == [
         (name, "20 of 20") for name in ("Proposed", "dc", "exact-1")

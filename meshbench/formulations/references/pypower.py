@@ -1,4 +1,9 @@
-"""The reference `pypower`."""
+"""The reference `pypower`.
+
+It works round five faults of PYPOWER. It adds a rating that cannot bind if there is none, writes a
+single zero angle limit as a tiny one, and moves large phase shifts into the bus angles. It also
+mends the functions for reactive costs, and for costs that are all piecewise linear.
+"""
 
 import contextlib
 import io

@@ -63,7 +63,7 @@ def test_matpowers_cases_keep_their_cost_through_raw_with_the_recipe(tmp_path):
 
 
 def test_the_recipe_of_the_manual_keeps_the_files_names_and_warnings(tmp_path):
-    recipe = re.search(r"```matlab\n(.*?)```", (ROOT / "docs/other-files.md").read_text(), re.S)[1]
+    recipe = re.search(r"```matlab\n(.*?)```", (ROOT / "docs/cases.md").read_text(), re.S)[1]
     (tmp_path / "grid.m").write_text(recipe)
     assert "loadcase('grid.raw')" in read(tmp_path, TEXT).warnings[-1]
     network = meshbench.load_case(tmp_path / "grid.m")
