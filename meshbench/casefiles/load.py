@@ -1,8 +1,4 @@
-"""Load a case file with the reader that its suffix and content call for.
-
-Formats such as PowerWorld's, CGMES and PyPSA's are recognised but not read. powerio converts most
-of them, but can lose transformers, DC lines or limits without a warning, such as `s_max_pu`.
-"""
+"""Load a case file with the reader that its suffix and content call for."""
 
 import operator
 from collections.abc import Callable
