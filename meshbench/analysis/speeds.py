@@ -87,6 +87,7 @@ class Speeds:
         ].first()
         is_scenario = rounds.scenario != ""
         row_order = rounds.repetition.astype(str).mask(is_scenario, "")
+        self._has_spread = len(rounds) > 1  # one round shows no difference, so none is looked for
         self._design = Design(rounds.assign(sample=rounds["sample"] + "#" + row_order))
 
         places = pd.Index(labels).get_indexer(runs.label), round_of
@@ -116,7 +117,7 @@ class Speeds:
     def faster(self) -> list[tuple[str, str]]:
         """Winners and losers."""
         found = []
-        for first, second in combinations(self.labels, 2):
+        for first, second in combinations(self.labels, 2) if self._has_spread else ():
             ratio = self.ratio(first, second)
             pair = (first, second) if ratio.high < 1 else (second, first)
             if (ratio.high < 1 or ratio.low > 1) and self._holds_with_all_strays(*pair):

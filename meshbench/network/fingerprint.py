@@ -1,6 +1,7 @@
 """A digest of what a network means, whatever its name, its file, and the release that read it."""
 
 import hashlib
+from collections.abc import Sequence
 
 import numpy as np
 
@@ -31,10 +32,17 @@ def fingerprint(network: Network) -> str:
     ]
     for curve in (*network.p_costs, *network.q_costs):
         if isinstance(curve, Polynomial):
-            arrays.append(np.trim_zeros(list(curve.coefficients), "b"))
+            arrays.append(_without_final_zeros(curve.coefficients))
         else:
             arrays.append([np.inf, *np.ravel(curve.segments)])
     # NaN has several codes, and so has 0.
     numbers = np.nan_to_num(np.concatenate([[*map(len, arrays)], *arrays]), nan=-1e30)
     single = numbers.clip(-1e38, 1e38).astype("<f4") + np.float32(0)
     return "p" + hashlib.sha256(single.tobytes()).hexdigest()[:16]
+
+
+def _without_final_zeros(coefficients: Sequence[float]) -> Sequence[float]:
+    """`numpy.trim_zeros` would take most of a fingerprint's time."""
+    while len(coefficients) and coefficients[-1] == 0:
+        coefficients = coefficients[:-1]
+    return coefficients

@@ -36,7 +36,9 @@ class Task:
 
     def made(self) -> "Task":
         """With the scenario's own network. That is made only now, as a sweep may have thousands."""
-        return replace(self, network=self.scenario.applied_to(self.network), scenario=BASE)
+        if self.scenario == BASE:
+            return self
+        return replace(self, network=_applied(self.scenario, self.network), scenario=BASE)
 
     def in_its_order(self) -> "Task":
         """With its round's row order. A method keeps the file's, which it may have learned."""
@@ -63,7 +65,10 @@ class Task:
         vars(self).update(state, network=_unpickled(network) if type(network) is bytes else network)
 
 
-_shuffled = lru_cache(maxsize=1)(shuffled)  # all formats of a round have the same row order
+# The formats of a round come one after another, and have the same scenario and row order. All this
+# is done before a run's clock starts.
+_applied = lru_cache(maxsize=1)(Scenario.applied_to)
+_shuffled = lru_cache(maxsize=1)(shuffled)
 _pickled = lru_cache(maxsize=1)(pickle.dumps)
 _unpickled = lru_cache(maxsize=1)(pickle.loads)
 

@@ -39,8 +39,8 @@ class Scenario:
     noise: Noise | None = None
     regions: tuple[RegionDemand, ...] = ()
     # By bus number. Where only the active demand is given, the bus keeps its power factor.
-    demand_mw: Mapping[int, float] = field(default_factory=dict)
-    demand_mvar: Mapping[int, float] = field(default_factory=dict)
+    demand_mw: Mapping[int, float] = field(default_factory=dict, hash=False)
+    demand_mvar: Mapping[int, float] = field(default_factory=dict, hash=False)
     switchings: tuple[Switching, ...] = ()
 
     def name_on(self, network: Network) -> str:

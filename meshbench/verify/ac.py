@@ -1,7 +1,5 @@
 """The AC equations in admittance form."""
 
-from functools import lru_cache
-
 import numpy as np
 from scipy.sparse import csr_array
 
@@ -17,7 +15,6 @@ def branch_admittances(network: Network) -> tuple[np.ndarray, ...]:
     return own / branches.tap**2, -series / ratio.conj(), -series / ratio, own
 
 
-@lru_cache(maxsize=1)  # the checks of a run ask several times
 def bus_admittance(network: Network) -> csr_array:
     buses, start, end = network.buses, network.branches.from_bus, network.branches.to_bus
     each = np.arange(len(buses))

@@ -1,7 +1,6 @@
 """The independent check: the power mismatch and the limit violations of an operating point."""
 
 from dataclasses import dataclass
-from functools import lru_cache
 
 import numpy as np
 
@@ -15,8 +14,6 @@ from meshbench.verify import ac
 MISMATCH_TOLERANCE_MVA = 1e-3
 TOLERANCE = 1e-5  # per unit for a voltage, radians for an angle, and of its size for a power
 BALANCE = "the power balance"
-
-checked_sizes = lru_cache(maxsize=1)(sizes_of)  # one check asks several times
 
 
 @dataclass(frozen=True)
@@ -66,7 +63,7 @@ def power_mismatch(
     network: Network, point: OperatingPoint, tolerance_mva: float | None = None
 ) -> Excess:
     """`tolerance_mva` replaces the usual tolerance, at every bus."""
-    generation, sizes = ac.at_buses(network, point.pg + 1j * point.qg), checked_sizes(network)
+    generation, sizes = ac.at_buses(network, point.pg + 1j * point.qg), sizes_of(network)
     mismatch = abs(generation - ac.needed_generation(network, point.voltage))
     most = min(sizes.power, MISMATCH_TOLERANCE_MVA / network.base_mva / TOLERANCE)
     size = np.minimum(most, 10 * sizes.balance)
@@ -80,7 +77,7 @@ def dispatch_cost(network: Network, point: OperatingPoint) -> float:
 
     Otherwise an idle generator just below 0 would earn its price, however high that is.
     """
-    generators, sizes = network.generators, checked_sizes(network)
+    generators, sizes = network.generators, sizes_of(network)
 
     def rounded(
         power: np.ndarray, lower: np.ndarray, upper: np.ndarray, size: np.ndarray
@@ -104,7 +101,7 @@ def outside(value: np.ndarray, lower: np.ndarray, upper: np.ndarray) -> np.ndarr
 
 def excesses(network: Network, point: OperatingPoint, limit: str) -> list[Excess]:
     buses, branches, generators = network.buses, network.branches, network.generators
-    sizes, lines = checked_sizes(network), network.dc_lines
+    sizes, lines = sizes_of(network), network.dc_lines
     sent, delivered = -point.pg[lines.from_end], point.pg[lines.to_end]
     line_loss = abs(sent - delivered - lines.fixed_loss - lines.loss_share * sent)
     voltage = outside(point.vm, buses.v_min, buses.v_max)

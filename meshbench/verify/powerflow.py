@@ -6,8 +6,9 @@ from scipy.sparse.linalg import splu
 
 from meshbench.network.data import Network
 from meshbench.network.point import OperatingPoint
+from meshbench.network.sizes import sizes_of
 from meshbench.verify import ac
-from meshbench.verify.check import checked_sizes, largest, outside
+from meshbench.verify.check import largest, outside
 from meshbench.verify.violations import violations
 
 _TOLERANCE, _MOST_STEPS = 1e-8, 30
@@ -74,7 +75,7 @@ def _newton(
     admittance = ac.bus_admittance(network)
     entries = admittance.tocoo()
     state = np.concatenate([point.va, point.vm])
-    tolerance = _TOLERANCE * checked_sizes(network).power
+    tolerance = _TOLERANCE * sizes_of(network).power
     with np.errstate(all="ignore"):  # a diverging iteration overflows
         for _ in range(_MOST_STEPS + 1):
             voltage = state[count:] * np.exp(1j * state[:count])

@@ -20,6 +20,7 @@ from meshbench.terms.traits import GAPS, METHOD, PENALIZED_GAPS
 Formats = Callable[[Results], list[str]]
 Note = str | Callable[[Results], list[str]]
 
+_EXPLAINING = "label", "case", "misses", "solved", "status", "restored_status", "pf_converged"
 _FAILED = {RESTORING: "not restored", POWER_FLOW: "diverged"}
 
 
@@ -63,7 +64,9 @@ def cell_texts(
     results: Results, labels: list[str], column: Column, style: Style
 ) -> list[list[str]]:
     """A row for each label, in which only a solved run is a number."""
-    cells = results.cells[results.cells.label.isin(labels)].rename(columns={column.step: "failed"})
+    needed = [name for name in {*_EXPLAINING, column.name, column.step} if name in results.cells]
+    cells = results.cells[needed][results.cells.label.isin(labels)]
+    cells = cells.rename(columns={column.step: "failed"})
     found = {
         (cell.label, cell.case): _instead(cell, column, value) or style(value)
         for cell, value in zip(cells.itertuples(), cells[column.name], strict=True)
