@@ -1,4 +1,4 @@
-"""`make bench`: meshbench beside PYPOWER, pandapower and MATPOWER, in one run.
+"""`make bench`: meshbench beside PYPOWER, pandapower and MATPOWER, and an earlier commit.
 
 All use MVA limits and one thread, and take turns within each repetition.
 """
@@ -15,6 +15,7 @@ from dataclasses import dataclass, field
 from pathlib import Path
 
 import commands
+import earlier
 import memory
 
 from meshbench.casefiles.load import load_network
@@ -207,6 +208,7 @@ def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--repeat", type=int, default=5)
     parser.add_argument("--out", type=Path, default=Path("results/bench"))
+    parser.add_argument("--against", default=earlier.COMMIT, help="the earlier commit")
     arguments = parser.parse_args()
     arguments.out.mkdir(parents=True, exist_ok=True)
     tools = [tool for tool in STYLES if tool != "matpower" or shutil.which("octave")]
@@ -222,6 +224,7 @@ def main() -> None:
             [
                 *tables(timings, networks, nine),
                 memory.table(LARGE + LARGEST, OURS),
+                earlier.solves(arguments.against, LARGE[-1:]),
                 *commands.tables(),
             ],
         )

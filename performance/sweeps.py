@@ -10,9 +10,11 @@ from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
+import earlier
 import psutil
 
 from meshbench.folder.runs_file import RUNS, encode_runs, read_runs
+from meshbench.report.table import as_markdown
 from meshbench.system.files import write_atomically
 
 COMMAND = [sys.executable, "-m", "meshbench"]
@@ -25,29 +27,19 @@ def wall_time(*arguments: object) -> float:
     return time.perf_counter() - started
 
 
-def headline(out: Path) -> str:
-    arguments = "--case", "case118", "--format", "all"
-    wall_time("cases", "case118")  # which puts the case in the cache
-    return f"The headline command: {_overhead(out / 'headline', 5, *arguments)}"
-
-
 def long_sweep(out: Path) -> str:
     """Without PYPOWER, whose slow runs would hide the rest."""
     arguments = "--case", "case30", "--format", "exact,approx,penalized", "--repeat", "56"
-    return f"A sweep of case30: {_overhead(out / 'sweep', 3, *arguments, '--no-restore')}"
-
-
-def _overhead(folder: Path, times: int, *arguments: str) -> str:
-    rounds = []
-    for _ in range(times):
-        whole = wall_time("run", *arguments, "--out", folder, "--overwrite")
+    folder, rounds = out / "sweep", []
+    for _ in range(3):
+        whole = wall_time("run", *arguments, "--no-restore", "--out", folder, "--overwrite")
         rows = read_runs(folder)[0]
         timed = sum(row.total_s for row in rows)
         rounds.append((whole / timed, whole, timed))
     ratio, whole, timed = statistics.median_low(rounds)
     return (
-        f"{whole:.1f} s for {timed:.1f} s in {len(rows)} timed runs, or {ratio:.2f} times as long "
-        f"(the median of {times}; the worst is {max(rounds)[0]:.2f})."
+        f"A sweep of case30: {whole:.1f} s for {timed:.1f} s in {len(rows)} timed runs, or "
+        f"{ratio:.2f} times as long (the median of 3; the worst is {max(rounds)[0]:.2f})."
     )
 
 
@@ -111,9 +103,11 @@ def large_report(out: Path) -> str:
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--out", type=Path, default=Path("results/bench"))
-    out = parser.parse_args().out
-    for measurement in (headline, long_sweep, parallel_gain, memory_drift, large_report):
-        print(measurement(out), flush=True)
+    parser.add_argument("--against", default=earlier.COMMIT, help="the earlier commit")
+    arguments = parser.parse_args()
+    print(as_markdown(earlier.commands(arguments.against)), flush=True)
+    for measurement in (long_sweep, parallel_gain, memory_drift, large_report):
+        print(measurement(arguments.out), flush=True)
 
 
 if __name__ == "__main__":
