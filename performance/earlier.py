@@ -32,9 +32,8 @@ class Timed(NamedTuple):
 @contextmanager
 def sources(commit: str) -> Iterator[dict[str, Path]]:
     """By the name of each version, the folder that holds its package."""
-    archive = subprocess.run(
-        ["git", "archive", commit, "meshbench"], cwd=CHECKOUT, check=True, capture_output=True
-    )
+    command = ["git", "archive", commit, "meshbench", "cases"]
+    archive = subprocess.run(command, cwd=CHECKOUT, check=True, capture_output=True)
     with tempfile.TemporaryDirectory() as folder:
         with tarfile.open(fileobj=io.BytesIO(archive.stdout)) as files:
             files.extractall(folder)

@@ -44,6 +44,7 @@ class Results:
     units: Units = MONEY
     manifest: Mapping[str, Any] = field(default_factory=dict)  # the folder's `run.json`
     highlighted: tuple[str, ...] = ()  # labels
+    summary_columns: tuple[str, ...] = ()  # those that a paper wants; by default the usual ones
     chosen_from: "Results | None" = None  # if these are only some of the formats
     ways_to_choose: int = 1  # a claim about some of the grids is one of several that could be made
     scenarios_of: "Results | None" = None  # if these sum up its scenarios

@@ -31,6 +31,13 @@ if TYPE_CHECKING:
     "--highlight", "highlights", multiple=True, metavar="NAME", help="Mark a format as your own."
 )
 @click.option(
+    "--columns", multiple=True, metavar="NAMES",
+    help="Only these columns of the summary, in this order, so that it fits one column of a paper. "
+    "They are solved, feasible, cost, cost_error, regret, shift, time, time_to_feasible, group and "
+    "kind, or any figure of runs.csv. Over many points, regret gives both its median and its "
+    "worst, and regret:median or regret:worst gives one. Comma-separated, or repeated.",
+)  # fmt: skip
+@click.option(
     "--width", type=click.Choice(["column", "page"]), default="page", show_default=True,
     help="Size the figures for one column of an IEEE paper, or for both.",
 )  # fmt: skip

@@ -31,7 +31,7 @@ class OwnFiles:
     def __init__(
         self, folder: Path, generated: Iterable[str], notify: Callable[[str], None]
     ) -> None:
-        self.folder, self._generated, self._notify = folder, list(generated), notify
+        self.folder, self._generated, self.notify = folder, list(generated), notify
         self._read_ledger()
 
     @contextmanager
@@ -139,7 +139,7 @@ class OwnFiles:
         if unknown:
             archive = self.copy_to_earlier(unknown)
             cause = "edited by hand" if self._ledger else "perhaps edited by hand"
-            self._notify(f"{brief_list(unknown)}: {cause}, and kept in {archive}")
+            self.notify(f"{brief_list(unknown)}: {cause}, and kept in {archive}")
 
     def copy_to_earlier(self, names: list[str]) -> Path:
         numbered = (self.folder / EARLIER / str(number) for number in count(1))

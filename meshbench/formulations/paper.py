@@ -8,10 +8,11 @@ from meshbench.formulations.base import Formulation
 from meshbench.modelling.readout import Readout
 from meshbench.modelling.skeleton import Skeleton
 from meshbench.network.data import Network
+from meshbench.terms.literature import THE_PAPER
 from meshbench.terms.settings import Settings
 from meshbench.terms.traits import FAMILIES, GAPS, PENALIZED_GAPS, Kind
 
-SOURCE = "yuan2021"
+SOURCE = THE_PAPER
 
 
 def from_recipe(name: str, recipe: Recipe, family: str, groups: tuple[str, ...]) -> Formulation:

@@ -13,7 +13,7 @@ from meshbench.network.point import OperatingPoint
 from meshbench.solvers.problem.result import joined
 from meshbench.system.memory import collector_paused
 from meshbench.terms.settings import Settings, Status
-from meshbench.terms.traits import Kind
+from meshbench.terms.traits import WARM, Kind
 
 
 def check_startable(formulation: Formulation) -> None:
@@ -34,7 +34,7 @@ def one_after_the_other(first: Formulation, second: Formulation) -> Formulation:
         procedure=partial(_run, first, second),
         parts=(first, second),
         groups=(),
-        family="warm",
+        family=WARM,
         takes=tuple(dict.fromkeys([*second.takes, *set(first.takes) & {"penalty"}])),
         check_installed=first.check_installed,
         self_reported=first.self_reported,

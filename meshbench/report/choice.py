@@ -16,6 +16,7 @@ class Choice:
     cases: Sequence[str] = ()
     labels: Sequence[str] = ()  # each as NAME=TEXT
     highlights: Sequence[str] = ()
+    columns: Sequence[str] = ()  # of the summary
 
     def applied_to(self, results: Results) -> Results:
         """Errors and classes stay as the whole run has them, since its cells are only picked."""
@@ -36,6 +37,9 @@ class Choice:
         return replace(
             shown,
             highlighted=tuple(of_formats.get(label, label) for label in highlighted),
+            summary_columns=tuple(
+                word.strip().lower() for text in self.columns for word in text.split(",")
+            ),
             chosen_from=whole if labels else None,
             ways_to_choose=ways_to_choose,
         )

@@ -9,9 +9,14 @@ from jinja2 import Environment
 
 from meshbench.analysis.results import Results
 from meshbench.report.escape import breakable_latex, latex
-from meshbench.report.plots import GAP_PLOT, Plot
+from meshbench.report.plots import FIRST_PLOT, GAP_PLOT, Plot
 from meshbench.report.table import Table
-from meshbench.report.text.notes import timing
+from meshbench.report.text.advice import advice, what_was_compared
+from meshbench.report.text.families import families, families_briefly
+from meshbench.report.text.notes import limit_note, timing
+from meshbench.report.text.optimum import optimum
+from meshbench.report.text.verdict import ADVICE
+from meshbench.terms.literature import THE_PAPER, WORKS, in_words, versions
 
 _MOST_CASE_COLUMNS = 12
 _MOST_FAILURES = 200
@@ -75,6 +80,13 @@ def html_report(contents: Contents) -> str:
         failed = results.failed_runs.drop_duplicates(["level", "label", "status"])
     return environment.from_string(template).render(
         report=contents,
+        answer=f"{what_was_compared(results)} {optimum(results, with_limit=False)}",
+        terms=" ".join([*families_briefly(results), limit_note(results)]),
+        advice=advice(results),
+        on_first_screen=[ADVICE, "Warning"],
+        first_plot=FIRST_PLOT,
+        paper=[WORKS[key] for key in versions(THE_PAPER)],
+        families=families(results),
         timing=timing(results),
         upright=lambda table: _upright(table, results.by_grid),
         encoded=lambda image: base64.b64encode(image).decode(),
@@ -113,7 +125,9 @@ def latex_report(contents: Contents, latex_tables: dict[str, str]) -> str:
             rf"\textbf{{{heading}.}} {breakable_latex(text)}\par\smallskip"
             for heading, text in contents.findings.items()
         ),
-        r"\bigskip",
+        r"\section*{The paper's tables and gap plots}",
+        latex(f"Tables V to XII are numbered as in the first of these: {in_words(THE_PAPER)}."),
+        r"\par\bigskip",
         *(table(each, _papers_number(each)) for each in contents.tables_of(the_paper=True)),
         *map(figure, contents.plots_of(the_paper=True)),
         r"\section*{Method}",

@@ -3,14 +3,26 @@
 import re
 import unicodedata
 
+_GREEK_NAMES = (
+    "alpha beta gamma delta varepsilon zeta eta theta iota kappa lambda mu nu xi o pi rho varsigma "
+    "sigma tau upsilon varphi chi psi omega A B Gamma Delta E Z H Theta I K Lambda M N Xi O Pi P "
+    "Sigma T Upsilon Phi X Psi Omega epsilon phi vartheta mu Delta"
+)
+# The last five are other shapes, the micro sign, and the sign for an increment.
+_GREEK_LETTERS = "αβγδεζηθικλμνξοπρςστυφχψωΑΒΓΔΕΖΗΘΙΚΛΜΝΞΟΠΡΣΤΥΦΧΨΩϵϕϑµ∆"
 _LATEX = {
+    # LaTeX has no name for a letter that looks like a Latin one.
+    **{
+        letter: name if len(name) == 1 else f"$\\{name}$"
+        for letter, name in zip(_GREEK_LETTERS, _GREEK_NAMES.split(), strict=True)
+    },
     **{letter: f"\\{letter}" for letter in "_%&$#{}"},
     # After `\\`, LaTeX would read a bracket or a star as an argument.
     "[": "{[}", "]": "{]}", "*": "{*}", "`": r"\`{}",
     "\\": r"\textbackslash{}", "~": r"\textasciitilde{}", "^": r"\textasciicircum{}",
     "<": r"\textless{}", ">": r"\textgreater{}", "|": r"\textbar{}", '"': r"{\ttfamily\char34}",
-    "±": r"$\pm$", "°": r"$^\circ$",
-    "ξ": r"$\xi$", "×": r"$\times$", "–": "--", "ß": r"\ss{}", "ø": r"\o{}", "Ø": r"\O{}",
+    "±": r"$\pm$", "°": r"$^\circ$", "²": "$^2$", "≤": r"$\le$", "≥": r"$\ge$", "—": "---",
+    "×": r"$\times$", "–": "--", "ß": r"\ss{}", "ø": r"\o{}", "Ø": r"\O{}",
     "æ": r"\ae{}", "Æ": r"\AE{}", "œ": r"\oe{}", "Œ": r"\OE{}", "ł": r"\l{}", "Ł": r"\L{}",
 }  # fmt: skip
 _LONGEST_WORD = 24
@@ -24,6 +36,10 @@ def latex(text: str) -> str:
     """A letter that pdflatex has no font for is shown as its code point."""
     letters = unicodedata.normalize("NFC", text)
     return re.sub(r"(?<=-)(?=-)|(?<=')(?=')", "\0", letters).translate(_LatexLetters())
+
+
+def is_spelt_out(letter: str) -> bool:
+    return not letter.isascii() and latex(letter).startswith("(U+")
 
 
 def breakable_latex(text: str) -> str:

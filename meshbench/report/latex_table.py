@@ -6,7 +6,7 @@ from collections.abc import Iterator, Sequence
 from dataclasses import replace
 from functools import cache
 
-from meshbench.report.escape import breakable_latex, latex
+from meshbench.report.escape import breakable_latex, is_spelt_out, latex
 from meshbench.report.table import Table
 
 # In points, and a little less than IEEEtran has.
@@ -35,6 +35,10 @@ def as_latex(table: Table, prefix: str = "") -> str:
             label = "" if floats else f"tab:{prefix}{table.name}"
             floats.append(_float(replace(part, rows=rows), label))
     return "\n".join(floats)
+
+
+def fits_a_column(table: Table) -> bool:
+    return _layout(table)[0] == _COLUMN
 
 
 def _float(table: Table, label: str) -> str:
@@ -151,7 +155,8 @@ def _lines(text: str) -> tuple[str, ...]:
 
 def _width(text: str) -> float:
     def ems(letter: str) -> float:
-        is_spelt_out = not letter.isascii() and latex(letter).startswith("(U+")
-        return 4.7 if is_spelt_out else _WIDTHS.get(letter, 1.0 if letter in "MW@ÆŒ" else 0.84)
+        if is_spelt_out(letter):
+            return 4.7
+        return _WIDTHS.get(letter, 1.0 if letter in "MW@ÆŒ—" else 0.84)
 
     return _EM * sum(map(ems, text))

@@ -23,7 +23,7 @@ MARKS: dict[str, str] = {
 NOT_RUN, NO_VALUE = "not run", "n/a"
 
 _MOST_NAME_COLUMNS = 2
-_HEADING_WIDTHS = (100, 13, 11, 9, 1)
+_HEADING_WIDTHS = (100, 13, 11, 9, 7, 1)
 
 
 def or_mark(style: Style, value: float) -> str:

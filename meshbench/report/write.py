@@ -2,14 +2,19 @@
 
 import hashlib
 import re
+from collections.abc import Iterator
+from itertools import filterfalse
 from pathlib import Path
+from unicodedata import normalize
 
 from meshbench.analysis.results import Results
+from meshbench.errors import brief_list
 from meshbench.folder.ownership import OwnFiles
 from meshbench.report.documents import Contents, html_report, latex_report
-from meshbench.report.escape import markdown
-from meshbench.report.latex_table import as_latex
+from meshbench.report.escape import is_spelt_out, markdown
+from meshbench.report.latex_table import as_latex, fits_a_column
 from meshbench.report.plots import PLOTS, draw
+from meshbench.report.plots.style import is_drawable
 from meshbench.report.table import as_csv, as_markdown
 from meshbench.report.tables import TABLES, all_tables
 from meshbench.report.text.citations import bibliography
@@ -49,6 +54,25 @@ def write_reports(files: OwnFiles, results: Results, width: str = "page") -> Non
     written["report.html"] = html_report(contents)
     written["report.tex"] = _MARK + latex_report(contents, in_latex)
     files.write(written)
+    for warning in _lost_letters(results):
+        files.notify(warning)
+    if results.summary_columns and not fits_a_column(tables[0]):
+        files.notify("the summary is still wider than one column of a paper, so it spans both")
+
+
+def _lost_letters(results: Results) -> Iterator[str]:
+    names = [normalize("NFC", name) for name in (*results.labels.index, *results.cases)]
+    letters = dict.fromkeys("".join(names))
+    for lost, fate in (
+        (list(filter(is_spelt_out, letters)), "LaTeX shows code points in place of"),
+        (list(filterfalse(is_drawable, letters)), "the plots show boxes in place of"),
+    ):
+        if lost:
+            name = next(name for name in names if lost[0] in name)
+            yield (
+                f"{fate} {brief_list(lost)}, as in {name!r}; "
+                "`report --label NAME=TEXT` gives a format or a case another name"
+            )
 
 
 def _method_files(results: Results, commands: list[str]) -> dict[str, str]:

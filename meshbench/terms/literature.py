@@ -11,22 +11,33 @@ class Work(NamedTuple):
     year: int
     volume: int | None = None
     number: int | None = None
+    pages: str = ""
+    doi: str = ""
+    published_as: str = ""  # the key of a preprint's journal version, which is cited with it
 
     def __str__(self) -> str:
         *others, last = (name.partition(",")[0] for name in self.authors)
         authors = f"{', '.join(others)} and {last}" if others else last
         issue = f" {self.volume}({self.number})" if self.volume else ""
-        return f"{authors}, {self.title}, {self.venue}{issue}, {self.year}"
+        place = [f"{self.venue}{issue}", self.pages, str(self.year), self.doi and f"doi:{self.doi}"]
+        return ", ".join(filter(None, [authors, self.title, *place]))
 
 
 _POWER_SYSTEMS = "IEEE Transactions on Power Systems"
 _FERC = "Federal Energy Regulatory Commission"
 
+THE_PAPER = "yuan2021"
 WORKS = {
-    "yuan2021": Work(
+    THE_PAPER: Work(
         "misc", ("Yuan, Z.",),
         "Formulations and approximations of the branch flow model for mesh power networks",
-        "arXiv:2109.10819", 2021,
+        "arXiv:2109.10819", 2021, published_as="yuan2022",
+    ),
+    "yuan2022": Work(
+        "article", ("Yuan, Z.",),
+        "Formulations and approximations of branch flow model for general power networks",
+        "Journal of Modern Power Systems and Clean Energy", 2022, 10, 5, "1110–1126",
+        "10.35833/MPCE.2021.000647",
     ),
     "cain2012": Work(
         "techreport", ("Cain, M. B.", "O'Neill, R. P.", "Castillo, A."),
@@ -79,4 +90,10 @@ WORKS = {
 
 def in_words(source: str) -> str:
     """A user's format has its own words as its source."""
-    return str(WORKS.get(source, source))
+    return "; ".join(str(WORKS.get(each, each)) for each in versions(source))
+
+
+def versions(source: str) -> list[str]:
+    """A source, and its journal version if it has one."""
+    later = WORKS[source].published_as if source in WORKS else ""
+    return [source, later] if later else [source]

@@ -17,6 +17,7 @@ LEVEL = "level"  # its dispatch is the one that any format must beat
 FAMILIES = ("exact", "approx", "penalized")
 OWN = "own"  # a user's family starts with this, as in own-approx
 METHOD = f"{OWN}-method"  # the family of a user's function that is no Pyomo model
+WARM = "warm"  # the family of a format that starts at another's answer
 BASELINES = "baselines"  # the group of the field's formulations
 
 # An attribute of a relaxation's model: it leaves out AC solutions beyond ±90° across a branch.

@@ -35,7 +35,7 @@ def test_formats_with_the_same_result_share_a_row(tmp_path):
         "All 12 exact formats agree."
     )
     for line in (
-        r"exact-1 to 12 +100.00 +0 +0.10–1.2",
+        r"exact-1 to 12 +100.00 +0 +0.65",
         r"approx-1, 3 +99.500 +-0.50",
         r"approx-2, 4 +99.000 +-1.0",
         r"dc +timeout",
@@ -73,7 +73,8 @@ def test_many_different_results_still_fit(tmp_path):
     rows = [row | {"command": "meshbench run --case a"} for row in [run("a", "exact-1"), *rows]]
     text = at_a_glance(stored(tmp_path, rows), Path("out"), 80)
     assert_fits(text)
-    assert re.search(r"Left out: mine\d+, .* more\.", " ".join(text.split()))
+    assert "Left out:" in text
+    assert set(re.findall(r"mine\d+", text)) == {f"mine{n}" for n in range(40)}
 
 
 def test_a_few_formats_all_keep_their_rows_however_much_else_is_said(tmp_path):

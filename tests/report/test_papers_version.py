@@ -11,6 +11,9 @@ from itertools import combinations
 import pytest
 from made_up_runs import INEXACT, on, run, stored, table
 from matplotlib.backends.backend_agg import FigureCanvasAgg
+from matplotlib.collections import Collection
+from matplotlib.colors import to_hex, to_rgba_array
+from matplotlib.lines import Line2D
 from matplotlib.text import Text
 from support import ROOT, cli, needs, read_csv
 
@@ -203,7 +206,7 @@ def test_the_method_has_the_facts_and_its_command_repeats_the_run(tmp_path, scen
     ):
         assert fact in method
     assert re.findall(r"@\w+\{(\w+)", (scenarios / "references.bib").read_text()) == [
-        "yuan2021", "jabr2006", "stott2009",
+        "yuan2021", "yuan2022", "jabr2006", "stott2009",
     ]  # fmt: skip
     cli(*shlex.split(method.splitlines()[-1])[1:], "--out", tmp_path)
     first, again = (read_csv(each / "runs.csv") for each in (scenarios, tmp_path))
@@ -231,3 +234,57 @@ def test_a_papers_version_leaves_its_source_alone_and_keeps_labels_as_text(tmp_p
         set(re.findall(r"\\label.*", (each / "report.tex").read_text())) for each in (source, out)
     ]
     assert labels[0] and not labels[0] & labels[1]
+
+
+def test_columns_choose_the_summarys_figures_so_that_it_fits_a_column(tmp_path):
+    flags = "--format", EIGHT, "--out", tmp_path
+    done = cli("report", NINE, *flags, "--columns", "time,regret:worst", "--columns", "solved")
+    assert "wider" not in done.stderr
+    chosen = read_csv(tmp_path / "tables/summary.csv")
+    assert list(chosen[0]) == ["Format", "Time [s]", "Regret, worst [%]", "Solved"]
+    assert r"\begin{table}" in (tmp_path / "tables/summary.tex").read_text("utf-8")
+    whole = {row["Format"]: row for row in read_csv(NINE / "tables/summary.csv")}
+    assert all(row.items() <= whole[row["Format"]].items() for row in chosen)
+
+
+def test_columns_take_any_figure_and_name_what_there_is(tmp_path):
+    results = stored(tmp_path, [run("a", "exact-1", solve_s=0.5), run("a", "polar", solve_s=0.25)])
+    chosen = Choice(columns=["solve_s,total_s"]).applied_to(results)
+    assert table(chosen, "summary") == {
+        "exact-1": ("0.5000", "1.0000"),
+        "polar": ("0.2500", "1.0000"),
+    }
+    with pytest.raises(InputError, match=r"no column 'regret'.* It has feasible, cost, cost_error"):
+        table(Choice(columns=["regret"]).applied_to(results), "summary")
+
+
+@needs("pdflatex")
+def test_greek_letters_are_shown_and_others_give_a_warning(tmp_path):
+    greek = "".join(map(chr, [*range(0x3B1, 0x3CA), *range(0x391, 0x3A2), *range(0x3A3, 0x3AA)]))
+    stored(tmp_path, [run("a", "exact-1"), run("a", "polar"), run("a", "rect")])
+    labels = ["--label", f"polar={greek[:25]}", "--label", f"rect={greek[25:]}"]
+    assert "shows" not in cli("report", tmp_path, *labels).stderr
+    summary = (tmp_path / "tables/summary.tex").read_text("utf-8")
+    assert "U+" not in summary
+    assert r"$\alpha$$\beta$$\gamma$" in summary
+    assert r"$\Psi$$\Omega$" in summary
+    command = ["pdflatex", "-interaction=nonstopmode", "-halt-on-error", "report.tex"]
+    subprocess.run(command, cwd=tmp_path, check=True, capture_output=True)
+    warnings = cli("report", tmp_path, "--label", "polar=電網").stderr
+    assert "LaTeX shows code points in place of 電, 網" in warnings
+    assert "the plots show boxes in place of 電, 網" in warnings
+
+
+def test_a_format_keeps_its_colour_in_every_plot(scenarios):
+    """That of dc is a grey, so any other must be that of soc."""
+    whole = summarise(read_runs(scenarios)[0])
+    for formats in ("soc", "dc,soc", "soc,dc"):
+        results, found = Choice([formats]).applied_to(whole), set()
+        for plot in PLOTS.values():
+            with plot_style():
+                figure = plot(results)
+            for artist in figure.findobj() if figure else ():
+                for getter in ("get_color", "get_facecolor"):
+                    if isinstance(artist, Line2D | Collection) and hasattr(artist, getter):
+                        found |= set(map(to_hex, to_rgba_array(getattr(artist, getter)())))
+        assert {each for each in found if len({each[1:3], each[3:5], each[5:]}) > 1} == {"#d55e00"}

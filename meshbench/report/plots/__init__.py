@@ -20,6 +20,7 @@ _BY_CASE = (
 )  # fmt: skip
 PLOTS = {function.__name__: function for function in _FUNCTIONS}
 GAP_PLOT = by_format.loss_gaps.__name__
+FIRST_PLOT = overview.accuracy_vs_time.__name__
 
 
 @dataclass(frozen=True)
@@ -35,7 +36,7 @@ class Plot:
 
 
 def draw(results: Results, width: str, name: str) -> Plot | None:
-    function, caption = PLOTS[name], PLOTS[name].__doc__ or name
+    function, caption = PLOTS[name], " ".join((PLOTS[name].__doc__ or name).split())
     if function in _BY_CASE and results.has_scenarios:
         results = results.by_grid
         caption += (

@@ -5,13 +5,14 @@ from typing import Any
 import numpy as np
 import pandas as pd
 from matplotlib.figure import Figure
+from matplotlib.lines import Line2D
 from matplotlib.patches import Patch
 
 from meshbench.analysis.formats import has, is_yardstick
 from meshbench.analysis.results import Results
 from meshbench.report.plots.row_figure import RowFigure
-from meshbench.report.plots.series import warn_if_unranked
-from meshbench.report.plots.style import CASE_COLOURS, MARKERS, colour_of, legend_below, log_axis
+from meshbench.report.plots.series import colours_of, warn_if_unranked
+from meshbench.report.plots.style import MARKERS, legend_below, log_axis
 from meshbench.terms.traits import GAPS, METHOD, PENALIZED_GAPS, Kind
 from meshbench.verify.check import MISMATCH_TOLERANCE_MVA
 
@@ -19,7 +20,11 @@ GAP_FLOOR = 1e-12
 
 
 def loss_gaps(results: Results) -> Figure | None:
-    """Largest loss gaps, without and with the penalty. Gaps below 1e-12 are drawn at 1e-12."""
+    """Largest loss gaps, without and with the penalty.
+
+    A loss gap is the loss that a format gives a branch beyond what its flow causes. Gaps below
+    1e-12 are drawn at 1e-12.
+    """
     labels = _labels_with(results, "gap_q")
     labels = labels[has(labels, GAPS, PENALIZED_GAPS)]
     if labels.empty:
@@ -27,7 +32,7 @@ def loss_gaps(results: Results) -> Figure | None:
     rows = _rows(results, labels, "Active loss gap [p.u.]", "Reactive loss gap [p.u.]")
     widest = max(1, results.cells.gap_q.max(), results.cells.gap_p.max())
     for axes, column in zip(rows.panels, ("gap_p", "gap_q"), strict=True):
-        entries = _by_case(axes, labels, results.grid(column).clip(lower=GAP_FLOOR))
+        entries = _by_case(axes, results, labels, results.grid(column).clip(lower=GAP_FLOOR))
         axes.set_xlim(GAP_FLOOR / 8, 8 * widest)
         log_axis(axes, "x", rows.most_ticks)
     legend_below(rows.figure, entries)
@@ -48,7 +53,7 @@ def cost_error(results: Results) -> Figure | None:
         axes.minorticks_off()
     else:
         axes.locator_params(axis="x", nbins=rows.most_ticks - 2)
-    entries = _by_case(axes, labels, errors)
+    entries = _by_case(axes, results, labels, errors)
     axes.axvline(0, color="black", linewidth=0.6, zorder=1)
     legend_below(rows.figure, entries)
     return rows.figure
@@ -61,7 +66,7 @@ def ac_mismatch(results: Results) -> Figure | None:
         return None
     rows = _rows(results, labels, "Largest AC mismatch [MVA]")
     (axes,) = rows.panels
-    entries = _by_case(axes, labels, results.grid("mismatch_mva").clip(lower=GAP_FLOOR))
+    entries = _by_case(axes, results, labels, results.grid("mismatch_mva").clip(lower=GAP_FLOOR))
     line = axes.axvline(MISMATCH_TOLERANCE_MVA, color="black", linewidth=0.8, linestyle="--")
     log_axis(axes, "x", rows.most_ticks)
     legend_below(rows.figure, [*entries, (line, "tolerance")])
@@ -90,7 +95,7 @@ def time(results: Results) -> Figure | None:
     over = f"on {cases[0]}" if len(cases) == 1 else f"as the geometric mean of {len(cases)} cases"
     rows = RowFigure(results, labels.index, [f"Time {over} [s]"], _misses(results))
     (axes,), places = rows.panels, rows.places
-    colours = np.array(list(map(colour_of, labels.itertuples())))
+    colours = np.array(colours_of(results, labels.index))
     is_whole = (labels.family == METHOD).to_numpy()
     # Thick lines are one object to draw, where bars are one for each format.
     bar = {"linewidth": 6, "capstyle": "butt"}
@@ -141,13 +146,15 @@ def _rows(results: Results, labels: pd.DataFrame, *titles: str) -> RowFigure:
     return RowFigure(results, labels.index, titles, _misses(results), row_scale)
 
 
-def _by_case(axes: Any, labels: pd.DataFrame, grid: pd.DataFrame) -> list[tuple[Any, str]]:
+def _by_case(
+    axes: Any, results: Results, labels: pd.DataFrame, grid: pd.DataFrame
+) -> list[tuple[Any, str]]:
     """A marker for each case, or their quartiles and range where the cases are too many."""
     grid, places, count = grid.loc[labels.index], np.arange(len(labels)), grid.shape[1]
-    if count > len(CASE_COLOURS):
+    colours = colours_of(results, labels.index)
+    if count > len(MARKERS):
         quartiles = grid.astype(float).quantile([0, 0.25, 0.5, 0.75, 1], axis=1)
         least, low, median, high, most = quartiles.to_numpy()
-        colours = list(map(colour_of, labels.itertuples()))
         axes.hlines(places, least, most, colours, linewidth=0.7)
         axes.hlines(places, low, high, colours, linewidth=6, capstyle="butt")
         (dots,) = axes.plot(median, places, "o", color="black", markersize=3)
@@ -158,6 +165,9 @@ def _by_case(axes: Any, labels: pd.DataFrame, grid: pd.DataFrame) -> list[tuple[
     entries = []
     for index, case in enumerate(grid.columns):
         offset = 0.7 * ((index + 0.5) / count - 0.5)
-        style = {"color": CASE_COLOURS[index], "markersize": 4.5 if count < 4 else 3.5, "mew": 0}
-        entries.append((axes.plot(grid[case], places + offset, MARKERS[index], **style)[0], case))
+        size, marker = 4.5 if count < 4 else 3.5, MARKERS[index]
+        values = grid[case].to_numpy(float)
+        axes.scatter(values, places + offset, size**2, colours, marker=marker, linewidths=0)
+        key = Line2D([], [], linestyle="", marker=marker, markersize=size, color="#555555", mew=0)
+        entries.append((key, case))
     return entries

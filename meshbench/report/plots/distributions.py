@@ -10,8 +10,8 @@ from matplotlib.patches import Patch
 from meshbench.analysis.estimates import mean_over_grids, quantiles_over_grids
 from meshbench.analysis.results import Results
 from meshbench.report.plots.row_figure import RowFigure
-from meshbench.report.plots.series import axis_title, series_of
-from meshbench.report.plots.style import colour_of, legend_below, log_axis, panels_in_a_line
+from meshbench.report.plots.series import axis_title, colours_of, series_of
+from meshbench.report.plots.style import legend_below, log_axis, panels_in_a_line
 from meshbench.terms.columns import COST_ERROR, FEASIBLE_TIME, REGRET, SHIFT, TIME, Column
 
 _LEAST_POINTS = 10  # for quartiles to mean anything
@@ -35,9 +35,8 @@ def distributions(results: Results) -> Figure | None:
         results, list(by_label), [axis_title(results, each) for each in measures], remarks, 1.4
     )
     for axes, measure in zip(rows.panels, measures, strict=True):
-        marks = _spreads(
-            axes, list(by_label.values()), results.sizes(measure).clip(lower=measure.tolerance)
-        )
+        sizes = results.sizes(measure).clip(lower=measure.tolerance)
+        marks = _spreads(axes, list(by_label.values()), sizes, colours_of(results, by_label))
         log_axis(axes, "x", rows.most_ticks)
     legend_below(rows.figure, marks)
     return rows.figure
@@ -64,7 +63,9 @@ def _with_values(cells: pd.DataFrame, measures: list[Column]) -> list[Column]:
     return [each for each in measures if cells[each.name].notna().any()]
 
 
-def _spreads(axes: Any, formats: list[pd.DataFrame], sizes: pd.Series) -> list[tuple[Any, str]]:
+def _spreads(
+    axes: Any, formats: list[pd.DataFrame], sizes: pd.Series, colours: list[str]
+) -> list[tuple[Any, str]]:
     """Of each format's cells. Gives the entries of a legend."""
     shares = [0, 0.25, 0.5, 0.75, 0.95, 1]
     quantiles = np.array(
@@ -75,7 +76,7 @@ def _spreads(axes: Any, formats: list[pd.DataFrame], sizes: pd.Series) -> list[t
         axes.set_xlim(finite.min() / 2, 4 * finite.max())
         quantiles = np.minimum(quantiles, 400 * finite.max())
     least, low, median, high, most, worst = np.transpose(quantiles)
-    places, colours = np.arange(len(formats)), [colour_of(cells.iloc[0]) for cells in formats]
+    places = np.arange(len(formats))
     axes.hlines(places, least, worst, colours, linewidth=0.7)
     axes.hlines(places, low, high, colours, linewidth=6, capstyle="butt")
     black = {"color": "black", "markersize": 3.5, "mew": 0.8}

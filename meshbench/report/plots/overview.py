@@ -10,10 +10,12 @@ from meshbench.analysis.accuracy import typical_error
 from meshbench.analysis.results import Results
 from meshbench.analysis.trade_off import beaten_by, criteria
 from meshbench.report.plots.row_figure import RowFigure
-from meshbench.report.plots.series import axis_title, series_of
-from meshbench.report.plots.style import colour_of, legend_below, log_axis, panels_in_a_line
+from meshbench.report.plots.series import axis_title, colours_of, series_of
+from meshbench.report.plots.style import legend_below, log_axis, panels_in_a_line
 from meshbench.report.text.notes import group_range
-from meshbench.terms.columns import COST_ERROR, FEASIBLE_TIME, REGRET, SHIFT, TIME
+from meshbench.terms.columns import COST_ERROR, FEASIBLE_TIME, REGRET, RESTORING, SHIFT, TIME
+
+_UNBEATEN = "not shown to be beaten"
 
 
 def ranking(results: Results) -> Figure | None:
@@ -30,7 +32,7 @@ def ranking(results: Results) -> Figure | None:
     }
     title = f"Time, as a multiple of that of {results.ranking.is_fastest.idxmax()}"
     figure = RowFigure(results, rows.index, [title], remarks)
-    (axes,), colours = figure.panels, list(map(colour_of, rows.itertuples()))
+    (axes,), colours = figure.panels, colours_of(results, rows.index)
     ends = pd.concat([rows.ratio, rows.low[rows.low > 0], rows.high[rows.high < np.inf]])
     left, right = ends.min() / 1.08, ends.max() * 1.08
     axes.hlines(figure.places, rows.low.clip(lower=left), rows.high.clip(upper=right), colours)
@@ -47,58 +49,51 @@ def ranking(results: Results) -> Figure | None:
 
 
 def accuracy_vs_time(results: Results) -> Figure | None:
-    """Accuracy and time. Cost error is a mean and the rest are medians. The lowest values tie."""
-    rows = results.ranking.loc[results.plotted.index]
-    rows = rows.assign(time=results.feasible_times)
+    """Accuracy against time. Lower and further left is better.
+
+    Cost error is a format's own cost against the optimum, as a mean over the points. Any regret
+    and shift are medians: what the nearest AC-feasible dispatch costs above the optimum, and the
+    generation that moves to reach it. Less than 0.0001% of cost or 0.001% of demand is drawn at
+    that level, and a figure that depends on a miss has no mark.
+    """
+    rows = results.ranking.loc[results.plotted.index].assign(feasible=results.feasible_times)
     rows = rows[(rows.solved > 0) & (rows.time > 0)]
     wanted = [each.column for each in criteria(results)]
     if results.has_restorations:
-        wanted = [REGRET, SHIFT, COST_ERROR]
+        wanted = [COST_ERROR, REGRET, SHIFT]
     errors = {
-        axis_title(results, each): typical_error(results, each)[rows.index].clip(
-            lower=each.tolerance
-        )
-        for each in wanted
+        each: typical_error(results, each)[rows.index].clip(lower=each.tolerance) for each in wanted
     }
-    finite = {title: values.where(values < np.inf) for title, values in errors.items()}
-    measures = {title: values for title, values in finite.items() if values.notna().any()}
+    finite = {each: values.where(values < np.inf) for each, values in errors.items()}
+    measures = {each: values for each, values in finite.items() if values.notna().any()}
     if len(rows) < 2 or not measures:
         return None
-    if results.feasible_speeds.faster:
-        return _against_time(results, rows, measures)
-    return _side_by_side(results, rows, measures)
 
-
-def _time(results: Results) -> str:
-    return (FEASIBLE_TIME if results.has_feasible_times else TIME).title
-
-
-def _against_time(results: Results, rows: pd.DataFrame, measures: dict[str, pd.Series]) -> Figure:
-    figure, panels = panels_in_a_line(len(measures), f"Typical {_time(results).lower()} [s]")
-    unbeaten = rows[beaten_by(results)[rows.index] == ""]
+    figure, panels = panels_in_a_line(len(measures), "")
+    is_ranked = bool(results.feasible_speeds.faster)
+    unbeaten = rows.index[beaten_by(results)[rows.index] == ""] if is_ranked else []
     all_series = [each for each in series_of(results) if rows.index.isin(each.labels).any()]
-    for axes, (title, errors) in zip(panels, measures.items(), strict=True):
-        entries: list[tuple[Any, str]] = []
+    entries: dict[str, Any] = {}
+    for axes, (column, values) in zip(panels, measures.items(), strict=True):
+        is_restored = column.step == RESTORING and results.has_feasible_times
+        times = rows.feasible if is_restored else rows.time
         for series in all_series:
             own = rows.index.intersection(series.labels)
             style = {"markersize": 4.5} | series.style | {"linestyle": ""}
-            entries.append((axes.plot(rows.time[own], errors[own], **style)[0], series.name))
-        ring = {"mfc": "none", "mec": "black", "mew": 0.4, "markersize": 8.5}
-        rings = axes.plot(unbeaten.time, errors[unbeaten.index], "o", **ring)
-        axes.set(ylabel=title, ylim=(errors.min() / 3, errors.max() * 3))
-        log_axis(axes, "x", most_ticks=4)
+            (entries[series.name],) = axes.plot(times[own], values[own], **style)
+        # The trade-off is judged by the time to feasible, if the runs have one.
+        if is_ranked and is_restored == results.has_feasible_times:
+            ring = {"mfc": "none", "mec": "black", "mew": 0.4, "markersize": 8.5}
+            (entries[_UNBEATEN],) = axes.plot(times[unbeaten], values[unbeaten], "o", **ring)
+        axes.set(ylabel=axis_title(results, column), ylim=(values.min() / 1.8, values.max() * 3))
+        axes.set_xlabel((FEASIBLE_TIME if is_restored else TIME).heading(results.units))
+        axes.tick_params(labelbottom=True)
         log_axis(axes, most_ticks=6)
-    legend_below(figure, [*entries, (rings[0], "not shown to be beaten")], results.highlighted)
+    # A short axis would blow up differences that are only luck.
+    least, most = rows.time.min(), rows[["time", "feasible"]].max(axis=None)
+    panels[0].set_xlim(least / 1.5, most * 1.5)
+    log_axis(panels[0], "x", most_ticks=4)
+    if not results.speeds.faster:
+        figure.suptitle("No difference in time is shown to be more than luck", size="medium")
+    legend_below(figure, [(mark, name) for name, mark in entries.items()], results.highlighted)
     return figure
-
-
-def _side_by_side(results: Results, rows: pd.DataFrame, measures: dict[str, pd.Series]) -> Figure:
-    """With time along an axis, the formats would seem to have an order."""
-    measures = measures | {f"{_time(results)} [s], which ranks nothing": rows.time}
-    figure = RowFigure(results, rows.index, list(measures))
-    colours = list(map(colour_of, rows.itertuples()))
-    for axes, values in zip(figure.panels, measures.values(), strict=True):
-        axes.scatter(values, figure.places, 12, colours, linewidths=0)
-        axes.set_xlim(values.min() / 3.5, values.max() * 3.5)
-        log_axis(axes, "x", figure.most_ticks)
-    return figure.figure

@@ -1,12 +1,12 @@
 """The lines of a plot: one for each format, or for each family if they are many."""
 
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 from typing import Any, NamedTuple
 
 import pandas as pd
 
 from meshbench.analysis.results import Results
-from meshbench.report.plots.style import HIGHLIGHT, line_style
+from meshbench.report.plots.style import HIGHLIGHT, colour_of, line_style
 from meshbench.terms.columns import NEARER_ZERO, Column
 
 _MOST_LINES = 14
@@ -21,15 +21,24 @@ class Series(NamedTuple):
         return cells[cells.label.isin(self.labels)]
 
 
+def colours_of(results: Results, labels: Iterable[str]) -> list[str]:
+    """A format has the same colour in every plot: that of its family or kind, or the highlight."""
+    traits = dict(zip(results.labels.index, results.labels.itertuples(), strict=True))
+    return [
+        HIGHLIGHT if each in results.highlighted else colour_of(traits[each]) for each in labels
+    ]
+
+
 def series_of(results: Results) -> Iterator[Series]:
     labels = results.plotted
     names = labels.index.to_series()
     if len(labels) > _MOST_LINES:
         names = names.where(names.isin(results.highlighted), labels.series)
     for index, (name, members) in enumerate(labels.groupby(names, sort=False)):
-        own, style = members.index.tolist(), line_style(index)
+        own = members.index.tolist()
+        style = line_style(index, colours_of(results, own)[0])
         if name in results.highlighted:
-            style |= {"color": HIGHLIGHT, "markerfacecolor": HIGHLIGHT, "zorder": 4}
+            style |= {"markerfacecolor": HIGHLIGHT, "zorder": 4}
             style |= {"linewidth": 2.0, "markersize": 6, "markeredgecolor": "black"}
         yield Series(own[0] if len(own) == 1 else f"{name} ({len(own)} formats)", own, style)
 

@@ -12,6 +12,7 @@ from typing import Any
 import matplotlib
 import numpy as np
 from matplotlib.figure import Figure
+from matplotlib.font_manager import FontProperties, findfont, get_font
 from matplotlib.ticker import FixedLocator, FuncFormatter, NullLocator
 
 from meshbench.terms.traits import OWN, Kind
@@ -69,6 +70,13 @@ def plot_style(width: str = "page") -> Iterator[None]:
         yield
 
 
+def is_drawable(letter: str) -> bool:
+    if letter.isascii():
+        return True
+    fonts = (get_font(findfont(FontProperties([name]))) for name in _SETTINGS["font.family"])
+    return any(font.get_char_index(ord(letter)) for font in fonts)
+
+
 def figure_width() -> float:
     return matplotlib.rcParams["figure.figsize"][0]
 
@@ -100,10 +108,9 @@ def colour_of(traits: Any) -> str:
     return next(_COLOURS[key] for key in keys if key in _COLOURS)
 
 
-def line_style(index: int) -> dict[str, Any]:
+def line_style(index: int, colour: str) -> dict[str, Any]:
     """Twenty that differ in their markers, so that they need no colour to be told apart."""
     is_hollow = index // len(MARKERS) % 2
-    colour = CASE_COLOURS[index % len(CASE_COLOURS)]
     return {
         "color": colour,
         "marker": MARKERS[index % len(MARKERS)],

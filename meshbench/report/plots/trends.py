@@ -119,7 +119,7 @@ def _trends(panels: Any, cells: pd.DataFrame, cost_title: str) -> list[tuple[Any
         medians = rows.groupby("penalty")[list(titles)].median()
         for axes, column in zip(panels, titles, strict=True):
             values = medians[column] if column == "cost" else medians[column].clip(lower=GAP_FLOOR)
-            (line,) = axes.plot(values, **line_style(index))
+            (line,) = axes.plot(values, **line_style(index, CASE_COLOURS[index]))
         entries.append((line, str(name)))
     for axes, (column, title) in zip(panels, titles.items(), strict=True):
         axes.set_ylabel(title)

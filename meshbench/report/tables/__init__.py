@@ -6,11 +6,11 @@ from functools import partial
 
 from meshbench.analysis.results import Results
 from meshbench.report.table import Table
-from meshbench.report.tables import bounds, by_case, distributions, overview, violations
+from meshbench.report.tables import bounds, by_case, distributions, overview, summary, violations
 from meshbench.terms.columns import COST_ERROR, FEASIBLE_TIME, REGRET, SHIFT, TIME
 
 TABLES: dict[str, Callable[[Results], Table]] = {
-    "summary": overview.summary_table,
+    "summary": summary.summary_table,
     **by_case.OF_THE_PAPER,
     "ranking": overview.ranking_table,
     "accuracy_vs_time": overview.trade_off_table,

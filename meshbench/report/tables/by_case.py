@@ -12,6 +12,7 @@ from meshbench.analysis.points import FEASIBLE
 from meshbench.analysis.results import Results
 from meshbench.report.table import MARKS, NO_VALUE, NOT_RUN, Table
 from meshbench.report.text import notes
+from meshbench.report.text.families import LOSS_GAP, XI
 from meshbench.terms.columns import COLUMNS, FIGURES, POWER_FLOW, RESTORING, SHIFT, Column
 from meshbench.terms.numbers import Style, fixed, seconds
 from meshbench.terms.settings import Status
@@ -180,14 +181,17 @@ OF_THE_PAPER = {
     "table_08_approx_time": ByCase("total_s",
         "Table VIII. Time of the approximate OPF model [s]", _CONVEX, [notes.timing], seconds),
     **_in_the_solver("approx", "approximate", _CONVEX),
-    "table_09_gap_p": ByCase("gap_p", "Table IX. Largest active loss gap [p.u.]", _GAPS),
+    "table_09_gap_p": ByCase("gap_p", "Table IX. Largest active loss gap [p.u.]",
+        _GAPS, [LOSS_GAP]),
     "table_10_gap_q": ByCase("gap_q", "Table X. Largest reactive loss gap [p.u.]",
-        _GAPS, ["The reactive loss is often not unique, so its gap depends on the solver."]),
+        _GAPS,
+        [LOSS_GAP, "The reactive loss is often not unique, so its gap depends on the solver."]),
     "table_11_penalized_gap_p": ByCase("gap_p",
-        "Table XI. Largest active loss gap with the penalty [p.u.]", _PENALIZED_GAPS, [notes.xi]),
+        "Table XI. Largest active loss gap with the penalty [p.u.]",
+        _PENALIZED_GAPS, [LOSS_GAP, XI, notes.xi]),
     "table_12_penalized_gap_q": ByCase("gap_q",
         "Table XII. Largest reactive loss gap with the penalty [p.u.]",
-        _PENALIZED_GAPS, [notes.xi]),
+        _PENALIZED_GAPS, [LOSS_GAP, XI, notes.xi]),
 }  # fmt: skip
 FURTHER = {
     "regret": ByCase("regret", "Regret: the restored cost above the optimum [%]",

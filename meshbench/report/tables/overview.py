@@ -2,7 +2,6 @@
 
 import math
 from collections.abc import Iterable
-from dataclasses import replace
 from typing import Any
 
 import pandas as pd
@@ -12,98 +11,28 @@ from meshbench.analysis.results import Results
 from meshbench.analysis.speeds import FAILURE_FACTOR, NARROW
 from meshbench.analysis.trade_off import Criterion, beaten_by, criteria
 from meshbench.report.table import NO_VALUE, Table, texts
-from meshbench.report.tables.by_case import cell_texts
 from meshbench.report.text import notes as words
 from meshbench.report.text.notes import (
     MISS_IS_WORST,
     REGRET_AND_SHIFT,
     group_range,
-    limit_note,
-    points_noun,
 )
 from meshbench.terms.columns import (
-    COLUMNS,
     COST_ERROR,
     FEASIBLE_TIME,
-    FIGURES,
     MISMATCH,
     REGRET,
-    RESTORING,
     SHIFT,
     TIME,
-    Column,
 )
-from meshbench.terms.numbers import Style, fixed
+from meshbench.terms.numbers import fixed
 
 Columns = dict[str, Iterable[str]]
 
-_UNRANKED = "These runs cannot rank the formats by time."
+UNRANKED = "These runs cannot rank the formats by time."
 
 
-def summary_table(results: Results) -> Table:
-    ranking, is_one_point = results.ranking.loc[results.labels.index], len(results.cases) == 1
-    figures = [
-        each
-        for each in FIGURES
-        if each.in_summary and (results.has_restorations or each.step != RESTORING)
-    ]
-    columns: Columns = {"Format": ranking.index}
-    columns |= (_on_one_point if is_one_point else _over_points)(results, figures)
-    notes = [limit_note(results), "Cost error is a format's own cost against the optimum."]
-    if not is_one_point:
-        notes.append(
-            f"Errors are magnitudes, over {words.shared_points(results)}. {MISS_IS_WORST} Time is "
-            "a geometric mean, in which a failure counts as slow."
-        )
-    if results.has_restorations:
-        notes.append(REGRET_AND_SHIFT)
-    if results.has_feasible_times:
-        notes.append(words.FEASIBLE_TIME)
-    notes += [*words.level(results), *words.older_release(results)]
-    if results.speeds.faster:
-        columns["Time group"] = map(group_range, ranking.groups)
-        notes.append("Formats that share a group letter cannot be told apart by time.")
-    elif results.speeds.pairs:
-        notes.append(_UNRANKED)
-    notes += words.stated_times(results)
-    which = "All" if len(results.labels) == len(results.of_all_formats.labels) else "The chosen"
-    subject = results.cases[0] if is_one_point else f"the {points_noun(results)}"
-    return Table.of(f"{which} formats on {subject}", columns | {"Kind": ranking.kind}, notes)
-
-
-def _on_one_point(results: Results, figures: list[Column]) -> Columns:
-    def shown(column: Column, style: Style | None = None) -> list[str]:
-        rows = cell_texts(results, list(results.labels.index), column, style or column.style)
-        return [row[0] for row in rows]
-
-    units, objective = results.units, COLUMNS["objective"]
-    times = [TIME, FEASIBLE_TIME] if results.has_feasible_times else [TIME]
-    verified = replace(objective, name="verified")
-    return {
-        "AC-feasible": shown(verified, lambda passed: "yes" if passed else "no"),
-        objective.heading(units, units.noun.capitalize()): shown(objective),
-        **{each.heading(units): shown(each) for each in (*figures, *times)},
-    }
-
-
-def _over_points(results: Results, figures: list[Column]) -> Columns:
-    ranking = results.ranking.loc[results.labels.index]
-    columns: Columns = {"Solved": _solved(ranking), "AC-feasible": map(str, ranking.verified)}
-    if results.has_restorations and (ranking.restored < ranking.solved).any():
-        columns["Restored"] = map(str, ranking.restored)
-    if len(results.false_answers):
-        columns["False answers"] = map(
-            str, results.false_answers.reindex(ranking.index, fill_value=0)
-        )
-    for each in figures:
-        for word, values in (("median", results.median(each)), ("worst", results.worst(each))):
-            columns[each.heading(results.units, f"{each.title}, {word}")] = texts(
-                each.style, values
-            )
-    return columns | _times(results, ranking.index)
-
-
-def _times(results: Results, labels: Any) -> Columns:
+def time_columns(results: Results, labels: Any) -> Columns:
     columns: Columns = {"Time [s]": texts(TIME.style, results.ranking.time[labels])}
     if results.has_feasible_times:
         times = results.feasible_times[labels]
@@ -121,7 +50,7 @@ def ranking_table(results: Results) -> Table:
     columns: Columns = {
         "Format": ranking.index,
         "Rank": [str(rank or NO_VALUE) for rank in ranking["rank"]],
-        "Solved": _solved(ranking),
+        "Solved": solved_counts(ranking),
         "Time [s]": texts(TIME.style, ranking.time),
         "Cost error [%]": texts(COST_ERROR.style, results.mean(COST_ERROR)[ranking.index]),
         "Mismatch [MVA]": texts(MISMATCH.style, results.median(MISMATCH)[ranking.index]),
@@ -132,7 +61,7 @@ def ranking_table(results: Results) -> Table:
     }
     level = "" if ranking.counts.all() else "alone of the two beats a merit order, "
     notes = [
-        *([] if results.speeds.faster else [_UNRANKED]),
+        *([] if results.speeds.faster else [UNRANKED]),
         *words.stated_times(results),
         "Only the feasible points count, and all grids weigh the same. A format ranks above "
         f"another only if it {level}solves more of them or is shown to be faster. Formats that "
@@ -152,7 +81,7 @@ def ranking_table(results: Results) -> Table:
 def trade_off_table(results: Results) -> Table:
     winners, units = beaten_by(results), results.units
     labels = results.labels_where(results.labels.index.isin(winners.index) & (len(winners) > 1))
-    columns: Columns = {"Format": labels, "Solved": _solved(results.ranking.loc[labels])}
+    columns: Columns = {"Format": labels, "Solved": solved_counts(results.ranking.loc[labels])}
     parts = [Criterion(each, worst) for each in (REGRET, SHIFT) for worst in (False, True)]
     shown = [*(parts if results.has_restorations else []), *criteria(results), Criterion(MISMATCH)]
     for each in dict.fromkeys(shown):
@@ -160,7 +89,7 @@ def trade_off_table(results: Results) -> Table:
         columns[each.column.heading(units, title)] = texts(
             each.column.style, each.of(results)[labels]
         )
-    columns |= _times(results, labels)
+    columns |= time_columns(results, labels)
     columns["Beaten by"] = [winners[label] or "none" for label in labels]
     notes = [
         f"Over {words.shared_points(results)}, with the grids weighed equally. Cost and price "
@@ -198,5 +127,5 @@ def size_table(results: Results) -> Table:
     return Table.of(f"Model size and memory on {largest}", columns, notes)
 
 
-def _solved(ranking: pd.DataFrame) -> list[str]:
+def solved_counts(ranking: pd.DataFrame) -> list[str]:
     return [f"{row.solved} of {row.tried}" for row in ranking.itertuples()]

@@ -6,10 +6,15 @@ from meshbench.analysis.results import Results
 from meshbench.errors import brief_list
 from meshbench.report.table import as_text
 from meshbench.report.tables.bounds import best_bound_table, published_table
-from meshbench.report.tables.overview import summary_table
+from meshbench.report.tables.summary import summary_table
 from meshbench.report.terminal.glance import ever_shorter_tables
 from meshbench.report.text import failures, notes
-from meshbench.report.text.commands import command_for_the_worst_point, commands_to_explain
+from meshbench.report.text.advice import advice
+from meshbench.report.text.commands import (
+    command_for_the_worst_point,
+    command_to_add,
+    commands_to_explain,
+)
 from meshbench.report.text.notes import stated_times
 from meshbench.report.text.optimum import optimum
 from meshbench.report.text.verdict import verdict, warnings_on, way_to_rank
@@ -18,15 +23,18 @@ from meshbench.system.terminal import wrapped
 _MOST_LINES = 30
 _WIDEST_PROSE = 100
 _MOST_FAILURES = 8
+_USUAL_RIVALS = "dc", "soc"
 
 
 def at_a_glance(results: Results, folder: Path, width: int) -> str:
     width = min(width, _WIDEST_PROSE)
     answer = wrapped(f"{optimum(results)} {failures.points(results)}", width)
-    remarks = [wrapped(text, width) + "\n" for text in _remarks(results)]
+    choices = "\n".join(wrapped(text, width, "  ") for text in advice(results))
+    remarks = [choices, *(wrapped(text, width) for text in _remarks(results))]
+    remarks = [f"{text}\n" for text in remarks if text]
     steps = ["Next:", *_next_steps(results, folder, width)]
 
-    for table in ever_shorter_tables(results, width):
+    for table in ever_shorter_tables(results):
         text = "\n".join([answer, "", as_text(table, width), *remarks, *steps])
         if _height(text, width) <= _MOST_LINES:
             break
@@ -66,6 +74,8 @@ def _causes(results: Results) -> list[str]:
     """Runs share a line only if they failed for the same stated cause."""
     lines = []
     failed = results.failed_runs
+    is_counted = failed.case.isin(results.compared.case)
+    failed = failed.loc[is_counted.sort_values(ascending=False, kind="stable").index]
     for _, runs in failed.groupby(["level", "status", "message"], sort=False):
         first, labels = runs.iloc[0], brief_list(runs.label.unique().tolist(), 3)
         points = brief_list(runs.case.unique().tolist(), 1)
@@ -77,6 +87,8 @@ def _next_steps(results: Results, folder: Path, width: int) -> list[str]:
     steps = {"Add --verbose for every row, or open": str(folder / "report.html")}
     if commands := commands_to_explain(results, 1):
         steps["Why a run failed:"] = commands[0]
+    elif more := command_to_add(results, _USUAL_RIVALS):
+        steps[f"To add {' and '.join(_USUAL_RIVALS)}:"] = more
     if worst := command_for_the_worst_point(results):
         steps["The worst scenario:"] = worst
     if results.speeds.pairs and not results.speeds.faster and results.ranking.solved.any():

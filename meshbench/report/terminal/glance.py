@@ -1,54 +1,41 @@
-"""The terminal's table, in which formats with the same result share a row."""
+"""The terminal's table, in which the formats of a family share a row if their results agree."""
 
 import math
-import textwrap
-from collections.abc import Iterator, Sequence
-from itertools import zip_longest
+from collections.abc import Iterator
 
 import numpy as np
 import pandas as pd
 
 from meshbench.analysis.accuracy import inexact, most_accurate
 from meshbench.analysis.results import Results
-from meshbench.errors import brief_list
-from meshbench.report.table import MARKS, NOT_RUN, Table, or_mark, texts
-from meshbench.report.text.notes import short_names
-from meshbench.terms.columns import COST_ERROR, REGRET, SCORE, SHIFT, Column
-from meshbench.terms.numbers import (
-    cost,
-    significant,
-)
+from meshbench.report.table import MARKS, NOT_RUN, Table, or_mark
+from meshbench.report.text.advice import what_was_compared
+from meshbench.report.text.families import families_briefly
+from meshbench.report.text.notes import numbered_family, short_names
+from meshbench.terms.columns import COST_ERROR, FEASIBLE_TIME, REGRET, SCORE, SHIFT, TIME, Column
+from meshbench.terms.numbers import cost, significant
 from meshbench.terms.traits import OWN
 
-_HEADINGS = {
-    COST_ERROR: "Its {} vs optimum [%]",
-    REGRET: "Real {} vs optimum [%]",
-    SHIFT: "Power to move [% of load]",
-}
+_MEASURES = COST_ERROR, REGRET, SHIFT
 _PAIR = ("median", "worst")
 _SAME = 0.02  # of an error; the table shows two digits
 _SAME_COST = 1e-6
-_LEAST_ROWS, _MOST_NAMED = 6, 4
-_NARROWEST_NAMES = 14
-_HEADING_LETTERS = 8
+_LEAST_ROWS = 8
 
 
-def ever_shorter_tables(results: Results, width: int) -> Iterator[Table]:
+def ever_shorter_tables(results: Results) -> Iterator[Table]:
     """A row for each result, then a row for each family, and then only the first rows."""
     figures = _figures(results)
     alike = _with_same_result(figures)
-    yield _table(results, figures, alike, width, [])
-    families: list[list[str]] = []
-    for _, own in figures.groupby(["series", "outcome"], sort=False):
-        labels = list(own.index)
-        twins = [row for row in families if any({*row, *labels} <= set(each) for each in alike)]
-        if twins:
-            twins[0] += labels
-        else:
-            families.append(labels)
-    is_merged = any(not any({*row} <= set(each) for each in alike) for row in families)
-    notes = ["A row for a family has the worst of its figures."] if is_merged else []
-    yield _table(results, figures, families, width, notes)
+    yield _table(results, figures, alike, [])
+    if len(alike) <= _LEAST_ROWS:
+        return
+    by_family: dict[object, list[str]] = {}
+    for label, outcome in figures.outcome.items():
+        by_family.setdefault((numbered_family(label) or label, outcome), []).append(label)
+    families = list(by_family.values())
+    notes = ["A family's row has the worst of its errors."] if len(families) < len(alike) else []
+    yield _table(results, figures, families, notes)
     # What a user has brought or marked is the last to go, and before that the best dispatch.
     is_own = results.labels.family.str.startswith(OWN) | figures.index.isin(results.highlighted)
     best = set(most_accurate(results, SCORE, inexact(results)))
@@ -57,8 +44,8 @@ def ever_shorter_tables(results: Results, width: int) -> Iterator[Table]:
     )
     for count in range(len(families) - 1, _LEAST_ROWS - 1, -1):
         shown = [labels for labels in families if labels in by_need[:count]]
-        hidden = brief_list([short_names(labels) for labels in by_need[count:]], _MOST_NAMED)
-        yield _table(results, figures, shown, width, [*notes, f"Left out: {hidden}."])
+        hidden = "; ".join(short_names(labels) for labels in families if labels not in shown)
+        yield _table(results, figures, shown, [*notes, f"Left out: {hidden}."])
 
 
 def _figures(results: Results) -> pd.DataFrame:
@@ -67,7 +54,7 @@ def _figures(results: Results) -> pd.DataFrame:
     figures = figures.assign(is_solved=figures.solved > 0)
     if len(results.cases) == 1:
         cells = results.cells.set_index("label").reindex(figures.index)
-        errors = {f"{word} {each.name}": cells[each.name] for each in _HEADINGS for word in _PAIR}
+        errors = {f"{word} {each.name}": cells[each.name] for each in _MEASURES for word in _PAIR}
         outcome = ["" if each == "solved" else MARKS.get(each, NOT_RUN) for each in cells.status]
         return figures.assign(
             is_solved=cells.solved.eq(True),
@@ -83,19 +70,21 @@ def _figures(results: Results) -> pd.DataFrame:
         feasible=results.feasible_times,
         is_too_low=signed.min() <= -COST_ERROR.tolerance,
         is_too_high=signed.max() >= COST_ERROR.tolerance,
-        **{f"median {each.name}": results.median(each) for each in _HEADINGS},
-        **{f"worst {each.name}": results.worst(each) for each in _HEADINGS},
+        **{f"median {each.name}": results.median(each) for each in _MEASURES},
+        **{f"worst {each.name}": results.worst(each) for each in _MEASURES},
     )
 
 
 def _with_same_result(figures: pd.DataFrame) -> list[list[str]]:
-    columns = [f"{word} {each.name}" for each in _HEADINGS for word in _PAIR]
-    floors = [each.tolerance for each in _HEADINGS for _ in _PAIR]
+    columns = [f"{word} {each.name}" for each in _MEASURES for word in _PAIR]
+    floors = [each.tolerance for each in _MEASURES for _ in _PAIR]
     values = dict(zip(figures.index, figures[columns].to_numpy(float), strict=True))
     outcomes = figures[["outcome", "verified"]].apply(tuple, axis=1).to_dict()
     costs = figures.get("objective", pd.Series(math.nan, figures.index)).to_dict()
 
     def is_same(one: str, other: str) -> bool:
+        if not numbered_family(one) or numbered_family(one) != numbered_family(other):
+            return False
         if np.isnan(values[one]).all() and math.isnan(costs[one]) and figures.solved[one]:
             return False  # nothing is known of its accuracy
         return bool(
@@ -115,42 +104,30 @@ def _with_same_result(figures: pd.DataFrame) -> list[list[str]]:
 
 
 def _table(
-    results: Results, figures: pd.DataFrame, groups: list[list[str]], width: int, notes: list[str]
+    results: Results, figures: pd.DataFrame, groups: list[list[str]], notes: list[str]
 ) -> Table:
-    measures, is_one_point = list(filter(results.has, _HEADINGS)), len(results.cases) == 1
-    noun = results.units.noun
-    header = ["Format", f"Its {noun} [{results.units.cost}]" if is_one_point else "Solved"]
-    header += [*(_HEADINGS[each].format(noun) for each in measures), "Time [s]"]
-    times = ["time", "feasible"] if results.has_feasible_times else ["time"]
-    header += ["Time to feasible [s]"] if results.has_feasible_times else []
-    cells = [_cells(figures.loc[labels], measures, times, is_one_point) for labels in groups]
-    if _width(header[1:], cells) + _NARROWEST_NAMES > width:
-        cells = [[cell.replace("–", "–\n") for cell in own] for own in cells]
-    room = max(width - _width(header[1:], cells), _NARROWEST_NAMES)
-    rows: list[Sequence[str]] = []
-    for labels, own in zip(groups, cells, strict=True):
-        names = textwrap.wrap(
-            short_names(labels), room, subsequent_indent=" ", break_on_hyphens=False
-        )
-        rows += zip_longest(names, *(cell.split("\n") for cell in own), fillvalue="")
-    explained = []
+    measures, is_one_point = list(filter(results.has, _MEASURES)), len(results.cases) == 1
+    units = results.units
+    times = {"time": TIME} | ({"feasible": FEASIBLE_TIME} if results.has_feasible_times else {})
+    header = ["Format", f"{units.noun.capitalize()} [{units.cost}]" if is_one_point else "Solved"]
+    header += [each.heading(units) for each in (*measures, *times.values())]
+    rows = [
+        [short_names(labels), *_cells(figures.loc[labels], measures, list(times), is_one_point)]
+        for labels in groups
+    ]
+    explained = families_briefly(results)
     if REGRET in measures or SHIFT in measures:
         explained.append(
-            f"Real {noun} is that of the nearest AC-feasible dispatch, after that move."
+            "Regret is the extra cost of the nearest AC-feasible dispatch, and shift is how much "
+            "generation moves to reach it."
         )
     if measures and not is_one_point:
-        explained.append("Each pair is the median/worst, and a miss is the worst.")
-    if any("±" in cell for own in cells for cell in own):
+        explained.append("An error is the median/worst, if they differ, and a miss is the worst.")
+    if any("±" in cell for row in rows for cell in row[1:]):
         explained.append("± marks errors of both signs.")
-    return Table("", header, rows, [" ".join([*explained, *notes])])
-
-
-def _width(header: list[str], cells: list[list[str]]) -> int:
-    """Of the columns, with their headings wrapped and their gaps."""
-    return sum(
-        max(min(len(title), _HEADING_LETTERS), *map(len, "\n".join(column).split("\n"))) + 2
-        for title, column in zip(header, zip(*cells, strict=True), strict=True)
-    )
+    if len(groups) < sum(map(len, groups)):
+        explained.append("A shared row has its median time.")
+    return Table(what_was_compared(results), header, rows, [" ".join([*explained, *notes])])
 
 
 def _cells(
@@ -171,16 +148,13 @@ def _cells(
         cells = [outcome]
         for each in measures:
             sign = _sign(own) if each is COST_ERROR else ""
-            pair = [worst(each, word) for word in _PAIR]
+            pair = dict.fromkeys(worst(each, word) for word in _PAIR)
             cells.append(
                 "/".join(
                     text if text == "0" or not text[0].isdigit() else sign + text for text in pair
                 )
             )
-    for name in times:
-        ends = texts(significant(2), (own[name].min(), own[name].max()))
-        cells.append("–".join(dict.fromkeys(ends)))
-    return cells
+    return cells + [or_mark(significant(2), own[name].median()) for name in times]
 
 
 def _sign(own: pd.DataFrame) -> str:

@@ -44,7 +44,9 @@ def _least(results: Results, column: Column, rivals: list[str], group: str) -> s
         return f"None of the {group} beats a merit order." if is_none_left else ""
     if results.has_scenarios:
         best = medians[best].sort_values().index.tolist()
-        named = [f"{label} ({_size(results, column, [label])})" for label in best[:_MOST_NAMED]]
+        named = [
+            f"{label} ({size_of_error(results, column, [label])})" for label in best[:_MOST_NAMED]
+        ]
         named += best[_MOST_NAMED:]
         text = f"By {noun}, none is shown to beat {brief_list(named, _MOST_NAMED)}."
         behind = [
@@ -58,7 +60,7 @@ def _least(results: Results, column: Column, rivals: list[str], group: str) -> s
             group = group.replace("formats", "formats above the merit order's level")
         text = (
             f"Of the {group}, the least {noun} is that of {short_names(best)}: "
-            f"{_size(results, column, best)}."
+            f"{size_of_error(results, column, best)}."
         )
     if not len(others := medians[behind].replace(math.inf, math.nan).dropna()):
         return text
@@ -71,7 +73,7 @@ def _least(results: Results, column: Column, rivals: list[str], group: str) -> s
     return f"{text} {start} {others.idxmin()}, with {more}{at}."
 
 
-def _size(results: Results, column: Column, labels: list[str]) -> str:
+def size_of_error(results: Results, column: Column, labels: list[str]) -> str:
     """Regret is never given without its shift."""
 
     def figures(of: Callable[[Column], pd.Series]) -> str:

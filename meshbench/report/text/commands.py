@@ -1,6 +1,7 @@
 """The command lines that a report offers. Each is made from those that the folder records."""
 
 import math
+from collections.abc import Sequence
 from typing import Any
 
 from meshbench.analysis.results import Results
@@ -80,6 +81,19 @@ def command_to_rank(results: Results) -> str:
     if (runs.looks > 1).any():  # the last budget was not enough
         flags["--budget"] = [str(max(600 * math.ceil(runs.total_s.sum() / 100), 1200))]
     return _line(flags)
+
+
+def command_to_add(results: Results, formats: Sequence[str]) -> str:
+    """The same sweep with further formats. It is empty if the sweep has one of them already."""
+    flags = _merged(results)
+    if "--format" not in flags or len(flags.get("--suite", ())) > 1:
+        return ""
+    if results.of_all_formats.labels.format.isin(formats).any():
+        return ""
+    for flag in ("--out", "--resume"):
+        flags.pop(flag, None)
+    specs = [*map(unquoted, flags["--format"]), *formats]
+    return _line(flags | {"--format": [shell_line([",".join(specs)])]})
 
 
 def commands_to_explain(results: Results, most: int) -> list[str]:

@@ -37,16 +37,31 @@ def has_trouble(results: Results) -> bool:
 
 
 def failures(results: Results) -> str:
-    runs, failed = results.runs, results.failed_runs
+    return " ".join([_count(results), *_further_trouble(results)])
+
+
+def _count(results: Results) -> str:
+    """A format is not blamed where nothing is known to work."""
+    runs = results.runs
     if runs.solved.all():
-        first = f"Nothing: {len(runs)} of {len(runs)} runs solved."
-    elif failed.empty:
-        first = "Nothing: every run solved, but on the points that have no solution."
-    else:
+        return f"Nothing: {len(runs)} of {len(runs)} runs solved."
+    counted = runs[runs.case.isin(results.compared.case)]
+    if counted.empty:
+        return "No run counts as a failure, as there is no solution to find."
+    classes, failed = results.points.point_class, counted[~counted.solved]
+    where = "" if len(counted) == len(runs) else " on the points that have a solution"
+    if FEASIBLE not in set(classes):
+        where = where and " on the points that may have a solution"
+    text = f"No run{where}."
+    if len(failed):
         counts = ", ".join(f"{n} {status}" for status, n in failed.status.value_counts().items())
         cases = brief_list(failed.level.unique().tolist())
-        first = f"{len(failed)} of {len(runs)} runs ({counts}), on {cases}."
-    return " ".join([first, *_further_trouble(results)])
+        text = f"{len(failed)} of {len(counted)} runs{where} ({counts}), on {cases}."
+    others = runs.drop(counted.index)
+    if len(others := others[~others.solved & (others.case.map(classes) == UNKNOWN)]):
+        cases = brief_list(others.case.unique().tolist(), 2)
+        text += f" Where no solution is known or ruled out, {len(others)} failed: on {cases}."
+    return text
 
 
 def _further_trouble(results: Results) -> list[str]:

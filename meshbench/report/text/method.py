@@ -7,7 +7,7 @@ from meshbench.analysis.points import FEASIBLE, INFEASIBLE
 from meshbench.analysis.results import Results
 from meshbench.errors import brief_list, in_a_sentence
 from meshbench.report.escape import latex
-from meshbench.report.text.citations import key_of
+from meshbench.report.text.citations import keys_of
 from meshbench.report.text.notes import FEASIBLE_TIME, limit_note, repetitions_in_words, short_names
 from meshbench.terms.traits import METHOD
 from meshbench.verify.check import MISMATCH_TOLERANCE_MVA, TOLERANCE
@@ -18,7 +18,8 @@ _TOLERANCES = {"ipopt": ("tol", "constr_viol_tol"), "clarabel": ("tol_gap_rel", 
 def method(results: Results, in_latex: bool = False) -> str:
     formats, escape = [], latex if in_latex else str
     for source, labels in results.labels.groupby("source", sort=False):
-        citation = rf"~\cite{{{key_of(source, results)}}}" if in_latex and source else ""
+        keys = ",".join(keys_of(source, results))
+        citation = rf"~\cite{{{keys}}}" if in_latex and source else ""
         formats.append(escape(short_names(list(labels.index))) + citation)
     parts = _cases, limit_note, _scenarios, _software, _solvers, _checks, _timing, _origins
     sentences = filter(None, (part(results) for part in parts))

@@ -1,6 +1,7 @@
 """What a reader must know to trust the figures."""
 
 import math
+import re
 from collections.abc import Sequence
 from itertools import groupby
 
@@ -25,27 +26,30 @@ FEASIBLE_TIME = "The time to feasible is the run's, plus its restoration's if it
 MISS_IS_WORST = 'A miss counts as the worst, so a figure that depends on one reads "missed".'
 
 _SAME_OPTIMUM = 1e-5
+_NUMBERED = re.compile(rf"(?P<family>{'|'.join(FAMILIES)})-[1-9][0-9]*(?P<rest>@[^+]+| \(ξ=.*)?")
+
+
+def numbered_family(label: str) -> tuple[str, str] | None:
+    """Of one of the paper's formats: what stands before its number, and any solver or ξ after."""
+    found = _NUMBERED.fullmatch(label)
+    return (found["family"], found["rest"] or "") if found else None
 
 
 def short_names(labels: Sequence[str]) -> str:
     """The formats of a family go by their numbers, as in approx-1, 4 to 6."""
-
-    def family(label: str) -> str:
-        name, _, number = label.rpartition("-")
-        return name if name in FAMILIES and number.isdecimal() else ""
-
     parts = []
-    for name, members in groupby(labels, family):
-        if not name:
+    for family, members in groupby(labels, numbered_family):
+        if not family:
             parts += list(members)
             continue
-        numbers = [int(label.rpartition("-")[2]) for label in members]
+        name, rest = family
+        numbers = [int(label.removeprefix(f"{name}-").removesuffix(rest)) for label in members]
         stretches = np.split(numbers, np.flatnonzero(np.diff(numbers) != 1) + 1)
         texts = [
             f"{each[0]} to {each[-1]}" if len(each) > 2 else ", ".join(map(str, each))
             for each in stretches
         ]
-        parts.append(f"{name}-{', '.join(texts)}")
+        parts.append(f"{name}-{', '.join(texts)}{rest}")
     return ", ".join(parts)
 
 

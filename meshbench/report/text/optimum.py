@@ -18,11 +18,11 @@ _MOST_CASES = 9
 _MOST_RANGES = 2
 
 
-def optimum(results: Results) -> str:
+def optimum(results: Results, with_limit: bool = True) -> str:
     results = results.of_all_formats
     sentences = [
         _value(results),
-        limit_note(results),
+        limit_note(results) if with_limit else "",
         _agreement(results),
         _lowered(results),
         _proof(results),

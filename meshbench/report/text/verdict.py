@@ -11,15 +11,19 @@ from meshbench.analysis.speeds import Reversal
 from meshbench.analysis.trade_off import beaten_by
 from meshbench.errors import brief_list
 from meshbench.report.text import accuracy, failures, notes
+from meshbench.report.text.advice import advice
 from meshbench.report.text.commands import command_for_the_worst_point, command_to_rank
 from meshbench.report.text.optimum import optimum
 from meshbench.terms.columns import COST_ERROR, SCORE, SHIFT, TIME
 from meshbench.terms.traits import Kind
 
+ADVICE = "Which format to use"
+
 
 def verdict(results: Results) -> dict[str, str]:
     parts = {
         "Optimum": optimum(results),
+        ADVICE: " ".join(advice(results)),
         "Points": failures.points(results),
         "Best dispatch": accuracy.best_dispatch(results),
         "No better than a merit order": " ".join(notes.level(results)),

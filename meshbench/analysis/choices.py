@@ -1,0 +1,58 @@
+"""Which formats serve best for each of a user's needs, on the points that were run."""
+
+import pandas as pd
+
+from meshbench.analysis.accuracy import inexact
+from meshbench.analysis.costs import gap_pct
+from meshbench.analysis.results import Results
+from meshbench.terms.traits import Kind
+
+SAME_COST_PCT = 1e-3
+
+
+def for_a_dispatch(results: Results) -> list[str]:
+    """Those that pass the AC check most often, then cost the least, then are not shown slower."""
+    ranking = results.ranking.loc[results.contenders(results.speeds.labels)]
+    ranking = ranking[(ranking.verified > 0) & (ranking.verified == ranking.verified.max())]
+    excess = excess_cost(results).reindex(ranking.index).fillna(0)
+    ranking = ranking[excess <= excess.min() + SAME_COST_PCT]
+    if (ranking.kind != Kind.REFERENCE).any():  # a reference is there to check the others
+        ranking = ranking[ranking.kind != Kind.REFERENCE]
+    losers = {loser for winner, loser in results.speeds.faster if winner in ranking.index}
+    return [label for label in ranking.index if label not in losers] or list(ranking.index)
+
+
+def excess_cost(results: Results) -> pd.Series:
+    """By label: the most that a verified solution costs above the optimum, in percent."""
+    cells = results.compared
+    return cells[cells.verified].groupby("label").cost_error.max()
+
+
+def sooner_feasible(results: Results, than: list[str]) -> list[str]:
+    """The inexact formats that are shown to beat all of some others, with restoring counted."""
+    if not than or not results.has_feasible_times:
+        return []
+    faster = set(results.wins(results.feasible_speeds.faster))
+    return [one for one in inexact(results) if all((one, other) in faster for other in than)]
+
+
+def for_a_bound(results: Results) -> pd.DataFrame:
+    """Of the formats that bound the most points, those whose bound is most often the tightest.
+
+    By label: the number of points, and the median and the largest gap to the optimum in percent.
+    """
+    cells = results.compared.dropna(subset="lower_bound")
+    best = cells.groupby("case").lower_bound.transform("max")
+    cells = cells.assign(
+        is_tightest=best - cells.lower_bound <= SAME_COST_PCT / 100 * best.abs(),
+        gap=gap_pct(cells.exact_cost, cells.lower_bound),
+    )
+    found = cells.groupby("label", sort=False).agg(
+        points=("case", "size"),
+        tightest=("is_tightest", "sum"),
+        median=("gap", "median"),
+        worst=("gap", "max"),
+    )
+    for count in ("points", "tightest"):
+        found = found[found[count] == found[count].max()]
+    return found

@@ -1,0 +1,73 @@
+"""The study's figures, worked out from its committed runs with the reports' own yardstick."""
+
+import gzip
+import shutil
+import tempfile
+from functools import cache
+from pathlib import Path
+
+import numpy as np
+import pandas as pd
+
+from meshbench.analysis.costs import gap_pct
+from meshbench.analysis.estimates import mean_over_grids, quantiles_over_grids
+from meshbench.analysis.results import Results, summarise
+from meshbench.folder.runs_file import RUNS, read_manifest, read_runs
+from meshbench.terms.columns import COST_ERROR, REGRET, SHIFT
+
+FOLDER = Path(__file__).resolve().parents[1] / "results" / "study"
+YARDSTICK = "exact-1"
+SEEDS = 0, 1, 2
+SETS = {
+    "Paper's draws": [f"paper-{seed}" for seed in SEEDS],
+    "Rated draws": [f"rated-{seed}" for seed in SEEDS],
+    "Congested draws": [f"rated-congested-{seed}" for seed in SEEDS],
+    "PGLib": ["typical", "congested", "small-angle"],
+    "Large": ["large"],
+}
+
+
+@cache
+def results_of(part: str) -> Results:
+    with tempfile.TemporaryDirectory() as temporary:
+        folder = Path(temporary)
+        (folder / RUNS).write_bytes(gzip.decompress((FOLDER / part / f"{RUNS}.gz").read_bytes()))
+        shutil.copy(FOLDER / part / "run.json", folder)
+        return summarise(read_runs(folder)[0], read_manifest(folder))
+
+
+def cells_of(parts: list[str]) -> pd.DataFrame:
+    """A row for each format on each feasible point. A miss is infinite in an error."""
+    found = []
+    for part in parts:
+        results = results_of(part)
+        cells = results.shared
+        exact = cells[cells.label == YARDSTICK].set_index("case").total_s
+        gap = gap_pct(cells.exact_cost, cells.lower_bound)
+        found.append(
+            cells[["label", "case", "base_case", "solved", "verified", "exact_cost"]].assign(
+                part=part,
+                cost_error=results.sizes(COST_ERROR),
+                regret=results.sizes(REGRET),
+                shift=results.sizes(SHIFT),
+                gap=gap.fillna(np.inf).where(cells.label.isin(cells.label[gap.notna()])),
+                time=cells.total_s / cells.case.map(exact),
+                time_to_feasible=cells.feasible_s / cells.case.map(exact),
+            )
+        )
+    return pd.concat(found, ignore_index=True)
+
+
+def spread(cells: pd.DataFrame, figure: str) -> pd.DataFrame:
+    """By format. A miss counts as the worst in the median, and `worst` is of the other points."""
+    rows = {}
+    for label, own in cells.groupby("label", sort=False):
+        values = own[figure]
+        (median,) = quantiles_over_grids(own, values, [0.5])
+        rows[label] = median, values[np.isfinite(values)].max(), np.isinf(values).sum()
+    return pd.DataFrame.from_dict(rows, "index", columns=["median", "worst", "misses"])
+
+
+def time_ratio(cells: pd.DataFrame, figure: str) -> pd.Series:
+    """By format: the geometric mean on each grid and then over them, where it has an answer."""
+    return np.exp(mean_over_grids(cells, np.log(cells[figure])))

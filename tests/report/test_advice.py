@@ -1,0 +1,98 @@
+"""Which format a report tells a newcomer to use, and the page that opens with that."""
+
+import re
+from pathlib import Path
+
+from made_up_runs import INEXACT, on, run, stored
+from support import ROOT
+
+from meshbench.analysis.results import summarise
+from meshbench.folder.ownership import OwnFiles
+from meshbench.folder.runs_file import read_runs
+from meshbench.report.terminal.answer import at_a_glance
+from meshbench.report.text.advice import advice
+from meshbench.report.text.failures import failures
+from meshbench.report.write import GENERATED, write_reports
+
+
+def test_each_need_gets_its_format(tmp_path):
+    rows = [
+        run("a", "exact-1", 2.0),
+        run("a", "exact-2", 2.0, objective=101.0),  # a worse local optimum
+        run("a", "pypower"),
+        run("a", "approx-3", objective=100.2, **INEXACT),
+        run("a", "soc", objective=95.0, lower_bound=95.0, **INEXACT),
+        run("a", "sdp", objective=99.0, lower_bound=99.0, **INEXACT),
+    ]
+    dispatch, estimate, bound = advice(stored(tmp_path, rows))
+    assert dispatch == "For a dispatch that passes the AC check, use exact-1."
+    assert estimate == "For a convex estimate of the cost, use approx-3: off by 0.2%."
+    assert re.fullmatch(r"For a lower bound, use sdp: within 1(\.0+)?% of the optimum\.", bound)
+
+
+def test_advice_owns_up_to_misses_and_to_saving_no_time(tmp_path):
+    rows = [run("a", "exact-1"), run("b", "exact-1", status="timeout")]
+    rows += [run("a", "polar", status="error"), run("b", "polar")]
+    rows += [run(case, "sdp", 50.0, objective=99.0, **INEXACT) for case in "ab"]
+    dispatch, estimate = advice(stored(tmp_path, rows))
+    assert "only 1 of 2 cases" in dispatch
+    assert "saved no time" in estimate
+
+
+def test_a_bound_that_is_often_missing_is_not_advised(tmp_path):
+    rows = [run(case, "exact-1") for case in "abc"]
+    rows += [run(case, "soc", objective=90.0, lower_bound=90.0, **INEXACT) for case in "abc"]
+    rows += [run(case, "sdp", objective=99.0, lower_bound=99.0, **INEXACT) for case in "ab"]
+    rows.append(run("c", "sdp", status="timeout"))
+    assert advice(stored(tmp_path, rows))[-1].startswith("For a lower bound, use soc:")
+
+
+def test_nothing_is_advised_that_the_runs_do_not_show(tmp_path):
+    assert advice(stored(tmp_path, [run("a", name, **INEXACT) for name in ("dc", "lpac")])) == []
+
+
+def test_failures_are_counted_only_where_there_is_a_solution(tmp_path):
+    rows = [on("a", 1, "exact-1"), on("a", 1, "soc", status="error")]
+    rows += [on("a", 2, "exact-1", status="infeasible")]
+    rows += [on("a", 2, "soc", status="infeasible", proved_infeasible=1)]
+    rows += [on("a", 3, "exact-1", status="infeasible"), on("a", 3, "soc", **INEXACT)]
+    assert failures(stored(tmp_path, rows)).startswith(
+        "1 of 2 runs on the points that have a solution (1 error), on a. "
+        "Where no solution is known or ruled out, 1 failed: on a#draw-3."
+    )
+
+
+def test_the_terminal_keeps_families_apart_and_offers_the_usual_rivals(tmp_path):
+    made = {"command": "meshbench run --case a --format exact,polar,pypower"}
+    names = "exact-1", "exact-2", "polar", "pypower"
+    rows = [run("a", name, 9.0 if name == "pypower" else 0.5, **made) for name in names]
+    text = at_a_glance(stored(tmp_path, rows), Path("out"), 100)
+    for line in (r"exact-1, 2 .* 0.50", r"polar .* 0.50", r"pypower .* 9.0"):
+        assert re.search(f"^{line}$", text, re.MULTILINE), line
+    assert "meshbench run --case a --format exact,polar,pypower,dc,soc" in text
+
+
+def test_the_terminal_has_the_words_of_the_page_and_no_pair_of_zeros():
+    results = summarise(read_runs(ROOT / "tests/data/results_v4")[0])
+    text = at_a_glance(results, Path("out"), 100)
+    assert "Regret" in text
+    assert not re.search(r"\b0/0(?!\.)", text)
+
+
+def test_the_page_opens_with_the_paper_the_advice_and_a_plot(tmp_path):
+    rows = [run("a", "exact-1"), run("a", "polar")]
+    rows += [
+        run("a", name, objective=99.0, gap_p=0.1, gap_q=0.1, penalty=0.3, **INEXACT)
+        for name in ("approx-3", "penalized-3")
+    ]
+    write_reports(OwnFiles(tmp_path, GENERATED, print), stored(tmp_path, rows))
+    page = re.sub(r'src="[^"]*"', "", (tmp_path / "report.html").read_text("utf-8"))
+    in_order = [
+        "Zhao Yuan", "doi:10.35833/MPCE.2021.000647", "compares 4 formats", "use exact-1, polar",
+        'id="plot-accuracy_vs_time"', "<table", "exact formats.", "<td>exact-1<",
+        "is the loss gap", "<td>approx-3<", "ξ is the price", "<td>penalized-3<", "<td>polar<",
+    ]  # fmt: skip
+    places = [page.index(each) for each in in_order]
+    assert places == sorted(places)
+    assert page.index("ξ") == page.index("ξ is the price")
+    assert page.count('id="plot-accuracy_vs_time"') == 1
