@@ -70,7 +70,7 @@ def _medians(commit: str, arguments: str, times: int) -> dict[str, pd.DataFrame]
 
 
 def solves(commit: str, large: list[str]) -> Table:
-    small = _medians(commit, "--suite paper --repeat 10", 5)
+    small = _medians(commit, "--suite paper --repeat 10", 3)
     rows = []
     for each in (("exact-1", "case9"), ("approx-3", "case118")):
         shares = [version.share[each] for version in small.values()]
@@ -92,7 +92,7 @@ def solves(commit: str, large: list[str]) -> Table:
 
 
 def commands(commit: str) -> Table:
-    headline, study = in_turns(commit, HEADLINE, 9).values(), in_turns(commit, STUDY, 5).values()
+    headline, study = in_turns(commit, HEADLINE, 7).values(), in_turns(commit, STUDY, 3).values()
     figures = {
         "The headline command [s]": [[each.whole_s for each in own] for own in headline],
         "The study command [s]": [[each.whole_s for each in own] for own in study],

@@ -41,7 +41,7 @@ def for_a_bound(results: Results) -> pd.DataFrame:
 
     By label: the number of points, and the median and the largest gap to the optimum in percent.
     """
-    cells = results.compared.dropna(subset="lower_bound")
+    cells = results.shared.dropna(subset="lower_bound")
     best = cells.groupby("case").lower_bound.transform("max")
     cells = cells.assign(
         is_tightest=best - cells.lower_bound <= SAME_COST_PCT / 100 * best.abs(),

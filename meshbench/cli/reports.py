@@ -58,6 +58,7 @@ def report(folder: Path, width: str, out: Path | None, verbose: bool, **chosen: 
     from meshbench.folder.ownership import OwnFiles
     from meshbench.folder.runs_file import RUNS
     from meshbench.report.choice import Choice
+    from meshbench.report.tables.summary import summary_table
     from meshbench.report.write import GENERATED, write_reports
 
     out = out or folder
@@ -67,6 +68,8 @@ def report(folder: Path, width: str, out: Path | None, verbose: bool, **chosen: 
         if is_in_place:  # then no sweep may add runs between the reading and the writing
             lock.enter_context(files.locked())
         results = Choice(**chosen).applied_to(stored_results(folder))
+        if results.summary_columns:
+            summary_table(results)  # which refuses a wrong name before any folder is made
         if not is_in_place:
             if (out / RUNS).exists():
                 raise InputError(f"{out}: it has other runs; choose a folder of its own")

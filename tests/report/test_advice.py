@@ -26,8 +26,8 @@ def test_each_need_gets_its_format(tmp_path):
     ]
     dispatch, estimate, bound = advice(stored(tmp_path, rows))
     assert dispatch == "For a dispatch that passes the AC check, use exact-1."
-    assert estimate == "For a convex estimate of the cost, use approx-3: off by 0.2%."
-    assert re.fullmatch(r"For a lower bound, use sdp: within 1(\.0+)?% of the optimum\.", bound)
+    assert estimate == "For a convex estimate of the cost, use approx-3: its error is 0.2%."
+    assert re.fullmatch(r"For a lower bound, use sdp: its gap to the optimum is 1(\.0+)?%\.", bound)
 
 
 def test_advice_owns_up_to_misses_and_to_saving_no_time(tmp_path):
@@ -45,6 +45,16 @@ def test_a_bound_that_is_often_missing_is_not_advised(tmp_path):
     rows += [run(case, "sdp", objective=99.0, lower_bound=99.0, **INEXACT) for case in "ab"]
     rows.append(run("c", "sdp", status="timeout"))
     assert advice(stored(tmp_path, rows))[-1].startswith("For a lower bound, use soc:")
+
+
+def test_a_few_draws_do_not_make_a_poor_estimate_as_good_as_the_best(tmp_path):
+    costs = {"approx-3": 99.9, "dc": 95.0}
+    rows = [on("a", n, "exact-1", total_s=2.0) for n in (1, 2)]
+    rows += [on("a", n, name, objective=costs[name], **INEXACT) for n in (1, 2) for name in costs]
+    assert advice(stored(tmp_path, rows))[1] == (
+        "For a convex estimate of the cost, use approx-3: its error is 0.1% at the median and "
+        "0.1% at worst. These scenarios do not show it to beat dc."
+    )
 
 
 def test_nothing_is_advised_that_the_runs_do_not_show(tmp_path):
@@ -88,7 +98,7 @@ def test_the_page_opens_with_the_paper_the_advice_and_a_plot(tmp_path):
     write_reports(OwnFiles(tmp_path, GENERATED, print), stored(tmp_path, rows))
     page = re.sub(r'src="[^"]*"', "", (tmp_path / "report.html").read_text("utf-8"))
     in_order = [
-        "Zhao Yuan", "doi:10.35833/MPCE.2021.000647", "compares 4 formats", "use exact-1, polar",
+        "Zhao Yuan", "doi:10.35833/MPCE.2021.000647", "compares 4 formats", "any of exact-1, polar",
         'id="plot-accuracy_vs_time"', "<table", "exact formats.", "<td>exact-1<",
         "is the loss gap", "<td>approx-3<", "ξ is the price", "<td>penalized-3<", "<td>polar<",
     ]  # fmt: skip

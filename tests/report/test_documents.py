@@ -116,9 +116,9 @@ def test_the_page_in_a_browser(nasty, tmp_path):
     )
     assert "<title>true,true,0</title>" in done.stdout
     assert (
-        done.stdout.index('id="summary"')
+        done.stdout.index("<img")
+        < done.stdout.index('id="summary"')
         < done.stdout.index("Table V.")
-        < done.stdout.index("<img")
         < done.stdout.index("<details")
     )
 

@@ -110,8 +110,9 @@ def test_no_plot_shows_an_order_that_the_runs_do_not_support(tmp_path):
     with plot_style():
         assert PLOTS["ranking"](results) is None
         assert PLOTS["performance_profile"](results) is None
-        names = [text.get_text() for text in PLOTS["accuracy_vs_time"](results).axes[0].texts]
-    assert names == ["exact-1", "exact-2", "exact-3"]
+        figure = PLOTS["accuracy_vs_time"](results)
+    assert figure.get_suptitle() == "No difference in time is shown to be more than luck"
+    assert "beaten" not in str(figure.legends[0].get_texts())
 
 
 def shown_texts(figure):
@@ -287,4 +288,5 @@ def test_a_format_keeps_its_colour_in_every_plot(scenarios):
                 for getter in ("get_color", "get_facecolor"):
                     if isinstance(artist, Line2D | Collection) and hasattr(artist, getter):
                         found |= set(map(to_hex, to_rgba_array(getattr(artist, getter)())))
+        found -= {"#ffe9a8"}  # the band behind a highlighted row
         assert {each for each in found if len({each[1:3], each[3:5], each[5:]}) > 1} == {"#d55e00"}

@@ -29,7 +29,7 @@ _NAMES = {
     _COST.name: "cost", SHIFT.name: "shift", TIME.name: "time",
     FEASIBLE_TIME.name: "time_to_feasible",
 }  # fmt: skip
-_FIGURES = {_NAMES.get(each.name, each.name): each for each in FIGURES}
+_ALWAYS = _COST, TIME, FEASIBLE_TIME  # they have places of their own
 
 
 class _Shown(NamedTuple):
@@ -40,11 +40,12 @@ class _Shown(NamedTuple):
 
 def summary_table(results: Results) -> Table:
     wanted = [_usual_name(word) for word in results.summary_columns]
+    further = {word.split(":")[0] for word in wanted} - set(map(_name, _ALWAYS))
     figures = [
         each
-        for name, each in _FIGURES.items()
+        for each in FIGURES
         if (each.in_summary and (results.has_restorations or each.step != RESTORING))
-        or (name not in _NAMES.values() and any(name == word.split(":")[0] for word in wanted))
+        or (_name(each) in further and results.has(each))
     ]
     ranking = results.ranking.loc[results.labels.index]
     columns = (_on_one_point if len(results.cases) == 1 else _over_points)(results, figures)

@@ -96,12 +96,13 @@ def _answers(results: Results, column: Column) -> pd.Series:
 
 def _span(values: pd.Series, column: Column) -> str:
     """Formats that tie may still differ in the digits that are shown."""
+    ends = (percent(value, column) for value in (values.min(), values.max()))
+    return " to ".join(dict.fromkeys(ends))
 
-    def percent(value: float) -> str:
-        if value == math.inf:
-            return "unknown, for its misses,"
-        if abs(value) < column.tolerance:
-            return f"below {column.tolerance:g}%"
-        return f"{value:.2g}%" if abs(value) < 10 else f"{value:.0f}%"
 
-    return " to ".join(dict.fromkeys(map(percent, (values.min(), values.max()))))
+def percent(value: float, column: Column) -> str:
+    if value == math.inf:
+        return "unknown, for its misses,"
+    if abs(value) < column.tolerance:
+        return f"below {column.tolerance:g}%"
+    return f"{value:.2g}%" if abs(value) < 10 else f"{value:.0f}%"

@@ -3,13 +3,13 @@
 import math
 
 from meshbench.analysis import choices
-from meshbench.analysis.accuracy import most_accurate
+from meshbench.analysis.accuracy import TIE, most_accurate
 from meshbench.analysis.results import Results
 from meshbench.errors import brief_list
-from meshbench.report.text.accuracy import convex, size_of_error
+from meshbench.report.text.accuracy import convex, percent, size_of_error
 from meshbench.report.text.notes import points_noun, short_names
 from meshbench.terms.columns import COST_ERROR, SCORE
-from meshbench.terms.numbers import short_gap
+from meshbench.terms.numbers import Style, short_gap
 
 
 def what_was_compared(results: Results) -> str:
@@ -35,7 +35,7 @@ def _dispatch(results: Results, best: list[str]) -> str:
     if not best:
         return ""
     passed, tried = results.ranking.verified[best[0]], results.compared.case.nunique()
-    text = f"For a dispatch that passes the AC check, use {short_names(best)}"
+    text = f"For a dispatch that passes the AC check, use {_any_of(best)}"
     if passed < tried:
         text += f", though that works on only {passed} of {tried} {points_noun(results)}"
     text += "."
@@ -50,10 +50,21 @@ def _dispatch(results: Results, best: list[str]) -> str:
 
 
 def _estimate(results: Results, feasible: list[str]) -> str:
-    if not (best := most_accurate(results, COST_ERROR, convex(results))):
+    if not (unbeaten := most_accurate(results, COST_ERROR, convex(results))):
         return ""
-    noun, size = results.units.noun, size_of_error(results, COST_ERROR, best)
-    text = f"For a convex estimate of the {noun}, use {short_names(best)}: off by {size}."
+    best, median = unbeaten, results.median(COST_ERROR)
+    if results.has_scenarios:  # a few draws beat nobody, not even a format that is far off
+        nearest = TIE * max(median[unbeaten].min(), COST_ERROR.tolerance)
+        best = [label for label in unbeaten if median[label] <= nearest]
+    cells = results.shared[results.shared.label.isin(best)]
+    answered = cells.groupby("label").solved.sum().min()
+    errors = median[best].max(), cells.cost_error.abs().max()
+    text = (
+        f"For a convex estimate of the {results.units.noun}, use {_any_of(best)}: "
+        f"its error is {_spread(results, *errors, answered, _error)}."
+    )
+    if others := [label for label in unbeaten if label not in best]:
+        text += f" These scenarios do not show it to beat {short_names(others)}."
     times = results.ranking.time
     if exact := [label for label in feasible if not results.labels.convex[label]]:
         quickest = times[exact].idxmin()
@@ -65,13 +76,31 @@ def _estimate(results: Results, feasible: list[str]) -> str:
 def _bound(results: Results) -> str:
     if (best := choices.for_a_bound(results)).empty:
         return ""
-    text = f"For a lower bound, use {short_names(list(best.index))}"
+    text = f"For a lower bound, use {_any_of(list(best.index))}"
     if math.isnan(median := best["median"].max()):
         return f"{text}."
-    text += f": within {short_gap(median)}% of the optimum"
-    if (tried := results.compared.case.nunique()) > 1:
-        text += (
-            f" at the median, and {short_gap(best.worst.max())}% at worst, on "
-            f"{best.points.min()} of {tried} {points_noun(results)}"
-        )
-    return f"{text}."
+    gaps = median, best.worst.max()
+    return f"{text}: its gap to the optimum is {_spread(results, *gaps, best.points.min(), _gap)}."
+
+
+def _any_of(labels: list[str]) -> str:
+    return f"any of {short_names(labels)}" if len(labels) > 1 else labels[0]
+
+
+def _spread(results: Results, median: float, worst: float, answered: int, style: Style) -> str:
+    if (tried := results.shared.case.nunique()) == 1:
+        return style(worst)
+    text = f"{style(worst)} at worst"
+    if math.isfinite(median):
+        text = f"{style(median)} at the median and {text}"
+    if answered < tried:
+        text += f", but it has none on {tried - answered} of {tried} {points_noun(results)}"
+    return text
+
+
+def _error(value: float) -> str:
+    return percent(value, COST_ERROR)
+
+
+def _gap(value: float) -> str:
+    return f"{short_gap(value)}%"
