@@ -5,9 +5,6 @@ READY := $(VENV)/.installed
 FRESH := results/fresh
 paper := --suite paper
 baselines := --suite paper --format all,baselines,refined
-# Of the paper's formats that give the same answers under MVA limits, one stands for all.
-study := --format exact-1,approx-1,approx-3,approx-4,approx-6,penalized-3,penalized-6,baselines \
-	--limit mva --timeout 120 --jobs 2
 
 .PHONY: run setup test test-slow lint reference tables check-tables study certified-gaps bench bench-sweep
 
@@ -49,15 +46,10 @@ check-tables: $(READY)
 	$(BIN)/meshbench compare results/paper $(FRESH) --markdown > $(FRESH)/comparison.md; \
 		status=$$?; cat $(FRESH)/comparison.md; exit $$status
 
-# Some runs fail, which is one of the study's results. So only a missing verdict is an error.
 study: $(READY)
 	rm -rf results/study
-	for part in typical congested small-angle; do \
-		$(BIN)/meshbench run --suite cases/study/$$part.txt $(study) --out results/study/$$part; \
-		test -f results/study/$$part/verdict.json || exit; \
-	done
-	$(BIN)/meshbench run $(paper) --scenarios 50 --outages $(study) --out results/study/draws; \
-		test -f results/study/draws/verdict.json
+	$(BIN)/python study/run.py
+	$(BIN)/python study/show.py
 
 # As in the command, the linear algebra gets one thread, so that two jobs use two cores.
 certified-gaps: $(READY)

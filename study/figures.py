@@ -8,6 +8,7 @@ from pathlib import Path
 
 import numpy as np
 import pandas as pd
+from run import DRAWS
 
 from meshbench.analysis.costs import gap_pct
 from meshbench.analysis.estimates import mean_over_grids, quantiles_over_grids
@@ -17,11 +18,11 @@ from meshbench.terms.columns import COST_ERROR, REGRET, SHIFT
 
 FOLDER = Path(__file__).resolve().parents[1] / "results" / "study"
 YARDSTICK = "exact-1"
-SEEDS = 0, 1, 2
+_ERRORS = "cost_error", "regret", "shift", "gap"
 SETS = {
-    "Paper's draws": [f"paper-{seed}" for seed in SEEDS],
-    "Rated draws": [f"rated-{seed}" for seed in SEEDS],
-    "Congested draws": [f"rated-congested-{seed}" for seed in SEEDS],
+    "Paper's draws": [f"paper-{seed}" for seed in DRAWS],
+    "Rated draws": [f"rated-{seed}" for seed in DRAWS],
+    "Congested draws": [f"rated-congested-{seed}" for seed in DRAWS],
     "PGLib": ["typical", "congested", "small-angle"],
     "Large": ["large"],
 }
@@ -51,7 +52,7 @@ def cells_of(parts: list[str]) -> pd.DataFrame:
                 regret=results.sizes(REGRET),
                 shift=results.sizes(SHIFT),
                 gap=gap.fillna(np.inf).where(cells.label.isin(cells.label[gap.notna()])),
-                time=cells.total_s / cells.case.map(exact),
+                time=cells.total_s.where(cells.solved) / cells.case.map(exact),
                 time_to_feasible=cells.feasible_s / cells.case.map(exact),
             )
         )
@@ -71,3 +72,18 @@ def spread(cells: pd.DataFrame, figure: str) -> pd.DataFrame:
 def time_ratio(cells: pd.DataFrame, figure: str) -> pd.Series:
     """By format: the geometric mean on each grid and then over them, where it has an answer."""
     return np.exp(mean_over_grids(cells, np.log(cells[figure])))
+
+
+@cache
+def summary() -> pd.DataFrame:
+    """A row for each set of points and each format."""
+    found = {}
+    for name, parts in SETS.items():
+        cells = cells_of(parts)
+        figures = [spread(cells, each).add_prefix(f"{each}_") for each in _ERRORS]
+        times = [time_ratio(cells, each).rename(each) for each in ("time", "time_to_feasible")]
+        points = cells.groupby("label").size().rename("feasible_points")
+        unrestored = cells.time_to_feasible.isna().groupby(cells.label).sum()
+        counts = [unrestored.rename("time_to_feasible_misses"), points]
+        found[name] = pd.concat([*figures, *times, *counts], axis=1)
+    return pd.concat(found, names=["set", "format"])

@@ -8,12 +8,11 @@ import tempfile
 from pathlib import Path
 
 FOLDER = Path("results/study")
-SEEDS = 0, 1, 2
+DRAWS = {0: 20, 1: 20, 2: 10}  # by seed
 
 _AT_ANY_SIZE = "exact-1,polar,approx-3,elastic,soc,dc,dc-loss,merit,dc+exact-1,elastic+exact-1"
 # Of the paper's formats that give the same answers under MVA limits, one stands for all.
 _SMALL = f"--format {_AT_ANY_SIZE},approx-1,penalized-3,qc,sdp,lpac --timeout 120"
-_DRAWS = f"{_SMALL} --scenarios 20 --outages"
 _DRAWN = {
     "paper": "--suite paper",
     "rated": "--suite cases/study/rated.txt",
@@ -26,11 +25,11 @@ PARTS = {
         for name in ("typical", "congested", "small-angle")
     },
     **{
-        f"{name}-{seed}": f"{cases} {_DRAWS} --seed {seed}"
-        for seed in SEEDS
+        f"{name}-{seed}": f"{cases} {_SMALL} --scenarios {count} --outages --seed {seed}"
+        for seed, count in DRAWS.items()
         for name, cases in _DRAWN.items()
     },
-    "large": f"--suite cases/study/large.txt --format {_AT_ANY_SIZE} --repeat 3 --timeout 300",
+    "large": f"--suite cases/study/large.txt --format {_AT_ANY_SIZE} --repeat 2 --timeout 180",
 }
 
 

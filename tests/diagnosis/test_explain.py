@@ -210,10 +210,10 @@ def test_an_infeasible_approximation_is_blamed_and_not_the_case():
     assert blame in answer.summary
 
 
-def test_the_readmes_example():
-    readme = (ROOT / "README.md").read_text("utf-8")
+def test_the_manuals_example():
+    page = (ROOT / "docs/explain.md").read_text("utf-8")
     command, shown = re.search(
-        r"\$ meshbench (explain .*)\n((?:    .*\n|\n(?=    ))+)", readme
+        r"\$ meshbench (explain .*)\n((?:    .*\n|\n(?=    ))+)", page
     ).groups()
     printed = cli(*shlex.split(command), expect=1).stdout
     assert printed.split() == shown.split()

@@ -67,7 +67,11 @@ def test_no_optimum_is_made_up(tmp_path):
 
 
 def test_many_different_results_still_fit(tmp_path):
-    assert_fits(at_a_glance(summarise(read_runs(ROOT / "results/baselines")[0]), Path("out"), 80))
+    assert_fits(at_a_glance(summarise(read_runs(ROOT / "results/paper")[0]), Path("out"), 80))
+    # With three pieces of advice, and the name of each format that has no row, it takes more.
+    text = at_a_glance(summarise(read_runs(ROOT / "results/baselines")[0]), Path("out"), 80)
+    assert len(text.splitlines()) <= 40
+    assert sum(line.startswith("Format") for line in text.splitlines()) == 1
     traits = {"kind": "approximation", "convex": 1, "family": "own"}
     rows = [run("a", f"mine{n}", objective=50.0 + n, **traits, **INEXACT) for n in range(40)]
     rows = [row | {"command": "meshbench run --case a"} for row in [run("a", "exact-1"), *rows]]

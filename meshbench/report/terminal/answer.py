@@ -34,7 +34,7 @@ def at_a_glance(results: Results, folder: Path, width: int) -> str:
     remarks = [f"{text}\n" for text in remarks if text]
     steps = ["Next:", *_next_steps(results, folder, width)]
 
-    for table in ever_shorter_tables(results):
+    for table in ever_shorter_tables(results, width):
         text = "\n".join([answer, "", as_text(table, width), *remarks, *steps])
         if _height(text, width) <= _MOST_LINES:
             break

@@ -23,19 +23,19 @@ _SAME_COST = 1e-6
 _LEAST_ROWS = 8
 
 
-def ever_shorter_tables(results: Results) -> Iterator[Table]:
+def ever_shorter_tables(results: Results, width: int) -> Iterator[Table]:
     """A row for each result, then a row for each family, and then only the first rows."""
     figures = _figures(results)
     alike = _with_same_result(figures)
-    yield _table(results, figures, alike, [])
+    yield _table(results, figures, alike, width, [])
     if len(alike) <= _LEAST_ROWS:
         return
     by_family: dict[object, list[str]] = {}
     for label, outcome in figures.outcome.items():
         by_family.setdefault((numbered_family(label) or label, outcome), []).append(label)
     families = list(by_family.values())
-    notes = ["A family's row has the worst of its errors."] if len(families) < len(alike) else []
-    yield _table(results, figures, families, notes)
+    notes = ["Its errors are its worst."] if len(families) < len(alike) else []
+    yield _table(results, figures, families, width, notes)
     # What a user has brought or marked is the last to go, and before that the best dispatch.
     is_own = results.labels.family.str.startswith(OWN) | figures.index.isin(results.highlighted)
     best = set(most_accurate(results, SCORE, inexact(results)))
@@ -45,7 +45,7 @@ def ever_shorter_tables(results: Results) -> Iterator[Table]:
     for count in range(len(families) - 1, _LEAST_ROWS - 1, -1):
         shown = [labels for labels in families if labels in by_need[:count]]
         hidden = "; ".join(short_names(labels) for labels in families if labels not in shown)
-        yield _table(results, figures, shown, [*notes, f"Left out: {hidden}."])
+        yield _table(results, figures, shown, width, [*notes, f"Left out: {hidden}."])
 
 
 def _figures(results: Results) -> pd.DataFrame:
@@ -104,7 +104,7 @@ def _with_same_result(figures: pd.DataFrame) -> list[list[str]]:
 
 
 def _table(
-    results: Results, figures: pd.DataFrame, groups: list[list[str]], notes: list[str]
+    results: Results, figures: pd.DataFrame, groups: list[list[str]], width: int, notes: list[str]
 ) -> Table:
     measures, is_one_point = list(filter(results.has, _MEASURES)), len(results.cases) == 1
     units = results.units
@@ -116,18 +116,31 @@ def _table(
         for labels in groups
     ]
     explained = families_briefly(results)
+    if not is_one_point and _least_width(header, rows) > width and _all_solved(figures):
+        header, *rows = ([line[0], *line[2:]] for line in (header, *rows))
+        explained.append(f"Each solved {figures.outcome.iloc[0]}.")
     if REGRET in measures or SHIFT in measures:
         explained.append(
             "Regret is the extra cost of the nearest AC-feasible dispatch, and shift is how much "
             "generation moves to reach it."
         )
     if measures and not is_one_point:
-        explained.append("An error is the median/worst, if they differ, and a miss is the worst.")
+        explained.append("A pair is the median/worst, and a miss is the worst.")
     if any("±" in cell for row in rows for cell in row[1:]):
         explained.append("± marks errors of both signs.")
     if len(groups) < sum(map(len, groups)):
         explained.append("A shared row has its median time.")
     return Table(what_was_compared(results), header, rows, [" ".join([*explained, *notes])])
+
+
+def _least_width(header: list[str], rows: list[list[str]]) -> int:
+    """With each heading broken between all its words."""
+    columns = zip(header, zip(*rows, strict=True), strict=True)
+    return sum(max(map(len, [*title.split(), *cells])) + 2 for title, cells in columns) - 2
+
+
+def _all_solved(figures: pd.DataFrame) -> bool:
+    return bool((figures.solved == figures.tried.max()).all())
 
 
 def _cells(
