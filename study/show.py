@@ -113,7 +113,8 @@ def picture() -> bytes:
             ]
             places = [place + 0.13 * (index - 2) for place in range(len(formats))]
             values = rows[value].clip(lower=_LEAST_PCT)
-            axes.scatter(values, places, 14, fills, MARKERS[index], edgecolors=colours, lw=0.7)
+            marker = MARKERS[index]
+            axes.scatter(values, places, 14, fills, marker=marker, edgecolors=colours, lw=0.7)
         axes.set(title=title, xlabel=across, ylim=(len(formats) - 0.5, -0.5))
         axes.set_yticks(range(len(formats)), formats)
         log_axis(axes, "x", most_ticks=4)

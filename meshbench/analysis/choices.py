@@ -1,9 +1,10 @@
 """Which formats serve best for each of a user's needs, on the points that were run."""
 
+import numpy as np
 import pandas as pd
 
 from meshbench.analysis.accuracy import inexact
-from meshbench.analysis.costs import gap_pct
+from meshbench.analysis.costs import gap_pct, percent_above
 from meshbench.analysis.results import Results
 from meshbench.terms.traits import Kind
 
@@ -23,9 +24,11 @@ def for_a_dispatch(results: Results) -> list[str]:
 
 
 def excess_cost(results: Results) -> pd.Series:
-    """By label: the most that a verified solution costs above the optimum, in percent."""
-    cells = results.compared
-    return cells[cells.verified].groupby("label").cost_error.max()
+    """By label: the most that a verified solution costs above the cheapest known, in percent."""
+    cells = results.of_all_formats.compared
+    cells = cells[cells.verified]
+    cheapest = np.fmin(cells.exact_cost, cells.groupby("case").objective.transform("min"))
+    return percent_above(cells.objective, cheapest).groupby(cells.label).max()
 
 
 def sooner_feasible(results: Results, than: list[str]) -> list[str]:

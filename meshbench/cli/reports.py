@@ -34,8 +34,9 @@ if TYPE_CHECKING:
     "--columns", multiple=True, metavar="NAMES",
     help="Only these columns of the summary, in this order, so that it fits one column of a paper. "
     "They are solved, feasible, cost, cost_error, regret, shift, time, time_to_feasible, group and "
-    "kind, or any figure of runs.csv. Over many points, regret gives both its median and its "
-    "worst, and regret:median or regret:worst gives one. Comma-separated, or repeated.",
+    "kind, or another error or time of runs.csv, such as mismatch_mva or solve_s. Over many "
+    "points, regret gives both its median and its worst, and regret:median or regret:worst gives "
+    "one. Comma-separated, or repeated.",
 )  # fmt: skip
 @click.option(
     "--width", type=click.Choice(["column", "page"]), default="page", show_default=True,

@@ -26,6 +26,7 @@ _LATEX = {
     "æ": r"\ae{}", "Æ": r"\AE{}", "œ": r"\oe{}", "Œ": r"\OE{}", "ł": r"\l{}", "Ł": r"\L{}",
 }  # fmt: skip
 _LONGEST_WORD = 24
+_GREEK_ACCENTS = {"\u0301": "acute", "\u0308": "ddot"}
 _ACCENTS = {
     "\u0300": "`", "\u0301": "'", "\u0302": "^", "\u0303": "~", "\u0304": "=", "\u0306": "u",
     "\u0307": ".", "\u0308": '"', "\u030a": "r", "\u030b": "H", "\u030c": "v", "\u0327": "c",
@@ -61,6 +62,11 @@ class _LatexLetters(dict[int, str]):
         base, *marks = list(unicodedata.normalize("NFD", letter))
         if base.isascii() and base.isalpha() and len(marks) == 1 and marks[0] in _ACCENTS:
             return f"\\{_ACCENTS[marks[0]]}{{{base}}}"
+        if base in _GREEK_LETTERS and set(marks) <= set(_GREEK_ACCENTS):
+            name = _LATEX[base].strip("$")
+            for mark in marks:
+                name = f"\\{_GREEK_ACCENTS[mark]}{{{name}}}"
+            return f"${name}$"
         return f"(U+{code:04X})"
 
 

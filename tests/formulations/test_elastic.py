@@ -158,7 +158,7 @@ def test_a_slack_casts_no_doubt_on_a_case_with_a_verified_solution(tmp_path):
     cli("run", "--case", "pglib_opf_case30_ieee__api", *runs)
     page = (tmp_path / "report.html").read_text()
     assert "elastic needs a slack" in page
-    assert "no AC solution" not in page
+    assert "has no AC solution" not in page
 
 
 def test_free_generators_do_not_make_the_slack_cheap():

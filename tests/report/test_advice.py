@@ -27,7 +27,12 @@ def test_each_need_gets_its_format(tmp_path):
     dispatch, estimate, bound = advice(stored(tmp_path, rows))
     assert dispatch == "For a dispatch that passes the AC check, use exact-1."
     assert estimate == "For a convex estimate of the cost, use approx-3: its error is 0.2%."
-    assert re.fullmatch(r"For a lower bound, use sdp: its gap to the optimum is 1(\.0+)?%\.", bound)
+    assert re.fullmatch(r"For a lower bound, use sdp: its gap, rounded up, is 1(\.0+)?%\.", bound)
+
+
+def test_a_dear_dispatch_is_not_advised_where_no_exact_format_was_run(tmp_path):
+    dear = run("a", "dear", objective=130.0, kind="exact", family="own-exact", convex=0)
+    assert advice(stored(tmp_path, [dear, run("a", "pypower")]))[0].endswith("use pypower.")
 
 
 def test_advice_owns_up_to_misses_and_to_saving_no_time(tmp_path):

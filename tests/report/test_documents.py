@@ -134,7 +134,8 @@ def test_the_nine_cases_fit_on_a_page(tmp_path):
         for each in tmp_path.glob("tables/*.tex")
         if "continued" in each.read_text("utf-8")
     ]
-    assert sorted(split) == ["regret", "restored_cost"]  # each of their cells has the shift too
+    # Two have the shift in each cell too, and one has a row for each format and kind of limit.
+    assert sorted(split) == ["regret", "restored_cost", "violations"]
 
 
 @needs("pdflatex")

@@ -255,6 +255,9 @@ def test_columns_take_any_figure_and_name_what_there_is(tmp_path):
         "exact-1": ("0.5000", "1.0000"),
         "polar": ("0.2500", "1.0000"),
     }
+    bounded = stored(tmp_path, [run("a", "soc", lower_bound=90.0)])
+    with pytest.raises(InputError, match="no column 'lower_bound'"):  # its worst is not its largest
+        table(Choice(columns=["lower_bound"]).applied_to(bounded), "summary")
     with pytest.raises(InputError, match=r"no column 'regret'.* It has feasible, cost, cost_error"):
         table(Choice(columns=["regret"]).applied_to(results), "summary")
 
@@ -263,7 +266,7 @@ def test_columns_take_any_figure_and_name_what_there_is(tmp_path):
 def test_greek_letters_are_shown_and_others_give_a_warning(tmp_path):
     greek = "".join(map(chr, [*range(0x3B1, 0x3CA), *range(0x391, 0x3A2), *range(0x3A3, 0x3AA)]))
     stored(tmp_path, [run("a", "exact-1"), run("a", "polar"), run("a", "rect")])
-    labels = ["--label", f"polar={greek[:25]}", "--label", f"rect={greek[25:]}"]
+    labels = ["--label", f"polar={greek[:25]}", "--label", f"rect={greek[25:]} ό ΐ"]
     assert "shows" not in cli("report", tmp_path, *labels).stderr
     summary = (tmp_path / "tables/summary.tex").read_text("utf-8")
     assert "U+" not in summary

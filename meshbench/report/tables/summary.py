@@ -15,6 +15,8 @@ from meshbench.terms.columns import (
     COST_ERROR,
     FEASIBLE_TIME,
     FIGURES,
+    LOWER,
+    NEARER_ZERO,
     REGRET,
     RESTORING,
     SHIFT,
@@ -45,7 +47,7 @@ def summary_table(results: Results) -> Table:
         each
         for each in FIGURES
         if (each.in_summary and (results.has_restorations or each.step != RESTORING))
-        or (_name(each) in further and results.has(each))
+        or (_name(each) in further and each.better in (LOWER, NEARER_ZERO) and results.has(each))
     ]
     ranking = results.ranking.loc[results.labels.index]
     columns = (_on_one_point if len(results.cases) == 1 else _over_points)(results, figures)

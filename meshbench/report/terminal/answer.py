@@ -4,6 +4,7 @@ from pathlib import Path
 
 from meshbench.analysis.results import Results
 from meshbench.errors import brief_list
+from meshbench.formulations.rivals import USUAL_RIVALS
 from meshbench.report.table import as_text
 from meshbench.report.tables.bounds import best_bound_table, published_table
 from meshbench.report.tables.summary import summary_table
@@ -23,7 +24,6 @@ from meshbench.system.terminal import wrapped
 _MOST_LINES = 30
 _WIDEST_PROSE = 100
 _MOST_FAILURES = 8
-_USUAL_RIVALS = "dc", "soc"
 
 
 def at_a_glance(results: Results, folder: Path, width: int) -> str:
@@ -65,7 +65,7 @@ def _remarks(results: Results) -> list[str]:
     remarks += stated_times(results)
     if failures.has_trouble(results):
         causes = _causes(results)
-        first = f" The first: {causes[0]}." if causes else ""
+        first = f" An example of a run that did not solve is {causes[0]}." if causes else ""
         remarks.append(f"What failed: {failures.failures(results)}{first}")
     return remarks
 
@@ -87,8 +87,8 @@ def _next_steps(results: Results, folder: Path, width: int) -> list[str]:
     steps = {"Add --verbose for every row, or open": str(folder / "report.html")}
     if commands := commands_to_explain(results, 1):
         steps["Why a run failed:"] = commands[0]
-    elif more := command_to_add(results, _USUAL_RIVALS):
-        steps[f"To add {' and '.join(_USUAL_RIVALS)}:"] = more
+    elif more := command_to_add(results, USUAL_RIVALS):
+        steps[f"To add {' and '.join(USUAL_RIVALS)}:"] = more
     if worst := command_for_the_worst_point(results):
         steps["The worst scenario:"] = worst
     if results.speeds.pairs and not results.speeds.faster and results.ranking.solved.any():

@@ -20,7 +20,7 @@ _MEASURES = COST_ERROR, REGRET, SHIFT
 _PAIR = ("median", "worst")
 _SAME = 0.02  # of an error; the table shows two digits
 _SAME_COST = 1e-6
-_LEAST_ROWS = 8
+_FEW_ROWS, _LEAST_ROWS = 6, 8  # so few are never merged, and so many are never dropped
 
 
 def ever_shorter_tables(results: Results, width: int) -> Iterator[Table]:
@@ -28,7 +28,7 @@ def ever_shorter_tables(results: Results, width: int) -> Iterator[Table]:
     figures = _figures(results)
     alike = _with_same_result(figures)
     yield _table(results, figures, alike, width, [])
-    if len(alike) <= _LEAST_ROWS:
+    if len(alike) <= _FEW_ROWS:
         return
     by_family: dict[object, list[str]] = {}
     for label, outcome in figures.outcome.items():

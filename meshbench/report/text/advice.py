@@ -40,7 +40,7 @@ def _dispatch(results: Results, best: list[str]) -> str:
         text += f", though that works on only {passed} of {tried} {points_noun(results)}"
     text += "."
     if (excess := choices.excess_cost(results)[best].max()) > choices.SAME_COST_PCT:
-        text += f" It costs up to {excess:.2g}% more than the optimum."
+        text += f" It costs up to {excess:.2g}% more than the cheapest one known."
     if sooner := choices.sooner_feasible(results, best):
         text += (
             f" Restoring that of {short_names(sooner)} is shown to be quicker, for "
@@ -80,7 +80,7 @@ def _bound(results: Results) -> str:
     if math.isnan(median := best["median"].max()):
         return f"{text}."
     gaps = median, best.worst.max()
-    return f"{text}: its gap to the optimum is {_spread(results, *gaps, best.points.min(), _gap)}."
+    return f"{text}: its gap, rounded up, is {_spread(results, *gaps, best.points.min(), _gap)}."
 
 
 def _any_of(labels: list[str]) -> str:

@@ -92,8 +92,8 @@ def command_to_add(results: Results, formats: Sequence[str]) -> str:
         return ""
     for flag in ("--out", "--resume"):
         flags.pop(flag, None)
-    specs = [*map(unquoted, flags["--format"]), *formats]
-    return _line(flags | {"--format": [shell_line([",".join(specs)])]})
+    specs = [word for each in flags["--format"] for word in unquoted(each).split(",")]
+    return _line(flags | {"--format": [shell_line([",".join(dict.fromkeys([*specs, *formats]))])]})
 
 
 def commands_to_explain(results: Results, most: int) -> list[str]:

@@ -19,6 +19,8 @@ def points(results: Results) -> str:
     counts = classes.value_counts().reindex(CLASSES).dropna().astype(int)
     listed = ", ".join(f"{n} {'is' if n == 1 else 'are'} {name}" for name, n in counts.items())
     sentences = [f"Of {len(classes)} points, {listed}."]
+    if len(classes) == 1:
+        sentences = [f"The one point is {classes.iloc[0]}."]
     if FEASIBLE in counts:
         sentences.append("Formats are compared on the feasible ones.")
     if left_out := results.points.groupby("level").left_out.max().sum():

@@ -55,7 +55,7 @@ def families(results: Results) -> list[Family]:
         key = OWN if traits.family.startswith(OWN) else traits.family
         title, meaning = _MEANINGS.get(key) or _OF_A_KIND.get(traits.kind, ("Other formats", ""))
         if key == "penalized" and not (results.labels.family == "approx").any():
-            meaning = f"{LOSS_GAP} {meaning}"
+            meaning = meaning.replace(XI, f"{LOSS_GAP} {XI}")
         family = found.get(title, Family(title, meaning, []))
         if key not in _MEANINGS and summaries.get(label):
             family = family._replace(meaning=f"{family.meaning} {label} is {summaries[label]}.")
