@@ -279,6 +279,7 @@ def test_greek_letters_are_shown_and_others_give_a_warning(tmp_path):
     assert "the plots show boxes in place of 電, 網" in warnings
 
 
+@pytest.mark.slow
 def test_a_format_keeps_its_colour_in_every_plot(scenarios):
     """That of dc is a grey, so any other must be that of soc."""
     whole = summarise(read_runs(scenarios)[0])
