@@ -67,7 +67,7 @@ class Task:
 
 # The formats of a round come one after another, and have the same scenario and row order. All this
 # is done before a run's clock starts.
-_applied = lru_cache(maxsize=1)(Scenario.applied_to)
+_applied = lru_cache(maxsize=1)(lambda scenario, network: scenario.applied_to(network))
 _shuffled = lru_cache(maxsize=1)(shuffled)
 _pickled = lru_cache(maxsize=1)(pickle.dumps)
 _unpickled = lru_cache(maxsize=1)(pickle.loads)

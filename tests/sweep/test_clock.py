@@ -3,13 +3,17 @@
 import gc
 import weakref
 
+import numpy as np
 import pytest
 
 from meshbench import load_case
+from meshbench.datasets.base import NO_LABEL
 from meshbench.formulations.selection import known_formulations
 from meshbench.single_run.restore import restore
 from meshbench.single_run.run import run_formulation
+from meshbench.sweep.task import Task
 from meshbench.terms.settings import Settings
+from meshbench.variation.samples import SampleScenario
 
 
 @pytest.mark.parametrize(
@@ -24,3 +28,12 @@ def test_a_run_and_its_restoration_keep_nothing_of_the_case(name):
     del network, point, parts
     gc.collect()
     assert [each() for each in left] == [None] * len(left)
+
+
+def test_a_task_makes_each_sample_of_a_data_set_with_its_own_demand():
+    """The last scenario's network is remembered, which must not mix two of them up."""
+    network, exact = load_case("case9"), known_formulations()["exact-1"]
+    for mw in (10.0, 20.0, 10.0):
+        sample = SampleScenario("s", digest=str(mw), demand=np.full((9, 2), mw), label=NO_LABEL)
+        made = Task(network, exact, Settings(), (), None, scenario=sample).made().network
+        assert made.buses.demand_p * made.base_mva == pytest.approx([mw] * 9)
