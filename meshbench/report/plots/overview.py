@@ -83,7 +83,7 @@ def accuracy_vs_time(results: Results) -> Figure | None:
             (entries[series.name],) = axes.plot(times[own], values[own], **style)
         # The trade-off is judged by the time to feasible, if the runs have one.
         if is_ranked and is_restored == results.has_feasible_times:
-            ring = {"mfc": "none", "mec": "black", "mew": 0.4, "markersize": 8.5}
+            ring = {"color": "black", "mfc": "none", "mew": 0.4, "markersize": 8.5}
             (entries[_UNBEATEN],) = axes.plot(times[unbeaten], values[unbeaten], "o", **ring)
         axes.set(ylabel=axis_title(results, column), ylim=(values.min() / 1.8, values.max() * 3))
         axes.set_xlabel((FEASIBLE_TIME if is_restored else TIME).heading(results.units))
