@@ -4,11 +4,10 @@ import numpy as np
 import pandas as pd
 
 from meshbench.analysis.accuracy import inexact
-from meshbench.analysis.costs import gap_pct, percent_above
+from meshbench.analysis.costs import SAME_COST_PCT, gap_pct, percent_above
+from meshbench.analysis.estimates import medians_over_grids
 from meshbench.analysis.results import Results
 from meshbench.terms.traits import Kind
-
-SAME_COST_PCT = 1e-3
 
 
 def for_a_dispatch(results: Results) -> list[str]:
@@ -43,19 +42,19 @@ def for_a_bound(results: Results) -> pd.DataFrame:
     """Of the formats that bound the most points, those whose bound is most often the tightest.
 
     By label: the number of points, and the median and the largest gap to the optimum in percent.
+    For the median, as everywhere, the grids weigh the same and a missing bound is the worst.
     """
-    cells = results.shared.dropna(subset="lower_bound")
+    cells = results.shared
+    gaps = gap_pct(cells.exact_cost, cells.lower_bound)
+    is_missed = cells.lower_bound.isna() & cells.exact_cost.notna()
+    medians = medians_over_grids(cells, gaps.mask(is_missed, np.inf))
     best = cells.groupby("case").lower_bound.transform("max")
-    cells = cells.assign(
-        is_tightest=best - cells.lower_bound <= SAME_COST_PCT / 100 * best.abs(),
-        gap=gap_pct(cells.exact_cost, cells.lower_bound),
+    is_tightest = best - cells.lower_bound <= SAME_COST_PCT / 100 * best.abs()
+    bounded = cells.assign(is_tightest=is_tightest, gap=gaps).dropna(subset="lower_bound")
+    found = bounded.groupby("label", sort=False).agg(
+        points=("case", "size"), tightest=("is_tightest", "sum"), worst=("gap", "max")
     )
-    found = cells.groupby("label", sort=False).agg(
-        points=("case", "size"),
-        tightest=("is_tightest", "sum"),
-        median=("gap", "median"),
-        worst=("gap", "max"),
-    )
+    found["median"] = medians.reindex(found.index)
     for count in ("points", "tightest"):
         found = found[found[count] == found[count].max()]
     return found

@@ -5,6 +5,7 @@ from typing import Any
 import numpy as np
 
 CLOSED_GAP_PCT = 0.01
+SAME_COST_PCT = 1e-3
 NO_COST = 1e-6  # no percentage of so little means anything
 _ROUNDING = 1e-5  # of a cost, as the AC check has tolerances
 

@@ -53,7 +53,7 @@ def test_times_of_different_folders_are_never_paired(tmp_path):
     assert results.speeds.faster == [("exact-1", "exact-2")]
     assert notes == ["30 runs repeat one of another folder, and are left out"]
     assert "made by 2 commands" in method(results)
-    assert "exact-1,exact-2 --format exact-1,exact-3" in command_to_rank(results)
+    assert " --format exact-1,exact-2,exact-3 " in command_to_rank(results)
     again = merged(tmp_path / "e", tmp_path / "c", study(tmp_path / "d", {"exact-4": 9}))
     assert again.runs.groupby("format").sitting.first().tolist() == [1, 1, 2, 3]
     assert commands_to_repeat(again)[2:] == [

@@ -3,9 +3,11 @@
 import re
 from pathlib import Path
 
+import pytest
 from made_up_runs import INEXACT, on, run, stored
 from support import ROOT
 
+from meshbench.analysis.choices import for_a_bound
 from meshbench.analysis.results import summarise
 from meshbench.folder.ownership import OwnFiles
 from meshbench.folder.runs_file import read_runs
@@ -41,7 +43,30 @@ def test_advice_owns_up_to_misses_and_to_saving_no_time(tmp_path):
     rows += [run(case, "sdp", 50.0, objective=99.0, **INEXACT) for case in "ab"]
     dispatch, estimate = advice(stored(tmp_path, rows))
     assert "only 1 of 2 cases" in dispatch
-    assert "saved no time" in estimate
+    assert estimate.endswith("These runs do not show it to be faster than exact-1.")
+
+
+def test_an_estimate_is_called_slower_only_if_that_is_shown(tmp_path):
+    rows = [on("a", n, "exact-1", total_s=1 + n / 100) for n in range(1, 21)]
+    rows += [on("a", n, "sdp", total_s=50.0, objective=99.0, **INEXACT) for n in range(1, 21)]
+    assert advice(stored(tmp_path, rows))[1].endswith("But exact-1 is shown to be faster.")
+
+
+@pytest.mark.parametrize(
+    ("bounds", "median"),
+    [
+        # Plain medians would be 1: the first grid has more draws, and the misses would drop out.
+        ({"a": [99, 99, 99], "b": [90], "c": [80]}, 10),
+        ({"a": [99, 99, 90, None, None]}, 10),
+    ],
+)
+def test_a_bounds_median_weighs_grids_alike_and_counts_misses(tmp_path, bounds, median):
+    rows = []
+    for grid, own in bounds.items():
+        for n, bound in enumerate(own, 1):
+            found = {"objective": bound, "lower_bound": bound} if bound else {"status": "timeout"}
+            rows += [on(grid, n, "exact-1"), on(grid, n, "soc", **found, **INEXACT)]
+    assert for_a_bound(stored(tmp_path, rows))["median"]["soc"] == pytest.approx(median)
 
 
 def test_a_bound_that_is_often_missing_is_not_advised(tmp_path):

@@ -4,11 +4,12 @@ import math
 
 from meshbench.analysis import choices
 from meshbench.analysis.accuracy import TIE, most_accurate
+from meshbench.analysis.costs import SAME_COST_PCT
 from meshbench.analysis.results import Results
 from meshbench.errors import brief_list
 from meshbench.report.text.accuracy import convex, percent, size_of_error
 from meshbench.report.text.notes import points_noun, short_names
-from meshbench.terms.columns import COST_ERROR, SCORE
+from meshbench.terms.columns import COLUMNS, COST_ERROR, SCORE
 from meshbench.terms.numbers import Style, short_gap
 
 
@@ -39,7 +40,7 @@ def _dispatch(results: Results, best: list[str]) -> str:
     if passed < tried:
         text += f", though that works on only {passed} of {tried} {points_noun(results)}"
     text += "."
-    if (excess := choices.excess_cost(results)[best].max()) > choices.SAME_COST_PCT:
+    if (excess := choices.excess_cost(results)[best].max()) > SAME_COST_PCT:
         text += f" It costs up to {excess:.2g}% more than the cheapest one known."
     if sooner := choices.sooner_feasible(results, best):
         text += (
@@ -68,13 +69,15 @@ def _estimate(results: Results, feasible: list[str]) -> str:
     times = results.ranking.time
     if exact := [label for label in feasible if not results.labels.convex[label]]:
         quickest = times[exact].idxmin()
-        if times[best].min() >= times[quickest]:
-            text += f" But that saved no time here over {quickest}."
+        if all((quickest, label) in results.speeds.faster for label in best):
+            text += f" But {quickest} is shown to be faster."
+        elif times[best].min() >= times[quickest]:
+            text += f" These runs do not show it to be faster than {quickest}."
     return text
 
 
 def _bound(results: Results) -> str:
-    if (best := choices.for_a_bound(results)).empty:
+    if not results.has(COLUMNS["lower_bound"]) or (best := choices.for_a_bound(results)).empty:
         return ""
     text = f"For a lower bound, use {_any_of(list(best.index))}"
     if math.isnan(median := best["median"].max()):

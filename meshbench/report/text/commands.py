@@ -67,9 +67,8 @@ def command_to_rank(results: Results) -> str:
         flags.pop(flag, None)
     if flags.pop("--answers", None):  # their times rank nothing, and they answer no further draws
         answered = set(runs.format[runs.self_reported == 1])
-        specs = [word for each in flags["--format"] for word in unquoted(each).split(",")]
-        timed = [word for word in specs if word.strip().lower() not in answered]
-        flags["--format"] = [shell_line([",".join(dict.fromkeys(timed))])]
+        timed = [word for word in _specs(flags) if word.strip().lower() not in answered]
+        flags["--format"] = _one_list(timed)
     if _draws(flags):
         # The draws are the samples there, so more of them say more than repetitions do.
         draws = runs.scenario.nunique()
@@ -92,8 +91,7 @@ def command_to_add(results: Results, formats: Sequence[str]) -> str:
         return ""
     for flag in ("--out", "--resume"):
         flags.pop(flag, None)
-    specs = [word for each in flags["--format"] for word in unquoted(each).split(",")]
-    return _line(flags | {"--format": [shell_line([",".join(dict.fromkeys([*specs, *formats]))])]})
+    return _line(flags | {"--format": _one_list([*_specs(flags), *formats])})
 
 
 def commands_to_explain(results: Results, most: int) -> list[str]:
@@ -158,6 +156,8 @@ def _merged(results: Results) -> Flags:
     for flag in _ADDITIVE:
         if values := [value for each in commands for value in each.get(flag, [])]:
             merged[flag] = list(dict.fromkeys(values))
+    if "--format" in merged:
+        merged["--format"] = _one_list(_specs(merged))
     answers = [value for each in commands for value in each.get("--answers", [])]
     if latest := {unquoted(each).partition("=")[0]: each for each in answers}:
         merged["--answers"] = list(latest.values())
@@ -170,6 +170,15 @@ def _merged(results: Results) -> Flags:
         if set(numbers) - {usual}:
             merged[flag] = [",".join(f"{number:.12g}" for number in numbers)]
     return merged
+
+
+def _specs(flags: Flags) -> list[str]:
+    return [word for each in flags["--format"] for word in unquoted(each).split(",")]
+
+
+def _one_list(specs: list[str]) -> list[str]:
+    """The values of a single `--format` for all of them."""
+    return [shell_line([",".join(dict.fromkeys(specs))])]
 
 
 def _settings(flags: Flags) -> Flags:

@@ -1,6 +1,6 @@
 """The answer to a run's first question: what is the optimum, and do the exact formats agree?"""
 
-from meshbench.analysis.costs import gap_pct
+from meshbench.analysis.costs import SAME_COST_PCT, gap_pct
 from meshbench.analysis.formats import is_yardstick
 from meshbench.analysis.points import INFEASIBLE, verified_costs
 from meshbench.analysis.results import Results
@@ -13,7 +13,6 @@ from meshbench.terms.numbers import (
 )
 from meshbench.terms.traits import Kind
 
-_AGREEMENT_PCT = 1e-3
 _MOST_CASES = 9
 _MOST_RANGES = 2
 
@@ -64,7 +63,7 @@ def _agreement(results: Results) -> str:
         )
     everyone = "Both exact formats agree" if count == 2 else f"All {count} exact formats agree"
     for own, start in ((exact, "The exact formats disagree:"), (references, f"{everyone}, but")):
-        if own.cost_error.abs().max() > _AGREEMENT_PCT:
+        if own.cost_error.abs().max() > SAME_COST_PCT:
             cell = own.loc[own.cost_error.abs().idxmax()]
             distance = f"{abs(cell.cost_error):.2g}% {'above' if cell.cost_error > 0 else 'below'}"
             return f"{start} {cell.label} is {distance} their best on {cell.case}."
