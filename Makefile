@@ -6,6 +6,9 @@ FRESH := results/fresh
 paper := --suite paper
 baselines := --suite paper --format all,baselines,refined
 
+# Tests and benchmarks start many commands, and each would compile the package again.
+unexport PYTHONDONTWRITEBYTECODE
+
 .PHONY: run setup test test-slow lint reference tables check-tables study certified-gaps bench bench-sweep
 
 run: $(READY)

@@ -201,7 +201,7 @@ def scaling_plot(timings: Timings, networks: dict[str, Network]) -> bytes:
         log_axis(axes, "x")
         log_axis(axes)
         legend_below(figure, entries)
-        return render(figure, "png")[0]
+        return render(figure, "png")
 
 
 def main() -> None:

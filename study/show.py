@@ -124,7 +124,7 @@ def picture() -> bytes:
     ]
     hollow = Line2D([], [], linestyle="", marker="o", color="#555555", mfc="white")
     legend_below(figure, [*keys, (hollow, "Hollow: some points missed")])
-    return render(figure, "png")[0]
+    return render(figure, "png")
 
 
 if __name__ == "__main__":

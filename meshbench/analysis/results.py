@@ -1,8 +1,8 @@
 """All that is known from a folder's runs. Tables, plots and text only show it."""
 
-from collections.abc import Iterable, Mapping, Sequence
+from collections.abc import Callable, Iterable, Mapping, Sequence
 from dataclasses import dataclass, field, replace
-from functools import cached_property
+from functools import cached_property, wraps
 from typing import Any
 
 import numpy as np
@@ -30,6 +30,22 @@ _OF_A_POINT = [
 ]
 
 
+OfColumn = Callable[["Results", Column], pd.Series]
+
+
+def _remembered(method: OfColumn) -> OfColumn:
+    """Many tables and sentences ask for the same figures. Each gets a copy of its own."""
+
+    @wraps(method)
+    def look_up(results: "Results", column: Column) -> pd.Series:
+        key = method.__name__, column
+        if key not in results.known:
+            results.known[key] = method(results, column)
+        return results.known[key].copy()
+
+    return look_up
+
+
 @dataclass(frozen=True, eq=False)
 class Results:
     """A point, which the columns call a `case`, is a grid at one load level and in one scenario.
@@ -48,6 +64,7 @@ class Results:
     chosen_from: "Results | None" = None  # if these are only some of the formats
     ways_to_choose: int = 1  # a claim about some of the grids is one of several that could be made
     scenarios_of: "Results | None" = None  # if these sum up its scenarios
+    known: dict[tuple[str, Column], pd.Series] = field(default_factory=dict, init=False)
 
     @property
     def of_all_formats(self) -> "Results":
@@ -97,6 +114,7 @@ class Results:
         complete = counts.index[counts == whole.compared.label.nunique()]
         return self.compared[self.compared.case.isin(complete) | complete.empty]
 
+    @_remembered
     def sizes(self, column: Column) -> pd.Series:
         """Of the shared cells. A miss is infinite, so that it counts as the worst."""
         cells, whole = self.shared, self.of_all_formats.shared
@@ -108,6 +126,7 @@ class Results:
         is_missed &= cells.label.isin(self.labels_with(column.name))
         return column.size(cells[column.name]).mask(is_missed, np.inf)
 
+    @_remembered
     def common(self, column: Column) -> pd.Series:
         """Which shared cells are of points that no format missed, unless it missed them all."""
         whole = self.of_all_formats
@@ -115,21 +134,18 @@ class Results:
         answers = cells.label.isin(cells.label[np.isfinite(sizes)])
         return ~self.shared.case.isin(cells.case[np.isinf(sizes) & answers])
 
+    @_remembered
     def median(self, column: Column) -> pd.Series:
         """By label. All grids weigh the same."""
-        if column not in self._medians:
-            self._medians[column] = medians_over_grids(self.shared, self.sizes(column))
-        return self._medians[column].reindex(self.labels.index)
+        return medians_over_grids(self.shared, self.sizes(column)).reindex(self.labels.index)
 
-    @cached_property
-    def _medians(self) -> dict[Column, pd.Series]:
-        return {}
-
+    @_remembered
     def mean(self, column: Column) -> pd.Series:
         """A miss has no size to add, so all formats' means rest on their common points."""
         sizes = self.sizes(column).where(self.common(column))
         return mean_over_grids(self.shared, sizes).reindex(self.labels.index)
 
+    @_remembered
     def worst(self, column: Column) -> pd.Series:
         return self.sizes(column).groupby(self.shared.label).max().reindex(self.labels.index)
 

@@ -158,6 +158,10 @@ class Speeds:
             return Ratio(math.exp(estimate.mean), 0.0, math.inf)
         return Ratio(*np.exp(estimate.mean + np.array([0, -reach, reach])).tolist())
 
+    def is_as_fast(self, label: str, other: str) -> bool:
+        """Whether it is shown to be no more than a little slower."""
+        return self._has_spread and self.ratio(label, other).high <= 1 + NARROW
+
     def is_narrow(self) -> bool:
         """Whether more runs would say little: each interval is short, or short beside its ratio."""
         ratios = (self.ratio(*pair) for pair in combinations(self.labels, 2))

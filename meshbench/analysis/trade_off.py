@@ -8,7 +8,6 @@ import pandas as pd
 
 from meshbench.analysis.accuracy import TIE, typical_error
 from meshbench.analysis.results import Results
-from meshbench.analysis.speeds import NARROW
 from meshbench.terms.columns import COST_ERROR, MISMATCH, PRICE_ERROR, SCORE, Column
 
 LEVEL = "the merit order's level"  # what beats a format that does not reach it
@@ -40,7 +39,7 @@ def beaten_by(results: Results) -> pd.Series:
     ]
     error, faster = dict(zip(ranking.index, np.transpose(errors), strict=True)), set(speeds.faster)
     # A dispatch that cannot be restored is of no more use than none.
-    rate = ranking.restored_rate if results.has_restorations else ranking.rate
+    rate = (ranking.restored_rate if results.has_restorations else ranking.rate).to_dict()
 
     def beats(one: str, other: str) -> bool:
         if one == other or rate[one] < rate[other] or (error[one] > TIE * error[other]).any():
@@ -48,8 +47,7 @@ def beaten_by(results: Results) -> pd.Series:
         if (one, other) in faster:
             return True
         is_better = rate[one] > rate[other] or (TIE * error[one] < error[other]).any()
-        is_as_fast = (other, one) not in faster and speeds.ratio(one, other).high <= 1 + NARROW
-        return bool(is_better and is_as_fast)
+        return is_better and (other, one) not in faster and speeds.is_as_fast(one, other)
 
     labels = ranking.index.tolist()
     contenders = results.contenders(labels)

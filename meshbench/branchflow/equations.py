@@ -4,7 +4,7 @@ An equation takes a bus or a branch and gives a Pyomo relation, or None where it
 A timed run calls it once, on a view that stands for all the elements that it treats alike.
 """
 
-from pyomo.environ import cos, sin
+from pyomo.core import cos, sin
 
 from meshbench.blueprint.model import Expression, Relation
 from meshbench.modelling.views import BranchView, BusView

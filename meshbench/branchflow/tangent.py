@@ -1,7 +1,7 @@
 """(1k) to first order, with a slack. It stands in for (2e), which is its tangent at no load."""
 
 import numpy as np
-from pyomo.environ import cos, sin
+from pyomo.core import cos, sin
 
 from meshbench.blueprint.model import Relation
 from meshbench.modelling.skeleton import Skeleton

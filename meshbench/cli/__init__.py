@@ -21,6 +21,9 @@ from meshbench.system.terminal import SPELL_OUT
 from meshbench.terms.settings import ONE_THREAD
 from meshbench.version import __version__
 
+# Importing makes many objects that stay. By default Python would scan them again and again.
+_OBJECTS_BETWEEN_COLLECTIONS = 100_000
+
 
 @click.group(context_settings={"help_option_names": ["-h", "--help"], "max_content_width": 100})
 @click.version_option(__version__, prog_name="meshbench")
@@ -62,6 +65,7 @@ for command in (
 
 def main() -> None:
     os.environ.update(ONE_THREAD)  # before NumPy loads
+    gc.set_threshold(_OBJECTS_BETWEEN_COLLECTIONS)
     signal.signal(signal.SIGTERM, signal.default_int_handler)  # as a batch system sends it
     for stream in (sys.stdout, sys.stderr):
         stream.reconfigure(errors=SPELL_OUT)  # type: ignore[union-attr]

@@ -6,7 +6,7 @@ A pair's product is N·(C + jS), where N stands for v·v, C for cos δ and S for
 import math
 
 import numpy as np
-from pyomo.environ import cos, sin
+from pyomo.core import cos, sin
 
 from meshbench.blueprint.model import Expression, Relation
 from meshbench.formulations import soc

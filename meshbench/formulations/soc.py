@@ -9,7 +9,7 @@ import math
 from dataclasses import replace
 
 import numpy as np
-from pyomo.environ import cos
+from pyomo.core import cos
 
 from meshbench.blueprint.model import Expression, Relation
 from meshbench.branchflow import builder, duals

@@ -3,7 +3,7 @@
 from functools import cached_property
 
 import numpy as np
-from pyomo.environ import cos
+from pyomo.core import cos
 
 from meshbench.blueprint.model import Expression, Group, Relation, View
 from meshbench.modelling.skeleton import Skeleton

@@ -3,7 +3,7 @@
 import math
 from functools import cached_property
 
-from pyomo.environ import cos, sin
+from pyomo.core import cos, sin
 
 from meshbench.blueprint.model import Expression, Relation, View
 

@@ -53,5 +53,10 @@ def at_buses(network: Network, of_generators: np.ndarray) -> np.ndarray:
 
 def needed_generation(network: Network, voltage: np.ndarray) -> np.ndarray:
     """The complex generation that would balance each bus at these voltages."""
-    demand = network.buses.demand_p + 1j * network.buses.demand_q
-    return voltage * (bus_admittance(network) @ voltage).conj() + demand
+    buses, branches = network.buses, network.branches
+    shunts = (buses.shunt_g - 1j * buses.shunt_b) * abs(voltage) ** 2
+    needed = buses.demand_p + 1j * buses.demand_q + shunts
+    at_from_end, at_to_end = terminal_powers(network, voltage)
+    np.add.at(needed, branches.from_bus, at_from_end)
+    np.add.at(needed, branches.to_bus, at_to_end)
+    return needed

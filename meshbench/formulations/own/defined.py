@@ -4,7 +4,7 @@ from collections.abc import Callable
 from typing import Any
 
 import numpy as np
-import pyomo.environ as pyo
+import pyomo.core as pyo
 from pyomo.common.modeling import unique_component_name
 
 from meshbench.errors import InputError, brief_list, callers_place

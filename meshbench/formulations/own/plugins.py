@@ -7,6 +7,7 @@ import sys
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from functools import cache
+from importlib import import_module
 from importlib.util import decode_source
 from pathlib import Path, PurePath
 from types import ModuleType
@@ -118,6 +119,7 @@ def _let_it_import(plugin: Plugin, mirror: Path | None) -> None:
 @cache
 def _run(file: str, source: str, path: Path) -> tuple[tuple[Formulation, ...], frozenset[str]]:
     """Its formats, and the names of the modules that it was the first to import."""
+    import_module("pyomo.environ")  # which registers Pyomo's solvers and transformations
     module = ModuleType(f"meshbench_plugin_{abs(hash((file, source, path)))}")
     module.__file__ = str(path)
     sys.modules[module.__name__] = module  # dataclasses look their module up there

@@ -4,7 +4,7 @@ from dataclasses import dataclass
 
 from meshbench.analysis.results import Results
 from meshbench.report.plots import by_format, distributions, overview, trends
-from meshbench.report.plots.style import plot_style, render
+from meshbench.report.plots.style import plot_style, png_and_pdf
 
 # A function's name is that of its files, and its docstring is the caption.
 _FUNCTIONS = (
@@ -45,4 +45,4 @@ def draw(results: Results, width: str, name: str) -> Plot | None:
         )
     with plot_style(width):
         figure = function(results)
-        return Plot(name, caption, *render(figure, "png", "pdf")) if figure else None
+        return Plot(name, caption, *png_and_pdf(figure)) if figure else None

@@ -38,7 +38,7 @@ def write_solution_plot(path: Path, solution: Solution, exact: Solution | None) 
         for axes, column in zip(panels[4:], ("gap_p", "gap_q"), strict=False):
             _gaps(axes, gaps, column)
         legend_below(figure, entries)
-        write_atomically(path, *render(figure, path.suffix[1:].lower()))
+        write_atomically(path, render(figure, path.suffix[1:].lower()))
 
 
 def _marks(

@@ -6,13 +6,16 @@ import math
 import textwrap
 import warnings
 from collections.abc import Iterator, Sequence
+from concurrent.futures import ThreadPoolExecutor
 from contextlib import contextmanager
 from typing import Any
 
 import matplotlib
 import numpy as np
+from matplotlib.backends.backend_agg import FigureCanvasAgg
 from matplotlib.figure import Figure
 from matplotlib.font_manager import FontProperties, findfont, get_font
+from matplotlib.image import imsave
 from matplotlib.ticker import FixedLocator, FuncFormatter, NullLocator
 
 from meshbench.terms.traits import OWN, Kind
@@ -35,10 +38,6 @@ _COLOURS = {  # by family, or else by kind
 
 _DPI = 200
 _STEPS = ((1, 1.2, 1.5, 2, 2.5, 3, 4, 5, 6, 8), (1, 1.5, 2, 3, 5, 7), (1, 2, 5), (1, 3), (1,))
-_SAVING: dict[str, Any] = {
-    "pdf": {"metadata": {"CreationDate": None}},
-    "png": {"pil_kwargs": {"compress_level": 3}},
-}
 _SETTINGS: Any = {
     # Like the Times of IEEE's papers. The second has the letters that the first lacks.
     "font.family": ["STIXGeneral", "DejaVu Sans"],
@@ -55,6 +54,7 @@ _SETTINGS: Any = {
     "lines.linewidth": 1.2,
     "lines.markersize": 3.5,
     "pdf.fonttype": 42,  # publishers refuse Type 3 fonts
+    "text.hinting": "none",  # as in the PDF; at this resolution it only takes time
     "text.parse_math": False,  # a case's name may hold dollar signs
 }
 
@@ -179,15 +179,34 @@ def legend_below(
     figure.set_figheight(figure.get_figheight() + 0.14 * lines)
 
 
-def render(figure: Figure, *kinds: str) -> list[bytes]:
-    # Laid out once, and without the extra drawing that saving would make for it.
+def render(figure: Figure, kind: str) -> bytes:
+    _lay_out(figure)
+    return _saved(figure, kind)
+
+
+def png_and_pdf(figure: Figure) -> tuple[bytes, bytes]:
+    """Compressing the pixels needs no Python, so a thread does it while the PDF is drawn."""
+    canvas, png = _lay_out(figure), io.BytesIO()
+    canvas.draw()
+    with ThreadPoolExecutor(1) as thread:
+        pixels = np.array(canvas.buffer_rgba())
+        saving = thread.submit(imsave, png, pixels, format="png", dpi=_DPI)
+        pdf = _saved(figure, "pdf")
+        saving.result()
+    return png.getvalue(), pdf
+
+
+def _lay_out(figure: Figure) -> FigureCanvasAgg:
+    """Once, and without the extra drawing that saving would make for it."""
     figure.set_dpi(_DPI)
+    canvas = FigureCanvasAgg(figure)
     if engine := figure.get_layout_engine():
         engine.execute(figure)
     figure.set_layout_engine(None)
-    images = []
-    for kind in kinds:
-        image = io.BytesIO()
-        figure.savefig(image, format=kind, **_SAVING.get(kind, {}), dpi=_DPI)
-        images.append(image.getvalue())
-    return images
+    return canvas
+
+
+def _saved(figure: Figure, kind: str) -> bytes:
+    image, undated = io.BytesIO(), {"CreationDate": None} if kind == "pdf" else None
+    figure.savefig(image, format=kind, dpi=_DPI, metadata=undated)
+    return image.getvalue()

@@ -16,14 +16,16 @@ _NAMES = {
 
 def violations_table(results: Results) -> Table:
     found = {
-        (kind, flow): violations(results, kind, flow) for kind in KINDS for flow in (False, True)
+        (kind, flow): violations(results, kind, flow).T.to_dict("list")
+        for kind in KINDS
+        for flow in (False, True)
     }
     rows = []
     for label in results.labels.index if results.has(COLUMNS["own_active_mw"]) else ():
         for kind in KINDS:
             row = [label, COLUMNS[f"own_{kind}"].heading(results.units, _NAMES[kind])]
             for after_flow in (False, True):
-                mean, worst, share, has_miss = found[kind, after_flow].loc[label]
+                mean, worst, share, has_miss = found[kind, after_flow][label]
                 sizes = texts(significant(3, 0, 6), [mean, worst])
                 sizes = [text.replace("missed", "diverged") for text in sizes]
                 row += [sizes[0], "missed" if has_miss == 1 else sizes[1]]

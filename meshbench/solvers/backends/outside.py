@@ -8,7 +8,7 @@ from time import perf_counter
 from typing import Any
 
 import numpy as np
-import pyomo.environ as pyo
+import pyomo.core as pyo
 from pyomo.common.log import LoggingIntercept
 
 from meshbench.errors import InputError, one_line, suggestion
@@ -41,14 +41,19 @@ _DEFAULT_OPTIONS: dict[str, SolverOptions] = {
 _MISSING_DUALS = re.compile(r"(?i:dual)|\b(QC)?Pi\b")
 
 
+def _factory() -> Any:
+    """Pyomo's interfaces are slow to import, and the built-in solvers need none."""
+    return import_module("pyomo.environ").SolverFactory
+
+
 def find(name: str) -> Any:
     """Pyomo's interface to a solver, or None if it cannot run here."""
-    if name.isidentifier() and name not in pyo.SolverFactory:
+    if name.isidentifier() and name not in _factory():
         with suppress(ImportError):  # such packages register their solver when imported
             import_module(f"pyomo_{name}")
     # Pyomo logs a traceback for a name that it does not know.
     with LoggingIntercept(module="pyomo", level=logging.CRITICAL), suppress(Exception):
-        solver = pyo.SolverFactory(name)
+        solver = _factory()(name)
         if solver.available(exception_flag=False):
             return solver
     return None
@@ -57,7 +62,7 @@ def find(name: str) -> Any:
 def check_installed(name: str) -> None:
     if find(name) is not None:
         return
-    if name in pyo.SolverFactory:
+    if name in _factory():
         raise InputError(f"Pyomo knows the solver {name!r}, but it is not installed")
     raise InputError(
         f"unknown solver {name!r}.{suggestion(name, ['ipopt', 'clarabel'])} "

@@ -6,7 +6,7 @@ from math import isnan
 from typing import Any
 
 import numpy as np
-import pyomo.environ as pyo
+import pyomo.core as pyo
 
 from meshbench.solvers.translation.built import BuiltModel
 from meshbench.solvers.translation.from_pyomo import Untranslatable, translate

@@ -5,7 +5,7 @@ This is by direct recursion. Pyomo's own visitors and its NL writer cost more th
 
 from typing import Any
 
-import pyomo.environ as pyo
+import pyomo.core as pyo
 from pyomo.core.base.var import VarData
 from pyomo.core.expr import numeric_expr as nodes
 

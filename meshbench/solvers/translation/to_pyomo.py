@@ -5,7 +5,7 @@ from types import SimpleNamespace
 from typing import Any
 
 import numpy as np
-import pyomo.environ as pyo
+import pyomo.core as pyo
 from scipy.sparse import csr_array
 
 from meshbench.solvers.problem.cones import ConicForm, NotConic, conic_form
