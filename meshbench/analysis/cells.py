@@ -55,10 +55,12 @@ def labels_of(runs: pd.DataFrame) -> pd.DataFrame:
 def cells_of(runs: pd.DataFrame, labels: pd.Index) -> pd.DataFrame:
     """A cell is solved only if all its repetitions are, and only then does it hold figures.
 
-    Its times and iterations are medians, its bound is the best, and all else is from the first.
+    Its times and iterations are medians, and its bound is the best. All else is from the first
+    repetition that fails the AC check, or from the very first if none does.
     """
     keys = ["case", "label"]
-    cells = runs.sort_values(["solved", "repetition"]).drop_duplicates(keys).set_index(keys)
+    worst_first = runs.sort_values(["solved", "verified", "repetition"])
+    cells = worst_first.drop_duplicates(keys).set_index(keys)
     repetitions, costs = runs.groupby(keys), runs[runs.solved].groupby(keys).objective
     cells[_TIMED] = repetitions[_TIMED].median()
     cells["fastest_s"], cells["slowest_s"] = repetitions.total_s.min(), repetitions.total_s.max()

@@ -82,7 +82,7 @@ class Run:
     objective: float = _figure("The generation cost, without any penalty", COST, None, 1e-5, cost)
     build_s: float = _time("Building and translating the model")
     solve_s: float = _time("The time inside the solver")
-    total_s: float = _time("Both. Imports, loading, checking and restoring are outside")
+    total_s: float = _time("Both. Start-up, loading, checking and restoring are outside")
     iterations: int | None = _column(FIGURE, "The solver's, over all attempts", None)
     gap_p: float = _largest("active loss gap", "p.u.", 1e-5, gated=False)
     gap_q: float = _largest("reactive loss gap", "p.u.", 1e-5, gated=False)

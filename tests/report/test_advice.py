@@ -13,6 +13,7 @@ from meshbench.folder.ownership import OwnFiles
 from meshbench.folder.runs_file import read_runs
 from meshbench.report.terminal.answer import at_a_glance
 from meshbench.report.text.advice import advice
+from meshbench.report.text.commands import commands_to_explain
 from meshbench.report.text.failures import failures
 from meshbench.report.write import GENERATED, write_reports
 
@@ -136,3 +137,18 @@ def test_the_page_opens_with_the_paper_the_advice_and_a_plot(tmp_path):
     assert places == sorted(places)
     assert page.index("ξ") == page.index("ξ is the price")
     assert page.count('id="plot-accuracy_vs_time"') == 1
+
+
+def test_a_format_that_fails_the_ac_check_in_any_round_is_not_advised(tmp_path):
+    relaxed = INEXACT | {"mismatch_mva": 1e-6}
+    rows = [run("a", "exact-1", repetition=n) for n in (1, 2)]
+    rows.append(run("a", "sdp", repetition=1, **relaxed))
+    assert advice(stored(tmp_path, rows))[0].endswith("use any of exact-1, sdp.")
+    rows.append(run("a", "sdp", repetition=2, **relaxed | {"mismatch_mva": 0.004}))
+    assert advice(stored(tmp_path, rows))[0].endswith("use exact-1.")
+
+
+def test_explain_is_not_offered_for_a_timeout_on_a_feasible_case(tmp_path):
+    late = [run(case, "sdp", status="timeout", case_flags=f"--case {case}") for case in "ab"]
+    results = stored(tmp_path, [run("a", "exact-1"), *late])
+    assert commands_to_explain(results, 9) == ["meshbench explain --case b --format sdp"]

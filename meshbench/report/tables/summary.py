@@ -87,7 +87,7 @@ def _notes(results: Results, shown: set[str]) -> list[str]:
     if len(results.cases) > 1:
         notes.append(
             f"Errors are magnitudes, over {words.shared_points(results)}. {words.MISS_IS_WORST} "
-            "Time is a geometric mean, in which a failure counts as slow."
+            "Grids weigh the same. Time is a geometric mean, in which a failure counts as slow."
         )
     if shown & {REGRET.name, "shift"}:
         notes.append(words.REGRET_AND_SHIFT)
@@ -95,7 +95,10 @@ def _notes(results: Results, shown: set[str]) -> list[str]:
         notes.append(words.FEASIBLE_TIME)
     notes += [*words.level(results), *words.older_release(results)]
     if "group" in shown:
-        notes.append("Formats that share a group letter cannot be told apart by time.")
+        notes.append(
+            "Formats that share a group letter cannot be told apart by time, but different letters "
+            "prove no difference."
+        )
     if shown & {"time", "time_to_feasible"}:
         if results.speeds.pairs and not results.speeds.faster:
             notes.append(UNRANKED)

@@ -126,6 +126,10 @@ def _table(
         )
     if measures and not is_one_point:
         explained.append("A pair is the median/worst, and a miss is the worst.")
+    if results.has_scenarios and len(results.by_grid.cases) > 1:
+        explained.append("Grids weigh the same.")
+    if not is_one_point and ((figures.solved > 0) & (figures.solved < figures.tried)).any():
+        explained.append("In a time, a failure counts as a very slow run.")
     if any("±" in cell for row in rows for cell in row[1:]):
         explained.append("± marks errors of both signs.")
     if len(groups) < sum(map(len, groups)):

@@ -4,11 +4,12 @@ import math
 from collections.abc import Sequence
 from typing import Any
 
+from meshbench.analysis.points import FEASIBLE
 from meshbench.analysis.results import Results
 from meshbench.folder.working_folder import WORD
 from meshbench.system.terminal import shell_line, unquoted
 from meshbench.terms.columns import COST_ERROR, REGRET, TIME
-from meshbench.terms.settings import DEFAULT_PENALTY, MAX_RUNS
+from meshbench.terms.settings import DEFAULT_PENALTY, MAX_RUNS, Status
 
 Flags = dict[str, list[str]]  # with their values, still quoted for the shell
 
@@ -95,13 +96,12 @@ def command_to_add(results: Results, formats: Sequence[str]) -> str:
 
 
 def commands_to_explain(results: Results, most: int) -> list[str]:
-    """For the first run that failed on each point."""
+    """For the first run that failed on each point. A timeout on a feasible one needs no reason."""
     failed = results.failed_runs
-    failed = (
-        failed[(failed.case_flags != "") & (failed.self_reported != 1)]
-        .drop_duplicates("case")
-        .head(most)
-    )
+    is_feasible = failed.case.map(results.points.point_class) == FEASIBLE
+    failed = failed[~(is_feasible & (failed.status == Status.TIMEOUT))]
+    failed = failed[(failed.case_flags != "") & (failed.self_reported != 1)]
+    failed = failed.drop_duplicates("case").head(most)
     return [one_run_command("explain", row) for _, row in failed.iterrows()]
 
 

@@ -96,7 +96,8 @@ def kept_answers(results: Results) -> list[str]:
         return []
     return [
         f"After the first run, {short_names(labels)} became over {SPEED_UP} times as fast. If a "
-        "format keeps answers between calls, its times say nothing about its method."
+        "format keeps answers between calls, its times say nothing about its method. If its "
+        "function imports or loads something, move that to the top of the plugin."
     ]
 
 
