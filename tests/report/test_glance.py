@@ -27,7 +27,7 @@ def test_formats_with_the_same_result_share_a_row(tmp_path):
         run("a", f"approx-{n}", objective=99.0 + n % 2 / 2, limit="mva", **INEXACT)
         for n in range(1, 5)
     ]
-    rows.append(run("a", "dc", status="timeout", limit="mva", case_flags="--case a"))
+    rows.append(run("a", "dc", status="error", limit="mva", case_flags="--case a"))
     results = stored(tmp_path, rows)
     text = at_a_glance(results, Path("out"), 80)
     assert " ".join(text.split()).startswith(
@@ -38,7 +38,7 @@ def test_formats_with_the_same_result_share_a_row(tmp_path):
         r"exact-1 to 12 +100.00 +0 +0.65",
         r"approx-1, 3 +99.500 +-0.50",
         r"approx-2, 4 +99.000 +-1.0",
-        r"dc +timeout",
+        r"dc +error",
         r"meshbench explain --case a --format dc",
     ):
         assert re.search(line, text), line
