@@ -105,15 +105,9 @@ def as_markdown(table: Table) -> str:
 
 def as_text(table: Table, width: int) -> str:
     """For a terminal. A heading takes several lines if the table is otherwise too wide."""
-    columns = list(zip(*table.rows, strict=True)) or [()] * len(table.header)
-    of_cells = [max(map(len, column), default=1) for column in columns]
     for letters in _HEADING_WIDTHS:
-        headings = [
-            wrapped(title, max(cells, letters)).split("\n")
-            for title, cells in zip(table.header, of_cells, strict=True)
-        ]
-        widths = [max(n, *map(len, each)) for n, each in zip(of_cells, headings, strict=True)]
-        if sum(widths) + 2 * len(widths) - 2 <= width:
+        headings, widths = _broken_headings(table, letters)
+        if _line_width(widths) <= width:
             break
     height = max(map(len, headings))
     above = list(zip(*([""] * (height - len(each)) + each for each in headings), strict=True))
@@ -125,6 +119,26 @@ def as_text(table: Table, width: int) -> str:
     return (
         "\n".join(filter(None, [*blocks, *(wrapped(note, width) for note in table.notes)])) + "\n"
     )
+
+
+def least_text_width(table: Table) -> int:
+    """In a narrower terminal, `as_text` splits the table into parts."""
+    return _line_width(_broken_headings(table, _HEADING_WIDTHS[-1])[1])
+
+
+def _broken_headings(table: Table, letters: int) -> tuple[list[list[str]], list[int]]:
+    """Each column's heading in lines, and the column's width."""
+    columns = list(zip(*table.rows, strict=True)) or [()] * len(table.header)
+    of_cells = [max(map(len, column), default=1) for column in columns]
+    headings = [
+        wrapped(title, max(cells, letters)).split("\n")
+        for title, cells in zip(table.header, of_cells, strict=True)
+    ]
+    return headings, [max(n, *map(len, each)) for n, each in zip(of_cells, headings, strict=True)]
+
+
+def _line_width(widths: list[int]) -> int:
+    return sum(widths) + 2 * (len(widths) - 1)
 
 
 def _aligned(table: Table) -> Iterator[str]:

@@ -8,7 +8,7 @@ import pandas as pd
 
 from meshbench.analysis.accuracy import inexact, most_accurate
 from meshbench.analysis.results import Results
-from meshbench.report.table import MARKS, NOT_RUN, Table, or_mark
+from meshbench.report.table import MARKS, NOT_RUN, Table, least_text_width, or_mark
 from meshbench.report.text.advice import what_was_compared
 from meshbench.report.text.families import families_briefly
 from meshbench.report.text.notes import numbered_family, short_names
@@ -116,7 +116,8 @@ def _table(
         for labels in groups
     ]
     explained = families_briefly(results)
-    if not is_one_point and _least_width(header, rows) > width and _all_solved(figures):
+    is_too_wide = least_text_width(Table("", header, rows)) > width
+    if not is_one_point and is_too_wide and _all_solved(figures):
         header, *rows = ([line[0], *line[2:]] for line in (header, *rows))
         explained.append(f"Each solved {figures.outcome.iloc[0]}.")
     if REGRET in measures or SHIFT in measures:
@@ -135,12 +136,6 @@ def _table(
     if len(groups) < sum(map(len, groups)):
         explained.append("A shared row has its median time.")
     return Table(what_was_compared(results), header, rows, [" ".join([*explained, *notes])])
-
-
-def _least_width(header: list[str], rows: list[list[str]]) -> int:
-    """With each heading broken between all its words."""
-    columns = zip(header, zip(*rows, strict=True), strict=True)
-    return sum(max(map(len, [*title.split(), *cells])) + 2 for title, cells in columns) - 2
 
 
 def _all_solved(figures: pd.DataFrame) -> bool:
