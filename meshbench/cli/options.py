@@ -11,6 +11,7 @@ import click
 
 from meshbench.cli import completion
 from meshbench.errors import CaseWarning, InputError
+from meshbench.folder.paths import with_paths as with_paths  # for the action's script
 from meshbench.terms.settings import (
     COST,
     DEFAULT_DEMAND,
