@@ -26,11 +26,25 @@ _MOST_NAME_COLUMNS = 2
 _HEADING_WIDTHS = (100, 13, 11, 9, 7, 1)
 
 
-def or_mark(style: Style, value: float) -> str:
+class Number(str):
+    """A cell that shows a number, or a mark in its place. Any other cell is text.
+
+    It keeps the number unrounded, for a DataFrame.
+    """
+
+    value: float
+
+    def __new__(cls, text: str, value: float = math.nan) -> Self:
+        cell = super().__new__(cls, text)
+        cell.value = value
+        return cell
+
+
+def or_mark(style: Style, value: float) -> Number:
     """A miss counts as the worst, which is infinite."""
     if value == math.inf:
-        return "missed"
-    return NO_VALUE if math.isnan(value) else style(value)
+        return Number("missed", value)
+    return Number(NO_VALUE if math.isnan(value) else style(value), value)
 
 
 def texts(style: Style, values: Iterable[float]) -> list[str]:

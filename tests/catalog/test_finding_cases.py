@@ -9,7 +9,7 @@ from support import (
 )  # fmt: skip
 
 from meshbench import InputError
-from meshbench.catalog.sources import find_case
+from meshbench.catalog.sources import find_case, find_cases
 from meshbench.catalog.suites import gather_cases, load_suite
 
 
@@ -35,6 +35,15 @@ def test_folders_globs_and_files_with_one_stem(tmp_path):
     words = ["case9", f"{tmp_path}/a/*.m", tmp_path / "b", tmp_path / "a/../a/grid.m"]
     names = [case.name for case in gather_cases(words, None).cases]
     assert names == ["case9", "a/grid", "b/case9", "grid.m", "grid.mat"]
+
+
+def test_a_glob_matches_installed_names_unless_it_matches_files(tmp_path):
+    names = [case.name for case in find_cases("PGLIB_opf_case*_ieee__sad", tmp_path)]
+    assert names == [f"pglib_opf_case{size}_ieee__sad" for size in (14, 30, 57, 118, 300)]
+    with pytest.raises(InputError, match="no case file matches"):
+        find_cases("case*.m", tmp_path)  # which asks for files
+    shutil.copy(PLAIN, tmp_path / "case1.m")
+    assert [case.name for case in find_cases("case*", tmp_path)] == ["case1"]
 
 
 def test_bundled_suites():
