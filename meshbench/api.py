@@ -15,7 +15,6 @@ import pyomo.environ as pyo
 from meshbench.casefiles.load import load_network
 from meshbench.casefiles.pandapower.net import tables_from_net
 from meshbench.catalog.sources import find_case
-from meshbench.datasets.base import label_of
 from meshbench.errors import CaseWarning, InputError
 from meshbench.formulations.base import Formulation
 from meshbench.formulations.clock import Clock
@@ -23,7 +22,13 @@ from meshbench.formulations.own.defined import define_format as define_format
 from meshbench.formulations.own.derived import derive_format as derive_format
 from meshbench.formulations.own.methods import define_method as define_method
 from meshbench.formulations.selection import find_formulation
-from meshbench.network.build import build_network, count_dc_lines, scale_load, with_objective
+from meshbench.network.build import (
+    build_network,
+    count_dc_lines,
+    scale_load,
+    with_limit,
+    with_objective,
+)
 from meshbench.network.data import Network
 from meshbench.single_run.certify import certify as certified
 from meshbench.single_run.run import check_runnable, judge, run_formulation
@@ -34,11 +39,9 @@ from meshbench.solvers.backends.options import BUILT_IN
 from meshbench.system.memory import collector_paused
 from meshbench.terms.settings import (
     COST,
-    DATASET_LIMIT,
     DEFAULT_PENALTY,
     Settings,
     SolverOptions,
-    check_limit,
     check_load_scale,
     check_objective,
     check_tightening,
@@ -150,10 +153,9 @@ def build_model(
 ) -> Any:
     """A format's Pyomo model, to inspect, or to change and hand to `solve`."""
     chosen = _formulation(format)
-    settings, network = (
-        chosen.obeyed(Settings(_limit_for(case, limit), penalty, as_published)),
-        load_case(case, dc_lines=dc_lines, objective=objective),
-    )
+    network = load_case(case, dc_lines=dc_lines, objective=objective)
+    network = with_limit(network, limit, as_published)
+    settings = chosen.obeyed(Settings(network.limit, penalty, as_published))
     model = chosen.pyomo_model(network, settings)
     model.built_as = (chosen, network, settings)
     return model
@@ -193,10 +195,12 @@ def solve(
     modelling: dict[str, Any] = {name: value for name, value in given.items() if value is not None}
     solving: dict[str, Any] = {"solver": solver, "solver_options": solver_options or {}}
     if not isinstance(case, pyo.ConcreteModel):
-        modelling["limit"] = _limit_for(case, limit)
-        chosen, settings = _formulation(format or "exact-1"), Settings(**modelling, **solving)
-        check_runnable([chosen], settings)
+        chosen = _formulation(format or "exact-1")
         network = load_case(case, dc_lines=dc_lines, objective=objective)
+        network = with_limit(network, limit, bool(as_published))
+        modelling["limit"] = network.limit
+        settings = Settings(**modelling, **solving)
+        check_runnable([chosen], settings)
         if start is None:
             solution = run_formulation(network, chosen, settings)
         else:
@@ -237,10 +241,11 @@ def explain(
     from meshbench.diagnosis.diagnose import diagnose
 
     check_timeout(timeout)
-    limit = _limit_for(case, limit)
-    settings = Settings(limit, penalty, as_published, solver, solver_options or {})
-    check_runnable([chosen := _formulation(format)], settings)
+    chosen = _formulation(format)
     network = scale_load(load_case(case, dc_lines=dc_lines, objective=objective), load_scale)
+    network = with_limit(network, limit, as_published)
+    settings = Settings(network.limit, penalty, as_published, solver, solver_options or {})
+    check_runnable([chosen], settings)
     return diagnose(network, chosen, settings, timeout)
 
 
@@ -261,13 +266,11 @@ def check(
     from meshbench.diagnosis.review import review
 
     check_timeout(timeout)
-    if limit is not None:
-        check_limit(limit)
     with warnings.catch_warnings(action="ignore", category=CaseWarning):  # its DC lines may count
         network = load_case(case, dc_lines=dc_lines, objective=objective)
-    found = review(network, limit, restore, timeout, tolerance)
+    found = review(with_limit(network, limit), restore, timeout, tolerance)
     if not isinstance(case, Network):
-        _warn(replace(network, warnings=found.warnings))
+        _warn(replace(network, warnings=tuple(found.case_notes)))
     return found
 
 
@@ -358,12 +361,6 @@ def _solve_model(model: Any, solving: dict[str, Any]) -> Solution:
     with collector_paused():
         answer = chosen.solve(model, network, settings, Clock())
     return judge(network, chosen, settings, answer)
-
-
-def _limit_for(case: Any, given: str | None) -> str:
-    if given is not None:
-        return given
-    return DATASET_LIMIT if isinstance(case, Network) and label_of(case) else Settings.limit
 
 
 def _formulation(format: str | Formulation) -> Formulation:

@@ -40,6 +40,10 @@ def judged(stored: Sequence[Run]) -> pd.DataFrame:
     # A time that another tool states is set apart here, so that no figure or claim rests on it.
     runs["stated_s"] = runs.total_s.where(runs.self_reported == 1)
     runs.loc[runs.self_reported == 1, [each.name for each in FIGURES if each.unit == "s"]] = np.nan
+    # A reference that cannot apply its point's kind of limit solves another problem.
+    chosen = runs.limit.where(runs.kind != Kind.REFERENCE).groupby(runs.case).transform("first")
+    runs["is_another_problem"] = chosen.notna() & (runs.limit != chosen)
+    runs.loc[runs.is_another_problem, ["price_error_mean", "price_error_max"]] = np.nan
     runs["solved"] = runs.status == Status.SOLVED
     is_balanced = runs.mismatch_mva < MISMATCH_TOLERANCE_MVA
     runs["verified"] = runs.solved & is_balanced & (runs.violation.fillna(0) <= TOLERANCE)
@@ -77,8 +81,9 @@ def cells_of(runs: pd.DataFrame, labels: pd.Index) -> pd.DataFrame:
     cells["lowered_pct"] = percent_above(
         cells.case.map(points.exact_optima(runs)), cells.exact_cost
     )
-    cells["cost_error"] = percent_above(cells.objective, cells.exact_cost)
-    cells["regret"] = percent_above(cells.restored_cost, cells.exact_cost)
+    optimum = cells.exact_cost.mask(cells.is_another_problem)
+    cells["cost_error"] = percent_above(cells.objective, optimum)
+    cells["regret"] = percent_above(cells.restored_cost, optimum)
     cells["score"] = cells.regret + cells.restored_shift_pct
     for name in ("merit_cost", "merit_shift_pct"):
         cells[name] = cells.case.map(runs.groupby("case")[name].first())

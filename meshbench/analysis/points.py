@@ -7,7 +7,6 @@ from meshbench.analysis.costs import gap_pct, is_clearly_above
 from meshbench.analysis.formats import is_yardstick, solves_ac
 from meshbench.network.angles import WIDEST_COVERED_DEG
 from meshbench.terms.settings import Status
-from meshbench.terms.traits import Kind
 
 FEASIBLE, INFEASIBLE, UNKNOWN = CLASSES = "feasible", "proved infeasible", "unknown"
 
@@ -17,6 +16,7 @@ _SAME_OPTIMUM = 1e-6
 def classes(runs: pd.DataFrame) -> pd.Series:
     """A restored dispatch is a verified solution too, and a solution outweighs any proof."""
     is_solution = runs.verified | (runs.restored_status == Status.SOLVED)
+    is_solution &= ~runs.is_another_problem
     has_solution = is_solution.groupby(runs.case).any()
     is_proved = (runs.proved_infeasible == 1).groupby(runs.case).any()
     found = np.select([has_solution, is_proved], [FEASIBLE, INFEASIBLE], UNKNOWN)
@@ -39,7 +39,8 @@ def optima(rows: pd.DataFrame) -> pd.Series:
 
 def verified_costs(rows: pd.DataFrame) -> pd.Series:
     """Of each solution, or else of its restoration. The paper's conventions are another problem."""
-    return rows.objective.where(rows.verified, rows.restored_cost).where(rows.as_published != 1)
+    costs = rows.objective.where(rows.verified, rows.restored_cost)
+    return costs.mask((rows.as_published == 1) | rows.is_another_problem)
 
 
 def optimal_runs(rows: pd.DataFrame) -> pd.Series:
@@ -51,8 +52,7 @@ def optimal_runs(rows: pd.DataFrame) -> pd.Series:
 
 def with_certified_gaps(cells: pd.DataFrame) -> pd.DataFrame:
     """A bound above a verified cost is dropped, as `refuted`, or lowered if only by rounding."""
-    # As published, a reference has another kind of limit than the relaxations.
-    comparable = cells.verified & ~((cells.kind == Kind.REFERENCE) & (cells.as_published == 1))
+    comparable = cells.verified & ~cells.is_another_problem
     covered = comparable & ~(cells.widest_angle_deg > WIDEST_COVERED_DEG)
 
     def cheapest(chosen: pd.Series) -> pd.Series:

@@ -17,7 +17,6 @@ import pandas as pd
 from meshbench.analysis.estimates import FALSE_CLAIM_RATE, Design, Estimate, can_show
 
 FAILURE_FACTOR = 10
-SPEED_UP = 100  # no warm-up of a solver explains so large a factor
 NARROW = 0.1  # the width of an interval of log ratios, so about ±5%
 STRAY = 0.3  # how far a run's log time counts from the expected, unless the grid is noisier
 
@@ -51,15 +50,6 @@ def charged_times(runs: pd.DataFrame) -> pd.Series:
     solved = runs.total_s.where(runs.solved)
     slowest = solved.groupby(runs.case).transform("max")
     return solved.fillna(np.fmax(runs.timeout_s, FAILURE_FACTOR * slowest)).where(slowest.notna())
-
-
-def sped_up(runs: pd.DataFrame) -> list[str]:
-    """The formats whose repetitions of some point are far faster than their first run on it."""
-    solved, keys = runs[runs.solved], ["label", "case"]
-    first = solved[solved.repetition == 1].groupby(keys).total_s.max()
-    later = solved[solved.repetition > 1].groupby(keys).total_s.median()
-    factors = (first / later).groupby("label").max()
-    return factors.index[factors > SPEED_UP].tolist()
 
 
 class Speeds:

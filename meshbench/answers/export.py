@@ -33,7 +33,7 @@ def export(questions: Sequence[Question], folder: Path) -> list[str]:
         network, level = as_exported(question.network()), question.level.name
         tables = matpower_tables(network, network.tables)
         description = f"{question.name}, written by meshbench."
-        written = write_case(folder / f"{stem}.m", network, tables, description, [])
+        written = write_case(folder / f"{stem}.m", network, tables, description)
         notes |= dict.fromkeys(f"{level}: {note}" for note in written)
         index.append(
             [f"{stem}.m", guard(level), guard(question.scenario.name), fingerprint(network)]

@@ -84,7 +84,7 @@ def _fitted(stated: Stated, network: Network) -> Given:
         given["va"] = _from_the_reference(network, given["va"])
     lost = np.nansum(abs(np.delete(stated.pg, network.generators.row[network.own_generators])))
     message = f"{lost * network.base_mva:.4g} MW of generators that are off do not count"
-    point = OperatingPoint.of(network, **given)
+    point = OperatingPoint.of(network, **given, of_a_model=False)
     return Given(point, message if lost > 1e-6 else "", stated.seconds)
 
 

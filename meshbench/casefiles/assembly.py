@@ -104,7 +104,7 @@ class Assembly:
         self._add("dcline", name, cells)
         self._costs["dcline"].append(cost)
 
-    def tables(self, own_columns: Mapping[str, str]) -> CaseTables:
+    def tables(self, own_columns: Mapping[str, str], limit: str) -> CaseTables:
         """`own_columns` has the file's word for each of MATPOWER's limits."""
         fields = {
             table: np.reshape(rows, (len(rows), _WIDTHS[table]))
@@ -128,6 +128,7 @@ class Assembly:
         return replace(
             tables,
             dc_lines_count=True,
+            limit=limit,
             warnings=(*remarks, *tables.warnings),
             own_row_names=self._names | of_costs,
             own_columns=own_columns,

@@ -25,6 +25,7 @@ _GLOB = re.compile(r"[*?[]")
 class CaseSource:
     name: str
     path: Path
+    limit: str | None = None  # what its suite says that its ratings limit
 
 
 def package_folder(package: str) -> Path | None:

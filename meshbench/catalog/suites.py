@@ -3,7 +3,7 @@
 import os
 import re
 from collections.abc import Iterable
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from pathlib import Path
 
 from meshbench.catalog.sources import CaseSource, distinct, find_cases
@@ -19,7 +19,6 @@ _COMMENT = re.compile(r"^#.*|\s#\s.*")
 class Suite:
     name: str
     cases: list[CaseSource]
-    limit: str | None
 
 
 def bundled_suites() -> dict[str, Path]:
@@ -41,18 +40,18 @@ def load_suite(word: str | os.PathLike[str]) -> Suite:
             raise InputError(f"{path}, line {number}: {error}{hint}") from None
     if not cases:
         raise InputError(f"{path}: the suite names no case")
-    return Suite(path.stem, cases, limit)
+    return Suite(path.stem, [replace(case, limit=limit) for case in cases])
 
 
 def gather_cases(
     words: Iterable[str | os.PathLike[str]], suite: str | os.PathLike[str] | None
 ) -> Suite:
     """A suite and further cases together, each file once and under a name of its own."""
-    listed = load_suite(suite) if suite else Suite("", [], None)
+    listed = load_suite(suite) if suite else Suite("", [])
     cases = distinct([*listed.cases, *(case for word in words for case in find_cases(word))])
     names = [case.name for case in cases]
     name = "+".join(names) if len(names) <= 3 else f"{names[0]}+{len(names) - 1}-more"
-    return Suite(listed.name or name, cases, listed.limit)
+    return Suite(listed.name or name, cases)
 
 
 def _suite_file(word: str) -> Path:

@@ -16,7 +16,7 @@ from meshbench.terms.settings import LIMITS, check_timeout
 @click.argument("file", shell_complete=completion.cases)
 @click.option(
     "--limit", type=click.Choice(LIMITS, case_sensitive=False),
-    help="What a rating must limit. By default, a solution that is feasible under any kind passes.",
+    help="What a rating limits [default: what it limits in the program that wrote the file].",
 )  # fmt: skip
 @click.option(
     "--tolerance", type=float, metavar="MVA",
@@ -46,7 +46,7 @@ def check(
     \b
     Examples:
       meshbench check solved.m
-      meshbench check network.json --limit current --json
+      meshbench check network.json --json
     """
     from meshbench.sweep.pool import LocalPool
 
@@ -54,12 +54,13 @@ def check(
     source = find_case(file)
     with LocalPool(1) as pool:
         from meshbench.diagnosis.review import review
+        from meshbench.network.build import with_limit
 
-        network = pool.load(source, dc_lines, objective)
+        network = with_limit(pool.load(source, dc_lines, objective), limit)
         try:
-            found = pool.call(review, network, limit, restore, timeout, tolerance)
+            found = pool.call(review, network, restore, timeout, tolerance)
         except BrokenExecutor:
             raise InputError(f"{source.path}: the process that checked it crashed") from None
-    options.warn_about(replace(network, warnings=found.warnings))
+    options.warn_about(replace(network, warnings=tuple(found.case_notes)))
     click.echo(json.dumps(found.to_dict(), indent=2) if as_json else str(found))
     return 0 if found.feasible else 1

@@ -27,7 +27,7 @@ def explain(case: str | None, as_json: bool, save: Path | None, **flags: Any) ->
 
     \b
     Examples:
-      meshbench explain --case case30 --limit mva
+      meshbench explain --case case30
       meshbench explain --case case30 --load-scale 1.3
       meshbench explain --case my_grid.m --save repaired.m
     """

@@ -32,11 +32,11 @@ def export(out: Path, **flags: Any) -> None:
 
     if not options.names_a_grid(flags):
         raise click.UsageError("give --case or --suite, for example --case case118")
-    sweep = Sweep(formats="exact-1", limit="mva", **options.with_scenarios(flags))
+    sweep = Sweep(formats="exact-1", **options.with_scenarios(flags))
     count = export_sweep(sweep, out, Listener(options.notify, options.warn_about))
-    scoring = command_line(replace(sweep, answers={"mine": "solved"}), None)
+    scoring = command_line(replace(sweep, answers={"mine": "solved"}))
     click.echo(
         f"{out} has {count} {'case' if count == 1 else 'cases'}, and their list in points.csv.\n"
-        "Save each solution under its case's name in a folder such as `solved`. If your tool's\n"
-        f"ratings limit apparent power, as MATPOWER's do, score them with:\n  {scoring}"
+        "Save each solution under its case's name in a folder such as `solved`. Then score them\n"
+        f"with:\n  {scoring}"
     )

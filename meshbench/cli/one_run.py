@@ -62,7 +62,7 @@ def one_run(
         point, *others = plan.points.values()
         if others:
             raise _too_many(len(others) + 1, point.scenario.name)
-        ((formulation, settings),) = plan.variants
+        ((formulation, settings),) = plan.variants(point.network.limit)
         run = replace(point.columns(), format=formulation.name, penalty=settings.penalty)
         task = Task(point.network, formulation, settings, plan.plugins, sweep.timeout, run)
         task = replace(task, scenario=point.scenario).made()
@@ -83,6 +83,6 @@ def _save(network: "Network", path: Path) -> None:
 
     with options.writing(path):
         tables = matpower_tables(network, network.tables)
-        notes = write_case(path, network, tables, f"{network.name}, written by meshbench.", [])
+        notes = write_case(path, network, tables, f"{network.name}, written by meshbench.")
     for note in notes:
         options.notify(f"{path}: {note}")

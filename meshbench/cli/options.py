@@ -201,8 +201,8 @@ model_options = _together(
         callback=_last_of(
             "To compare limits, run each with its own --out, then `meshbench compare` the folders."
         ),
-        help="What a rating limits: current at the sending end (the default, unless a suite "
-        "or a data set says otherwise), current at both ends, or apparent power.",
+        help="What a rating limits: current at the sending end as in the paper, current at both "
+        "ends, or apparent power [default: what it limits in the case's own program].",
     ),
     click.option(
         "--as-published", is_flag=True,

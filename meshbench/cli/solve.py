@@ -64,13 +64,15 @@ def solve(
 ) -> int:
     """Solve one case in one format, and show the solution.
 
+    Exits with 1 if the format does not solve, or if no AC-feasible dispatch is found near its own.
+
     \b
     Examples:
       meshbench solve --case case14 --format exact-1
       meshbench solve --case case118 --format approx-3 --plot solution.png
       meshbench solve --case my_grid.m --format refined --json --save solved.m
-      meshbench solve --case case30 --limit mva --certify
-      meshbench solve --case pglib_opf_case24_ieee_rts__sad --limit mva --tighten 60 --jobs 2
+      meshbench solve --case case30 --certify
+      meshbench solve --case pglib_opf_case24_ieee_rts__sad --tighten 60 --jobs 2
     """
     check_tightening(tighten, jobs)
     if save_cheaper and not tighten:
@@ -91,12 +93,18 @@ def solve(
             from meshbench.report.terminal.solution import solution_text
 
             click.echo(solution_text(solution, options.terminal_width(), verbose))
-        if solution.status != Status.SOLVED:
+        if not solution.is_usable:
             from meshbench.diagnosis.diagnose import whose_fault
             from meshbench.report.text.commands import one_run_command
 
             if save or plot or save_cheaper:
-                options.notify(f"no file is written, as the run is {solution.status}")
+                is_solved = solution.status == Status.SOLVED
+                cause = (
+                    "no AC-feasible dispatch was found"
+                    if is_solved
+                    else f"the run is {solution.status}"
+                )
+                options.notify(f"no file is written, as {cause}")
             is_doubtful = (
                 solution.status == Status.INFEASIBLE and task.formulation.kind == Kind.APPROXIMATION
             )

@@ -72,7 +72,7 @@ def run(verbose: bool, **flags: Any) -> int:
     \b
     Examples:
       meshbench run --case case118 --format all
-      meshbench run --suite paper --format exact,pypower --limit mva --repeat auto
+      meshbench run --suite pglib --format exact,pypower --repeat auto
       meshbench run --case case300 --format approx-3,approx-3@ipopt --repeat 10
       meshbench run --case "grids/*.m" --format 3,refined --timeout 60 --jobs 4
       meshbench run --case case30 --format exact-1,approx-3,baselines --scenarios 50 --outages

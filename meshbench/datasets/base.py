@@ -17,7 +17,6 @@ from meshbench.errors import InputError
 from meshbench.network.build import build_network
 from meshbench.network.data import Network
 from meshbench.network.tables import CaseTables, StoredPoint
-from meshbench.terms.settings import DATASET_LIMIT
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)
@@ -34,7 +33,7 @@ class Label(StoredPoint):
         """From values per unit and in radians."""
         voltages = np.column_stack([vm, np.degrees(va, dtype=float)])
         generation = np.column_stack([pg, qg]).astype(float) * base_mva
-        return cls(voltages, generation, np.zeros((0, 4)), True, DATASET_LIMIT, **facts)
+        return cls(voltages, generation, np.zeros((0, 4)), True, **facts)
 
 
 NO_LABEL = replace(Label.of([], [], [], [], 1), is_result=False)

@@ -37,7 +37,6 @@ from meshbench.network.build import edited
 from meshbench.network.columns import ISOLATED, Bus
 from meshbench.network.data import Network
 from meshbench.single_run.infeasibility import with_even_costs
-from meshbench.single_run.limit_kind import caveat, depends_on_limit
 from meshbench.single_run.run import run_formulation, run_or_fail
 from meshbench.single_run.solution import Solution
 from meshbench.single_run.warm_start import solve_from
@@ -63,7 +62,6 @@ class _Diagnosis:
         self.deadline = time.monotonic() + (seconds or math.inf)
         self.is_large = len(network.buses) > LARGE
         self.answer = Explanation(network.name, settings.limit, of_losses=network.minimises_losses)
-        self.depends_on_limit = False  # whether a proof or a repair may fail under MVA limits
 
     def stop_if_out_of_time(self) -> None:
         if time.monotonic() >= self.deadline:
@@ -86,8 +84,7 @@ class _Diagnosis:
             self.answer.notes.append("The time ran out, so this answer is not complete.")
         answer = self.answer
         answer.proved_within_90_deg |= answer.proved
-        if not answer.feasible and self.depends_on_limit:
-            answer.notes.append(caveat("This answer", answer.limit))
+        answer.case_notes = list(self.network.warnings)
         return answer
 
     def _find_out(self, formulation: Formulation) -> None:
@@ -141,7 +138,6 @@ class _Diagnosis:
             relaxed = run_formulation(with_even_costs(network), relaxation, self.settings())
             if not relaxed.proved_infeasible:
                 continue
-            self.depends_on_limit |= depends_on_limit(network, None, answer.limit)
             answer.proved = not relaxed.assumes_quarter_turn
             answer.proved_within_90_deg = True
             proof = f"That is proved: even the relaxation {relaxation.name} has none."
@@ -238,9 +234,6 @@ class _Diagnosis:
             if solution.status == Status.SOLVED:
                 answer.limit_changes, answer.repaired_network = changes, network
                 answer.objective = solution.objective
-                if depends_on_limit(network, solution.point, answer.limit):
-                    answer.caveats = [caveat("This repair", answer.limit)]
-                    self.depends_on_limit = True
                 return
         self.stop_if_out_of_time()
         answer.notes.append(_NO_REPAIR)

@@ -11,6 +11,7 @@ from meshbench.casefiles.matpower.export import matpower_tables, write_case
 from meshbench.diagnosis.binding import Binding
 from meshbench.diagnosis.repair import Change
 from meshbench.errors import CaseWarning, InputError
+from meshbench.network.build import with_limit
 from meshbench.network.data import Network
 from meshbench.terms.units import units_of
 
@@ -32,9 +33,9 @@ class Explanation:
     slips: list[str] = field(default_factory=list)
     notes: list[str] = field(default_factory=list)
     proved_within_90_deg: bool = False  # that there is none within ±90° across each branch
+    case_notes: list[str] = field(default_factory=list)  # what was assumed in reading it
     # These serve meshbench's other layers, and are no public API.
     of_losses: bool = field(default=False, repr=False)
-    caveats: list[str] = field(default_factory=list, repr=False)  # of the saved repair
     binding_limits: list[Binding] = field(default_factory=list, repr=False)
     limit_changes: list[Change] = field(default_factory=list, repr=False)
     repaired_network: Network | None = field(default=None, repr=False)
@@ -63,9 +64,9 @@ class Explanation:
                 raise InputError(f"{path}: this is the case itself; choose another name")
         description = f"{self.case}, repaired by meshbench for {self.limit} limits: "
         description += "; ".join(map(str, self.limit_changes[:_MOST_LINES]))
-        for note in write_case(
-            path, network, matpower_tables(network, network.tables), description, self.caveats
-        ):
+        network = with_limit(network, self.limit)  # a reference may have taken another
+        tables = matpower_tables(network, network.tables)
+        for note in write_case(path, network, tables, description):
             warnings.warn(f"{path}: {note}", CaseWarning, stacklevel=2)
 
     def __str__(self) -> str:

@@ -51,7 +51,7 @@ class Review:
     regret_pct: float | None = None
     notes: list[str] = field(default_factory=list)
     tolerance_mva: float | None = None  # if one was given
-    warnings: tuple[str, ...] = field(default=(), repr=False)  # of the case as it was solved
+    case_notes: list[str] = field(default_factory=list)  # what was assumed in reading it
     units: Units = field(default=MONEY, repr=False)  # no public API
 
     def to_dict(self) -> dict[str, Any]:
@@ -115,19 +115,16 @@ class Review:
 
 def review(
     network: Network,
-    limit: str | None,
     restores: bool = True,
     seconds: float | None = None,
     tolerance: float | None = None,
 ) -> Review:
-    """Without a `limit`, a point that is feasible under any kind counts as feasible."""
     if tolerance is not None and not 0 < tolerance < math.inf:
         raise InputError(f"the tolerance must be a number of MVA above 0, not {tolerance}")
     saved = saved_solution(network, tolerance)
     network, point, notes = saved.network, saved.point, list(saved.notes)
     passing = [kind for kind in _WIDEST_FIRST if check(network, point, kind, tolerance).passed]
-    if limit is None:
-        limit = saved.usual_limit if saved.usual_limit in passing or not passing else passing[0]
+    limit = network.limit
     usual = check(network, point, limit)
     found = Review(
         case=network.name,
@@ -139,7 +136,7 @@ def review(
         cost=None,
         notes=notes,
         tolerance_mva=tolerance,
-        warnings=network.warnings,
+        case_notes=list(network.warnings),
     )
     if saved.has_diverged:
         return found

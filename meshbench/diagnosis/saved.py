@@ -25,7 +25,6 @@ _HUGE = 1e6  # times that size, or in p.u. or radians
 class Saved:
     network: Network
     point: OperatingPoint
-    usual_limit: str  # the kind that its program has by default
     notes: list[str]
     has_diverged: bool = False  # its numbers are too large to compute with
 
@@ -43,20 +42,20 @@ def saved_solution(network: Network, tolerance: float | None) -> Saved:
         point = point_of(network, stored)
         if huge := _huge_value(network, point):
             note = f"The program has diverged, as {huge} is huge. So no cost is given."
-            return Saved(network, point, stored.usual_limit, [note], has_diverged=True)
+            return Saved(network, point, [note], has_diverged=True)
     is_balanced = power_mismatch(network, point, tolerance).share.max() <= TOLERANCE
     # MATPOWER marks a DC solution only by its voltages, and leaves the old reactive powers.
     if stored.is_result and (not point.reactive or ((point.vm == 1).all() and not is_balanced)):
         notes.append("It is a DC solution, which has no losses, voltages or reactive powers.")
-        point = OperatingPoint.of(network, point.pg, va=point.va)
-    elif mended := _mended(network, point, stored.usual_limit, tolerance):
+        point = OperatingPoint.of(network, point.pg, va=point.va, of_a_model=True)
+    elif mended := _mended(network, point, tolerance):
         point = mended
         notes.append(
             f"The file's voltages were moved by at most {ROUNDING:g}, to undo their rounding."
         )
     if not stored.is_result:
         _refuse_start_values(network, point, tolerance)
-    return Saved(network, point, stored.usual_limit, notes)
+    return Saved(network, point, notes)
 
 
 def name_in_file(network: Network, part: str, position: int) -> str:
@@ -123,14 +122,14 @@ def _huge_value(network: Network, point: OperatingPoint) -> str:
 
 
 def _mended(
-    network: Network, point: OperatingPoint, limit: str, tolerance: float | None
+    network: Network, point: OperatingPoint, tolerance: float | None
 ) -> OperatingPoint | None:
     """With its rounding undone, if that makes it pass or explains most of its mismatch."""
-    before = check(network, point, limit, tolerance)
+    before = check(network, point, network.limit, tolerance)
     if before.passed or not (mended := unrounded(network, point)):
         return None
     is_unbalanced = power_mismatch(network, point, tolerance).share.max() > TOLERANCE
-    after = check(network, mended, limit, tolerance)
+    after = check(network, mended, network.limit, tolerance)
     is_balanced = power_mismatch(network, mended, tolerance).share.max() <= TOLERANCE
     is_better = is_balanced or after.mismatch_mva < before.mismatch_mva / 2
     return mended if after.passed or (is_unbalanced and is_better) else None

@@ -141,8 +141,10 @@ def _facts(source: _Source, by_inputs: set[str]) -> Iterator[Fact]:
         own, inputs = settings(run.sitting), manifest.get("cases", {}).get(run.case)
         yield "the study", "objective", run.minimises
         yield point, _DATA, inputs if run.case in by_inputs else run.point_digest
-        if run.kind != Kind.REFERENCE or "limit" in own:  # a reference may take another kind
-            yield point, "limit", own.get("limit", run.limit)
+        if limit := manifest.get("limits", {}).get(run.base_case) or own.get("limit"):
+            yield point, "limit", limit
+        elif run.kind != Kind.REFERENCE:  # a reference may take another kind
+            yield point, "limit", run.limit
         yield point, "as_published", bool(run.as_published)
         for name in ("solver", "solver_options"):
             if name in own:

@@ -16,7 +16,7 @@ from meshbench.network.point import LimitPrices, OperatingPoint
 from meshbench.solvers.driver import solve_model
 from meshbench.solvers.problem.result import SolverResult
 from meshbench.system.memory import collector_paused
-from meshbench.terms.settings import Settings, Status
+from meshbench.terms.settings import LIMITS, Settings, Status
 from meshbench.terms.traits import METHOD, Kind
 
 
@@ -54,6 +54,7 @@ class Formulation:
     solver: str | None = None  # in place of the settings'
     defined_at: Place | None = None  # if it is a user's own
     files: tuple[str, ...] = ()  # the data that a user's code reads
+    limits: tuple[str, ...] = LIMITS  # those it can apply; the first stands in for any other
     parts: tuple["Formulation", ...] = ()  # if it runs some others in turn
 
     def __post_init__(self) -> None:
@@ -104,8 +105,8 @@ class Formulation:
     def obeyed(self, settings: Settings) -> Settings:
         """The settings as they apply to this formulation."""
         limit, published = settings.limit, settings.as_published and "as_published" in self.takes
-        if self.kind == Kind.REFERENCE and limit == "ampacity":  # they cannot limit one end only
-            limit = "mva" if settings.as_published else "current"
+        if limit not in self.limits:  # the paper ran MATPOWER with its default
+            limit = "mva" if settings.as_published else self.limits[0]
         penalty = settings.penalty if "penalty" in self.takes else 0.0
         solver = self.solver or settings.solver
         return replace(

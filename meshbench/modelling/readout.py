@@ -55,5 +55,9 @@ class Readout:
             vm=self.values("v") if self.has("v") else None,
             va=self.values("theta"),
             price=self.prices(),
+            of_a_model=True,
         )
-        return replace(point, has_magnitudes=any(map(self.has, ("v", "V", "e"))))
+        has_magnitudes = any(map(self.has, ("v", "V", "e")))
+        return replace(
+            point, has_magnitudes=has_magnitudes, is_dc=point.is_dc and not has_magnitudes
+        )

@@ -23,7 +23,7 @@ from meshbench.network.validate import (
     validate_references,
     validate_values,
 )
-from meshbench.terms.settings import LOSSES, check_load_scale, check_objective
+from meshbench.terms.settings import LOSSES, check_limit, check_load_scale, check_objective
 
 _NO_RATING_MVA = 1e10
 _NO_POWER_LIMIT_MW = 1e9  # what pandapower writes for a missing limit
@@ -101,6 +101,19 @@ def with_objective(network: Network, objective: str | None) -> Network:
     check_objective(objective)
     tables = replace(network.tables, objective=objective)
     return build_network(tables, network.name, network.digest.encode())
+
+
+def with_limit(network: Network, limit: str | None, as_published: bool = False) -> Network:
+    """The same case with another meaning of its ratings. All commands choose theirs here.
+
+    Without a `limit` the case keeps its own, unless the paper's conventions are asked for.
+    """
+    if limit is None:
+        limit = "ampacity" if as_published else network.limit
+    check_limit(limit)
+    if limit == network.limit:
+        return network
+    return replace(network, tables=replace(network.tables, limit=limit))
 
 
 def shunts_of_branches(tables: CaseTables, branches: Branches, buses: int) -> np.ndarray:

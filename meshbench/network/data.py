@@ -112,6 +112,11 @@ class Network:
         return float(total)
 
     @property
+    def limit(self) -> str:
+        """What a branch's rating limits: "mva", "current" or "ampacity"."""
+        return self.tables.limit
+
+    @property
     def minimises_losses(self) -> bool:
         """Then the cost curves add up to the losses in MW."""
         return self.tables.objective == LOSSES

@@ -21,6 +21,7 @@ class OperatingPoint:
     price: np.ndarray  # $/MWh; NaN where the solver gives no duals
     reactive: bool = True  # whether qg was optimised, and so counts in the cost
     has_magnitudes: bool = True  # whether vm is the model's own
+    is_dc: bool = False  # then 1 p.u. at every bus is part of the answer
     # A relaxed model's own flows, which its voltages do not imply. Power enters at both ends.
     terminal_powers: tuple[np.ndarray, np.ndarray] | None = None
     # Each branch's loss gaps, (4b) and (4c), in models that have loss variables.
@@ -39,8 +40,14 @@ class OperatingPoint:
         vm: np.ndarray | None = None,
         va: np.ndarray | None = None,
         price: np.ndarray | None = None,
+        *,
+        of_a_model: bool = False,
     ) -> Self:
-        """Without `vm` it stands for 1 p.u., and without `qg` for no reactive power."""
+        """A missing `vm` is filled with 1 p.u., and a missing `qg` with no reactive power.
+
+        A model that has angles but no magnitudes is a DC model, whose flows rest on that 1 p.u.
+        For any other answer it is only a placeholder, on which no figure may rest.
+        """
         buses, unknown = network.buses, np.full(len(network.buses), np.nan)
         return cls(
             vm=np.clip(1.0, buses.v_min, buses.v_max) if vm is None else vm,
@@ -50,6 +57,7 @@ class OperatingPoint:
             price=unknown if price is None else price,
             reactive=qg is not None,
             has_magnitudes=vm is not None,
+            is_dc=of_a_model and vm is None and va is not None and not np.isnan(va).all(),
         )
 
     @property
@@ -58,5 +66,14 @@ class OperatingPoint:
 
     @property
     def has_angles(self) -> bool:
-        """A user's model may have none, and then implies no flows and no mismatch."""
         return not np.isnan(self.va).all()
+
+    @property
+    def has_set_points(self) -> bool:
+        """Whether it says which voltages the generators hold, as a power flow needs."""
+        return self.has_magnitudes or self.is_dc
+
+    @property
+    def has_voltages(self) -> bool:
+        """Only with magnitudes and angles does a point imply flows, and so a mismatch."""
+        return self.has_set_points and self.has_angles

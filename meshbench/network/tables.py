@@ -9,7 +9,7 @@ import numpy as np
 from meshbench.errors import InputError, brief_list
 from meshbench.network.columns import ISOLATED, POLYNOMIAL, Branch, Bus, Cost, DcLine, Gen
 from meshbench.network.elements import Elements
-from meshbench.terms.settings import COST
+from meshbench.terms.settings import COST, LIMITS
 
 # Fields that describe or report, and so have no bearing on an optimal power flow.
 _DESCRIPTIVE = frozenset({
@@ -45,7 +45,6 @@ class StoredPoint:
     generation: np.ndarray  # active and reactive
     dc_lines: np.ndarray  # PF, PT, QF and QT
     is_result: bool  # the file says that a program has solved it, so these are no start values
-    usual_limit: str  # the kind of limit that its program has by default
     added_buses: Mapping[int, str] = field(default_factory=dict)  # by row: what each is part of
     # By row and column of `dcline`, where its program had another law of losses than the case.
     dc_line_cells: Mapping[tuple[int, int], float] = field(default_factory=dict)
@@ -78,6 +77,7 @@ class CaseTables:
     # GS and BS that each branch adds to its from bus and to its to bus, while it is in service.
     branch_shunts: np.ndarray | None = None
     objective: str = COST
+    limit: str = "mva"  # what a branch's rating limits
     elements: Elements | None = None  # for a case that is not MATPOWER's
 
     def own_name(self, table: str, row: int, column: str) -> tuple[str, str, float] | None:
@@ -157,7 +157,6 @@ def tables_from_fields(fields: Mapping[str, Any], source: str) -> CaseTables:
         gen[:, [Gen.PG, Gen.QG]],
         dcline[:, DcLine.PF : DcLine.QT + 1],
         is_result=bool(has_flows or has_prices),
-        usual_limit="mva",
     )
     if _version(fields, gen, source) == "1":
         if "version" not in fields and branch.shape[1] > Branch.ANGMIN:
@@ -182,6 +181,7 @@ def tables_from_fields(fields: Mapping[str, Any], source: str) -> CaseTables:
         warnings=tuple(warnings),
         stored_point=stored_point,
         branch_shunts=_branch_shunts(fields, len(branch), source),
+        limit=_limit(fields, source),
     )
 
 
@@ -237,6 +237,14 @@ def _version(fields: Mapping[str, Any], gen: np.ndarray, source: str) -> str:
     if not isinstance(version, str) or version not in ("1", "2"):
         raise InputError(f"{source}: `version` must be '1' or '2'")
     return version
+
+
+def _limit(fields: Mapping[str, Any], source: str) -> str:
+    """MATPOWER's ratings limit apparent power. meshbench marks a case whose ratings do not."""
+    limit = fields.get("rating_limit", CaseTables.limit)
+    if not isinstance(limit, str) or limit not in LIMITS:
+        raise InputError(f"{source}: `rating_limit` must be one of {', '.join(map(repr, LIMITS))}")
+    return limit
 
 
 def _conductances(fields: Mapping[str, Any], branches: int, source: str) -> np.ndarray:

@@ -9,7 +9,6 @@ from meshbench.analysis.costs import CLOSED_GAP_PCT, NO_COST, gap_pct, is_clearl
 from meshbench.formulations.base import Formulation
 from meshbench.formulations.registry import QUICKEST_RELAXATION, RELAXATIONS
 from meshbench.network.angles import WIDEST_COVERED_DEG
-from meshbench.single_run.limit_kind import caveat, depends_on_limit
 from meshbench.single_run.solution import Solution
 from meshbench.single_run.tightening import Budget, Ending, tighten
 from meshbench.terms.numbers import short_gap
@@ -127,9 +126,6 @@ def _with_proof(solution: Solution, proof: _Proof) -> Solution:
     elif gap > CLOSED_GAP_PCT:
         sentences.append("It may well be the optimum, as a relaxation need not reach that.")
     sentences += proof.remarks
-    runs = solution, proof.source
-    if any(depends_on_limit(each.network, each.point, each.limit) for each in runs):
-        sentences.append(caveat("This certificate", solution.limit))
     words = " ".join(sentences)
     return replace(solution, lower_bound=proof.bound, certified_gap_pct=gap, certificate=words)
 

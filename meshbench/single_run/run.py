@@ -113,7 +113,7 @@ def _with_point(
         slack_mw=point.slack * network.base_mva,
         verified=verdict.passed,
     )
-    if point.has_angles:
+    if point.has_voltages:
         solution = replace(
             solution,
             mismatch_mva=verdict.mismatch_mva,

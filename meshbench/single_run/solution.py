@@ -10,9 +10,9 @@ from typing import TYPE_CHECKING, Any
 
 from meshbench.casefiles.matpower.export import save_solved_case
 from meshbench.errors import CaseWarning, InputError
+from meshbench.network.build import with_limit
 from meshbench.network.data import Network
 from meshbench.network.point import OperatingPoint
-from meshbench.single_run.limit_kind import caveat, depends_on_limit
 from meshbench.single_run.restoration import NOT_TRIED, Restoration
 from meshbench.single_run.restore import restore
 from meshbench.single_run.solution_tables import Tables, solution_tables, terminal_powers
@@ -94,6 +94,11 @@ class Solution:
     def restored_message(self) -> str:
         return self._restored.message
 
+    @property
+    def is_usable(self) -> bool:
+        """It is solved, and an AC-feasible dispatch was found near it, if one was looked for."""
+        return self.status == Status.SOLVED and self.restored_status in ("", Status.SOLVED)
+
     @cached_property
     def _restored(self) -> Restoration:
         if self.restoration is not None:
@@ -127,6 +132,7 @@ class Solution:
         for name, table in self.tables().items():
             rows = zip(*(column.tolist() for column in table.values()), strict=True)
             result[name] = [dict(zip(table, map(_plain, row), strict=True)) for row in rows]
+        result["case_notes"] = list(self.network.warnings)
         result["cheaper"] = self.cheaper.to_dict() if self.cheaper else None
         return result
 
@@ -134,8 +140,9 @@ class Solution:
         """Write a solved MATPOWER case."""
         if self.status != Status.SOLVED or self.point is None:
             raise InputError(f"{path}: not written, as the run is {self.status}")
-        if not self.point.has_angles:
-            raise InputError(f"{path}: not written, as {self.format} has no voltage angles")
+        if not self.point.has_voltages:
+            lacking = "magnitudes" if self.point.has_angles else "angles"
+            raise InputError(f"{path}: not written, as {self.format} has no voltage {lacking}")
         description = (
             f"{self.case}, solved by meshbench as {self.format} with {self.limit} limits: "
             f"{self.objective:.6f} {self.units.stored}, AC mismatch {self.mismatch_mva:.1e} MVA."
@@ -144,12 +151,9 @@ class Solution:
             description += " The losses were minimised, so the multipliers are marginal losses."
         if self.message:
             description += f" Note: {self.message}."
-        caveats = []
-        if depends_on_limit(self.network, self.point, self.limit):
-            caveats.append(caveat("This solution", self.limit))
-        powers = terminal_powers(self.network, self.point)
-        notes = save_solved_case(Path(path), self.network, self.point, powers, description, caveats)
-        for note in notes:
+        network = with_limit(self.network, self.limit)  # a reference may have taken another
+        powers = terminal_powers(network, self.point)
+        for note in save_solved_case(Path(path), network, self.point, powers, description):
             warnings.warn(f"{path}: {note}", CaseWarning, stacklevel=2)
 
     def noting(self, note: str, **changes: Any) -> "Solution":

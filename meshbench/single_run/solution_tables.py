@@ -14,7 +14,8 @@ _BINDING_PCT = 99.99
 
 def terminal_powers(network: Network, point: OperatingPoint) -> tuple[np.ndarray, np.ndarray]:
     """A model's own flows if it has any, and else those that its voltages imply."""
-    return point.terminal_powers or ac.terminal_powers(network, point.voltage)
+    voltage = point.voltage if point.has_voltages else point.voltage * np.nan
+    return point.terminal_powers or ac.terminal_powers(network, voltage)
 
 
 def loading_pct(network: Network, point: OperatingPoint, limit: str) -> np.ndarray:
@@ -32,10 +33,12 @@ def solution_tables(network: Network, point: OperatingPoint, limit: str) -> Tabl
     own, lines, at_bus = network.own_generators, network.dc_lines, ids[network.generators.bus]
     no_gaps = np.full(len(branches), np.nan)
     gap_p, gap_q = (no_gaps if gap is None else gap for gap in (point.gap_p, point.gap_q))
+    vm = np.where(point.has_set_points, point.vm, np.nan)
+    qg = np.where(point.reactive or point.is_dc, point.qg, np.nan)
     tables = {
         "buses": {
             "id": ids,
-            "vm": point.vm,
+            "vm": vm,
             "va_deg": np.degrees(point.va),
             "price": point.price,
             "demand_mw": network.buses.demand_p * base,
@@ -45,7 +48,7 @@ def solution_tables(network: Network, point: OperatingPoint, limit: str) -> Tabl
             "row": network.generators.row[own] + 1,
             "bus": at_bus[own],
             "p_mw": point.pg[own] * base,
-            "q_mvar": point.qg[own] * base,
+            "q_mvar": qg[own] * base,
         },
         "branches": {
             "row": branches.row + 1,
@@ -67,9 +70,9 @@ def solution_tables(network: Network, point: OperatingPoint, limit: str) -> Tabl
             "from_bus": at_bus[lines.from_end],
             "to_bus": at_bus[lines.to_end],
             "p_from_mw": -point.pg[lines.from_end] * base,
-            "q_from_mvar": -point.qg[lines.from_end] * base,
+            "q_from_mvar": -qg[lines.from_end] * base,
             "p_to_mw": -point.pg[lines.to_end] * base,
-            "q_to_mvar": -point.qg[lines.to_end] * base,
+            "q_to_mvar": -qg[lines.to_end] * base,
             "loss_mw": -(point.pg[lines.from_end] + point.pg[lines.to_end]) * base,
         },
     }

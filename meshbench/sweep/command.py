@@ -7,16 +7,14 @@ from pathlib import Path
 from meshbench.catalog.sources import CaseSource, known_cases
 from meshbench.sweep.request import Sweep
 from meshbench.system.terminal import shell_line
-from meshbench.terms.settings import COST, DEFAULT_PENALTY, Settings
+from meshbench.terms.settings import COST, DEFAULT_PENALTY
 
 
-def command_line(sweep: Sweep, usual_limit: str | None) -> str:
-    """Without its folder and its cluster. `usual_limit` is the suite's."""
+def command_line(sweep: Sweep) -> str:
+    """Without its folder and its cluster."""
     words = ["meshbench", "run", *(["--suite", os.fspath(sweep.suite)] if sweep.suite else [])]
     words += _each("--case", sweep.cases)
-    words += ["--format", sweep.formats, *_model_flags(sweep)]
-    if "--limit" not in words and usual_limit not in (None, sweep.settings.limit):
-        words += ["--limit", sweep.settings.limit]
+    words += ["--format", sweep.formats, *_model_flags(sweep, sweep.limit)]
     words += _each("--plugin", sweep.plugins)
     words += _each("--answers", (f"{name}={os.fspath(at)}" for name, at in sweep.answers.items()))
     if request := sweep.scenarios:
@@ -46,12 +44,12 @@ def command_line(sweep: Sweep, usual_limit: str | None) -> str:
     return shell_line(words)
 
 
-def _model_flags(sweep: Sweep) -> list[str]:
+def _model_flags(sweep: Sweep, limit: str | None) -> list[str]:
     settings, words = sweep.settings, []
     if sweep.objective != COST:
         words += ["--objective", sweep.objective]
-    if settings.limit != Settings.limit or sweep.dataset:
-        words += ["--limit", settings.limit]
+    if limit:
+        words += ["--limit", limit]
     if sweep.dc_lines:
         words.append("--dc-lines")
     if settings.as_published:
@@ -68,7 +66,8 @@ def case_flags(sweep: Sweep, source: CaseSource) -> tuple[str, ...]:
     is_known = known_cases().get(source.name) == source.path
     words = ["--dataset" if sweep.dataset else "--case"]
     words.append(source.name if is_known else str(source.path))
-    return (*words, *_model_flags(sweep), *_each("--plugin", sweep.plugins))
+    words += _model_flags(sweep, sweep.limit or source.limit)
+    return (*words, *_each("--plugin", sweep.plugins))
 
 
 def _each(flag: str, values: Iterable[str | os.PathLike[str]]) -> list[str]:

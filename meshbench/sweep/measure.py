@@ -159,7 +159,9 @@ def _with_consequences(outcome: Outcome, task: Task, solution: Solution) -> Outc
     outcome = outcome.with_columns(**{f"own_{name}": value for name, value in own.items()})
     if not formulation.convex and formulation.claims_ac(task.settings):
         return outcome
-    if not point.has_angles:
+    if not point.has_set_points:
+        return outcome
+    if not point.has_angles:  # they are only where Newton's method starts
         point = replace(point, va=starting_point(network).theta)
     flow = try_dispatch(network, point, solution.limit)
     figures = {f"pf_{name}": value for name, value in (flow or {}).items()}

@@ -5,6 +5,7 @@ import json
 import math
 import os
 import random
+from collections import Counter, defaultdict
 from collections.abc import Callable, Iterable, Mapping, Sequence
 from dataclasses import replace
 from functools import cached_property
@@ -30,6 +31,7 @@ from meshbench.sweep.points import Grid, Point, points_of
 from meshbench.sweep.request import AUTO, DEFAULT_BUDGET_S, LOOKS, Sweep
 from meshbench.sweep.task import Task
 from meshbench.terms.columns import Run
+from meshbench.terms.settings import LIMITS, Settings
 
 _LONGEST_COMMAND = 400  # for it to stand in every row
 
@@ -51,8 +53,8 @@ class Plan:
         if any(OF_A_DATASET in each.stages for each in self.formulations) and not sweep.has_samples:
             raise InputError(NEEDS_A_SET)
         check_runnable(self.formulations, sweep.settings)
-        self.variants = [
-            (each, each.obeyed(replace(sweep.settings, penalty=penalty)))
+        self.with_penalties = [
+            (each, penalty)
             for each in self.formulations
             for penalty in (dict.fromkeys(sweep.penalties) if "penalty" in each.takes else [0.0])
         ]
@@ -60,17 +62,24 @@ class Plan:
         self.points: dict[str, Point] = {}
         self.answers: dict[str, dict[str, Given]] = {}  # by format, and then by point
 
+    def variants(self, limit: str) -> list[tuple[Formulation, Settings]]:
+        """Each format at each of its penalties, as it runs on a case with this kind of limit."""
+        return [
+            (each, each.obeyed(replace(self.sweep.settings, limit=limit, penalty=penalty)))
+            for each, penalty in self.with_penalties
+        ]
+
     def least_runs(self, cases: int) -> int:
         """Of one repetition, as far as that is known before the cases are loaded."""
         scenarios = self.sweep.scenarios.least_count() if self.sweep.scenarios else 1
-        return cases * len(set(self.sweep.load_scales)) * scenarios * len(self.variants)
+        return cases * len(set(self.sweep.load_scales)) * scenarios * len(self.with_penalties)
 
     def add(self, grid: Grid, notify: Callable[[str], None] = lambda text: None) -> None:
         self.grids.append(grid)
         for point in points_of(grid, self.sweep.load_scales, self.sweep.scenarios, notify):
             if self.points.setdefault(point.name, point) is not point:
                 raise InputError(f"two cases are both called {point.name!r}")
-        self.sweep.check_size(len(self.points) * len(self.variants))
+        self.sweep.check_size(len(self.points) * len(self.with_penalties))
 
     def read_answers(self, notify: Callable[[str], None], apart: Callable[..., Any]) -> None:
         """Once all grids are added."""
@@ -87,11 +96,15 @@ class Plan:
     def tasks(self, repetitions: Sequence[int], command: str = "") -> list[Task]:
         """In the order of `runs.csv`. Repetitions go round the formats, so slow spells hit all."""
         sweep, run_key, tasks = self.sweep, run_keys(self.manifest), []
-        variants = [(each, settings, each.traits) for each, settings in self.variants]
+        by_limit = {
+            limit: [(each, settings, each.traits) for each, settings in self.variants(limit)]
+            for limit in LIMITS
+        }
         for point in self.points.values():
+            variants = by_limit[point.network.limit]
             of_point = replace(
                 point.columns(),
-                **point.stored_columns(sweep.settings),
+                **point.stored_columns(),
                 as_published=sweep.as_published,
                 timeout_s=sweep.timeout or math.nan,
                 looks=len(LOOKS) + 1 if sweep.repeat == AUTO else 1,  # the budget's end is one
@@ -120,13 +133,13 @@ class Plan:
     def manifest(self) -> dict[str, Any]:
         """For `run.json`, once all grids are added."""
         sweep, settings = self.sweep, self.sweep.settings
-        others = sorted({each.solver or "ipopt" for _, each in self.variants} - BUILT_IN.keys())
+        solvers = {each.obeyed(settings).solver or "ipopt" for each in self.formulations}
+        others = sorted(solvers - BUILT_IN.keys())
         own = [formulation for formulation in self.formulations if formulation.defined_at]
         return {
             "format_version": FORMAT_VERSION,
             "settings": {
                 "objective": sweep.objective,
-                "limit": settings.limit,
                 "as_published": settings.as_published,
                 "solver": settings.solver,
                 "solver_options": dict(settings.solver_options),
@@ -146,6 +159,7 @@ class Plan:
             "budget_s": sweep.budget or DEFAULT_BUDGET_S if sweep.repeat == AUTO else None,
             "timeout_s": sweep.timeout,
             "cases": {name: point.digest for name, point in self.points.items()},
+            "limits": {grid.network.name: grid.network.limit for grid in self.grids},
             "plugins": {each.name: _own_digest(each, self.plugins) for each in own},
             "plugin_texts": {
                 each.name: [plugin.kept_as for plugin in self.plugins] for each in own
@@ -161,15 +175,24 @@ class Plan:
         }
 
 
-def in_running_order(tasks: Iterable[Task]) -> list[Task]:
-    """The formats run in a random order, except in the first round of a plain case."""
-    ordered = []
+def in_running_order(tasks: Iterable[Task]) -> list[list[Task]]:
+    """The formats run in a random order, except in the first round of a plain case.
+
+    A worker is replaced before a plugin sees a point twice. So that this is rare, the runs come in
+    passes over the points, and each pass shows a point to the plugins only once.
+    """
+    passes: dict[int, list[Task]] = defaultdict(list)
+    shown: Counter[str] = Counter()
     for (case, seed), group in groupby(tasks, lambda task: (task.run.case, task.run.seed)):
-        one_round = list(group)
+        one_round, number = list(group), shown[case]
         if seed is not None or one_round[0].run.scenario:
             random.Random(f"{seed} {case}").shuffle(one_round)
-        ordered += one_round
-    return ordered
+        for task in one_round:
+            if task.formulation.defined_at:
+                number = shown[case]
+                shown[case] += 1
+            passes[number].append(task)
+    return [passes[number] for number in sorted(passes)]
 
 
 def run_keys(manifest: Mapping[str, Any]) -> Callable[[Run], str]:
@@ -181,7 +204,7 @@ def run_keys(manifest: Mapping[str, Any]) -> Callable[[Run], str]:
         answer = manifest["answers"].get(first_stage(run.format), {}).get(run.case)
         own = manifest["cases"].get(run.case), manifest["plugins"].get(run.format), answer
         solver = versions.get(run.format.partition("@")[2] or manifest["settings"]["solver"])
-        digest = _digest([run.identity, own, solver, shared])
+        digest = _digest([run.identity, manifest["limits"].get(run.base_case), own, solver, shared])
         return f"k{digest}"[:KEY_LENGTH]  # a letter makes it text in a spreadsheet too
 
     return key

@@ -10,8 +10,7 @@ from meshbench.answers.question import Question
 from meshbench.network.build import scale_load
 from meshbench.network.data import Network
 from meshbench.system.terminal import shell_line
-from meshbench.terms.columns import Run
-from meshbench.terms.settings import DATASET_LIMIT, Settings
+from meshbench.terms.columns import BETWEEN_NOTES, Run
 from meshbench.variation.request import Request, Scenarios
 from meshbench.variation.samples import SampleScenario
 from meshbench.variation.scenario import BASE, Scenario
@@ -54,9 +53,9 @@ class Point:
             inputs += f" {elements.regions}"
         return f"sha256:{hashlib.sha256(inputs.encode()).hexdigest()[:20]}"
 
-    def stored_columns(self, settings: Settings) -> dict[str, Any]:
+    def stored_columns(self) -> dict[str, Any]:
         """What a data set says of this point, unless it was solved for another problem."""
-        is_its_problem = settings.limit == DATASET_LIMIT and not self.network.minimises_losses
+        is_its_problem = self.network.limit == "mva" and not self.network.minimises_losses
         if not (is_its_problem and isinstance(self.scenario, SampleScenario)):
             return {}
         return {
@@ -90,6 +89,7 @@ class Point:
             base_demand_mw=base.buses.demand_p.sum() * base.base_mva,
             case_flags=shell_line(flags) if self.grid.flags else "",
             minimises=network.tables.objective,
+            case_notes=BETWEEN_NOTES.join(base.warnings),
             **published,
         )
 

@@ -125,13 +125,10 @@ class LocalPool:
 
     def vet(self, tasks: list["Task"]) -> None:
         """Build each model that a user has defined once, on the smallest case."""
-        from meshbench.sweep.measure import vet
-
         by_size = sorted(tasks, key=lambda task: -len(task.network.buses))
         for task in {task.formulation.name: task for task in by_size}.values():
             if task.formulation.family == OWN:
-                with suppress(TimeoutError, BrokenExecutor):
-                    self.call(vet, task, timeout=task.timeout)
+                result_of(self._threads.submit(self._on_idle_worker, Worker.vet, task))
 
     def solve(self, task: "Task") -> "Solution":
         return result_of(self._threads.submit(self._on_idle_worker, Worker.solve, task))

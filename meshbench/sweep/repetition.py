@@ -43,7 +43,7 @@ class Repetitions:
     def _run_until(self, is_narrow: Callable[[], bool]) -> None:
         """Whole repetitions only, and none that is not expected to end within the budget."""
         budget, started = self.plan.sweep.budget or DEFAULT_BUDGET_S, time.monotonic()
-        each, done, last_took = len(self.plan.points) * len(self.plan.variants), 0, 0.0
+        each, done, last_took = len(self.plan.points) * len(self.plan.with_penalties), 0, 0.0
         for look in LOOKS:
             with self.progress(each * look, each * done) as advance:
                 while done < look:
@@ -74,7 +74,7 @@ class Repetitions:
         )
 
     def _run(self, tasks: list[Task], advance: Callable[[Run], None]) -> None:
-        if pending := self.lacking(in_running_order(tasks)):
+        for pending in filter(None, map(self.lacking, in_running_order(tasks))):
             for outcome in self.run_all(pending):
                 run = replace(outcome.run, sitting=self.sitting)
                 self.store.add(run, outcome.prices, outcome.solution)

@@ -35,7 +35,7 @@ class Sweep:
     answers: Mapping[str, File] = field(default_factory=dict)  # by the name of their format
     objective: str = COST
     dc_lines: bool = False
-    limit: str | None = None  # by default the suite's, or else that of `Settings`
+    limit: str | None = None  # by default each case has its own
     as_published: bool = False
     solver: str | None = None
     solver_options: SolverOptions | None = None
@@ -91,19 +91,20 @@ class Sweep:
     @property
     def is_as_its_set_was_solved(self) -> bool:
         """Then the set's own solutions are answers to its points."""
-        asked = self.objective, self.settings.limit, set(self.load_scales)
-        return bool(self.dataset) and asked == (COST, checks.DATASET_LIMIT, {1})
+        has_its_limit = self.limit == "mva" or not (self.limit or self.as_published)
+        has_its_points = self.objective == COST and set(self.load_scales) == {1}
+        return bool(self.dataset) and has_its_limit and has_its_points
 
     def gathered(self) -> Suite:
         """The cases that have files."""
         if self.dataset:
-            return Suite(self.dataset.case.name, [self.dataset.case], checks.DATASET_LIMIT)
+            return Suite(self.dataset.case.name, [self.dataset.case])
         return gather_cases(self.cases, self.suite)
 
     @property
     def settings(self) -> Settings:
-        usual = checks.DATASET_LIMIT if self.has_samples else Settings.limit
-        limit, options = self.limit or usual, self.solver_options or {}
+        """What all runs share. Each then gets its case's limit, and its own penalty."""
+        limit, options = self.limit or Settings.limit, self.solver_options or {}
         return Settings(limit, self.penalties[0], self.as_published, self.solver, options)
 
     def check_size(self, runs_of_one_repetition: int) -> None:

@@ -23,7 +23,7 @@ from meshbench.terms.settings import Status
 
 # The parts of `run.json` that have an entry for each value of a column.
 _BY_COLUMN = {
-    "cases": "case", "case_files": "base_case",
+    "cases": "case", "case_files": "base_case", "limits": "base_case",
     "plugins": "format", "plugin_texts": "format", "plugin_files": "format",
 }  # fmt: skip
 
@@ -80,7 +80,7 @@ def _refuse_another_study(
 ) -> None:
     """Only a user's changed code or answers may set runs aside while a study is extended."""
     changed = _differing(earlier, manifest, "settings", "versions") or earlier.get("mixed")
-    if changed := changed or _differing(earlier, manifest, "cases") + outdated_points:
+    if changed := changed or _differing(earlier, manifest, "cases", "limits") + outdated_points:
         raise InputError(
             f"{folder}: its runs differ from this command's in {brief_list(changed)}, so they "
             "cannot be extended, and nothing was changed. For a study of its own, give "
@@ -100,7 +100,7 @@ def _differing(earlier: dict[str, Any], manifest: dict[str, Any], *parts: str) -
 def _changes(earlier: dict[str, Any], manifest: dict[str, Any], outdated: set[str]) -> str:
     if not earlier:
         return f"there is no readable {MANIFEST}"
-    changed = _differing(earlier, manifest, "settings", "versions", "cases", "plugins")
+    changed = _differing(earlier, manifest, "settings", "versions", "cases", "limits", "plugins")
     if earlier.get("penalties") != manifest["penalties"]:
         changed.append("penalty")
     changed += sorted(outdated)

@@ -51,10 +51,10 @@ def run_sweep(sweep: Sweep, listener: Listener) -> Iterator[Finished]:
     suite = sweep.gathered()
     if not suite.cases and not sweep.networks:
         raise InputError("no case is given")
-    sweep = replace(sweep, limit=sweep.limit or suite.limit)
     with LocalPool(sweep.jobs, listener.notify) as local, ExitStack() as resources:
         # These slow imports go on beside the first worker's own.
         import_solvers()
+        from meshbench.network.build import with_limit
         from meshbench.sweep.cluster import ClusterPool
         from meshbench.sweep.plan import Plan
         from meshbench.sweep.points import Grid
@@ -71,12 +71,13 @@ def run_sweep(sweep: Sweep, listener: Listener) -> Iterator[Finished]:
             plan.add(grid, listener.notify)
         for network in sweep.networks:
             taken = {grid.network.name for grid in plan.grids}
-            plan.add(Grid(_renamed(network, taken)), listener.notify)
+            limited = with_limit(network, sweep.limit, sweep.as_published)
+            plan.add(Grid(_renamed(limited, taken)), listener.notify)
         plan.read_answers(listener.notify, local.call)
         if sweep.plugins:
             local.vet(plan.tasks([1]))
         if not sweep.scheduler:
-            local.warm_up(plan.variants)  # beside these imports, and before any timed run
+            local.warm_up(plan.variants(plan.grids[0].network.limit))  # beside these imports
         import_plots()
         from meshbench.analysis.results import summarise
         from meshbench.folder.ownership import OwnFiles
@@ -90,7 +91,7 @@ def run_sweep(sweep: Sweep, listener: Listener) -> Iterator[Finished]:
         files.check_all_names()  # a refused folder is left without so much as a lock
         resources.enter_context(files.locked())
         store = Store(files, listener.notify)
-        command = "" if sweep.networks else command_line(sweep, suite.limit)
+        command = "" if sweep.networks else command_line(sweep)
         sitting = _begin(store, plan, local, command)
         repetitions = Repetitions(plan, store, run_all, listener.progress, sitting)
 
@@ -133,6 +134,7 @@ def export_sweep(sweep: Sweep, folder: Path, listener: Listener) -> int:
 
 
 def load_grid(case: CaseSource, sweep: Sweep, pool: LocalPool) -> "Grid":
+    from meshbench.network.build import with_limit
     from meshbench.sweep.points import Grid
 
     if sweep.dataset:  # `--resume` also asks for the sets of earlier commands
@@ -142,6 +144,7 @@ def load_grid(case: CaseSource, sweep: Sweep, pool: LocalPool) -> "Grid":
         network = dataset.network(sweep.objective)
     else:
         network = pool.load(case, sweep.dc_lines, sweep.objective)
+    network = with_limit(network, sweep.limit or case.limit, sweep.as_published)
     return Grid(network, published_baseline(case), case_flags(sweep, case), case.path)
 
 

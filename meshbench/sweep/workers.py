@@ -12,6 +12,7 @@ import time
 import warnings
 from collections.abc import Callable, Sequence
 from concurrent.futures import BrokenExecutor, CancelledError
+from contextlib import suppress
 from dataclasses import replace
 from functools import partial
 from importlib import import_module
@@ -55,6 +56,7 @@ class Worker:
         self._closed = False
         self._pid: int | None = None
         self._warm: set[tuple[str, str | None, str]] = set()  # formats, with solvers and limits
+        self._shown: set[str] = set()  # the points that a plugin has seen in this process
         self._lock = threading.Lock()
 
     def call(
@@ -85,6 +87,13 @@ class Worker:
             self._kill()
             raise
 
+    def vet(self, task: "Task") -> None:
+        from meshbench.sweep.measure import vet
+
+        self._show(task)
+        with suppress(TimeoutError, BrokenExecutor):
+            self.call(vet, task, timeout=task.timeout)
+
     def solve(self, task: "Task") -> "Solution":
         from meshbench.sweep.measure import solve
 
@@ -98,6 +107,8 @@ class Worker:
     def run(self, task: "Task") -> "Outcome":
         from meshbench.sweep.measure import measure, outcome_of
 
+        if task.formulation.defined_at and task.run.case in self._shown:
+            self._kill()  # a plugin may remember its answer, and only a new process surely forgets
         outcome = self._guarded(task, measure, partial(outcome_of, task))
         if outcome.point:
             found = self.restore(task.made().in_its_order(), outcome.point)
@@ -163,11 +174,16 @@ class Worker:
 
         try:
             self._warm_up(task.formulation, task.settings)
+            self._show(task)
             return self.call(work, task, timeout=task.timeout)
         except TimeoutError:
             return of_failure(failure(task, Status.TIMEOUT, _stopped(task)))
         except BrokenExecutor:
             return of_failure(failure(task, Status.ERROR, _CRASHED))
+
+    def _show(self, task: "Task") -> None:
+        if task.formulation.defined_at:
+            self._shown.add(task.run.case)
 
     def close(self) -> None:
         self._closed = True
@@ -177,7 +193,7 @@ class Worker:
         with self._lock:
             executor, self._executor = self._executor, None
             scratch, self._scratch = self._scratch, None
-            self._pid, self._warm = None, set()
+            self._pid, self._warm, self._shown = None, set(), set()
         if executor:
             executor.shutdown(kill_workers=True)
         if scratch:

@@ -69,6 +69,9 @@ def _as_it_is(what: str, unit: str, decimals: int) -> Any:
     return _largest(f"{what} at the format's own point", unit, 10.0**-decimals, fixed(decimals))
 
 
+BETWEEN_NOTES = " | "
+
+
 @dataclass(frozen=True, kw_only=True)
 class Run:
     """One line of `runs.csv`, in its order."""
@@ -177,6 +180,7 @@ class Run:
     stored_cost: float = _column(FACT, "The optimum that the point's data set stores", nan, COST)
     stored_status: str = _column(FACT, "That set's label: `solved`, `infeasible` or its own word")
     slack_mw: float = _figure("How far soft equations gave way, in all", "MW", is_largest=True)
+    case_notes: str = _column(FACT, "What was assumed in reading the case; a bar parts two notes")
     # Last, and of fixed length, so that it shows whether a line is whole.
     run_key: str = _column(PROVENANCE, "A digest of all that `--resume` compares")
 

@@ -14,7 +14,6 @@ LIMIT_MEANINGS = {
     "mva": "apparent power at both ends",
 }
 LIMITS = tuple(LIMIT_MEANINGS)
-DATASET_LIMIT = "mva"  # the public data sets were solved with it
 COST, LOSSES = OBJECTIVES = ("cost", "losses")
 DEFAULT_PENALTY = 0.3
 # Of a drawn scenario: the range of the factor on all demand, and of that on each load.
@@ -42,7 +41,7 @@ class Status(StrEnum):
 
 @dataclass(frozen=True)
 class Settings:
-    limit: str = "ampacity"
+    limit: str = "mva"  # a run gets its network's, which `with_limit` decides
     penalty: float = DEFAULT_PENALTY
     as_published: bool = False
     solver: str | None = None

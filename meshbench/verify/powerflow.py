@@ -1,5 +1,7 @@
 """What happens if a dispatch is used: a Newton power flow at its set points."""
 
+from dataclasses import replace
+
 import numpy as np
 from scipy.sparse import coo_array, csc_array
 from scipy.sparse.linalg import splu
@@ -22,6 +24,10 @@ def try_dispatch(network: Network, point: OperatingPoint, limit: str) -> dict[st
     """
     generators, base = network.generators, network.base_mva
     regulates = (generators.q_min < generators.q_max) & np.isnan(generators.q_per_p)
+    if not point.reactive:  # a generator with no range has only one reactive power to give
+        point = replace(
+            point, qg=np.where(generators.q_min == generators.q_max, generators.q_min, point.qg)
+        )
     slack = _slack_buses(network)
     held = np.setdiff1d(generators.bus[regulates], slack)
     voltage = _newton(network, point, slack, held)

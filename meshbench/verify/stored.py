@@ -43,7 +43,7 @@ def point_of(network: Network, stored: StoredPoint) -> OperatingPoint:
     if np.pi < abs(across).max(initial=0) < 1e3:  # wrapped at ±180°, and not diverged
         va = with_fitting_turns(network, va)
     if is_dc:
-        return OperatingPoint.of(network, pg, va=va)
+        return OperatingPoint.of(network, pg, va=va, of_a_model=True)
     needed = ac.needed_generation(network, vm * np.exp(1j * va))[generators.bus]
     qg = np.where(is_inner, needed.imag, qg)
     return OperatingPoint.of(network, pg, qg, vm, va)

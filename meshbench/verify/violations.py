@@ -11,11 +11,12 @@ from meshbench.verify.check import TOLERANCE, Excess, excesses, largest, power_m
 
 
 def checkable(network: Network, point: OperatingPoint, limit: str) -> list[Excess]:
-    """A point without angles has no flows, and one without voltages no limit on them."""
+    """A limit is judged only if the point has all that it takes, such as voltages for a flow."""
     with np.errstate(all="ignore"):
         found = excesses(network, point, limit)
     has = {"p.u.": point.has_magnitudes, "MW": True, "Mvar": point.reactive}
-    has_flows = {"branches": point.has_angles, "buses": point.has_angles}
+    has["degrees"] = point.has_angles
+    has_flows = {"branches": point.has_voltages, "buses": point.has_voltages}
     return [each for each in found if has.get(each.unit, has_flows.get(each.part, point.reactive))]
 
 
@@ -33,7 +34,7 @@ def violations(network: Network, point: OperatingPoint, limit: str) -> dict[str,
         mismatch = base * (generation - ac.needed_generation(network, point.voltage))
         mismatch[power_mismatch(network, point).share <= TOLERANCE] = 0
         branch_pct = worst("branches", ("MVA",), 100 / network.branches.rating)
-    has_balance = point.has_angles
+    has_balance = point.has_voltages
     return {
         "voltage_pu": worst("buses", ("p.u.",), 1.0),
         "active_mw": worst("generators", ("MW",), base),

@@ -49,7 +49,7 @@ def test_a_glob_matches_installed_names_unless_it_matches_files(tmp_path):
 def test_bundled_suites():
     assert [case.name for case in load_suite("paper").cases] == PAPER_CASES
     for name in ("pglib", "pglib-api", "pglib-sad"):
-        assert (len(load_suite(name).cases), load_suite(name).limit) == (37, "mva")
+        assert len(load_suite(name).cases) == 37
     assert len(load_suite("pegase").cases) == 6
 
 

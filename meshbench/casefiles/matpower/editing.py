@@ -37,7 +37,7 @@ def fields_to_edit(tables: CaseTables) -> dict[str, Any]:
         # Without costs of its own, a pandapower network's DC lines have stand-ins.
         if tables.gencost is not None and len(tables.dclinecost):
             fields["dclinecost"] = tables.dclinecost.copy()
-    return fields | {_ORIGIN: origin}
+    return fields | {"rating_limit": tables.limit, _ORIGIN: origin}
 
 
 def tables_as_edited(fields: dict[str, Any], source: str) -> CaseTables:

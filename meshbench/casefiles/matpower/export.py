@@ -26,6 +26,10 @@ from meshbench.system.files import write_atomically
 
 # MATPOWER ties the power factor of any row with PMIN < 0 and PMAX = 0. This sets it free.
 NOT_QUITE_ZERO_MW = 1e-10
+_LIMIT_IN_MATPOWER = {
+    "current": "the ratings limit current, so give MATPOWER mpoption('opf.flow_lim', 'I')",
+    "ampacity": "the ratings limit current at the sending end only, which MATPOWER cannot do",
+}
 
 
 def matpower_tables(network: Network, tables: CaseTables) -> dict[str, np.ndarray]:
@@ -85,7 +89,6 @@ def save_solved_case(
     point: OperatingPoint,
     powers: tuple[np.ndarray, np.ndarray],
     description: str,
-    caveats: list[str],
 ) -> list[str]:
     """Write voltages, dispatch, flows and multipliers. Gives what the user must know."""
     tables, base = matpower_tables(network, network.tables), network.base_mva
@@ -126,18 +129,18 @@ def save_solved_case(
         sending = dispatch[lines.from_end] * [-1, 1, 1]
         dcline[lines.row[:, None], [DcLine.PF, DcLine.QF, DcLine.VF]] = sending
         dcline[lines.row[:, None], [DcLine.PT, DcLine.QT, DcLine.VT]] = dispatch[lines.to_end]
-    return write_case(path, network, tables, description, caveats)
+    return write_case(path, network, tables, description)
 
 
 def write_case(
-    path: Path,
-    network: Network,
-    tables: dict[str, np.ndarray],
-    description: str,
-    caveats: list[str],
+    path: Path, network: Network, tables: dict[str, np.ndarray], description: str
 ) -> list[str]:
     """Write tables of `matpower_tables`, and the DC lines. Gives what the user must know."""
-    given, notes, ending = network.tables, list(caveats), []
+    given, notes, ending = network.tables, [], []
+    if network.limit != "mva":
+        ending.append(f"mpc.rating_limit = '{network.limit}';")
+        if np.isfinite(network.branches.rating).any():
+            notes.append(_LIMIT_IN_MATPOWER[network.limit])
     if len(given.dcline):
         tables = {**tables, "dcline": tables.get("dcline", given.dcline).copy()}
         if len(given.dclinecost):

@@ -93,6 +93,7 @@ def tables_from_net(given: Any, source: str) -> CaseTables:
     return replace(
         tables_from_fields(fields, source),
         dc_lines_count=True,
+        limit="current",
         stored_point=point,
         warnings=tuple(notes),
         own_names=limit_names,

@@ -48,7 +48,7 @@ def stored_point(
     dc_lines = _results(given, "dcline", converted.dcline.index, columns) * [1, -1, -1, -1]
     cells, notes = _power_flow_losses(converted.dcline, dc_lines, bool(given.get("OPF_converged")))
     notes += _freed_wards(given, converted.xward)
-    return StoredPoint(voltages, generation, dc_lines, True, "current", added, cells, tuple(notes))
+    return StoredPoint(voltages, generation, dc_lines, True, added, cells, tuple(notes))
 
 
 def _is_dc(given: Any, converted: Any) -> bool:

@@ -128,7 +128,24 @@ def tables_from_powermodels(document: dict[str, Any], source: str) -> CaseTables
         has_elements = isinstance(table, dict) and any(isinstance(x, dict) for x in table.values())
         if has_elements and kind not in (*FIELDS, "areas"):
             case.remark(f"`{kind}`", f"every {kind} is left out, as by PowerModels' solve_opf")
-    return _with_references_at_zero(case.tables(_COLUMNS))
+    limit = _limit(case, [branch for _, branch in elements("branch")])
+    return _with_references_at_zero(case.tables(_COLUMNS, limit))
+
+
+def _limit(case: Assembly, branches: list[_Element]) -> str:
+    """`rate_a` is an apparent power. `c_rating_a`, which counts only without it, is a current."""
+    kinds = {
+        "mva" if branch.rating("rate_a") else "current"
+        for branch in branches
+        if branch.status("br_status") and (branch.rating("rate_a") or branch.rating("c_rating_a"))
+    }
+    if len(kinds) > 1:
+        case.remark(
+            "`branch`",
+            "some ratings are apparent powers (rate_a) and some are currents (c_rating_a), but "
+            "all are taken as one kind of limit",
+        )
+    return "current" if kinds == {"current"} else "mva"
 
 
 def _as_in_pandapower(fields: dict[str, Any], base: float) -> dict[str, Any]:
@@ -204,11 +221,6 @@ def _add_branch(case: Assembly, name: str, branch: _Element) -> None:
     name = _with_ends(name, branch)
     if current and power:
         case.remark(name, "c_rating_a is left out, and only rate_a limits the flow")
-    elif current:
-        case.remark(
-            name,
-            "its rating is c_rating_a, which is a current, and only --limit current takes it so",
-        )
     ends = (complex(branch.number(f"g_{end}"), branch.number(f"b_{end}")) for end in ("fr", "to"))
     case.add_branch(name, cells, *ends)
 

@@ -47,12 +47,12 @@ def tables_from_raw(text: str, source: str) -> CaseTables:
             "the substation data is left out, so no open switch in it splits a bus",
         )
     case.remark("powerio", *remarks)
-    case.remark("line 1", *_rating_units(outline))
-    return case.tables(_COLUMNS | ({"RATE_A": "RATE1"} if outline.revision >= 34 else {}))
+    columns = _COLUMNS | ({"RATE_A": "RATE1"} if outline.revision >= 34 else {})
+    return case.tables(columns, _limit(case, outline))
 
 
-def _rating_units(outline: Outline) -> list[str]:
-    """A run's `--limit` decides what a rating means, so the file's word on it is only passed on."""
+def _limit(case: Assembly, outline: Outline) -> str:
+    """The header has a field for lines and one for transformers. Only rated ones matter."""
     stated = {
         field: are_currents
         for field, are_currents in outline.ratings_are_currents.items()
@@ -65,14 +65,9 @@ def _rating_units(outline: Outline) -> list[str]:
     }
     if len(set(stated.values())) > 1:
         of_lines, of_others = ("currents", "MVA") if stated["NXFRAT"] else ("MVA", "currents")
-        return [
+        case.remark(
+            "line 1",
             f"the file states the ratings of lines as {of_lines} (NXFRAT), and those of "
-            f"transformers as {of_others} (XFRRAT), but --limit takes all in one way"
-        ]
-    if not stated:
-        return []
-    units, limit = ("currents", "current") if any(stated.values()) else ("MVA", "mva")
-    return [
-        f"the file states its ratings as {units} ({' and '.join(stated)}), and only "
-        f"--limit {limit} takes them so"
-    ]
+            f"transformers as {of_others} (XFRRAT), but all are taken as one kind of limit",
+        )
+    return "current" if stated and all(stated.values()) else "mva"

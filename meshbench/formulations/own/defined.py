@@ -130,4 +130,4 @@ def _prices(solved: Readout) -> np.ndarray | None:
 def _read(solved: Readout) -> OperatingPoint:
     pg, qg, vm, va = (_values(solved, name) for name in ("pg", "qg", "v", "theta"))
     assert pg is not None
-    return OperatingPoint.of(solved.network, pg, qg, vm, va, _prices(solved))
+    return OperatingPoint.of(solved.network, pg, qg, vm, va, _prices(solved), of_a_model=True)

@@ -80,5 +80,6 @@ FORMULATION = Formulation(
     Kind.REFERENCE,
     convex=False,
     procedure=run,
+    limits=("current", "mva"),
     check_installed=_check_octave_installed,
 )

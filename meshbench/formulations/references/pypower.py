@@ -115,5 +115,6 @@ FORMULATION = Formulation(
     Kind.REFERENCE,
     convex=False,
     procedure=run,
+    limits=("current", "mva"),
     groups=("all",),
 )

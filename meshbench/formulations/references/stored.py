@@ -75,5 +75,6 @@ FORMULATION = Formulation(
     Kind.REFERENCE,
     convex=False,
     procedure=run,
+    limits=("mva",),
     self_reported=True,
 )

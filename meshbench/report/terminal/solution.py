@@ -51,7 +51,7 @@ def solution_text(solution: Solution, width: int, verbose: bool) -> str:
     for name, text in _facts(solution).items():
         if text:
             parts.append(wrapped(f"  {name}".ljust(_NAME_WIDTH) + text, width, indent))
-    if solution.status != Status.SOLVED:
+    if not solution.is_usable:
         return "\n".join(parts)
     tables = {name: each for name, each in solution.tables().items() if len(each[_BRIEF[name][0]])}
     for name, columns in tables.items():
@@ -65,6 +65,12 @@ def solution_text(solution: Solution, width: int, verbose: bool) -> str:
 def _facts(solution: Solution) -> dict[str, str]:
     units, iterations = solution.units, solution.iterations
     facts = {"status": solution.status, "message": solution.message}
+    if solution.status == Status.SOLVED and not solution.is_usable:
+        cause = f"{solution.restored_status}: {solution.restored_message}"
+        facts["status"] = (
+            f"no AC-feasible dispatch was found ({cause}). {solution.format} met only its own "
+            "equations, so the figures below belong to no state of the grid"
+        )
     if solution.point is not None:
         facts |= {"objective": units.amount(solution.objective), "restored": _restored(solution)}
     if not math.isnan(solution.lower_bound):
@@ -74,7 +80,7 @@ def _facts(solution: Solution) -> dict[str, str]:
     if cheaper := solution.cheaper:
         gap = gap_in_words(cheaper.objective, cheaper.lower_bound, units)
         facts["cheaper"] = f"{units.amount(cheaper.objective)}; the {gap}"
-    if solution.status == Status.SOLVED:
+    if solution.is_usable:
         facts |= _state_of_the_grid(solution)
     facts["limit"] = f"{solution.limit}: ratings limit {LIMIT_MEANINGS[solution.limit]}"
     if not math.isnan(solution.mismatch_mva):
@@ -91,11 +97,8 @@ def _facts(solution: Solution) -> dict[str, str]:
 
 
 def _restored(solution: Solution) -> str:
-    if solution.verified or not solution.restored_status:
+    if solution.verified or solution.restored_status != Status.SOLVED:
         return ""
-    if solution.restored_status != Status.SOLVED:
-        cause = f"{solution.restored_status}: {solution.restored_message}"
-        return f"no AC-feasible dispatch was found ({cause})"
     return (
         f"{solution.units.amount(solution.restored_cost)} at the nearest AC-feasible dispatch, "
         f"which moves {solution.restored_shift_pct:.3g}% of demand and is reached after "

@@ -8,7 +8,13 @@ from meshbench.analysis.results import Results
 from meshbench.errors import brief_list, in_a_sentence
 from meshbench.report.escape import latex
 from meshbench.report.text.citations import keys_of
-from meshbench.report.text.notes import FEASIBLE_TIME, limit_note, repetitions_in_words, short_names
+from meshbench.report.text.notes import (
+    FEASIBLE_TIME,
+    assumptions,
+    limit_note,
+    repetitions_in_words,
+    short_names,
+)
 from meshbench.terms.traits import METHOD
 from meshbench.verify.check import MISMATCH_TOLERANCE_MVA, TOLERANCE
 
@@ -21,7 +27,17 @@ def method(results: Results, in_latex: bool = False) -> str:
         keys = ",".join(keys_of(source, results))
         citation = rf"~\cite{{{keys}}}" if in_latex and source else ""
         formats.append(escape(short_names(list(labels.index))) + citation)
-    parts = _cases, limit_note, _scenarios, _software, _solvers, _checks, _timing, _origins
+    parts = (
+        _cases,
+        limit_note,
+        _assumed,
+        _scenarios,
+        _software,
+        _solvers,
+        _checks,
+        _timing,
+        _origins,
+    )
     sentences = filter(None, (part(results) for part in parts))
     return f"We compared {'; '.join(formats)}. {escape(' '.join(sentences))}"
 
@@ -34,6 +50,10 @@ def _cases(results: Results) -> str:
     if results.penalties:
         text += f", and the penalty was ξ = {_numbers(results.penalties)} {results.units.penalty}"
     return f"{text}."
+
+
+def _assumed(results: Results) -> str:
+    return " ".join(assumptions(results))
 
 
 def _scenarios(results: Results) -> str:
@@ -108,7 +128,7 @@ def _checks(results: Results) -> str:
         "its scale."
     )
     if results.points.exact_cost.notna().any():
-        text += " Errors are measured from the cheapest such solution, perhaps a local optimum."
+        text += f" {_reference_of_errors(results)}"
     costs = results.cells.restored_cost[results.cells.solved & ~results.cells.verified]
     if costs.count():
         text += (
@@ -119,6 +139,15 @@ def _checks(results: Results) -> str:
     if results.has_feasible_times:
         text += f" {FEASIBLE_TIME}"
     return text
+
+
+def _reference_of_errors(results: Results) -> str:
+    if not (results.runs.as_published == 1).any():
+        return "Errors are measured from the cheapest such solution, perhaps a local optimum."
+    return (
+        "Under the paper's conventions, errors are measured from the cost of the first exact "
+        "format that solved, whether or not its solution is AC-feasible."
+    )
 
 
 def _timing(results: Results) -> str:

@@ -10,10 +10,9 @@ import numpy as np
 from meshbench.analysis.formats import is_penalized
 from meshbench.analysis.points import FEASIBLE
 from meshbench.analysis.results import Results
-from meshbench.analysis.speeds import SPEED_UP, sped_up
 from meshbench.errors import brief_list
 from meshbench.modelling.losses import NOTICEABLE
-from meshbench.terms.columns import Column
+from meshbench.terms.columns import BETWEEN_NOTES, Column
 from meshbench.terms.settings import LIMIT_MEANINGS
 from meshbench.terms.traits import FAMILIES, METHOD, Kind
 from meshbench.terms.units import MONEY
@@ -91,14 +90,25 @@ def level(results: Results) -> list[str]:
     ]
 
 
-def kept_answers(results: Results) -> list[str]:
-    if not (labels := sped_up(results.runs)):
-        return []
-    return [
-        f"After the first run, {short_names(labels)} became over {SPEED_UP} times as fast. If a "
-        "format keeps answers between calls, its times say nothing about its method. If its "
-        "function imports or loads something, move that to the top of the plugin."
-    ]
+def assumptions(results: Results) -> list[str]:
+    """The readers' notes, each once, with the cases that it is about."""
+    cases_of: dict[str, list[str]] = {}
+    for case, notes in results.runs.groupby("base_case", sort=False).case_notes.max().items():
+        for note in filter(None, notes.split(BETWEEN_NOTES)):
+            cases_of.setdefault(note.removesuffix("."), []).append(str(case))
+    return [f"In {brief_list(cases)}, {note}." for note, cases in cases_of.items()]
+
+
+def twin_formats(results: Results) -> str:
+    """Formats N and N + 6 differ only in how they write a limit on current."""
+    runs = results.runs[results.runs.family.isin(FAMILIES) & (results.runs.limit == "mva")]
+    numbers = set(runs.format.str.extract(r"-(\d+)", expand=False).astype(int))
+    if not any(number + 6 in numbers for number in numbers):
+        return ""
+    return (
+        "Where ratings limit apparent power, formats 7 to 12 are the same problem as 1 to 6, as "
+        "they differ only in how they limit current."
+    )
 
 
 def older_release(results: Results) -> list[str]:
@@ -113,10 +123,14 @@ def older_release(results: Results) -> list[str]:
 
 def limit_note(results: Results) -> str:
     runs = results.runs
-    ours = runs[runs.kind != Kind.REFERENCE]
-    limits = (ours if len(ours) else runs).limit.unique()
-    meanings = [LIMIT_MEANINGS.get(limit, "not recorded") for limit in limits]
-    note = f"Branch limits: {' and '.join(meanings)}."
+    ours = results.of_all_formats.runs[~results.of_all_formats.runs.is_another_problem]
+    grids = ours.groupby("limit", sort=False).base_case.unique()
+    meanings = [
+        LIMIT_MEANINGS.get(limit, "not recorded")
+        + (f" on {brief_list(list(cases))}" if len(grids) > 1 else "")
+        for limit, cases in grids.items()
+    ]
+    note = f"Branch limits: {'; '.join(meanings)}."
     if results.units != MONEY:
         note = f"The cost that is minimised is the total active loss. {note}"
     if (runs.dc_lines > 0).any():
@@ -127,12 +141,16 @@ def limit_note(results: Results) -> str:
 
 
 def references(results: Results) -> list[str]:
-    cells = results.cells[results.cells.kind == Kind.REFERENCE].drop_duplicates("format")
-    return [
-        f"{row.label} is {row.summary}"
-        + (f", limiting {LIMIT_MEANINGS[row.limit]}." if row.limit in LIMIT_MEANINGS else ".")
-        for row in cells.itertuples()
-    ]
+    cells = results.cells[results.cells.kind == Kind.REFERENCE]
+    notes = []
+    for label, own in cells.groupby("label", sort=False):
+        notes.append(f"{label} is {own.summary.iloc[0]}.")
+        if limits := own.limit[own.is_another_problem].unique().tolist():
+            notes.append(
+                f"It cannot apply the chosen kind of limit, and limits {LIMIT_MEANINGS[limits[0]]} "
+                "instead. That is another problem, so it gets no cost error or regret there."
+            )
+    return notes
 
 
 def free_power(results: Results) -> list[str]:

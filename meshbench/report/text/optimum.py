@@ -5,7 +5,7 @@ from meshbench.analysis.formats import is_yardstick
 from meshbench.analysis.points import INFEASIBLE, verified_costs
 from meshbench.analysis.results import Results
 from meshbench.errors import brief_list
-from meshbench.report.text.notes import limit_note
+from meshbench.report.text.notes import limit_note, twin_formats
 from meshbench.report.text.stored import against_the_set
 from meshbench.terms.numbers import (
     cost,
@@ -23,6 +23,7 @@ def optimum(results: Results, with_limit: bool = True) -> str:
         _value(results),
         limit_note(results) if with_limit else "",
         _agreement(results),
+        twin_formats(results),
         _lowered(results),
         _proof(results),
         against_the_set(results),
@@ -69,7 +70,7 @@ def _agreement(results: Results) -> str:
             return f"{start} {cell.label} is {distance} their best on {cell.case}."
     if failing := exact.label[~exact.solved].unique().tolist():
         return f"The exact formats agree where they solve, but {brief_list(failing, 3)} can fail."
-    others = " and ".join(references.label[references.solved].unique())
+    others = " and ".join(references.label[references.cost_error.notna()].unique())
     return f"{everyone}, also with {others}." if others else f"{everyone}."
 
 

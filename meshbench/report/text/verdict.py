@@ -96,7 +96,7 @@ def verdict_json(results: Results, findings: dict[str, str]) -> str:
 
 
 def warnings_on(results: Results) -> list[str]:
-    finders = notes.busy_machine, notes.other_optima, notes.kept_answers, notes.slack
+    finders = notes.assumptions, notes.busy_machine, notes.other_optima, notes.slack
     return [warning for find in finders for warning in find(results)]
 
 
