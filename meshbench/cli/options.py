@@ -199,7 +199,7 @@ model_options = _together(
     click.option(
         "--limit", type=click.Choice(LIMITS, case_sensitive=False), multiple=True,
         callback=_last_of(
-            "To compare limits, run each with its own --out, then `meshbench compare` the folders."
+            "To compare limits, run each with its own --out."
         ),
         help="What a rating limits: current at the sending end as in the paper, current at both "
         "ends, or apparent power [default: what it limits in the case's own program].",

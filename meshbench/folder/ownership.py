@@ -17,6 +17,7 @@ from pathlib import Path
 from filelock import FileLock, Timeout
 
 from meshbench.errors import InputError, brief_list
+from meshbench.folder.older_versions import RETIRED_FILES
 from meshbench.folder.prices import PRICES
 from meshbench.folder.runs_file import MANIFEST, RUNS, has_runs_header
 from meshbench.folder.solutions import SOLUTIONS
@@ -25,6 +26,7 @@ from meshbench.system.files import remove_drafts, unwritable, write_atomically
 LEDGER, EARLIER = ".meshbench.json", "earlier"
 STORED = (RUNS, MANIFEST, PRICES, *SOLUTIONS.values())
 _PLUGIN_COPY = r"plugins/[\w-]+\.py"
+_TABLE_OR_PLOT = r"(tables|plots)/\w+\.\w+"
 
 
 class OwnFiles:
@@ -70,10 +72,28 @@ class OwnFiles:
         copies = [name for name in self._ledger if re.fullmatch(_PLUGIN_COPY, name)]
         return [name for name in copies if self._is_unchanged(name)]
 
+    def tables_and_plots(self) -> list[str]:
+        """Those that any release wrote here, also on request."""
+        return self.present(*(name for name in self._ledger if re.fullmatch(_TABLE_OR_PLOT, name)))
+
+    def retire_unrecorded(self) -> None:
+        """Without a ledger, an older release's tables are known only by name, so they are kept."""
+        if self._ledger or not self._is_results:
+            return
+        names = (f"{path.parent.name}/{path.name}" for path in sorted(self.folder.glob("*/*")))
+        if old := [n for n in names if RETIRED_FILES.fullmatch(n) and self._may_be_ours(n)]:
+            archive = self.copy_to_earlier(old)
+            for name in old:
+                (self.folder / name).unlink()
+            self.notify(f"{brief_list(old)}: no longer part of a report, and kept in {archive}")
+
+    def _report(self) -> list[str]:
+        return self.present(*dict.fromkeys([*self._generated, *self.tables_and_plots()]))
+
     def set_aside(self, keep_stored: bool = False) -> Path | None:
         """Move the earlier results to a new folder below `earlier`, and give that."""
         stored = [*STORED, *self.inputs()]
-        if not (names := self.present(*stored, *self._generated)):
+        if not (names := self.present(*stored) + self._report()):
             return None
         archive = self.copy_to_earlier([*names, *self.present(LEDGER)])
         for name in names:
@@ -112,7 +132,7 @@ class OwnFiles:
 
     def remove(self, *stored: str) -> None:
         """Some of the stored files, and all generated ones."""
-        generated = self.present(*self._generated)
+        generated = self._report()
         self._keep_unknown_content(dict.fromkeys(generated))
         for name in [*generated, *self.present(*stored, *self.inputs())]:
             (self.folder / name).unlink()

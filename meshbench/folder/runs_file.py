@@ -91,6 +91,11 @@ def read_runs(folder: Path) -> tuple[list[Run], list[str]]:
     return runs, warnings
 
 
+def stored_columns(folder: Path) -> list[str]:
+    """Those of its `runs.csv`, which may be fewer than today's."""
+    return find_table(read_text(folder / RUNS), folder / RUNS, _header).header
+
+
 def has_runs_header(path: Path) -> bool:
     """Whether a file is a `runs.csv` of ours, even if damaged further down."""
     try:

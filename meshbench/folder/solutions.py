@@ -17,7 +17,7 @@ if TYPE_CHECKING:
 
 SOLUTIONS = {
     name: f"solutions/{name}.csv"
-    for name in ("buses", "generators", "branches", "dc_lines", "outages")
+    for name in ("buses", "generators", "branches", "dc_lines", "outages", "sizes")
 }
 
 
@@ -47,17 +47,26 @@ def _tables(run: Run, solution: "Solution") -> dict[str, tuple[list[str], list[l
         cells = [["" if math.isnan(cell) else repr(cell) for cell in row] for row in rows]
         found[name] = list(table), cells
     outages = [each.split() for each in run.outages.split(", ") if each]
-    return found | {"outages": (["table", "row"], outages)}
+    found["outages"] = ["table", "row"], outages
+    # What it takes to lay a solution out by the rows of the case's tables, per unit.
+    network, tables = solution.network, solution.network.tables
+    buses_out = sorted(set(range(len(tables.bus))) - set(network.buses.row.tolist()))
+    sizes = [float(network.base_mva), len(tables.gen), len(tables.bus)]
+    found["sizes"] = (
+        ["base_mva", "generator_rows", "bus_rows", "bus_rows_out"],
+        [[*map(repr, sizes), " ".join(str(row + 1) for row in buses_out)]],
+    )
+    return found
 
 
 def keys_in(path: Path) -> set[str]:
     """Of the runs that a table has. Empty if there is no such file."""
-    return {line["run_key"] for line in _lines(path)}
+    return {line["run_key"] for line in lines_of(path)}
 
 
 def join_tables(sources: Mapping[Path, Collection[str]], target: Path) -> str:
     """From each file, the lines of the runs with the given keys. Gives the header, if any."""
-    names = [name for path in sources for name in next(_lines(path), ()) if name != "run_key"]
+    names = [name for path in sources for name in next(lines_of(path), ()) if name != "run_key"]
     if not names:
         return ""
     header = [*dict.fromkeys(names), "run_key"]  # releases may differ in their columns
@@ -66,11 +75,11 @@ def join_tables(sources: Mapping[Path, Collection[str]], target: Path) -> str:
         writer = csv.DictWriter(file, header, lineterminator="\n")
         writer.writeheader()
         for path, keys in sources.items():
-            writer.writerows(line for line in _lines(path) if line["run_key"] in keys)
+            writer.writerows(line for line in lines_of(path) if line["run_key"] in keys)
     return csv_text([header])
 
 
-def _lines(path: Path) -> Iterator[dict[str, str]]:
+def lines_of(path: Path) -> Iterator[dict[str, str]]:
     """Without any that a crash cut short."""
     if not path.exists():
         return

@@ -35,14 +35,11 @@ OTHERS = [
     matpower.FORMULATION,
     stored.FORMULATION,
 ]
-# A plugin may take any other of their names, so that a new formulation breaks no plugin.
-RESERVED = {"refined", "polar", "soc", "dc", "pypower", "matpower"}
 
 # Proofs try the relaxations in this order, the quickest first.
 RELAXATIONS = [soc.FORMULATION, qc.FORMULATION, sdp.FORMULATION]
 QUICKEST_RELAXATION = soc.FORMULATION
 LARGEST_RELAXATION = sdp.FORMULATION
-MERIT_ORDER = merit.FORMULATION
 # A data set's own solution.
 OF_A_DATASET = stored.FORMULATION
 # An exact formulation that allows more than 90° across a branch.

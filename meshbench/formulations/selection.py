@@ -8,19 +8,12 @@ from meshbench.branchflow.recipes import EXACT
 from meshbench.errors import InputError, suggestion
 from meshbench.formulations.base import Formulation
 from meshbench.formulations.paper import PAPER
-from meshbench.formulations.registry import OTHERS, RESERVED
+from meshbench.formulations.registry import OTHERS
 from meshbench.formulations.warm import one_after_the_other
 
 
 def known_formulations(plugins: Sequence[Formulation] = ()) -> dict[str, Formulation]:
-    own = {each.name for each in plugins}
-    others = (each for each in OTHERS if each.name not in own)
-    return {each.name: each for each in (*PAPER.values(), *plugins, *others)}
-
-
-def is_taken(name: str, plugins: Sequence[Formulation]) -> bool:
-    formulations = (*PAPER.values(), *plugins)
-    return name in RESERVED or any(name in (each.name, *each.groups) for each in formulations)
+    return {each.name: each for each in (*PAPER.values(), *plugins, *OTHERS)}
 
 
 def known_words(plugins: Sequence[Formulation] = ()) -> set[str]:

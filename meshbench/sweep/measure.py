@@ -13,7 +13,6 @@ from meshbench.errors import InputError
 from meshbench.folder.solutions import encode_solution
 from meshbench.formulations.base import Formulation
 from meshbench.formulations.own.defined import MalformedModel
-from meshbench.formulations.registry import MERIT_ORDER
 from meshbench.formulations.selection import known_formulations
 from meshbench.modelling.start import starting_point
 from meshbench.network.build import build_network
@@ -21,7 +20,7 @@ from meshbench.network.data import Network
 from meshbench.network.fingerprint import fingerprint
 from meshbench.network.point import OperatingPoint
 from meshbench.network.tables import tables_from_fields
-from meshbench.single_run.restoration import NOT_TRIED, Restoration
+from meshbench.single_run.restoration import Restoration
 from meshbench.single_run.restore import restore
 from meshbench.single_run.run import failed_run, run_or_fail
 from meshbench.single_run.solution import Solution
@@ -119,13 +118,11 @@ def measure(task: Task) -> Outcome:
 
 
 def restored(
-    network: Network, point: OperatingPoint | None, limit: str, seconds: float | None
+    network: Network, point: OperatingPoint, limit: str, seconds: float | None
 ) -> Restoration:
-    """Without a point, that of the merit order is restored."""
     _warm_up_restoring(limit)
-    point = point or MERIT_ORDER.run(network, Settings(limit)).point
     gc.collect()
-    return restore(network, point, limit, seconds) if point else NOT_TRIED
+    return restore(network, point, limit, seconds)
 
 
 @cache

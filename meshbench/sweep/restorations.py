@@ -20,20 +20,16 @@ class Restorations:
     """The threads that drive the workers share one."""
 
     def __init__(self) -> None:
-        self._by_round: dict[Round, list[tuple[OperatingPoint | None, Restoration]]] = {}
+        self._by_round: dict[Round, list[tuple[OperatingPoint, Restoration]]] = {}
         self._lock = threading.Lock()
 
-    def find(
-        self, key: Round, network: Network, point: OperatingPoint | None
-    ) -> Restoration | None:
-        """With its whole time, which counts for each format. None is the merit order's point."""
+    def find(self, key: Round, network: Network, point: OperatingPoint) -> Restoration | None:
+        """With its whole time, which counts for each format."""
         with self._lock:
             known = list(self._by_round.get(key, ()))
         for other, restoration in known:
-            if restoration.is_hopeless or point is other:
+            if restoration.is_hopeless:
                 return restoration
-            if point is None or other is None:
-                continue
             # A far or failed restoration may be its start's doing.
             is_near = restoration.shift_pct <= LARGE_SHIFT_PCT
             is_alike = is_near or np.allclose(point.voltage, other.voltage, 0, _SAME_VOLTAGE, True)
@@ -41,7 +37,7 @@ class Restorations:
                 return restoration.measured_from(network, point.pg)
         return None
 
-    def add(self, key: Round, point: OperatingPoint | None, restoration: Restoration) -> None:
+    def add(self, key: Round, point: OperatingPoint, restoration: Restoration) -> None:
         with self._lock:
             self._by_round.setdefault(key, []).append((point, restoration))
             if len(self._by_round) > _MOST_ROUNDS:

@@ -28,7 +28,6 @@ from meshbench.sweep import machine
 from meshbench.sweep.restorations import Restorations
 from meshbench.system.waiting import result_of
 from meshbench.terms.settings import ONE_THREAD, SCRATCH_VARIABLE, Settings, Status
-from meshbench.terms.traits import LEVEL, OWN
 
 if TYPE_CHECKING:
     from meshbench.formulations.base import Formulation
@@ -116,23 +115,11 @@ class Worker:
             outcome = replace(outcome, point=None).with_columns(
                 **columns, proved_infeasible=found.is_hopeless
             )
-        if outcome.run.restored_status and task.run.repetition == 1:
-            outcome = self._with_level(task, outcome)
         if outcome.run.peak_memory_mb > _BLOATED_MB + MB_PER_BRANCH * len(task.network.branches):
             self._kill()  # it holds what an earlier run left; the next gets a new and warmed one
         return outcome.with_columns(machine=machine.machine_id(), cpu=machine.cpu_name())
 
-    def _with_level(self, task: "Task", outcome: "Outcome") -> "Outcome":
-        """A user's format is held to the merit order's level, even if that is not asked for."""
-        cost, shift = outcome.run.restored_cost, outcome.run.restored_shift_pct
-        if LEVEL not in task.formulation.figures:
-            if not task.formulation.family.startswith(OWN):
-                return outcome
-            level = self.restore(task.made(), None)
-            cost, shift = level.cost, level.shift_pct
-        return outcome.with_columns(merit_cost=cost, merit_shift_pct=shift)
-
-    def restore(self, task: "Task", point: OperatingPoint | None) -> Restoration:
+    def restore(self, task: "Task", point: OperatingPoint) -> Restoration:
         """It has a timeout of its own, and whatever becomes of it leaves the run as it is."""
         from meshbench.sweep.measure import restored
 

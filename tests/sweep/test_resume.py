@@ -77,11 +77,11 @@ def test_so_is_the_format_of_an_edited_plugin(tmp_path, sweep):
 
 
 @pytest.mark.slow
-def test_a_built_in_format_does_not_inherit_the_runs_of_a_plugins_namesake(tmp_path, sweep):
+def test_a_plugin_may_not_take_a_built_in_name(tmp_path, sweep):
     plugin = tmp_path / "plugin.py"
     plugin.write_text("import meshbench\nFORMATS = [meshbench.derive_format('qc', 'approx-3')]")
-    sweep("case9", "qc", plugins=[plugin])
-    assert sweep("case9", "qc").kind.tolist() == ["relaxation"]
+    with pytest.raises(meshbench.InputError, match="'qc' is taken; rename it"):
+        sweep("case9", "qc", plugins=[plugin])
 
 
 @pytest.mark.slow

@@ -16,7 +16,7 @@ from meshbench.errors import InputError, Place, one_line, place_of
 from meshbench.formulations.base import Formulation
 from meshbench.formulations.own.plugin_data import DataFile, mirror_for, within
 from meshbench.formulations.own.plugin_modules import OwnModule, own_modules
-from meshbench.formulations.selection import is_taken
+from meshbench.formulations.selection import known_words
 from meshbench.modelling.readout import Readout
 from meshbench.system.files import read_bytes
 
@@ -74,8 +74,10 @@ def plugin_formulations(plugins: Sequence[Plugin]) -> list[Formulation]:
     for plugin in plugins:
         _let_it_import(plugin, mirror)
         for formulation in _run(plugin.file, plugin.source, within(mirror, plugin.path))[0]:
-            if is_taken(formulation.name, formulations):
-                raise InputError(f"{plugin.file}: the format name {formulation.name!r} is taken")
+            if (name := formulation.name) in known_words(formulations):
+                raise InputError(
+                    f"{plugin.file}: the format name {name!r} is taken; rename it, as in my-{name}"
+                )
             formulations.append(formulation)
     return formulations
 
