@@ -1,82 +1,109 @@
-"""Which formats are more accurate than which, on the points that are known to have a solution."""
+"""Which formats are the most accurate, on the points that are known to have a solution.
 
+One rule judges every error: the least mean wins, a miss counts as 100%, and grids weigh the same.
+"""
+
+from collections.abc import Iterable
 from itertools import permutations
 
 import numpy as np
 import pandas as pd
 
-from meshbench.analysis.estimates import FALSE_CLAIM_RATE, Design, can_show
+from meshbench.analysis.estimates import FALSE_CLAIM_RATE, chance_of_lead, mean_over_grids
 from meshbench.analysis.results import Results
-from meshbench.terms.columns import COST_ERROR, PRICE_ERROR, RESTORING, SCORE, SHIFT, Column
+from meshbench.terms.columns import COST_ERROR, PRICE_ERROR, SCORE, SHIFT, Column
 from meshbench.terms.traits import Kind
 
 JUDGED = (COST_ERROR, SCORE, SHIFT)
 TIE = 1.01  # errors within this factor are equally good
+MISS_PCT = 100.0  # the shift of a dispatch that generates nothing, and the error of a cost of 0
+
+Pair = tuple[str, str]  # a winner and a loser
 
 
 def inexact(results: Results) -> list[str]:
     return results.labels_where(results.labels.kind.isin([Kind.APPROXIMATION, Kind.RELAXATION]))
 
 
-def more_accurate(results: Results, column: Column, labels: list[str]) -> list[tuple[str, str]]:
-    """Winners and losers, where the points are scenarios and so a sample of all that might occur.
-
-    A winner is the closer of the two on more scenarios than the loser is, with the grids weighed
-    equally. A missing answer loses to any other, and a winner must not miss more often.
-    """
-    points = results.points[results.points.index.isin(results.compared.case)]
-    if not results.has_scenarios or points.empty:
-        return []
-    design = Design(points)
-    sizes = column.size(results.grid(column.name, labels)[points.index])
-    was_run = results.grid("status", labels)[points.index].notna()
-    is_judged = sizes.notna().any()  # a cost error needs an exact solution too
-    errors = sizes.clip(lower=column.tolerance).fillna(np.inf).where(was_run & is_judged)
-    values = dict(zip(labels, errors.to_numpy(float), strict=True))
-    rivals = max(len(labels), len(inexact(results.of_all_formats)))
-    claims = len(JUDGED) * max(rivals * (rivals - 1), 1) * results.ways_to_choose
-    level = FALSE_CLAIM_RATE / claims
-    pairs = permutations(labels, 2)
-    return results.wins((a, b) for a, b in pairs if is_closer(values[a], values[b], design, level))
+def inexact_and_convex(results: Results) -> list[str]:
+    return results.labels_where(results.labels.convex & (results.labels.kind != Kind.EXACT))
 
 
-def is_closer(one: np.ndarray, other: np.ndarray, design: Design, level: float) -> bool:
-    """Whether the first errors are shown to be the smaller. A yes is false with chance `level`."""
-    unknown = np.where(np.isnan(one) | np.isnan(other), np.nan, 0)
-    more_misses = design.estimate(np.isinf(one).astype(float) - np.isinf(other) + unknown)
-    scores = (TIE * one < other).astype(float) - (TIE * other < one) + unknown
-    # A grid whose scenarios all agree still has some uncertainty: that of one that did not.
-    lead = design.estimate(scores, least_variance=1.0)
-    # Wins are counted in whole steps, so the t-test needs a continuity correction.
-    needed = lead.reach(level) + design.largest_share
-    return more_misses.mean <= 0 and can_show(lead, level) and lead.mean > needed
+def errors(results: Results, column: Column) -> pd.Series:
+    """One error in percent for each of `results.shared`."""
+    return results.sizes(column).replace(np.inf, MISS_PCT).clip(lower=0)
+
+
+def mean_error(results: Results, column: Column) -> pd.Series:
+    """Each label's mean error. It is NaN for a format that has no such figure on any point."""
+    means = mean_over_grids(results.shared, errors(results, column))
+    has_a_figure = np.isfinite(results.sizes(column)).groupby(results.shared.label).any()
+    return means[has_a_figure].reindex(results.labels.index)
+
+
+def leaders(results: Results, column: Column, labels: list[str]) -> list[str]:
+    """Those of some formats that have the least mean error on these points."""
+    means = mean_error(results, column)[labels]
+    return means.index[means <= means.min() + column.tolerance].tolist()
 
 
 def most_accurate(results: Results, column: Column, labels: list[str]) -> list[str]:
-    """Those of some formats that no other of them beats."""
-    typical, worst = typical_error(results, column), results.worst(column)
-    cells = results.shared
-    with_a_figure = set(cells.label[cells[column.name].notna()])
-    best = [label for label in results.contenders(labels) if label in with_a_figure]
-    answered = results.ranking["restored_rate" if column.step == RESTORING else "rate"][best]
-    if results.has_scenarios:
-        losers = {loser for _, loser in more_accurate(results, column, labels)}
-        median = results.median(column)[best].clip(lower=column.tolerance)
-        # To give up on hard points must not earn a share of the win of one that is as good.
-        return [
-            label
-            for label in best
-            if label not in losers
-            and not ((answered > answered[label]) & (median <= median[label])).any()
-        ]
-    # These few points are all that is spoken of, so the figures need no test.
-    kept = answered.index[answered == answered.max()]
-    for errors in (typical.fillna(np.inf).clip(lower=0), worst.fillna(np.inf).clip(lower=0)):
-        kept = kept[errors[kept] <= errors[kept].min() + column.tolerance]
-    return kept.tolist()
+    """The leaders, and then the formats that other scenarios could well have put first.
+
+    Such a format is not shown to be worse than the leader, and its mean error is no larger than
+    the leader's error on its worst scenario. Without scenarios that leaves the leaders alone.
+    """
+    if not (best := leaders(results, column, labels)):
+        return []
+    cells, means = results.shared, mean_error(results, column)[labels]
+    worst = errors(results, column).groupby([cells.label, cells.level]).transform("max")
+    reach = mean_over_grids(cells, worst)[best[0]]
+    near = means[means <= reach].sort_values(kind="stable").index.tolist()
+    return best + not_shown_worse(results, column, best, near)
+
+
+def not_shown_worse(
+    results: Results, column: Column, best: list[str], labels: list[str]
+) -> list[str]:
+    """The formats that trail the leaders `best`, but perhaps only by the luck of the scenarios."""
+    if not results.has_scenarios:
+        return []
+    behind = mean_error(results, column)[labels].dropna().index.difference(best, sort=False)
+    shown = _shown_closer(results, column, [(best[0], label) for label in behind])
+    return [label for label in behind if (best[0], label) not in shown]
+
+
+def more_accurate(results: Results, column: Column, labels: list[str]) -> list[Pair]:
+    """The pairs whose order is shown to hold for all scenarios of the kind that were drawn."""
+    if not results.has_scenarios:
+        return []
+    with_a_figure = mean_error(results, column)[labels].dropna().index
+    return _shown_closer(results, column, permutations(with_a_figure, 2))
+
+
+def _shown_closer(results: Results, column: Column, pairs: Iterable[Pair]) -> list[Pair]:
+    # Every claim that the report could make takes a share of the chance of a false one.
+    rivals = len(inexact(results.of_all_formats))
+    claims = len(JUDGED) * max(rivals * (rivals - 1), 1) * results.ways_to_choose
+    cells = results.shared.assign(error=errors(results, column).clip(lower=column.tolerance))
+    table = cells.pivot(index="case", columns="label", values="error")
+    points = results.points.loc[table.index]
+    grids, samples = pd.factorize(points.base_case)[0], pd.factorize(points["sample"])[0]
+
+    def is_closer(winner: str, loser: str) -> bool:
+        leads = table[loser].to_numpy() - TIE * table[winner].to_numpy()
+        known = ~np.isnan(leads)
+        weights = 1 / np.bincount(grids[known])[grids[known]]
+        # Points that share their random numbers may err together, so they count as one sample.
+        by_sample = np.bincount(samples[known], weights * leads[known])
+        return chance_of_lead(by_sample) <= FALSE_CLAIM_RATE / claims
+
+    return [pair for pair in pairs if is_closer(*pair)]
 
 
 def typical_error(results: Results, column: Column) -> pd.Series:
-    """An estimate is judged by its mean error, and a dispatch by the median."""
+    """The one figure that stands for a format's errors in a table or plot of trade-offs."""
+    if column is SCORE:
+        return mean_error(results, column)
     is_an_estimate = column in (COST_ERROR, PRICE_ERROR)
     return results.mean(column) if is_an_estimate else results.median(column)

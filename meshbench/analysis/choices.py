@@ -12,7 +12,7 @@ from meshbench.terms.traits import Kind
 
 def for_a_dispatch(results: Results) -> list[str]:
     """Those that pass the AC check most often, then cost the least, then are not shown slower."""
-    ranking = results.ranking.loc[results.contenders(results.speeds.labels)]
+    ranking = results.ranking.loc[results.speeds.labels]
     ranking = ranking[(ranking.verified > 0) & (ranking.verified == ranking.verified.max())]
     excess = excess_cost(results).reindex(ranking.index).fillna(0)
     ranking = ranking[excess <= excess.min() + SAME_COST_PCT]
@@ -34,7 +34,7 @@ def sooner_feasible(results: Results, than: list[str]) -> list[str]:
     """The inexact formats that are shown to beat all of some others, with restoring counted."""
     if not than or not results.has_feasible_times:
         return []
-    faster = set(results.wins(results.feasible_speeds.faster))
+    faster = set(results.feasible_speeds.faster)
     return [one for one in inexact(results) if all((one, other) in faster for other in than)]
 
 

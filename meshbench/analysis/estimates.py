@@ -7,7 +7,6 @@ the variation within a grid counts as noise: that between its repetitions, or be
 import math
 from collections.abc import Sequence
 from dataclasses import dataclass
-from functools import cached_property
 from typing import NamedTuple
 
 import numpy as np
@@ -49,10 +48,8 @@ class Design:
     def __init__(self, observations: pd.DataFrame) -> None:
         """With the columns `base_case`, `level` and `sample`, and one row for each observation."""
         self.stratum_of, levels = pd.factorize(observations.level)
-        self.grid_of, grids = pd.factorize(observations.base_case)
-        self.grids: list[str] = grids.tolist()
         self._grid = np.zeros(len(levels), dtype=int)
-        self._grid[self.stratum_of] = self.grid_of
+        self._grid[self.stratum_of] = pd.factorize(observations.base_case)[0]
 
         # The observations of one stratum in one sample, such as a draw's repetitions, are a cell.
         sample_of, samples = pd.factorize(observations["sample"])
@@ -63,13 +60,7 @@ class Design:
         blocks = connected_components(coo_array(links, shape=(nodes, nodes)), directed=False)[1]
         self._block = blocks[: len(levels)]
 
-    @cached_property
-    def largest_share(self) -> float:
-        """The most that one sample weighs in a mean over the grids."""
-        of_a_cell = _weights(self._grid) / np.bincount(self._stratum)
-        return float(np.bincount(self._sample, of_a_cell[self._stratum]).max())
-
-    def estimate(self, values: np.ndarray, least_variance: float = 0.0) -> Estimate:
+    def estimate(self, values: np.ndarray) -> Estimate:
         """Of the mean over grids. A value that is NaN is left out."""
         is_known = ~np.isnan(values)
         if not is_known.any():
@@ -82,7 +73,7 @@ class Design:
         means = np.bincount(stratum, values) / sizes
         weights = _weights(self._grid[strata])
         layout = _Layout(stratum, sample, self._block[strata], sizes, weights)
-        error, freedom = _error(layout, values, means, least_variance)
+        error, freedom = _error(layout, values, means)
         return Estimate(float(weights @ means), error, freedom, int(sample.max()) + 1)
 
 
@@ -99,48 +90,49 @@ class _Layout(NamedTuple):
     weights: np.ndarray  # of each stratum, in the mean
 
 
-def _error(
-    layout: _Layout, values: np.ndarray, means: np.ndarray, least_variance: float
-) -> tuple[float, float]:
-    """The mean's standard error, and its degrees of freedom after Welch and Satterthwaite."""
-    stratum, sample, block, sizes, weights = layout
-    several, spare = sizes > 1, np.maximum(sizes - 1, 1)
-    residuals = values - means[stratum]
-    variances = several * np.maximum(
-        np.bincount(stratum, residuals**2) / spare, least_variance / sizes
-    )
+def _error(layout: _Layout, values: np.ndarray, means: np.ndarray) -> tuple[float, float]:
+    """The mean's standard error, and its degrees of freedom after Welch and Satterthwaite.
 
-    # What each sample adds to the mean's error, over all the strata that have it.
-    pulls = np.bincount(sample, residuals * (weights / np.sqrt(sizes * spare))[stratum])
-    block_of_sample = np.zeros(len(pulls), dtype=int)
+    The mean's variance is a sum of independent parts: one for each block, and one for all the
+    strata that have a single sample.
+    """
+    stratum, sample, block, sizes, weights = layout
+    several, stratum_freedom = sizes > 1, np.maximum(sizes - 1, 1)
+    residuals = values - means[stratum]
+    variances = np.bincount(stratum, residuals**2) / stratum_freedom
+
+    # A sample moves the mean by Σ weight · residual / √(n(n − 1)), over the strata that have it.
+    scale = weights / np.sqrt(sizes * stratum_freedom)
+    influence = np.bincount(sample, residuals * scale[stratum])
+    block_of_sample = np.zeros(len(influence), dtype=int)
     block_of_sample[sample] = block[stratum]
-    least = least_variance * np.bincount(block, several * weights / sizes) ** 2
-    parts = np.maximum(np.bincount(block_of_sample, pulls**2), least)
+    parts = np.bincount(block_of_sample, influence**2)
     # A block has the degrees of freedom of those strata that its error mostly comes from.
     shares = weights * np.sqrt(variances / sizes) + 1e-100 * several
     is_measured = np.bincount(block, several) > 0
     parts, of_shares = parts[is_measured], np.bincount(block, shares)[is_measured]
-    freedoms = of_shares / np.bincount(block, shares / spare)[is_measured]
+    freedoms = of_shares / np.bincount(block, shares / stratum_freedom)[is_measured]
 
-    shared = 0.0
+    covariance = 0.0
     if not several.all():
         # One sample shows no noise. The spread among such samples is at least as large.
-        lone_weights = np.where(several, 0, weights)[stratum]
-        weight = np.bincount(sample, lone_weights)
-        lone = np.bincount(sample, lone_weights * values)[weight > 0] / weight[weight > 0]
-        if len(lone) > 1:
-            variance, freedom = max(lone.var(ddof=1), least_variance / len(lone)), len(lone) - 1
+        single_weights = np.where(several, 0, weights)[stratum]
+        weight = np.bincount(sample, single_weights)
+        singles = np.bincount(sample, single_weights * values)[weight > 0] / weight[weight > 0]
+        if len(singles) > 1:
+            variance, freedom = singles.var(ddof=1), len(singles) - 1
         elif several.any():
             noisiest = np.where(several, variances, -1).argmax()
-            variance, freedom = variances[noisiest], spare[noisiest]
+            variance, freedom = variances[noisiest], stratum_freedom[noisiest]
         else:
             return math.inf, 0.0
         parts = np.append(parts, variance * (weight @ weight))
         freedoms = np.append(freedoms, freedom)
-        shared = 2 * math.sqrt(variance) * float(weight @ abs(pulls))  # with its other strata
+        # At worst, such a sample errs in step with itself in its other strata.
+        covariance = 2 * math.sqrt(variance) * float(weight @ abs(influence))
     total = parts.sum()
     freedom = total**2 / (parts**2 / freedoms).sum() if total > 1e-100 else freedoms.sum()
-    return math.sqrt(total + shared), float(freedom)
+    return math.sqrt(total + covariance), float(freedom)
 
 
 def can_show(estimate: Estimate, level: float) -> bool:
@@ -148,13 +140,25 @@ def can_show(estimate: Estimate, level: float) -> bool:
     return 0.5**estimate.count <= level
 
 
+def chance_of_lead(leads: np.ndarray) -> float:
+    """At most how often the samples' leads would add up to so much, if each sign were a coin toss.
+
+    This is Chernoff's bound on the p-value of the sign-flip test: Π (1 + exp(−t · lead)) / 2, for
+    any t > 0. Errors have long tails, and one very large lead would blind a t-test to the others.
+    """
+    if not leads.sum() > 0:
+        return 1.0
+    t = np.geomspace(1, 1e7, 70)[:, None] / np.linalg.norm(leads)
+    return math.exp((np.logaddexp(0, -t * leads) - math.log(2)).sum(axis=1).min())
+
+
 def mean_over_grids(cells: pd.DataFrame, values: pd.Series) -> pd.Series:
-    """By label."""
+    """Each label's mean on each grid, averaged over the grids."""
     return values.groupby([cells.label, cells.base_case]).mean().groupby(level=0).mean()
 
 
 def medians_over_grids(cells: pd.DataFrame, values: pd.Series) -> pd.Series:
-    """By label."""
+    """Each label's median, in which every grid weighs the same."""
     grids = cells[["base_case"]]
     medians = {
         label: quantiles_over_grids(grids.iloc[rows], values.iloc[rows], [0.5])[0]

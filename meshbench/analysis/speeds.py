@@ -14,15 +14,13 @@ from itertools import combinations
 import numpy as np
 import pandas as pd
 
-from meshbench.analysis.estimates import FALSE_CLAIM_RATE, Design, Estimate, can_show
+from meshbench.analysis.estimates import FALSE_CLAIM_RATE, Design, can_show
 
 FAILURE_FACTOR = 10
 NARROW = 0.1  # the width of an interval of log ratios, so about ±5%
 STRAY = 0.3  # how far a run's log time counts from the expected, unless the grid is noisier
 
 _WIDEST_REACH = math.log(1000)  # an interval beyond this factor says nothing
-_LEAST_SAMPLES = 5  # for a statement on one grid
-_SHARE_FOR_SINGLE_GRIDS = 0.2  # of the chance of a false claim
 # A first round takes the formats in a fixed order, whose effect must not pass for speed.
 _ORDER_EFFECT, _LEAST_MARGIN = 0.2, 0.01
 
@@ -34,15 +32,6 @@ class Ratio:
     estimate: float
     low: float
     high: float
-
-
-@dataclass(frozen=True)
-class Reversal:
-    """`winner` is faster overall or on some grid, but `loser` is faster on `grids`."""
-
-    winner: str
-    loser: str
-    grids: list[str]
 
 
 def charged_times(runs: pd.DataFrame) -> pd.Series:
@@ -91,10 +80,7 @@ class Speeds:
         )
 
         looks = max(runs.looks.fillna(1).max(), 1) if len(runs) else 1
-        level = FALSE_CLAIM_RATE / (2 * self._comparisons * looks)
-        grids = len(self._design.grids)
-        self._level = level * (1 - _SHARE_FOR_SINGLE_GRIDS) if grids > 1 else level
-        self._level_on_a_grid = level * _SHARE_FOR_SINGLE_GRIDS / max(grids, 1)
+        self._level = FALSE_CLAIM_RATE / (2 * self._comparisons * looks)
         in_fixed_order = ((rounds.repetition == 1) & ~is_scenario).sum() / max(len(rounds), 1)
         self._margin = max(_ORDER_EFFECT * in_fixed_order, _LEAST_MARGIN)
 
@@ -114,20 +100,6 @@ class Speeds:
                 found.append(pair)
         return found
 
-    @cached_property
-    def reversals(self) -> list[Reversal]:
-        """The pairs whose order is shown to depend on the grid."""
-        found, faster = [], set(self.faster)
-        for first, second in combinations(self.labels, 2) if len(self._design.grids) > 1 else ():
-            of_first, of_second = self._grids_won(first, second)
-            if (second, first) in faster or (
-                (first, second) not in faster and len(of_second) > len(of_first)
-            ):
-                first, second, of_first, of_second = second, first, of_second, of_first
-            if of_second and (of_first or (first, second) in faster):
-                found.append(Reversal(first, second, of_second))
-        return found
-
     def ratio(self, label: str, to: str) -> Ratio:
         """The interval is unbounded where the rounds are too few."""
         if label not in self._typical or to not in self._typical:
@@ -143,8 +115,8 @@ class Speeds:
 
     def _estimate_ratio(self, label: str, to: str) -> Ratio:
         estimate = self._design.estimate(self._typical[label] - self._typical[to])
-        reach = self._reach(estimate, self._level)
-        if not reach < _WIDEST_REACH:
+        reach = estimate.reach(self._level) + self._margin
+        if not (can_show(estimate, self._level) and reach < _WIDEST_REACH):
             return Ratio(math.exp(estimate.mean), 0.0, math.inf)
         return Ratio(*np.exp(estimate.mean + np.array([0, -reach, reach])).tolist())
 
@@ -161,29 +133,11 @@ class Speeds:
             for each in ratios
         )
 
-    def _reach(self, estimate: Estimate, level: float) -> float:
-        return estimate.reach(level) + self._margin if can_show(estimate, level) else math.inf
-
     def _holds_with_all_strays(self, winner: str, loser: str) -> bool:
         """A format's slow runs may be its own, and no accident of the machine."""
         estimate = self._design.estimate(self._logs[winner] - self._logs[loser])
         # A second hurdle, so its level need not shrink with the pairs as far as the first's.
         return estimate.mean + estimate.reach(max(0.02 / self._comparisons, 0.005)) < 0
-
-    def _grids_won(self, first: str, second: str) -> tuple[list[str], list[str]]:
-        """The grids on which each of two formats is shown to be faster."""
-        differences, won = self._typical[first] - self._typical[second], (list[str](), list[str]())
-        means = pd.Series(differences).groupby(self._design.grid_of).mean()
-        if not means.min() < 0 < means.max():  # then nothing can be reversed
-            return won
-        for number in means.index[means.abs() > self._margin]:
-            estimate = self._design.estimate(
-                np.where(self._design.grid_of == number, differences, np.nan)
-            )
-            reach = estimate.reach(self._level_on_a_grid) + self._margin
-            if estimate.count >= _LEAST_SAMPLES and abs(estimate.mean) > reach:
-                won[0 if estimate.mean < 0 else 1].append(self._design.grids[number])
-        return won
 
 
 def _allowed_width(ratio: Ratio) -> float:

@@ -10,8 +10,6 @@ from meshbench.analysis.accuracy import TIE, typical_error
 from meshbench.analysis.results import Results
 from meshbench.terms.columns import COST_ERROR, MISMATCH, PRICE_ERROR, SCORE, Column
 
-LEVEL = "the merit order's level"  # what beats a format that does not reach it
-
 
 class Criterion(NamedTuple):
     column: Column
@@ -50,9 +48,5 @@ def beaten_by(results: Results) -> pd.Series:
         return is_better and (other, one) not in faster and speeds.is_as_fast(one, other)
 
     labels = ranking.index.tolist()
-    contenders = results.contenders(labels)
-    winners = [
-        next((one for one in contenders if beats(one, other)), "") if other in contenders else LEVEL
-        for other in labels
-    ]
+    winners = [next((one for one in labels if beats(one, other)), "") for other in labels]
     return pd.Series(winners, labels, dtype=object)

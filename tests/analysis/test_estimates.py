@@ -2,6 +2,7 @@
 
 import math
 from dataclasses import astuple
+from itertools import product
 
 import numpy as np
 import pandas as pd
@@ -12,13 +13,14 @@ from meshbench.analysis.estimates import (
     Design,
     Estimate,
     can_show,
+    chance_of_lead,
     mean_over_grids,
     medians_over_grids,
     quantiles_over_grids,
 )
 
 
-def estimated(levels, **options):
+def estimated(levels):
     """The mean, error, freedom and count. Levels such as a@1 and a@2 share grid a's samples."""
     rows = [
         (level[0], level, f"{level[0]}{number}", value)
@@ -27,7 +29,7 @@ def estimated(levels, **options):
         for value in np.atleast_1d(repetitions)
     ]
     frame = pd.DataFrame(rows, columns=["base_case", "level", "sample", "value"])
-    return pytest.approx(astuple(Design(frame).estimate(frame.value.to_numpy(float), **options)))
+    return pytest.approx(astuple(Design(frame).estimate(frame.value.to_numpy(float))))
 
 
 def test_one_grid_gives_the_usual_standard_error():
@@ -94,17 +96,16 @@ def test_levels_have_the_degrees_of_freedom_of_those_that_the_error_comes_from()
     assert found == (0, error, (1 + 3) / (1 / 1 + 3 / 3), 4)
 
 
-@pytest.mark.parametrize("levels", [{"a": [1] * 5}, dict.fromkeys("abcde", (1,))])
-def test_samples_that_all_agree_have_the_error_of_one_that_did_not(levels):
-    assert estimated(levels, least_variance=1.0) == (1, sem([1, 1, 1, 1, 0]), 4, 5)
-    assert estimated(levels, least_variance=9.0) == (1, sem([1, 1, 1, 1, -2]), 4, 5)
-    assert estimated(levels) == (1, 0, 4, 5)
+def test_the_chance_of_a_lead_is_never_below_that_of_all_ways_to_flip_its_signs():
+    random, signs = np.random.default_rng(0), np.array(list(product([1, -1], repeat=10)))
+    for _ in range(200):
+        leads = random.lognormal(0, 1.5, 10) * random.choice([1, -1], 10, p=[0.8, 0.2])
+        exact = np.mean(signs @ leads >= leads.sum() - 1e-9)
+        assert exact <= chance_of_lead(leads) * (1 + 1e-9) <= 20 * exact
 
 
-def test_a_lone_sample_borrows_that_least_error_too():
-    """Grid a gets the variance 1/4. So the means have 1/16 and 1/4."""
-    found = estimated({"a": [1] * 4, "b": [1]}, least_variance=1.0)
-    assert found == (1, math.sqrt(5 / 16) / 2, 3 * 25 / 17, 5)
+def test_one_huge_lead_does_not_hide_nine_small_ones():
+    assert chance_of_lead(np.array([0.01] * 9 + [100, 0])) == pytest.approx(2**-10)
 
 
 def test_the_reach_is_that_of_students_table():

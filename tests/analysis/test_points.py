@@ -4,14 +4,13 @@ import json
 import shlex
 
 import numpy as np
-import pandas as pd
 import pytest
 from made_up_runs import INEXACT, on, run, stored, table
 from support import PLAIN, cli, read_csv
 
 import meshbench
-from meshbench.analysis.accuracy import JUDGED, is_closer, more_accurate, most_accurate
-from meshbench.analysis.estimates import Design
+from meshbench.analysis.accuracy import JUDGED, more_accurate, most_accurate
+from meshbench.analysis.estimates import chance_of_lead
 from meshbench.report.tables import all_tables
 from meshbench.report.text.verdict import verdict
 from meshbench.terms.columns import COST_ERROR
@@ -73,7 +72,7 @@ def test_skipping_the_hard_points_does_not_win(tmp_path, make):
 def simulated_errors(folder, seed, factor):
     """Skewed errors. `dc` is the better on one grid and the worse on another, with more draws."""
     random, rows = np.random.default_rng(seed), []
-    for grid, count, effect in (("a", 15, 0.5), ("b", 60, 2), ("c", 30, 1)):
+    for grid, count, effect in (("a", 15, 0.5), ("b", 60, 1.5), ("c", 30, 1)):
         for n in range(count):
             rows.append(on(grid, n, "exact-1"))
             for name, own in (("dc", factor * effect), ("soc", 1)):
@@ -90,15 +89,14 @@ def test_claims_about_accuracy_are_seldom_false_and_find_a_true_difference(tmp_p
     assert all(simulated_errors(tmp_path, seed, 4)[0] == [("soc", "dc")] for seed in range(10))
 
 
-@pytest.mark.slow
 def test_one_claim_about_accuracy_is_no_more_often_false_than_its_level():
-    """A lopsided small grid is hard. Without the continuity correction, 1.65% are false."""
-    grids = np.repeat(["a", "b", "c"], [15, 60, 30])
-    design = Design(pd.DataFrame({"base_case": grids, "level": grids, "sample": range(len(grids))}))
-    effect, random = np.repeat([0.5, 2, 1], [15, 60, 30]), np.random.default_rng(0)
-    errors = random.lognormal(-2, 1, (10_000, 2, len(grids)))
-    false = [is_closer(effect * one, other, design, 0.01) for one, other in errors]
-    assert np.mean(false) < 0.0125  # 2.5 standard errors above the level
+    """The means are equal, but a lopsided small grid and long tails make that hard to see."""
+    sizes, random = [15, 60, 30], np.random.default_rng(0)
+    one, other = random.lognormal(-2, 1, (2, 2000, sum(sizes)))
+    one *= np.repeat([0.5, 1.5, 1], sizes)
+    leads = (other - one) / np.repeat(sizes, sizes)
+    for sign in (1, -1):
+        assert np.mean([chance_of_lead(sign * each) <= 0.01 for each in leads]) < 0.01
 
 
 def twins(folder, seed, design):
@@ -121,6 +119,7 @@ def twins(folder, seed, design):
 def test_points_that_share_their_draws_are_one_sample(tmp_path, design):
     reports = [twins(tmp_path, seed, design) for seed in range(100)]
     assert sum(bool(more_accurate(each, COST_ERROR, ["dc", "soc"])) for each in reports) <= 5
+    assert sum(len(most_accurate(each, COST_ERROR, ["dc", "soc"])) == 1 for each in reports) <= 5
     assert sum(any("exact-1" not in pair for pair in each.speeds.faster) for each in reports) <= 5
 
 

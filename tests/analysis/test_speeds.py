@@ -5,7 +5,7 @@ import pandas as pd
 import pytest
 from scipy.stats import ttest_rel
 
-from meshbench.analysis.speeds import Reversal, Speeds
+from meshbench.analysis.speeds import Speeds
 from meshbench.sweep.request import LOOKS
 
 
@@ -101,13 +101,6 @@ def test_a_format_that_is_mostly_quicker_but_now_and_then_very_slow_is_no_winner
         return bool(speeds_of(runs).faster)
 
     assert sum(map(claims, range(200))) <= 10
-
-
-def test_a_grid_on_which_the_order_reverses_is_named():
-    runs = simulated(0, [1, 1.5], repetitions=20)
-    assert speeds_of(runs).reversals == []
-    runs.loc[(runs.label == "0") & (runs.case == 4), "total_s"] *= 3
-    assert speeds_of(runs).reversals == [Reversal("0", "1", [4])]
 
 
 def test_a_grid_with_many_rounds_weighs_no_more():

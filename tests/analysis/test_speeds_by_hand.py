@@ -8,8 +8,7 @@ import pytest
 from made_up_runs import on, run, stored
 from scipy.stats import sem, t, ttest_1samp
 
-from meshbench.analysis.speeds import Ratio, Reversal, Speeds, charged_times
-from meshbench.report.text.verdict import verdict
+from meshbench.analysis.speeds import Ratio, Speeds, charged_times
 
 WOBBLE = np.tile([0.02, -0.02, 0.01, -0.01], 5)
 EVEN = np.zeros(20)
@@ -88,9 +87,9 @@ def test_so_does_each_pair_of_formats_even_if_hidden_and_each_way_to_choose_the_
     assert ends(chosen.ratio("dc", "soc")) == interval(0.3 + WOBBLE, 0.05 / (6 * 7 * 2))
 
 
-def test_with_several_grids_a_fifth_of_that_chance_is_kept_for_claims_on_single_ones():
+def test_two_grids_pool_their_rounds():
     ratio = on_grids(a=WOBBLE, b=WOBBLE).ratio("dc", "soc")
-    reach = t.isf(0.8 * 0.025, 38) * sem(WOBBLE) / math.sqrt(2) + 0.01
+    reach = t.isf(0.025, 38) * sem(WOBBLE) / math.sqrt(2) + 0.01
     assert np.log(ends(ratio)) == pytest.approx([-reach, reach])
 
 
@@ -187,44 +186,6 @@ def test_a_winner_must_also_win_with_its_strays_counted_in_full(formats, chance,
     assert (("dc", "f1") in speeds.faster) == (factor < 1)
 
 
-@pytest.mark.parametrize(("sign", "winner", "loser"), [(1, "dc", "soc"), (-1, "soc", "dc")])
-def test_a_reversal_names_the_format_that_is_faster_on_the_odd_grid(tmp_path, sign, winner, loser):
-    effects = {"a": -1, "b": -1, "odd": 0.5}
-    rows = [row for case, log in effects.items() for row in paired(case, sign * log + WOBBLE)]
-    results = stored(tmp_path, rows)
-    assert results.speeds.faster == [(winner, loser)]
-    assert results.speeds.reversals == [Reversal(winner, loser, ["odd"])]
-    sentence = verdict(results)["The order depends on the grid"]
-    assert sentence.startswith(f"{loser} is faster than {winner} on odd,")
-
-
-@pytest.mark.parametrize(("sign", "winner", "loser"), [(1, "dc", "soc"), (-1, "soc", "dc")])
-def test_a_reversals_winner_is_the_faster_overall_or_else_on_more_grids(sign, winner, loser):
-    level = on_grids(a=WOBBLE - sign / 4, b=WOBBLE - sign / 4, c=WOBBLE + sign / 2)
-    assert (level.faster, level.reversals) == ([], [Reversal(winner, loser, ["c"])])
-    overall = on_grids(a=WOBBLE + sign / 4, b=WOBBLE + sign / 4, c=WOBBLE - 2 * sign)
-    assert overall.reversals == [Reversal(winner, loser, ["a", "b"])]
-
-
-def test_with_one_grid_each_the_first_format_stands_as_the_winner():
-    assert on_grids(a=WOBBLE - 0.2, b=WOBBLE + 0.2).reversals == [Reversal("dc", "soc", ["b"])]
-
-
-def test_a_reversal_needs_five_rounds_on_its_grid():
-    assert not on_grids(a=WOBBLE - 1, b=0.5 + EVEN[:4]).reversals
-    assert on_grids(a=WOBBLE - 1, b=0.5 + EVEN[:5]).reversals == [Reversal("dc", "soc", ["b"])]
-    assert not on_grids(a=EVEN[:4] - 0.5, b=WOBBLE + 0.5).reversals
-    overall = on_grids(a=EVEN[:4] - 2, b=WOBBLE + 0.5)
-    assert overall.reversals == [Reversal("dc", "soc", ["b"])]
-
-
-@pytest.mark.parametrize("factor", [0.99, 1.01])
-def test_the_grids_share_a_fifth_of_the_chance_of_a_false_claim(factor):
-    reach = t.isf(0.025 * 0.2 / 3, 19) * sem(5 * WOBBLE) + 0.01
-    speeds = on_grids(a=WOBBLE - 1, b=WOBBLE - 1, c=5 * WOBBLE + factor * reach)
-    assert bool(speeds.reversals) == (factor > 1)
-
-
 def ranking_of(folder, logs):
     """Of formats whose typical times are exp(log), with intervals of ±1%."""
     traits = {"kind": "approximation", "family": "own-approx"}
@@ -236,14 +197,8 @@ def test_a_rank_ends_only_where_all_above_are_faster_than_all_below(tmp_path):
     ranking = ranking_of(tmp_path, logs)
     assert ranking.index.tolist() == [*"wvuzyx"]
     assert ranking["rank"].tolist() == [1, 1, 1, 4, 4, 6]
-    assert ["".join(each) for each in ranking.groups] == ["a", "ab", "b", "c", "c", "d"]
     assert ranking.is_fastest.tolist() == [True] + [False] * 5
     assert np.log(ranking.ratio).tolist() == pytest.approx(sorted(logs.values()))
-
-
-def test_after_z_the_groups_are_numbered(tmp_path):
-    groups = ranking_of(tmp_path, {f"f{n}": n / 10 for n in range(28)}).groups
-    assert groups.tolist()[-4:] == [("y",), ("z",), ("a1",), ("b1",)]
 
 
 def test_solving_more_points_ranks_above_being_faster(tmp_path):

@@ -3,9 +3,9 @@
 import pytest
 from made_up_runs import INEXACT, on, run, stored
 
-from meshbench.analysis.accuracy import more_accurate, most_accurate, typical_error
+from meshbench.analysis.accuracy import mean_error, more_accurate, most_accurate, typical_error
 from meshbench.analysis.trade_off import beaten_by
-from meshbench.terms.columns import COST_ERROR, REGRET, SHIFT
+from meshbench.terms.columns import COST_ERROR, REGRET, SCORE, SHIFT
 
 BOTH = ["dc", "soc"]
 
@@ -53,7 +53,7 @@ def test_more_rivals_need_more_scenarios(tmp_path, formats, needed):
     [(3.02, 3, []), (3.04, 3, [("soc", "dc")]), (9e-5, 1e-6, []), (None, 50, [("soc", "dc")])],
 )
 def test_errors_tie_within_a_percent_or_below_rounding(tmp_path, dc, soc, expected):
-    assert winners(tmp_path, dc=[1] + [dc] * 11, soc=[1] + [soc] * 11) == expected
+    assert winners(tmp_path, dc=[soc] + [dc] * 29, soc=[soc] * 30) == expected
 
 
 def test_ties_take_nothing_from_a_lead_but_losses_do(tmp_path):
@@ -61,31 +61,46 @@ def test_ties_take_nothing_from_a_lead_but_losses_do(tmp_path):
     assert winners(tmp_path, dc=[5] * 12 + [1] * 8, soc=[1] * 12 + [5] * 8) == []
 
 
-@pytest.mark.parametrize(("won", "expected"), [(4, []), (5, [("soc", "dc")])])
-def test_grids_whose_scenarios_all_agree_still_leave_some_doubt(tmp_path, won, expected):
-    """Nine grids of two scenarios have the error 1/6, so a lead must exceed 2.93/6 = 4.4/9."""
+def test_the_best_dispatch_by_hand(tmp_path):
+    """soc has (2 + 2 + 2 + 100) / 4 on grid a and 4 on b. So dc wins, though its median is 12."""
+    errors = {"a": {"soc": [1, 1, 1, None], "dc": [6] * 4}, "b": {"soc": [2], "dc": [9]}}
     rows = [
-        on(f"grid{grid}", n, format, **columns)
-        for grid in range(9)
-        for n in (1, 2)
-        for format, columns in {
-            "exact-1": {},
-            "soc": figures(1),
-            "dc": figures(5 if grid < won else 1),
-        }.items()
+        on(grid, n, format, **figures(error))
+        for grid, by_format in errors.items()
+        for format, own in by_format.items()
+        for n, error in enumerate(own)
     ]
-    assert more_accurate(stored(tmp_path, rows), COST_ERROR, BOTH) == expected
+    rows += [on(grid, n, "exact-1") for grid, n in zip("aaaab", (0, 1, 2, 3, 0), strict=True)]
+    results = stored(tmp_path, rows)
+    assert mean_error(results, SCORE)[BOTH].tolist() == pytest.approx([15, 15.25])
+    assert most_accurate(results, SCORE, BOTH) == ["dc"]
+
+
+def test_a_dispatch_that_cannot_be_restored_is_a_miss(tmp_path):
+    lost = {"objective": 99.0, "restored_status": "error", **INEXACT}
+    rows = [run(case, "exact-1") for case in "ab"] + [run(c, "dc", **figures(5)) for c in "ab"]
+    results = stored(tmp_path, [*rows, run("a", "soc", **figures(0)), run("b", "soc", **lost)])
+    assert mean_error(results, SCORE)[BOTH].tolist() == pytest.approx([10, 50])
+
+
+@pytest.mark.parametrize(("draws", "shown"), [(5, []), (50, [("soc", "dc")])])
+@pytest.mark.parametrize("blunder", [50, None])
+def test_being_right_on_most_draws_does_not_win(tmp_path, draws, shown, blunder):
+    results = with_errors(tmp_path, on, dc=[0, 0, 0, 0, blunder] * (draws // 5), soc=[0.1] * draws)
+    for column in (COST_ERROR, SCORE, SHIFT):
+        assert most_accurate(results, column, BOTH) == ["soc"]
+        assert more_accurate(results, column, BOTH) == shown
+
+
+@pytest.mark.parametrize(("draws", "best"), [(4, ["soc", "dc"]), (20, ["soc"])])
+def test_a_near_rival_shares_the_win_until_it_is_shown_to_be_worse(tmp_path, draws, best):
+    results = with_errors(tmp_path, on, dc=[1.5, 3.5] * (draws // 2), soc=[1, 3] * (draws // 2))
+    assert most_accurate(results, SCORE, BOTH) == best
 
 
 def test_grids_that_a_user_chose_are_no_sample_however_many_they_are(tmp_path):
     results = with_errors(tmp_path, as_a_grid, dc=[5] * 20, soc=[1] * 20)
     assert more_accurate(results, COST_ERROR, BOTH) == []
-
-
-def test_a_winner_may_miss_as_often_as_the_loser_but_no_more(tmp_path):
-    soc = [1] * 29 + [None]
-    assert winners(tmp_path, dc=[5] * 30, soc=soc) == []
-    assert winners(tmp_path, dc=[None] + [5] * 29, soc=soc) == [("soc", "dc")]
 
 
 def test_a_scenario_that_one_format_never_ran_counts_for_neither(tmp_path):
@@ -97,7 +112,7 @@ def test_a_scenario_that_one_format_never_ran_counts_for_neither(tmp_path):
     ("dc", "soc", "best"),
     [
         ([1, 1, 4], [3, 3, 3], ["dc"]),  # by the mean
-        ([1, 1, 4], [2, 2, 2], ["soc"]),  # then by the worst
+        ([1, 1, 4], [2, 2, 2], BOTH),
         ([2, 2, 2], [2.00005] * 3, BOTH),
         ([1e-5] * 3, [0.5] * 3, ["dc"]),
         ([1, 1, None], [3, 3, 3], ["soc"]),
@@ -139,6 +154,21 @@ def test_a_format_is_beaten_by_one_that_is_better_in_one_way_and_worse_in_none(
             rows += [run(case, format, seconds, repetition=n, **kept) for n in range(1, 9)]
     found = beaten_by(stored(tmp_path, rows))
     assert (found["dc"], found["exact-1"]) == ("soc" if is_beaten else "", "")
+
+
+@pytest.mark.parametrize(("failing", "winner"), [("dc", "soc"), ("soc", "")])
+def test_a_format_that_solves_fewer_points_beats_none(tmp_path, failing, winner):
+    """soc is far faster even with a failure, and closer on all points that both solve."""
+    rows = []
+    for n in range(60):
+        rows.append(on("a", n, "exact-1", total_s=2.0))
+        for format, seconds, error in (("soc", 0.001, 1), ("dc", 1.0, 2)):
+            status = "error" if (format, n) == (failing, 0) else "solved"
+            figures = {"objective": 100 - error, "total_s": seconds, "status": status}
+            rows.append(on("a", n, format, **figures, **INEXACT))
+    results = stored(tmp_path, rows)
+    assert ("soc", "dc") in results.speeds.faster
+    assert beaten_by(results)["dc"] == winner
 
 
 def test_one_run_each_cannot_show_that_the_better_format_is_as_fast(tmp_path):

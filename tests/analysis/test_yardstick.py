@@ -15,7 +15,7 @@ from meshbench.analysis.results import summarise
 from meshbench.folder.runs_file import read_runs
 from meshbench.report.tables import all_tables
 from meshbench.report.text.verdict import verdict, verdict_json
-from meshbench.terms.columns import COST_ERROR, REGRET
+from meshbench.terms.columns import COST_ERROR, REGRET, SCORE
 
 GRIDLESS = {"zeros", "short", "downhill", "half-way", "surplus"}
 MORE_GAMES = """
@@ -41,17 +41,6 @@ def dispatch(regret, shift, **more):
 OPTIMAL = dispatch(0.0, 0.0, mismatch_mva=0.0, feasible_s=1.0)
 
 
-def winners(found):
-    names = [*found["least_regret"], *found["least_shift"], *found["most_accurate"]]
-    names += [
-        *found["unbeaten"],
-        *(each["format"] for each in found["ranking"] if each["rank"] == 1),
-    ]
-    for pairs in (found["faster"], found["faster_to_feasible"], *found["more_accurate"].values()):
-        names += [winner for winner, _ in pairs]
-    return {*names, *(each[side] for each in found["reversals"] for side in ("winner", "loser"))}
-
-
 def as_json(results):
     return json.loads(verdict_json(results, verdict(results)))
 
@@ -60,21 +49,9 @@ def test_regret_counts_only_with_its_shift(tmp_path):
     rows = [run("a", "exact-1", **OPTIMAL), run("a", "soc", **dispatch(0.0, 4.0))]
     results = stored(tmp_path, [*rows, run("a", "dc", **dispatch(1.0, 2.0))])
     assert as_json(results)["least_regret"] == ["dc"]
-    assert verdict(results)["Best dispatch"].endswith(
-        "dc: regret 1% with shift 2%. Next is soc, with 1 percentage points more."
+    assert verdict(results)["Best dispatch"] == (
+        "dc has the least regret plus shift: 3%. Next is soc, with 4%."
     )
-
-
-@pytest.mark.parametrize(
-    ("regret", "shift", "counts"), [(0.9, 5.0, True), (0.0, 5.1, False), (6.1, 0.0, False)]
-)
-def test_a_format_needs_half_the_merit_orders_shift_and_score(tmp_path, regret, shift, counts):
-    level = {"merit_cost": 102.0, "merit_shift_pct": 10.0}
-    rows = [run("a", "exact-1", 9.0, repetition=n, **OPTIMAL) for n in range(1, 13)]
-    rows += [run("a", "dc", repetition=n, **dispatch(regret, shift), **level) for n in range(1, 13)]
-    found = as_json(stored(tmp_path, rows))
-    assert ("dc" in winners(found)) == counts
-    assert found["no_better_than_merit"] == ([] if counts else ["dc"])
 
 
 def test_regret_is_set_against_the_time_to_feasible(tmp_path):
@@ -124,7 +101,7 @@ def test_the_merit_order_by_hand():
     ],
     ids=["congested", "draws"],
 )  # fmt: skip
-def test_methods_that_ignore_the_grid_win_nothing(tmp_path, cases, options):
+def test_methods_that_ignore_the_grid_lose(tmp_path, cases, options):
     gridless = tmp_path / "gridless.py"
     gridless.write_text((ROOT / "cases/methods/gridless.py").read_text("utf-8"), "utf-8")
     (tmp_path / "games.py").write_text(MORE_GAMES)
@@ -132,8 +109,18 @@ def test_methods_that_ignore_the_grid_win_nothing(tmp_path, cases, options):
     out = tmp_path / "out"
     meshbench.run_benchmark(cases, formats, plugins=plugins, limit="mva", out=out, **options)
     found = json.loads((out / "verdict.json").read_text())
-    assert winners(found) == {"exact-1", "approx-1"}
     assert found["least_regret"] == ["approx-1"]
+    assert "approx-1" not in {loser for _, loser in found["more_accurate"]["regret"]}
+
+
+@pytest.mark.slow
+def test_a_method_that_generates_nothing_on_a_fifth_of_the_draws_loses(tmp_path):
+    options = {"plugins": [ROOT / "cases/methods/mistakes.py"], "scenarios": 10, "out": tmp_path}
+    meshbench.run_benchmark("case14", "exact-1,approx-1,sometimes-zero", limit="mva", **options)
+    results = summarise(read_runs(tmp_path)[0])
+    assert results.median(SCORE)["sometimes-zero"] < results.median(SCORE)["approx-1"]
+    found = as_json(results)
+    assert found["least_regret"] == found["least_shift"] == ["approx-1"]
 
 
 def test_a_cheaper_verified_point_lowers_the_optimum(tmp_path):

@@ -83,8 +83,8 @@ def test_a_few_draws_do_not_make_a_poor_estimate_as_good_as_the_best(tmp_path):
     rows = [on("a", n, "exact-1", total_s=2.0) for n in (1, 2)]
     rows += [on("a", n, name, objective=costs[name], **INEXACT) for n in (1, 2) for name in costs]
     assert advice(stored(tmp_path, rows))[1] == (
-        "For a convex estimate of the cost, use approx-3: its error is 0.1% at the median and "
-        "0.1% at worst. These scenarios do not show it to beat dc."
+        "For a convex estimate of the cost, use approx-3: its error is 0.1% on average over the "
+        "scenarios, and 0.1% at worst. With these scenarios, the lead over dc may be luck."
     )
 
 

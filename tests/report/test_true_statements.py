@@ -133,7 +133,7 @@ def test_the_least_regret_is_that_of_the_rows(tmp_path):
     regrets = {"approx-1": 0.00042, "approx-2": 0.00033, "approx-4": 0.0007}
     rows = [run("a", name, **restored(100 + x), **INEXACT) for name, x in regrets.items()]
     text = verdict(stored(tmp_path, [run("a", "exact-1"), *rows]))["Best dispatch"]
-    assert "approx-1, 2, 4: regret 0.00033% to 0.0007% with shift 1%." in text
+    assert "approx-1, 2, 4 have the least regret plus shift: 1%." in text
 
 
 def test_short_times_keep_three_digits(tmp_path):

@@ -45,7 +45,7 @@ def test_the_report_names_the_best_bound_and_the_formats_that_none_beats(tmp_pat
     assert {row[-1] for row in table(once, "accuracy_vs_time").values()} == {"none"}
 
 
-def test_ties_share_a_rank_and_a_group_and_so_do_ties_in_accuracy(tmp_path):
+def test_ties_share_a_rank_and_so_do_ties_in_accuracy(tmp_path):
     formats = {"approx-1": (1, 99.0), "approx-2": (1, 99.00001), "exact-1": (2, 100.0)}
     rows = [
         run("a", name, time * (1 + 0.01 * ((n + place) % 3)), repetition=n, objective=cost)
@@ -54,10 +54,10 @@ def test_ties_share_a_rank_and_a_group_and_so_do_ties_in_accuracy(tmp_path):
         for place, (name, (time, cost)) in enumerate(formats.items())
     ]
     results = stored(tmp_path, rows)
-    ranking = {name: (row[0], row[-1]) for name, row in table(results, "ranking").items()}
-    assert ranking == {"approx-1": ("1", "a"), "approx-2": ("1", "a"), "exact-1": ("3", "b")}
+    ranking = {name: row[0] for name, row in table(results, "ranking").items()}
+    assert ranking == {"approx-1": "1", "approx-2": "1", "exact-1": "3"}
     assert verdict(results)["Most accurate convex format"].startswith(
-        "Of the inexact convex formats, the least cost error is that of approx-1, 2: 1%."
+        "approx-1, 2 have the least cost error: 1%."
     )
 
 

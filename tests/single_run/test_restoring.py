@@ -134,7 +134,7 @@ def test_the_commands_restore_unless_told_not_to(tmp_path):
         row["Format"]: float(row["case30"]) for row in read_csv(tmp_path / "tables/regret.csv")
     }
     assert regret["dc"] == pytest.approx(100 * (577.788 / 576.891 - 1), abs=3e-4)
-    assert "that of approx-3" in done.stdout.split("Best dispatch: ")[1].splitlines()[0]
+    assert "Best dispatch: approx-3 has the least" in done.stdout
     assert "true cost" not in (tmp_path / "report.html").read_text("utf-8")
 
 

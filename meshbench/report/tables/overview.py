@@ -6,6 +6,7 @@ from typing import Any
 
 import pandas as pd
 
+from meshbench.analysis.accuracy import MISS_PCT
 from meshbench.analysis.estimates import FALSE_CLAIM_RATE
 from meshbench.analysis.results import Results
 from meshbench.analysis.speeds import FAILURE_FACTOR, NARROW
@@ -15,7 +16,6 @@ from meshbench.report.text import notes as words
 from meshbench.report.text.notes import (
     MISS_IS_WORST,
     REGRET_AND_SHIFT,
-    group_range,
 )
 from meshbench.terms.columns import (
     COST_ERROR,
@@ -57,15 +57,12 @@ def ranking_table(results: Results) -> Table:
         "Time ratio": ratios("ratio"),
         "From": ratios("low"),
         "To": ratios("high"),
-        "Group": map(group_range, ranking.groups),
     }
-    level = "" if ranking.counts.all() else "alone of the two beats a merit order, "
     notes = [
         *([] if results.speeds.faster else [UNRANKED]),
         *words.stated_times(results),
         "Only the feasible points count, and all grids weigh the same. A format ranks above "
-        f"another only if it {level}solves more of them or is shown to be faster. Formats that "
-        "share a group cannot be told apart.",
+        "another only if it solves more of them or is shown to be faster.",
         "Time is the typical time: the geometric mean on each grid, and then over the grids. A "
         f"failure counts as {FAILURE_FACTOR} times the point's slowest success, or the timeout if "
         "that is longer.",
@@ -73,7 +70,6 @@ def ranking_table(results: Results) -> Table:
         f"intervals hold together with {1 - FALSE_CLAIM_RATE:.0%} confidence.",
         f"Cost error is the mean magnitude over {words.common_points(results, COST_ERROR)}. "
         f"Mismatch is the median. {MISS_IS_WORST}",
-        *words.level(results),
     ]
     return Table.of("Formats by success rate, then time", columns, notes)
 
@@ -102,11 +98,14 @@ def trade_off_table(results: Results) -> Table:
         f"runs show one to be at most {NARROW:.0%} longer, and do not show it to be slower.",
     ]
     if results.has_restorations:
-        counted = "Regret and shift count only as their sum, and the mismatch does not count."
+        counted = (
+            f"Regret + shift is a mean in which a miss counts as {MISS_PCT:g}%. Regret and shift "
+            "count only as this sum, and the mismatch does not count."
+        )
         notes = [REGRET_AND_SHIFT, *notes, counted]
     if results.has_feasible_times:
         notes.append(f"{words.FEASIBLE_TIME} That is the time that counts.")
-    notes += [*words.level(results), *words.older_release(results)]
+    notes += words.older_release(results)
     return Table.of("Accuracy against time", columns, notes, bold=(lambda cell: cell == "none", ""))
 
 

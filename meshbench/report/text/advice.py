@@ -3,14 +3,14 @@
 import math
 
 from meshbench.analysis import choices
-from meshbench.analysis.accuracy import TIE, most_accurate
+from meshbench.analysis.accuracy import inexact_and_convex, leaders
 from meshbench.analysis.costs import SAME_COST_PCT
 from meshbench.analysis.results import Results
 from meshbench.errors import brief_list
-from meshbench.report.text.accuracy import convex, percent, size_of_error
+from meshbench.report.text.accuracy import doubt, error_of, percent
 from meshbench.report.text.notes import points_noun, short_names
 from meshbench.terms.columns import COLUMNS, COST_ERROR, SCORE
-from meshbench.terms.numbers import Style, short_gap
+from meshbench.terms.numbers import short_gap
 
 
 def what_was_compared(results: Results) -> str:
@@ -44,28 +44,23 @@ def _dispatch(results: Results, best: list[str]) -> str:
         text += f" It costs up to {excess:.2g}% more than the cheapest one known."
     if sooner := choices.sooner_feasible(results, best):
         text += (
-            f" Restoring that of {short_names(sooner)} is shown to be quicker, for "
-            f"{size_of_error(results, SCORE, sooner)}."
+            f" It is quicker to restore the dispatch of {short_names(sooner)}, at a regret plus "
+            f"shift of {error_of(results, SCORE, sooner)}."
         )
     return text
 
 
 def _estimate(results: Results, feasible: list[str]) -> str:
-    if not (unbeaten := most_accurate(results, COST_ERROR, convex(results))):
+    rivals = inexact_and_convex(results)
+    if not (best := leaders(results, COST_ERROR, rivals)):
         return ""
-    best, median = unbeaten, results.median(COST_ERROR)
-    if results.has_scenarios:  # a few draws beat nobody, not even a format that is far off
-        nearest = TIE * max(median[unbeaten].min(), COST_ERROR.tolerance)
-        best = [label for label in unbeaten if median[label] <= nearest]
-    cells = results.shared[results.shared.label.isin(best)]
-    answered = cells.groupby("label").solved.sum().min()
-    errors = median[best].max(), cells.cost_error.abs().max()
-    text = (
-        f"For a convex estimate of the {results.units.noun}, use {_any_of(best)}: "
-        f"its error is {_spread(results, *errors, answered, _error)}."
-    )
-    if others := [label for label in unbeaten if label not in best]:
-        text += f" These scenarios do not show it to beat {short_names(others)}."
+    error = error_of(results, COST_ERROR, best)
+    worst = results.worst(COST_ERROR)[best].max()
+    if results.shared.case.nunique() > 1 and math.isfinite(worst):
+        error += f", and {percent(worst, COST_ERROR)} at worst"
+    need = f"For a convex estimate of the {results.units.noun}"
+    text = f"{need}, use {_any_of(best)}: its error is {error}."
+    text = " ".join([text, *doubt(results, COST_ERROR, best, rivals)])
     times = results.ranking.time
     if exact := [label for label in feasible if not results.labels.convex[label]]:
         quickest = times[exact].idxmin()
@@ -82,28 +77,14 @@ def _bound(results: Results) -> str:
     text = f"For a lower bound, use {_any_of(list(best.index))}"
     if math.isnan(median := best["median"].max()):
         return f"{text}."
-    gaps = median, best.worst.max()
-    return f"{text}: its gap, rounded up, is {_spread(results, *gaps, best.points.min(), _gap)}."
+    gap, tried = f"{short_gap(best.worst.max())}%", results.shared.case.nunique()
+    if tried > 1:
+        typical = f"{short_gap(median)}% at the median and " if math.isfinite(median) else ""
+        gap = f"{typical}{gap} at worst"
+    if missed := tried - best.points.min():
+        gap += f", but it has none on {missed} of {tried} {points_noun(results)}"
+    return f"{text}: its gap, rounded up, is {gap}."
 
 
 def _any_of(labels: list[str]) -> str:
     return f"any of {short_names(labels)}" if len(labels) > 1 else labels[0]
-
-
-def _spread(results: Results, median: float, worst: float, answered: int, style: Style) -> str:
-    if (tried := results.shared.case.nunique()) == 1:
-        return style(worst)
-    text = f"{style(worst)} at worst"
-    if math.isfinite(median):
-        text = f"{style(median)} at the median and {text}"
-    if answered < tried:
-        text += f", but it has none on {tried - answered} of {tried} {points_noun(results)}"
-    return text
-
-
-def _error(value: float) -> str:
-    return percent(value, COST_ERROR)
-
-
-def _gap(value: float) -> str:
-    return f"{short_gap(value)}%"

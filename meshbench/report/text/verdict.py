@@ -2,14 +2,17 @@
 
 import json
 import math
-from dataclasses import asdict
 
-from meshbench.analysis.accuracy import JUDGED, inexact, more_accurate, most_accurate
+from meshbench.analysis.accuracy import (
+    JUDGED,
+    inexact,
+    inexact_and_convex,
+    more_accurate,
+    most_accurate,
+)
 from meshbench.analysis.estimates import FALSE_CLAIM_RATE
 from meshbench.analysis.results import Results
-from meshbench.analysis.speeds import Reversal
 from meshbench.analysis.trade_off import beaten_by
-from meshbench.errors import brief_list
 from meshbench.report.text import accuracy, failures, notes
 from meshbench.report.text.advice import advice
 from meshbench.report.text.commands import command_for_the_worst_point, command_to_rank
@@ -26,10 +29,8 @@ def verdict(results: Results) -> dict[str, str]:
         ADVICE: " ".join(advice(results)),
         "Points": failures.points(results),
         "Best dispatch": accuracy.best_dispatch(results),
-        "No better than a merit order": " ".join(notes.level(results)),
         "Speed": _speed(results),
         "Fastest to a feasible dispatch": _fastest_to_feasible(results),
-        "The order depends on the grid": _reversals(results),
         "Fastest verified exact format": _fastest_exact(results),
         "Most accurate convex format": accuracy.best_estimate(results),
         "What failed": failures.failures(results),
@@ -52,7 +53,6 @@ def verdict_json(results: Results, findings: dict[str, str]) -> str:
         {
             "format": label,
             "rank": row["rank"],
-            "groups": row.groups,
             "solved": row.solved,
             "cases": row.tried,
             "missed": row.tried - row.solved,
@@ -70,22 +70,18 @@ def verdict_json(results: Results, findings: dict[str, str]) -> str:
         "generated_by": "meshbench",
         "false_claim_rate": FALSE_CLAIM_RATE,
         "repetitions": results.runs.repetition.nunique(),
-        "faster": results.wins(results.speeds.faster),
-        "faster_to_feasible": results.wins(results.feasible_speeds.faster)
-        if results.has_feasible_times
-        else [],
+        "faster": results.speeds.faster,
+        "faster_to_feasible": results.feasible_speeds.faster if results.has_feasible_times else [],
         "ranking": ranking,
-        "reversals": [asdict(each) for each in _fair_reversals(results)],
         "points": results.points.point_class.value_counts().to_dict(),
         "least_regret": most_accurate(results, SCORE, rivals),
         "least_shift": most_accurate(results, SHIFT, rivals),
-        "most_accurate": most_accurate(results, COST_ERROR, accuracy.convex(results)),
+        "most_accurate": most_accurate(results, COST_ERROR, inexact_and_convex(results)),
         "more_accurate": pairs,
         "median_lead": {
             key: [lead(medians[key][winner], medians[key][loser]) for winner, loser in own]
             for key, own in pairs.items()
         },
-        "no_better_than_merit": results.labels_where(~results.ranking.counts[results.labels.index]),
         "unbeaten": [label for label, winner in beaten_by(results).items() if not winner],
         "command": command_to_rank(results),
         "warnings": warnings_on(results),
@@ -126,34 +122,13 @@ def way_to_rank(results: Results) -> str:
 
 
 def _fastest_to_feasible(results: Results) -> str:
-    if not results.has_feasible_times or not (
-        faster := results.wins(results.feasible_speeds.faster)
-    ):
+    if not results.has_feasible_times or not (faster := results.feasible_speeds.faster):
         return ""
     times, losers = results.feasible_times.dropna(), {loser for _, loser in faster}
-    best = [
-        label
-        for label in results.contenders(results.labels.index)
-        if label in times and label not in losers
-    ]
+    best = [label for label in results.labels.index if label in times and label not in losers]
     span = " to ".join(dict.fromkeys(map(TIME.style, (times[best].min(), times[best].max()))))
     names = notes.short_names(best)
     return f"With restoring counted, none is shown to be faster than {names}: {span} s."
-
-
-def _fair_reversals(results: Results) -> list[Reversal]:
-    found = results.speeds.reversals
-    return [each for each in found if len(results.contenders([each.winner, each.loser])) == 2]
-
-
-def _reversals(results: Results) -> str:
-    if not (reversals := _fair_reversals(results)):
-        return ""
-    first = reversals[0]
-    return (
-        f"{first.loser} is faster than {first.winner} on {brief_list(first.grids, 3)}, but "
-        f"slower overall or on some other grid. verdict.json lists all such pairs."
-    )
 
 
 def _fastest_exact(results: Results) -> str:
