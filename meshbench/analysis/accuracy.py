@@ -30,8 +30,9 @@ def inexact_and_convex(results: Results) -> list[str]:
 
 
 def errors(results: Results, column: Column) -> pd.Series:
-    """One error in percent for each of `results.shared`."""
-    return results.sizes(column).replace(np.inf, MISS_PCT).clip(lower=0)
+    """One for each of `results.shared`. No answer counts as worse than a miss, or failing would
+    pay: where the optimum is almost free, any dispatch has a regret of thousands of percent."""
+    return results.sizes(column).clip(0, MISS_PCT)
 
 
 def mean_error(results: Results, column: Column) -> pd.Series:
@@ -44,7 +45,8 @@ def mean_error(results: Results, column: Column) -> pd.Series:
 def leaders(results: Results, column: Column, labels: list[str]) -> list[str]:
     """Those of some formats that have the least mean error on these points."""
     means = mean_error(results, column)[labels]
-    return means.index[means <= means.min() + column.tolerance].tolist()
+    least = means.min()
+    return means.index[means <= max(TIE * least, least + column.tolerance)].tolist()
 
 
 def most_accurate(results: Results, column: Column, labels: list[str]) -> list[str]:

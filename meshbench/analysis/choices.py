@@ -18,8 +18,7 @@ def for_a_dispatch(results: Results) -> list[str]:
     ranking = ranking[excess <= excess.min() + SAME_COST_PCT]
     if (ranking.kind != Kind.REFERENCE).any():  # a reference is there to check the others
         ranking = ranking[ranking.kind != Kind.REFERENCE]
-    losers = {loser for winner, loser in results.speeds.faster if winner in ranking.index}
-    return [label for label in ranking.index if label not in losers] or list(ranking.index)
+    return results.speeds.not_slower(ranking.index.tolist())
 
 
 def excess_cost(results: Results) -> pd.Series:

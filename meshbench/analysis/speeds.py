@@ -100,6 +100,12 @@ class Speeds:
                 found.append(pair)
         return found
 
+    def not_slower(self, labels: list[str]) -> list[str]:
+        """Those of some formats that are not shown to be slower than another of them."""
+        losers = {loser for winner, loser in self.faster if winner in labels}
+        # Pairs that share different rounds may beat each other in a circle.
+        return [label for label in labels if label not in losers] or labels
+
     def ratio(self, label: str, to: str) -> Ratio:
         """The interval is unbounded where the rounds are too few."""
         if label not in self._typical or to not in self._typical:

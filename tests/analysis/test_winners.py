@@ -62,8 +62,8 @@ def test_ties_take_nothing_from_a_lead_but_losses_do(tmp_path):
 
 
 def test_the_best_dispatch_by_hand(tmp_path):
-    """soc has (2 + 2 + 2 + 100) / 4 on grid a and 4 on b. So dc wins, though its median is 12."""
-    errors = {"a": {"soc": [1, 1, 1, None], "dc": [6] * 4}, "b": {"soc": [2], "dc": [9]}}
+    """soc has (2 + 2 + 2 + 100) / 4 on grid a and 4 on b. So dc wins, with 12 and 16."""
+    errors = {"a": {"soc": [1, 1, 1, None], "dc": [6] * 4}, "b": {"soc": [2], "dc": [8]}}
     rows = [
         on(grid, n, format, **figures(error))
         for grid, by_format in errors.items()
@@ -72,8 +72,14 @@ def test_the_best_dispatch_by_hand(tmp_path):
     ]
     rows += [on(grid, n, "exact-1") for grid, n in zip("aaaab", (0, 1, 2, 3, 0), strict=True)]
     results = stored(tmp_path, rows)
-    assert mean_error(results, SCORE)[BOTH].tolist() == pytest.approx([15, 15.25])
+    assert mean_error(results, SCORE)[BOTH].tolist() == pytest.approx([14, 15.25])
     assert most_accurate(results, SCORE, BOTH) == ["dc"]
+
+
+def test_a_miss_is_never_better_than_an_answer(tmp_path):
+    """On PGLib's case197_snem__sad the optimum is 1.5 $/h, and regrets reach 3,000%."""
+    results = with_errors(tmp_path, as_a_grid, dc=[2, None], soc=[1, 3000])
+    assert mean_error(results, SCORE)[BOTH].tolist() == pytest.approx([52, 51])
 
 
 def test_a_dispatch_that_cannot_be_restored_is_a_miss(tmp_path):

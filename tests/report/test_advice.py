@@ -1,5 +1,6 @@
 """Which format a report tells a newcomer to use, and the page that opens with that."""
 
+import json
 import re
 from pathlib import Path
 
@@ -30,7 +31,9 @@ def test_each_need_gets_its_format(tmp_path):
     dispatch, estimate, bound = advice(stored(tmp_path, rows))
     assert dispatch == "For a dispatch that passes the AC check, use exact-1."
     assert estimate == "For a convex estimate of the cost, use approx-3: its error is 0.2%."
-    assert re.fullmatch(r"For a lower bound, use sdp: its gap, rounded up, is 1(\.0+)?%\.", bound)
+    assert re.fullmatch(
+        r"For a lower bound, use sdp: its bound is below the optimum by 1(\.0+)?%\.", bound
+    )
 
 
 def test_a_dear_dispatch_is_not_advised_where_no_exact_format_was_run(tmp_path):
@@ -44,13 +47,15 @@ def test_advice_owns_up_to_misses_and_to_saving_no_time(tmp_path):
     rows += [run(case, "sdp", 50.0, objective=99.0, **INEXACT) for case in "ab"]
     dispatch, estimate = advice(stored(tmp_path, rows))
     assert "only 1 of 2 cases" in dispatch
-    assert estimate.endswith("These runs do not show it to be faster than exact-1.")
+    assert estimate.endswith("It saved no time over exact-1 in these runs.")
 
 
 def test_an_estimate_is_called_slower_only_if_that_is_shown(tmp_path):
     rows = [on("a", n, "exact-1", total_s=1 + n / 100) for n in range(1, 21)]
     rows += [on("a", n, "sdp", total_s=50.0, objective=99.0, **INEXACT) for n in range(1, 21)]
-    assert advice(stored(tmp_path, rows))[1].endswith("But exact-1 is shown to be faster.")
+    assert advice(stored(tmp_path, rows))[1].endswith(
+        "But exact-1 gives the exact value, and is faster."
+    )
 
 
 @pytest.mark.parametrize(
@@ -98,9 +103,32 @@ def test_failures_are_counted_only_where_there_is_a_solution(tmp_path):
     rows += [on("a", 2, "soc", status="infeasible", proved_infeasible=1)]
     rows += [on("a", 3, "exact-1", status="infeasible"), on("a", 3, "soc", **INEXACT)]
     assert failures(stored(tmp_path, rows)).startswith(
-        "1 of 2 runs on the points that have a solution (1 error), on a. "
-        "Where no solution is known or ruled out, 1 failed: on a#draw-3."
+        "soc failed on 1 of the feasible scenarios. The failures are on a."
     )
+
+
+def test_the_page_names_the_scenarios_without_a_solution_and_the_way_to_look_at_them(tmp_path):
+    rows = []
+    for n, demand in enumerate([90.0, 120.0, 130.0, 110.0, 100.0], 1):
+        point = {"case_flags": f"--case a --scenario {n}", "demand_mw": demand}
+        point |= {"base_demand_mw": 100.0, "status": "infeasible" if demand > 100 else "solved"}
+        rows.append(on("a", n, "exact-1", **point))
+        proof = {"proved_infeasible": int(demand > 110), "objective": 100.0 - n}
+        rows.append(on("a", n, "soc", **point, **proof, **INEXACT))
+    write_reports(OwnFiles(tmp_path, GENERATED, print), stored(tmp_path, rows))
+    page = (tmp_path / "report.html").read_text("utf-8")
+    for words in (
+        "2 scenarios are feasible.",
+        "2 scenarios are proved infeasible: draw-2, draw-3 of a.",
+        "1 scenario is without a known solution, though one may exist: draw-4 of a.",
+        "meshbench explain --case a --scenario 3<",
+        "meshbench solve --case a --scenario 5 --format soc<",
+        "No run failed on the feasible scenarios.",
+    ):
+        assert words in page
+    assert json.loads((tmp_path / "verdict.json").read_text())["no_solution"] == {
+        "a#draw-2": "proved infeasible", "a#draw-3": "proved infeasible", "a#draw-4": "unknown",
+    }  # fmt: skip
 
 
 def test_the_terminal_keeps_families_apart_and_offers_the_usual_rivals(tmp_path):

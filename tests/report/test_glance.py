@@ -49,9 +49,8 @@ def test_formats_with_the_same_result_share_a_row(tmp_path):
 @pytest.mark.parametrize(
     ("other", "words"),
     [
-        ({"objective": 101.0}, "disagree: exact-2 is 1% above their best on a"),
-        ({"status": "error"}, "agree where they solve, but exact-2 can fail"),
-        ({"format": "pypower", "objective": 99.0}, "exact-1 is the only exact format"),
+        ({"objective": 101.0}, "disagree: exact-2 is 1% above the best exact cost on a"),
+        ({"status": "error"}, "agree, but some runs of exact-2 failed"),
     ],
 )
 def test_it_is_said_when_the_exact_formats_do_not_agree(tmp_path, other, words):

@@ -6,7 +6,7 @@ from collections.abc import Iterator
 import numpy as np
 import pandas as pd
 
-from meshbench.analysis.accuracy import inexact, most_accurate
+from meshbench.analysis.accuracy import inexact, leaders
 from meshbench.analysis.results import Results
 from meshbench.report.table import MARKS, NOT_RUN, Table, least_text_width, or_mark
 from meshbench.report.text.advice import what_was_compared
@@ -34,11 +34,13 @@ def ever_shorter_tables(results: Results, width: int) -> Iterator[Table]:
     for label, outcome in figures.outcome.items():
         by_family.setdefault((numbered_family(label) or label, outcome), []).append(label)
     families = list(by_family.values())
-    notes = ["Its errors are its worst."] if len(families) < len(alike) else []
+    notes = ["Such a row shows their largest errors."] if len(families) < len(alike) else []
     yield _table(results, figures, families, width, notes)
-    # What a user has brought or marked is the last to go, and before that the best dispatch.
+    # What a user has brought or marked is the last to go, and before that the most accurate.
     is_own = results.labels.family.str.startswith(OWN) | figures.index.isin(results.highlighted)
-    best = set(most_accurate(results, SCORE, inexact(results)))
+    best = {
+        label for each in (SCORE, COST_ERROR) for label in leaders(results, each, inexact(results))
+    }
     by_need = sorted(
         families, key=lambda labels: (not is_own[labels].any(), best.isdisjoint(labels))
     )
@@ -119,22 +121,22 @@ def _table(
     is_too_wide = least_text_width(Table("", header, rows)) > width
     if not is_one_point and is_too_wide and _all_solved(figures):
         header, *rows = ([line[0], *line[2:]] for line in (header, *rows))
-        explained.append(f"Each solved {figures.outcome.iloc[0]}.")
+        explained.append(f"Each format solved {figures.outcome.iloc[0]}.")
     if REGRET in measures or SHIFT in measures:
         explained.append(
             "Regret is the extra cost of the nearest AC-feasible dispatch, and shift is how much "
             "generation moves to reach it."
         )
     if measures and not is_one_point:
-        explained.append("A pair is the median/worst, and a miss is the worst.")
+        explained.append("Errors are given as median/worst. A failure counts as the worst.")
     if results.has_scenarios and len(results.by_grid.cases) > 1:
-        explained.append("Grids weigh the same.")
+        explained.append("Each grid counts equally.")
     if not is_one_point and ((figures.solved > 0) & (figures.solved < figures.tried)).any():
         explained.append("In a time, a failure counts as a very slow run.")
     if any("±" in cell for row in rows for cell in row[1:]):
-        explained.append("± marks errors of both signs.")
+        explained.append("± marks a cost that is too high on some points and too low on others.")
     if len(groups) < sum(map(len, groups)):
-        explained.append("A shared row has its median time.")
+        explained.append("A row of several formats shows their median time.")
     return Table(what_was_compared(results), header, rows, [" ".join([*explained, *notes])])
 
 

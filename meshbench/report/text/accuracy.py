@@ -1,7 +1,5 @@
 """The verdict's sentences on accuracy."""
 
-import numpy as np
-
 from meshbench.analysis import accuracy
 from meshbench.analysis.results import Results
 from meshbench.report.text.notes import shared_points, short_names
@@ -39,16 +37,17 @@ def error_of(results: Results, column: Column, labels: list[str]) -> str:
     """The mean error of some formats, as in "0.2% on average over the cases"."""
     means = accuracy.mean_error(results, column)[labels]
     text = " to ".join(dict.fromkeys(percent(end, column) for end in (means.min(), means.max())))
-    if results.shared.case.nunique() == 1:
-        return text
-    return f"{text} on average over {shared_points(results)}{_misses(results, column, labels)}"
+    if results.shared.case.nunique() > 1:
+        text += f" on average over {shared_points(results)}"
+    return text + _misses(results, column, labels)
 
 
 def _misses(results: Results, column: Column, labels: list[str]) -> str:
-    count = np.isinf(results.sizes(column)).groupby(results.shared.label).sum()[labels].max()
-    if not count:
+    is_missed = results.sizes(column) > accuracy.MISS_PCT
+    if not (count := is_missed.groupby(results.shared.label).sum()[labels].max()):
         return ""
-    return f", counting {accuracy.MISS_PCT:g}% for the {count} that it missed"
+    points = "one point" if count == 1 else f"{count} points"
+    return f", counting {accuracy.MISS_PCT:g}% for {points} where it failed or did worse"
 
 
 def percent(value: float, column: Column) -> str:

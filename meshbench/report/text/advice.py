@@ -65,9 +65,9 @@ def _estimate(results: Results, feasible: list[str]) -> str:
     if exact := [label for label in feasible if not results.labels.convex[label]]:
         quickest = times[exact].idxmin()
         if all((quickest, label) in results.speeds.faster for label in best):
-            text += f" But {quickest} is shown to be faster."
+            text += f" But {quickest} gives the exact value, and is faster."
         elif times[best].min() >= times[quickest]:
-            text += f" These runs do not show it to be faster than {quickest}."
+            text += f" It saved no time over {quickest} in these runs."
     return text
 
 
@@ -82,8 +82,8 @@ def _bound(results: Results) -> str:
         typical = f"{short_gap(median)}% at the median and " if math.isfinite(median) else ""
         gap = f"{typical}{gap} at worst"
     if missed := tried - best.points.min():
-        gap += f", but it has none on {missed} of {tried} {points_noun(results)}"
-    return f"{text}: its gap, rounded up, is {gap}."
+        gap += f", but it gave no bound on {missed} of {tried} {points_noun(results)}"
+    return f"{text}: its bound is below the optimum by {gap}."
 
 
 def _any_of(labels: list[str]) -> str:

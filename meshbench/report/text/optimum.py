@@ -7,10 +7,7 @@ from meshbench.analysis.results import Results
 from meshbench.errors import brief_list
 from meshbench.report.text.notes import limit_note, twin_formats
 from meshbench.report.text.stored import against_the_set
-from meshbench.terms.numbers import (
-    cost,
-    short_gap,
-)
+from meshbench.terms.numbers import cost, short_gap
 from meshbench.terms.traits import Kind
 
 _MOST_CASES = 9
@@ -47,7 +44,8 @@ def _value(results: Results) -> str:
             f"from {cost(own.min())} to {cost(own.max())} {unit} on {level}"
             for level, own in known.groupby("level", sort=False).exact_cost
         ]
-        return f"Over the scenarios, the optimum ranges {brief_list(ranges, _MOST_RANGES)}."
+        text = f"Over the scenarios, the optimum ranges {' and '.join(ranges[:_MOST_RANGES])}."
+        return text if len(ranges) <= _MOST_RANGES else f"{text} The tables have the other grids."
     values = [f"{case} {cost(value)}" for case, value in known.exact_cost.items()]
     return f"The optima, in {unit}: {brief_list(values, _MOST_CASES)}."
 
@@ -57,19 +55,15 @@ def _agreement(results: Results) -> str:
     cells = cells.assign(cost_error=cells.cost_error - cells.lowered_pct)  # from the best of them
     exact, references = cells[is_yardstick(cells)], cells[cells.kind == Kind.REFERENCE]
     if (count := exact.label.nunique()) < 2:
-        return (
-            f"{exact.label.iloc[0]} is the only exact format that sets the optimum."
-            if count
-            else ""
-        )
+        return ""
     everyone = "Both exact formats agree" if count == 2 else f"All {count} exact formats agree"
     for own, start in ((exact, "The exact formats disagree:"), (references, f"{everyone}, but")):
         if own.cost_error.abs().max() > SAME_COST_PCT:
             cell = own.loc[own.cost_error.abs().idxmax()]
             distance = f"{abs(cell.cost_error):.2g}% {'above' if cell.cost_error > 0 else 'below'}"
-            return f"{start} {cell.label} is {distance} their best on {cell.case}."
+            return f"{start} {cell.label} is {distance} the best exact cost on {cell.case}."
     if failing := exact.label[~exact.solved].unique().tolist():
-        return f"The exact formats agree where they solve, but {brief_list(failing, 3)} can fail."
+        return f"The exact formats agree, but some runs of {brief_list(failing, 3)} failed."
     others = " and ".join(references.label[references.cost_error.notna()].unique())
     return f"{everyone}, also with {others}." if others else f"{everyone}."
 
@@ -85,7 +79,7 @@ def _lowered(results: Results) -> str:
     others = f" That happens on {len(lowered)} points." if len(lowered) > 1 else ""
     return (
         f"The best exact cost on {case} is a local optimum, {lowered.lowered_pct[case]:.2g}% "
-        f"above the {what} of {best.label}, so that counts as the optimum.{others}"
+        f"above the {what} of {best.label}. The cheaper one counts as the optimum.{others}"
     )
 
 
@@ -96,6 +90,7 @@ def _proof(results: Results) -> str:
         return ""
     best = results.best_bounds.iloc[0]
     return (
-        f"{best.label} proves that no solution within ±90° across each branch is more than "
-        f"{short_gap(gap_pct(best.exact_cost, best.lower_bound))}% lower."
+        f"{best.label} proves that no solution is more than "
+        f"{short_gap(gap_pct(best.exact_cost, best.lower_bound))}% lower, unless it has over 90° "
+        "across a branch."
     )

@@ -11,12 +11,12 @@ def against_the_set(results: Results) -> str:
     sentences = [_optima(results)]
     if solved := stored.solved_against_label(results):
         sentences.append(
-            f"The set labels {brief_list(solved, _MOST)} infeasible, but a verified solution "
+            f"The data set labels {brief_list(solved, _MOST)} infeasible, but a verified solution "
             "exists."
         )
     if refuted := stored.infeasible_against_label(results):
         sentences.append(
-            f"The set labels {brief_list(refuted, _MOST)} solved, but it is proved that no "
+            f"The data set labels {brief_list(refuted, _MOST)} solved, but it is proved that no "
             "solution exists."
         )
     return " ".join(filter(None, sentences))
@@ -26,10 +26,10 @@ def _optima(results: Results) -> str:
     if (above := stored.stored_above_ours(results)).empty:
         return ""
     differing = above[above.abs() > stored.SAME_OPTIMUM_PCT].sort_values(key=abs, ascending=False)
-    among = f"of the {len(above)} points that have both"
+    among = f"of the {len(above)} points where both are known"
     if differing.empty:
         return (
-            f"The set's stored optimum is within {stored.SAME_OPTIMUM_PCT:g}% of ours on "
+            f"The data set's optimum is within {stored.SAME_OPTIMUM_PCT:g}% of ours on "
             f"{len(above)} {among}."
         )
     listed = [
@@ -37,6 +37,6 @@ def _optima(results: Results) -> str:
         for case, pct in differing.items()
     ]
     return (
-        f"The set's stored optimum differs from ours on {len(differing)} {among}: it is "
+        f"The data set's optimum differs from ours on {len(differing)} {among}: it is "
         f"{brief_list(listed, _MOST)}. runs.csv has each as stored_cost."
     )

@@ -11,30 +11,35 @@ from meshbench.analysis.accuracy import (
     most_accurate,
 )
 from meshbench.analysis.estimates import FALSE_CLAIM_RATE
+from meshbench.analysis.points import FEASIBLE
 from meshbench.analysis.results import Results
+from meshbench.analysis.speeds import Speeds
 from meshbench.analysis.trade_off import beaten_by
 from meshbench.report.text import accuracy, failures, notes
 from meshbench.report.text.advice import advice
 from meshbench.report.text.commands import command_for_the_worst_point, command_to_rank
 from meshbench.report.text.optimum import optimum
-from meshbench.terms.columns import COST_ERROR, SCORE, SHIFT, TIME
+from meshbench.terms.columns import COST_ERROR, SCORE, SHIFT
 from meshbench.terms.traits import Kind
 
 ADVICE = "Which format to use"
+
+_MOST_NAMED_POINTS = 40  # verdict.json has them all
 
 
 def verdict(results: Results) -> dict[str, str]:
     parts = {
         "Optimum": optimum(results),
         ADVICE: " ".join(advice(results)),
-        "Points": failures.points(results),
+        "Points": failures.points(results, _MOST_NAMED_POINTS),
+        "To see why a point has no solution": failures.command_for_no_solution(results),
         "Best dispatch": accuracy.best_dispatch(results),
+        "Most accurate convex format": accuracy.best_estimate(results),
+        "To see the worst scenario": command_for_the_worst_point(results),
         "Speed": _speed(results),
         "Fastest to a feasible dispatch": _fastest_to_feasible(results),
         "Fastest verified exact format": _fastest_exact(results),
-        "Most accurate convex format": accuracy.best_estimate(results),
         "What failed": failures.failures(results),
-        "To look at the worst point": command_for_the_worst_point(results),
         "Older runs": " ".join(notes.older_release(results)),
         "Warning": " ".join(warnings_on(results)),
     }
@@ -62,7 +67,7 @@ def verdict_json(results: Results, findings: dict[str, str]) -> str:
         }
         for label, row in results.ranking.iterrows()
     ]
-    rivals = inexact(results)
+    rivals, classes = inexact(results), results.points.point_class
     judged = dict(zip(("cost_error", "regret", "shift_pct"), JUDGED, strict=True))
     pairs = {key: more_accurate(results, column, rivals) for key, column in judged.items()}
     medians = {key: results.median(column) for key, column in judged.items()}
@@ -73,7 +78,8 @@ def verdict_json(results: Results, findings: dict[str, str]) -> str:
         "faster": results.speeds.faster,
         "faster_to_feasible": results.feasible_speeds.faster if results.has_feasible_times else [],
         "ranking": ranking,
-        "points": results.points.point_class.value_counts().to_dict(),
+        "points": classes.value_counts().to_dict(),
+        "no_solution": classes[classes != FEASIBLE].to_dict(),
         "least_regret": most_accurate(results, SCORE, rivals),
         "least_shift": most_accurate(results, SHIFT, rivals),
         "most_accurate": most_accurate(results, COST_ERROR, inexact_and_convex(results)),
@@ -101,17 +107,17 @@ def _speed(results: Results) -> str:
     if not speeds.pairs or results.compared.empty:
         return ""
     if speeds.faster:
-        shown = (
-            f"{len(speeds.faster)} of {speeds.pairs} pairs of formats are told apart by their "
-            f"typical time over these grids, with at most a {FALSE_CLAIM_RATE:.0%} chance of any "
-            "false claim."
+        text = (
+            f"{_fastest(speeds, speeds.labels)} The runs show which is faster in "
+            f"{len(speeds.faster)} of {speeds.pairs} pairs of formats. The chance that any of "
+            f"these claims is false is at most {FALSE_CLAIM_RATE:.0%}."
         )
         settled = len(speeds.faster) == speeds.pairs or speeds.is_narrow()
-        return shown if settled else f"{shown} For more, run: {way_to_rank(results)}"
+        return text if settled else f"{text} To order more pairs, run: {way_to_rank(results)}"
     if results.runs.sitting.nunique() <= 1 and results.ranking.solved.all() and speeds.is_narrow():
         return "These runs cannot rank the formats, as their times agree within about 5%."
     return (
-        "These runs cannot rank the formats, as any order that they show may be luck. "
+        "These runs cannot rank the formats, as the differences in time may be luck. "
         f"To rank them, run: {way_to_rank(results)}"
     )
 
@@ -122,26 +128,29 @@ def way_to_rank(results: Results) -> str:
 
 
 def _fastest_to_feasible(results: Results) -> str:
-    if not results.has_feasible_times or not (faster := results.feasible_speeds.faster):
+    speeds = results.feasible_speeds
+    if not results.has_feasible_times or not speeds.faster:
         return ""
-    times, losers = results.feasible_times.dropna(), {loser for _, loser in faster}
-    best = [label for label in results.labels.index if label in times and label not in losers]
-    span = " to ".join(dict.fromkeys(map(TIME.style, (times[best].min(), times[best].max()))))
-    names = notes.short_names(best)
-    return f"With restoring counted, none is shown to be faster than {names}: {span} s."
+    restored = [label for label in speeds.labels if results.ranking.restored[label]]
+    return f"This time includes restoring the dispatch. {_fastest(speeds, restored)}"
 
 
 def _fastest_exact(results: Results) -> str:
-    exact = results.ranking[(results.ranking.kind == Kind.EXACT) & ~results.ranking.convex]
-    if not exact.verified.any():
-        return "None passed the AC check." if len(exact) else "No exact format was run."
-    best = exact.index[exact.verified == exact.verified.max()]
-    rivals = results.labels_where(results.labels.index.isin(best))
-    losers = {loser for winner, loser in results.speeds.faster if winner in rivals}
-    passing = f"{exact.verified.max()} of {exact.tried.max()} {notes.points_noun(results)}"
-    start = f"The AC check is passed on {passing} by {notes.short_names(rivals)}."
-    if len(rivals) == 1:
-        return start
-    unbeaten = [label for label in rivals if label not in losers]
-    others = "another" if unbeaten == rivals else notes.short_names(unbeaten)
-    return f"{start} None of them is shown to be faster than {others}."
+    ranking = results.ranking.loc[results.speeds.labels]
+    passed = ranking.verified[(ranking.kind == Kind.EXACT) & ~ranking.convex]
+    if len(passed) < 2 or not passed.any():
+        return ""
+    best = passed.index[passed == passed.max()].tolist()
+    text = f"{notes.short_names(best)} passed the AC check"
+    if (tried := results.compared.case.nunique()) > 1:
+        text += f" on {passed.max()} of {tried} {notes.points_noun(results)}"
+    return f"{text}. {_fastest(results.speeds, best)}" if len(best) > 1 else f"{text}."
+
+
+def _fastest(speeds: Speeds, labels: list[str]) -> str:
+    unbeaten = speeds.not_slower(labels)
+    if len(unbeaten) == 1:
+        return f"The fastest is {unbeaten[0]}."
+    if unbeaten == labels:
+        return "These runs cannot show which is the fastest."
+    return f"The fastest is one of {notes.short_names(unbeaten)}."
