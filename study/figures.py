@@ -10,11 +10,12 @@ import numpy as np
 import pandas as pd
 from run import DRAWS
 
+from meshbench.analysis.accuracy import errors
 from meshbench.analysis.costs import gap_pct
 from meshbench.analysis.estimates import mean_over_grids, quantiles_over_grids
 from meshbench.analysis.results import Results, summarise
 from meshbench.folder.runs_file import RUNS, read_manifest, read_runs
-from meshbench.terms.columns import COST_ERROR, REGRET, SHIFT
+from meshbench.terms.columns import COST_ERROR, REGRET, SCORE, SHIFT
 
 FOLDER = Path(__file__).resolve().parents[1] / "results" / "study"
 YARDSTICK = "exact-1"
@@ -51,6 +52,8 @@ def cells_of(parts: list[str]) -> pd.DataFrame:
                 cost_error=results.sizes(COST_ERROR),
                 regret=results.sizes(REGRET),
                 shift=results.sizes(SHIFT),
+                judged_cost_error=errors(results, COST_ERROR),
+                judged_regret_plus_shift=errors(results, SCORE),
                 gap=gap.fillna(np.inf).where(cells.label.isin(cells.label[gap.notna()])),
                 time=cells.total_s.where(cells.solved) / cells.case.map(exact),
                 time_to_feasible=cells.feasible_s / cells.case.map(exact),
@@ -81,6 +84,8 @@ def summary() -> pd.DataFrame:
     for name, parts in SETS.items():
         cells = cells_of(parts)
         figures = [spread(cells, each).add_prefix(f"{each}_") for each in _ERRORS]
+        for each in ("cost_error", "regret_plus_shift"):
+            figures.append(mean_over_grids(cells, cells[f"judged_{each}"]).rename(f"{each}_mean"))
         times = [time_ratio(cells, each).rename(each) for each in ("time", "time_to_feasible")]
         points = cells.groupby("label").size().rename("feasible_points")
         unrestored = cells.time_to_feasible.isna().groupby(cells.label).sum()

@@ -22,6 +22,7 @@ from meshbench.report.plots.style import (
 PAGE = FOLDER.parents[1] / "docs" / "study.md"
 DISPATCH = ["exact-1", "polar", "dc+exact-1", "elastic+exact-1", "elastic", "approx-3", "soc", "dc"]
 ESTIMATE = ["elastic", "approx-1", "approx-3", "penalized-3", "sdp", "soc", "lpac", "dc-loss", "dc"]
+RESTORED = ["elastic", "approx-3", "penalized-3", "sdp", "soc", "dc-loss", "dc", "merit"]
 BOUND = ["soc", "qc", "sdp"]
 _LEAST_PCT = 1e-4  # the solvers' precision
 
@@ -77,7 +78,11 @@ def tables() -> list[str]:
             DISPATCH,
             lambda row: _with_misses(number(row.time_to_feasible), row.time_to_feasible_misses),
         ),
+        _by_format(
+            "Mean regret + shift [%]", RESTORED, lambda row: number(row.regret_plus_shift_mean)
+        ),
         _by_format("Shift [%]", ["elastic", "approx-3", "soc", "dc", "merit"], _error("shift")),
+        _by_format("Mean cost error [%]", ESTIMATE, lambda row: number(row.cost_error_mean)),
         _by_format("Cost error [%]", ESTIMATE, _error("cost_error")),
         _by_format("Time", ["elastic", "approx-3", "dc", *BOUND], lambda row: number(row.time)),
         _by_format("Gap [%]", BOUND, _error("gap")),

@@ -6,11 +6,11 @@ import numpy as np
 import pandas as pd
 import pytest
 import show
-from figures import SETS, cells_of, results_of, spread, summary
+from figures import SETS, cells_of, results_of, summary
 from support import ROOT
 
 import meshbench
-from meshbench.analysis.accuracy import inexact, more_accurate
+from meshbench.analysis.accuracy import inexact, mean_error, more_accurate
 from meshbench.analysis.results import summarise
 from meshbench.folder.runs_file import read_runs
 from meshbench.terms.columns import COST_ERROR
@@ -82,8 +82,9 @@ def test_the_answers_hold_for_each_seed():
         polar_wins += ("polar", "exact-1") in faster
         closer = more_accurate(results, COST_ERROR, inexact(results))
         elastic_wins += ("elastic", "approx-3") in closer
-        median = spread(cells_of([part]), "cost_error")["median"]
-        assert median.elastic < median["approx-3"]
+        assert "elastic" not in {loser for _, loser in closer}
+        mean = mean_error(results, COST_ERROR)
+        assert mean.elastic < min(mean["approx-3"], mean.sdp)
     assert (sorted(beaten), polar_wins, elastic_wins) == ([8, *[11] * 8], 4, 5)
 
 
