@@ -16,6 +16,7 @@ __all__ = [
     "derive_format",
     "explain",
     "load_case",
+    "load_results",
     "run_benchmark",
     "scenarios",
     "solve",

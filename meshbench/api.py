@@ -56,6 +56,7 @@ if TYPE_CHECKING:
 
     from meshbench.diagnosis.explanation import Explanation
     from meshbench.diagnosis.review import Review
+    from meshbench.report.loaded import LoadedResults
 
 PathLike = str | os.PathLike[str]
 
@@ -308,12 +309,12 @@ def run_benchmark(
     outages: bool = False,
     profile: str | None = None,
 ) -> "pd.DataFrame":
-    """What `meshbench run` does, as a DataFrame with the columns of `runs.csv`.
+    """What `meshbench run` does, as the DataFrame that `load_results` has as `runs`.
 
     `cases` is one case or a list. The results folder is written only if `out` is given.
     `answers` has a name for each file or folder of another tool's answers.
     """
-    from meshbench.analysis.cells import runs_frame
+    from meshbench.analysis.cells import with_worked_out
     from meshbench.sweep.request import Sweep
     from meshbench.sweep.run import Listener, run_sweep
 
@@ -349,7 +350,14 @@ def run_benchmark(
             load_scales=_numbers(load_scale), answers=answers,
         )  # fmt: skip
         with run_sweep(sweep, Listener(warnings.warn, _warn)) as finished:
-            return runs_frame(finished.runs)
+            return with_worked_out(finished.runs)
+
+
+def load_results(folder: PathLike) -> "LoadedResults":
+    """A results folder, with its `runs`, and its `table`, `plot` and `arrays` by name."""
+    from meshbench.report.loaded import LoadedResults
+
+    return LoadedResults(Path(folder), warnings.warn)
 
 
 def _solve_model(model: Any, solving: dict[str, Any]) -> Solution:

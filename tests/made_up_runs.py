@@ -2,7 +2,7 @@
 
 from meshbench.analysis.results import summarise
 from meshbench.folder.runs_file import encode_runs, read_runs
-from meshbench.report.tables import all_tables
+from meshbench.report.tables import ON_REQUEST, TABLES
 from meshbench.terms.columns import Run
 
 INEXACT = {"mismatch_mva": 50.0}
@@ -30,6 +30,8 @@ def stored(folder, rows):
 
 
 def table(results, name):
-    return {
-        row[0]: row[1:] for each in all_tables(results) if each.name == name for row in each.rows
-    }
+    return {row[0]: row[1:] for row in whole_table(results, name).rows}
+
+
+def whole_table(results, name):
+    return (TABLES | ON_REQUEST)[name](results)

@@ -7,7 +7,7 @@ import pandas as pd
 
 from meshbench.analysis import points
 from meshbench.analysis.costs import percent_above
-from meshbench.terms.columns import FIGURES, POWER_FLOW, RESTORING, STORED, Run
+from meshbench.terms.columns import DERIVED, FIGURES, POWER_FLOW, RESTORING, STORED, Run
 from meshbench.terms.settings import Status
 from meshbench.terms.traits import FAMILIES, OWN, Kind
 from meshbench.verify.check import MISMATCH_TOLERANCE_MVA, TOLERANCE
@@ -18,6 +18,8 @@ _WHATEVER_THE_STATUS = ("lower_bound", "peak_memory_mb")
 _OF_A_SOLUTION = [each.name for each in FIGURES if each.name not in _WHATEVER_THE_STATUS]
 _TRAITS = ["format", "family", "penalty", "kind", "convex", "figures", "series", "source"]
 _FAMILY_ORDER = [name for family in FAMILIES for name in (family, f"{OWN}-{family}")]
+# As users get them. Like the names of `runs.csv`, these say what is a percentage.
+WORKED_OUT = {f"{name}_pct" if each.unit == "%" else name: each for name, each in DERIVED.items()}
 
 
 def runs_frame(runs: Sequence[Run], whole_numbers: object = "Int64") -> pd.DataFrame:
@@ -25,6 +27,18 @@ def runs_frame(runs: Sequence[Run], whole_numbers: object = "Int64") -> pd.DataF
     types = {str: object, float: float, int: whole_numbers}
     frame = pd.DataFrame(map(vars, runs), columns=list(STORED))
     return frame.astype({name: types[column.type] for name, column in STORED.items()})
+
+
+def with_worked_out(stored: Sequence[Run]) -> pd.DataFrame:
+    """The columns of `runs.csv`, and what each run amounts to beside the others on its point."""
+    runs = judged(stored)
+    solutions = runs.copy()
+    solutions.loc[~runs.solved, _OF_A_SOLUTION] = np.nan
+    found = _against_the_optimum(solutions, runs)
+    figures = {name: found[column.name] for name, column in WORKED_OUT.items()}
+    return runs_frame(stored).assign(
+        ac_feasible=found.verified, point_class=found.point_class, **figures
+    )
 
 
 def judged(stored: Sequence[Run]) -> pd.DataFrame:
@@ -74,8 +88,11 @@ def cells_of(runs: pd.DataFrame, labels: pd.Index) -> pd.DataFrame:
     cells["lower_bound"] = repetitions.lower_bound.max()
     cells["cost_spread"] = (costs.max() - costs.min()) / costs.max().abs().clip(lower=1)
     cells.loc[~cells.solved, [*_OF_A_SOLUTION, "fastest_s", "slowest_s"]] = np.nan
-    cells = in_order(cells.reset_index(), labels)
+    return _against_the_optimum(in_order(cells.reset_index(), labels), runs)
 
+
+def _against_the_optimum(cells: pd.DataFrame, runs: pd.DataFrame) -> pd.DataFrame:
+    """Add what follows from all runs of a point. Only solved cells may hold a solution."""
     cells["point_class"] = cells.case.map(points.classes(runs))
     cells["exact_cost"] = cells.case.map(points.optima(runs))
     cells["lowered_pct"] = percent_above(

@@ -1,6 +1,6 @@
 """All that is known from a folder's runs. Tables, plots and text only show it."""
 
-from collections.abc import Callable, Iterable, Mapping, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from functools import cached_property, wraps
 from typing import Any
@@ -251,13 +251,6 @@ class Results:
         return Speeds(
             runs[runs.case.isin(self.compared.case)], everyone, shown, self.ways_to_choose
         )
-
-    def contenders(self, labels: Iterable[str]) -> list[str]:
-        """Those that beat the merit order, as no other may win anything."""
-        return [label for label in labels if self.ranking.counts[label]]
-
-    def wins(self, pairs: Iterable[tuple[str, str]]) -> list[tuple[str, str]]:
-        return [(winner, loser) for winner, loser in pairs if self.ranking.counts[winner]]
 
     @cached_property
     def ranking(self) -> pd.DataFrame:

@@ -33,25 +33,37 @@ if TYPE_CHECKING:
 @click.option(
     "--columns", multiple=True, metavar="NAMES",
     help="Only these columns of the summary, in this order, so that it fits one column of a paper. "
-    "They are solved, feasible, cost, cost_error, regret, shift, time, time_to_feasible, group and "
-    "kind, or another error or time of runs.csv, such as mismatch_mva or solve_s. Over many "
-    "points, regret gives both its median and its worst, and regret:median or regret:worst gives "
-    "one. Comma-separated, or repeated.",
+    "They are solved, feasible, cost, cost_error, regret, shift, score:mean, time, "
+    "time_to_feasible and kind, or another error or time of runs.csv, such as mismatch_mva or "
+    "solve_s. Over many points, regret gives both its median and its worst, and regret:median or "
+    "regret:worst gives one. Comma-separated, or repeated.",
 )  # fmt: skip
 @click.option(
-    "--width", type=click.Choice(["column", "page"]), default="page", show_default=True,
-    help="Size the figures for one column of an IEEE paper, or for both.",
+    "--table", "tables", multiple=True, metavar="COLUMN",
+    help="Also write tables/COLUMN.csv and .tex, for any figure of runs.csv, such as iterations. "
+    "Later reports keep the table up to date. Comma-separated, or repeated.",
+)  # fmt: skip
+@click.option(
+    "--width", type=click.Choice(["column", "page"]), default="column", show_default=True,
+    help="Size the figures for one column of an IEEE paper where they fit, or all for both.",
 )  # fmt: skip
 @click.option("--out", type=PATH, metavar="DIR", help="Write here, and leave DIR as it is.")
 @verbose_option
-def report(folder: Path, width: str, out: Path | None, verbose: bool, **chosen: Any) -> None:
+def report(
+    folder: Path,
+    tables: tuple[str, ...],
+    width: str,
+    out: Path | None,
+    verbose: bool,
+    **chosen: Any,
+) -> None:
     """Make a folder's tables and plots again from its runs.csv, or a version for a paper.
 
     \b
     Examples:
-      meshbench report results/case118
+      meshbench report results/case118 --table iterations
       meshbench report results/paper --format exact-1,qc,approx-3 --case case30,case118 \\
-        --label approx-3=Proposed --highlight approx-3 --width column --out paper
+        --label approx-3=Proposed --highlight approx-3 --out paper
     """
     from meshbench.sweep.imports import import_plots
 
@@ -59,23 +71,28 @@ def report(folder: Path, width: str, out: Path | None, verbose: bool, **chosen: 
     from meshbench.folder.ownership import OwnFiles
     from meshbench.folder.runs_file import RUNS
     from meshbench.report.choice import Choice
+    from meshbench.report.tables import named_table
     from meshbench.report.tables.summary import summary_table
     from meshbench.report.write import GENERATED, write_reports
 
     out = out or folder
+    requested = [name.strip().lower() for text in tables for name in text.split(",")]
     is_in_place = (out / RUNS).exists() and folder.exists() and out.samefile(folder)
     files = OwnFiles(out, GENERATED, notify)
     with ExitStack() as lock:
         if is_in_place:  # then no sweep may add runs between the reading and the writing
             lock.enter_context(files.locked())
         results = Choice(**chosen).applied_to(stored_results(folder))
+        # These refuse a wrong name before any folder is made.
         if results.summary_columns:
-            summary_table(results)  # which refuses a wrong name before any folder is made
+            summary_table(results)
+        for name in requested:
+            named_table(results, name)
         if not is_in_place:
             if (out / RUNS).exists():
                 raise InputError(f"{out}: it has other runs; choose a folder of its own")
             lock.enter_context(files.locked())
-        write_reports(files, results, width)
+        write_reports(files, results, width, requested)
     if any(chosen.values()) and is_in_place:
         notify("the folder now has this version; `report` without flags brings back the whole")
     print_results(verbose, out, results)
@@ -88,12 +105,6 @@ def print_results(verbose: bool, folder: Path, results: "Results") -> None:
 
 
 def stored_results(folder: Path) -> "Results":
-    from meshbench.analysis.results import summarise
-    from meshbench.folder.runs_file import RUNS, read_manifest, read_runs
+    from meshbench.report.loaded import LoadedResults
 
-    rows, warnings = read_runs(folder)
-    for warning in warnings:
-        notify(warning)
-    if not rows:
-        raise InputError(f"{folder / RUNS}: holds no runs")
-    return summarise(rows, read_manifest(folder))
+    return LoadedResults(folder, notify).analysis

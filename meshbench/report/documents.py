@@ -1,16 +1,17 @@
-"""`report.html` and `report.tex`: the answer, the paper's tables, and then all the rest."""
+"""`report.html`, `.md` and `.tex`: the answer, the paper's tables, and then all the rest."""
 
 import base64
 import re
+from collections.abc import Iterator
 from dataclasses import dataclass, replace
 from importlib.resources import files
 
 from jinja2 import Environment
 
 from meshbench.analysis.results import Results
-from meshbench.report.escape import breakable_latex, latex
+from meshbench.report.escape import breakable_latex, latex, markdown
 from meshbench.report.plots import FIRST_PLOT, GAP_PLOT, Plot
-from meshbench.report.table import Table
+from meshbench.report.table import Table, as_markdown
 from meshbench.report.text.advice import advice, what_was_compared
 from meshbench.report.text.families import families, families_briefly
 from meshbench.report.text.notes import limit_note, timing
@@ -20,6 +21,7 @@ from meshbench.terms.literature import THE_PAPER, WORKS, in_words, versions
 
 _MOST_CASE_COLUMNS = 12
 _MOST_FAILURES = 200
+_LETTERS_ON_A4 = 112  # across a printed table, in the widest of the usual typefaces
 
 # The text is as wide as IEEEtran's and in its typeface, so what fits there fits here.
 _PREAMBLE = r"""\documentclass[a4paper]{article}
@@ -88,7 +90,7 @@ def html_report(contents: Contents) -> str:
         paper=[WORKS[key] for key in versions(THE_PAPER)],
         families=families(results),
         timing=timing(results),
-        upright=lambda table: _upright(table, results.by_grid),
+        parts=lambda table: _printable(_upright(table, results.by_grid)),
         encoded=lambda image: base64.b64encode(image).decode(),
         failures=failed[["case", "label", "status", "message"]].head(_MOST_FAILURES).to_numpy(),
         more_failures=(~results.runs.solved).sum() - min(len(failed), _MOST_FAILURES),
@@ -101,6 +103,25 @@ def _upright(table: Table, results: Results) -> Table:
         return table
     header, *rows = zip(table.header, *table.rows, strict=True)
     return replace(table, header=["Case", *header[1:]], rows=rows)
+
+
+def _printable(table: Table) -> Iterator[Table]:
+    """Paper does not scroll, so a wide table comes in parts. Headings break between words."""
+    columns = zip(table.header, *table.rows, strict=True)
+    widths = [1 + max(map(len, [*heading.split(), *cells])) for heading, *cells in columns]
+    return table.side_by_side(widths, _LETTERS_ON_A4)
+
+
+def markdown_report(contents: Contents) -> str:
+    parts = [
+        f"# {markdown(contents.title)}\n",
+        *(f"**{heading}.** {markdown(text)}\n" for heading, text in contents.verdict.items()),
+        "## Tables\n",
+        *map(as_markdown, contents.tables),
+    ]
+    for plot in contents.plots:
+        parts.append(f"## {plot.title}\n\n![](plots/{plot.name}.png)\n\n{plot.caption}\n")
+    return "\n".join(parts)
 
 
 def latex_report(contents: Contents, latex_tables: dict[str, str]) -> str:

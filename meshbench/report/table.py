@@ -61,7 +61,7 @@ class Table:
     bold: tuple[Callable[[str], bool], str] | None = None  # in LaTeX: which numbers, and a note
     highlighted: Sequence[str] = ()  # the names that are set in bold
     name: str = ""  # of its files
-    for_programs: Sequence[Sequence[str]] = ()  # its CSV's rows, if a cell has two figures
+    for_programs: Sequence[Sequence[str]] = ()  # other rows, if a shown cell has two figures
 
     @classmethod
     def of(
@@ -77,7 +77,7 @@ class Table:
 
     def side_by_side(self, widths: Sequence[float], most: float) -> Iterator["Table"]:
         """Pieces that are narrow enough. Each repeats the columns that name a row."""
-        names = list(range(min(self.text_columns, _MOST_NAME_COLUMNS, len(widths))))
+        names = list(range(self.name_columns))
         groups = [names.copy()]
         for column in range(len(names), len(widths)):
             is_full = sum(widths[i] for i in groups[-1]) + widths[column] > most
@@ -93,14 +93,25 @@ class Table:
             )
 
     @property
+    def plain_rows(self) -> Sequence[Sequence[str]]:
+        return self.for_programs or self.rows
+
+    @property
+    def name_columns(self) -> int:
+        """So many first columns tell one row from another."""
+        return min(self.text_columns, _MOST_NAME_COLUMNS, len(self.header))
+
+    @property
     def alignments(self) -> list[str]:
         return ["left" if i < self.text_columns else "right" for i in range(len(self.header))]
 
 
 def as_csv(table: Table) -> str:
-    text = table.text_columns
-    rows = [[*map(guard, row[:text]), *row[text:]] for row in table.for_programs or table.rows]
-    return csv_text([[guard(title) for title in table.header], *rows])
+    """Whatever is not a number is guarded, wherever it stands."""
+    rows = [table.header, *table.plain_rows]
+    return csv_text(
+        [each if isinstance(each, Number) else guard(each) for each in row] for row in rows
+    )
 
 
 def as_markdown(table: Table) -> str:

@@ -5,7 +5,7 @@ import shlex
 
 import numpy as np
 import pytest
-from made_up_runs import INEXACT, on, run, stored, table
+from made_up_runs import INEXACT, on, run, stored, table, whole_table
 from support import PLAIN, cli, read_csv
 
 import meshbench
@@ -36,7 +36,7 @@ def test_only_a_proof_makes_a_point_infeasible(tmp_path):
     rows += [on("a", 3, "soc", **INEXACT)]
     results = stored(tmp_path, rows)
     assert table(results, "points")["a"] == ["3", "1", "1", "1", "0"]
-    outcomes = next(each for each in all_tables(results) if each.name == "outcomes")
+    outcomes = whole_table(results, "outcomes")
     assert {row[1]: row[2:] for row in outcomes.rows} == {
         "exact-1": ["0 of 1", "0 of 1", "0 of 1"],
         "dc": ["1 of 1", "1 of 1", "0 of 1"],

@@ -68,10 +68,10 @@ def nasty(tmp_path_factory):
 
 def test_names_stay_text(nasty):
     assert {row.case for row in read_runs(nasty)[0]} >= set(NASTY)
-    for path in [nasty / "runs.csv", *nasty.glob("tables/*.csv")]:
+    for path in nasty.rglob("*.csv"):
         cells = [cell for row in csv.reader(io.StringIO(path.read_text("utf-8"))) for cell in row]
         assert not [cell for cell in cells if cell.startswith("=") or cell == "007"]
-    markdown = (nasty / "tables" / "table_05_exact_objective.md").read_text("utf-8")
+    markdown = (nasty / "report.md").read_text("utf-8")
     for page in (
         (nasty / "report.html").read_text("utf-8"),
         MarkdownIt().enable("table").render(markdown),
@@ -98,7 +98,7 @@ def test_the_page_in_a_browser(nasty, tmp_path):
     probe += "[...document.images].every(image => image.naturalWidth > 0), "
     probe += "performance.getEntriesByType('resource').length]</script>"
     page = (nasty / "report.html").read_text("utf-8")
-    assert not re.search(r"""(src|href)="(?!data:|#)|url\(|@import""", page)
+    assert not re.search(r"""src="(?!data:)|href="(?!data:|#|[\w/]+\.\w+")|url\(|@import""", page)
     # The page's own policy forbids scripts, so the copy that measures itself goes without it.
     page = re.sub(r"<meta http-equiv[^>]*>", "", page)
     probe = probe.replace("<script>", "<script>onload = () => ")
@@ -119,7 +119,7 @@ def test_the_page_in_a_browser(nasty, tmp_path):
         done.stdout.index("<img")
         < done.stdout.index('id="summary"')
         < done.stdout.index("Table V.")
-        < done.stdout.index("<details")
+        < done.stdout.index('id="by_case"')
     )
 
 
@@ -134,8 +134,8 @@ def test_the_nine_cases_fit_on_a_page(tmp_path):
         for each in tmp_path.glob("tables/*.tex")
         if "continued" in each.read_text("utf-8")
     ]
-    # Two have the shift in each cell too, and one has a row for each format and kind of limit.
-    assert sorted(split) == ["regret", "restored_cost", "violations"]
+    # These have two figures for each format, or a row for each format and kind of limit.
+    assert sorted(split) == ["by_case", "regret", "violations"]
 
 
 @needs("pdflatex")

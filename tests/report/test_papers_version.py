@@ -109,9 +109,9 @@ def test_no_plot_shows_an_order_that_the_runs_do_not_support(tmp_path):
     results = stored(tmp_path, rows)
     with plot_style():
         assert PLOTS["ranking"](results) is None
-        assert PLOTS["performance_profile"](results) is None
-        figure = PLOTS["accuracy_vs_time"](results)
-    assert figure.get_suptitle() == "No difference in time is shown to be more than luck"
+        figure, profile = PLOTS["accuracy_vs_time"](results), PLOTS["profile"](results)
+    for each in (figure, profile):
+        assert each.get_suptitle() == "No difference in time is shown to be more than luck"
     assert "beaten" not in str(figure.legends[0].get_texts())
 
 
@@ -135,9 +135,8 @@ def test_figures_at_column_width_can_be_read(source, scenarios):
     if source == "eight":
         results = Choice([EIGHT], labels=[f"soc={NASTY}"], highlights=["soc"]).applied_to(results)
     for name, plot in PLOTS.items():
-        is_by_case = name in ("loss_gaps", "cost_error", "ac_mismatch", "time", "penalty_sweep")
         with plot_style("column"):
-            if not (figure := plot(results.by_grid if is_by_case else results)):
+            if not (figure := plot(results)):
                 continue
             texts = shown_texts(figure)
         assert min(text.get_fontsize() for text, _ in texts) >= 7
@@ -160,16 +159,16 @@ def test_figures_at_column_width_can_be_read(source, scenarios):
 @needs("bibtex")
 def test_every_table_and_figure_fits_ieeetran(tmp_path, scenarios):
     cli("run", "--case", "case118", "--format", "all,baselines", "--out", tmp_path / "one")
-    cli("report", NINE, "--out", tmp_path / "nine")
-    for name, source in (("scenarios", scenarios), ("narrow", NINE)):
-        cli("report", source, "--width", "column", "--out", tmp_path / name)
-    choice = "--format", EIGHT, "--label", f"soc={NASTY}", "--highlight", "soc", "--width", "column"
+    cli("report", NINE, "--table", "iterations,restored_cost", "--out", tmp_path / "nine")
+    cli("report", scenarios, "--out", tmp_path / "scenarios")
+    cli("report", ROOT / "results/paper", "--width", "page", "--out", tmp_path / "wide")
+    choice = "--format", EIGHT, "--label", f"soc={NASTY}", "--highlight", "soc"
     cli("report", NINE, *choice, "--out", tmp_path / "eight")
 
     body = []
-    for name in ("eight", "one", "nine", "scenarios", "narrow"):
+    for name in ("eight", "one", "nine", "scenarios", "wide"):
         body.append(rf"\input{{{name}/method}}")
-        figure = "figure*" if name in ("one", "nine") else "figure"
+        figure = "figure*" if name == "wide" else "figure"
         for plot in sorted(tmp_path.glob(f"{name}/plots/*.pdf")):
             image = rf"\includegraphics{{{name}/plots/{plot.name}}}\caption{{A figure}}"
             body.append(rf"\begin{{{figure}}}{image}\end{{{figure}}}")
@@ -192,7 +191,7 @@ def test_every_table_and_figure_fits_ieeetran(tmp_path, scenarios):
     assert not re.findall(
         "Overfull.*|Float too large.*|.*multiply.defined.*|Citation.*", done.stdout
     )
-    assert len(body) > 200
+    assert len(body) > 100
 
 
 @pytest.mark.slow

@@ -13,7 +13,7 @@ from support import ROOT, cli, load, read_csv
 import meshbench
 from meshbench.report.plots import PLOTS
 from meshbench.report.plots.style import plot_style
-from meshbench.report.tables import all_tables
+from meshbench.report.tables import ON_REQUEST, all_tables
 from meshbench.report.terminal.answer import at_a_glance
 from meshbench.report.terminal.solution import solution_text
 from meshbench.report.text.verdict import verdict
@@ -80,16 +80,15 @@ def one_missed(tmp_path):
 
 
 @pytest.mark.parametrize(
-    "name", ["regret", "cost_error", "restored_shift", "restored_cost", "dispatch_reactive"]
+    "name", ["regret", "cost_error", "restored_shift_pct", "restored_cost", "pf_reactive_mvar"]
 )
 def test_a_format_that_misses_one_scenario_keeps_its_row(one_missed, name):
     assert table(one_missed, name)["dc"] == ["missed 1"]
 
 
-@pytest.mark.parametrize("name", ["cost_error", "ac_mismatch", "time"])
-def test_and_keeps_it_in_the_plots(one_missed, name):
+def test_and_keeps_it_in_the_plots(one_missed):
     with plot_style():
-        figure = PLOTS[name](one_missed.by_grid)
+        figure = PLOTS["distributions"](one_missed)
     assert "dc (missed 1)" in [text.get_text() for text in figure.axes[0].texts]
 
 
@@ -101,14 +100,14 @@ def test_a_format_that_solves_no_case_keeps_its_row(tmp_path):
 
 def test_no_median_is_taken_over_only_the_scenarios_that_went_well(one_missed):
     assert table(one_missed, "regret")["soc"] == ["2 not restored"]
-    assert table(one_missed, "dispatch_reactive")["soc"] == ["2 diverged"]
+    assert table(one_missed, "pf_reactive_mvar")["soc"] == ["2 diverged"]
 
 
 def test_what_is_titled_worst_or_largest_is_that_over_the_scenarios(one_missed):
-    assert table(one_missed, "dispatch_reactive")["approx-3"] == ["5.00"]
+    assert table(one_missed, "pf_reactive_mvar")["approx-3"] == ["5.00"]
     assert table(one_missed, "table_09_gap_p")["approx-3"] == ["1.00e-01"]
     assert table(one_missed, "regret")["approx-3"] == ["3.0000 (1.000)"]
-    for each in all_tables(one_missed):
+    for each in all_tables(one_missed, ON_REQUEST):
         if "over a grid's feasible scenarios" in (words := " ".join(each.notes)):
             assert ("the largest over" in words) == bool(re.search("worst|Largest", each.title))
 
@@ -141,7 +140,7 @@ def test_short_times_keep_three_digits(tmp_path):
     results = stored(tmp_path, rows)
     for name in ("table_06_exact_time", "summary", "ranking", "accuracy_vs_time"):
         assert "0.0000432" in table(results, name)["exact-1"]
-    assert table(results, "exact_solver_time")["exact-1"] == ["0.0000123"]
+    assert table(results, "solve_s")["exact-1"] == ["0.0000123"]
     assert "0.000043" in at_a_glance(results, Path("out"), 100)
 
 
@@ -190,11 +189,11 @@ def plugin(tmp_path):
 def test_a_format_derived_from_a_penalized_one_is_penalized(tmp_path, plugin):
     out = tmp_path / "out"
     meshbench.run_benchmark("case9", "mine,approx-3", plugins=[plugin], penalty=0.7, out=out)
-    for name in ("method.md", "tables/table_11_penalized_gap_p.md"):
+    for name in ("method.md", "report.md"):
         assert "ξ = 0.7" in (out / name).read_text("utf-8")
     for name, formats in (
         ("table_07_approx_objective", "approx-3"),
-        ("penalized_objective", "mine"),
+        ("table_11_penalized_gap_p", "mine"),
     ):
         assert [row["Format"] for row in read_csv(out / f"tables/{name}.csv")] == [formats]
 

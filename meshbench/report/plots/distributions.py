@@ -7,10 +7,10 @@ import pandas as pd
 from matplotlib.figure import Figure
 from matplotlib.patches import Patch
 
-from meshbench.analysis.estimates import mean_over_grids, quantiles_over_grids
+from meshbench.analysis.estimates import quantiles_over_grids
 from meshbench.analysis.results import Results
 from meshbench.report.plots.row_figure import RowFigure
-from meshbench.report.plots.series import axis_title, colours_of, series_of
+from meshbench.report.plots.series import axis_title, colours_of, remarks_on_misses, series_of
 from meshbench.report.plots.style import legend_below, log_axis, panels_in_a_line
 from meshbench.terms.columns import COST_ERROR, FEASIBLE_TIME, REGRET, SHIFT, TIME, Column
 
@@ -26,14 +26,8 @@ def distributions(results: Results) -> Figure | None:
     if not measures or (cells.case.nunique() < _LEAST_POINTS and not results.has_scenarios):
         return None
     by_label = dict(list(cells.groupby("label", sort=False)))
-    solved = mean_over_grids(cells, cells.solved)
-    remarks = {
-        label: f"(solves {np.floor(100 * share):.0f}%)"
-        for label, share in solved[solved < 1].items()
-    }
-    rows = RowFigure(
-        results, list(by_label), [axis_title(results, each) for each in measures], remarks, 1.4
-    )
+    titles = [axis_title(results, each) for each in measures]
+    rows = RowFigure(results, list(by_label), titles, remarks_on_misses(results), 1.4)
     for axes, measure in zip(rows.panels, measures, strict=True):
         sizes = results.sizes(measure).clip(lower=measure.tolerance)
         marks = _spreads(axes, list(by_label.values()), sizes, colours_of(results, by_label))

@@ -10,37 +10,33 @@ from meshbench.analysis.accuracy import typical_error
 from meshbench.analysis.results import Results
 from meshbench.analysis.trade_off import beaten_by, criteria
 from meshbench.report.plots.row_figure import RowFigure
-from meshbench.report.plots.series import axis_title, colours_of, series_of
+from meshbench.report.plots.series import (
+    axis_title,
+    colours_of,
+    remarks_on_misses,
+    series_of,
+    warn_if_unranked,
+)
 from meshbench.report.plots.style import legend_below, log_axis, panels_in_a_line
-from meshbench.report.text.notes import group_range
 from meshbench.terms.columns import COST_ERROR, FEASIBLE_TIME, REGRET, RESTORING, SHIFT, TIME
 
 _UNBEATEN = "not shown to be beaten"
 
 
 def ranking(results: Results) -> Figure | None:
-    """Time ratios with joint 95% intervals. Formats that share a letter are not told apart."""
+    """Time ratios with joint 95% intervals."""
     # Within a rank the order is that of the tables, since the runs support no other.
     rows = results.ranking.loc[results.plotted.index].sort_values("rank", kind="stable")
     rows = rows[(rows.solved > 0) & rows.ratio.notna()]
     if len(rows) < 2 or not results.speeds.faster:
         return None
-    remarks = {
-        row.Index: f"({row.solved} of {row.tried})"
-        for row in rows.itertuples()
-        if row.solved < row.tried
-    }
     title = f"Time, as a multiple of that of {results.ranking.is_fastest.idxmax()}"
-    figure = RowFigure(results, rows.index, [title], remarks)
+    figure = RowFigure(results, rows.index, [title], remarks_on_misses(results))
     (axes,), colours = figure.panels, colours_of(results, rows.index)
     ends = pd.concat([rows.ratio, rows.low[rows.low > 0], rows.high[rows.high < np.inf]])
     left, right = ends.min() / 1.08, ends.max() * 1.08
     axes.hlines(figure.places, rows.low.clip(lower=left), rows.high.clip(upper=right), colours)
     axes.scatter(rows.ratio, figure.places, 10, colours)
-    for place, groups in enumerate(rows.groups):
-        axes.text(
-            1.01, place, group_range(groups), transform=axes.get_yaxis_transform(), va="center"
-        )
     for last_of_rank in np.flatnonzero(np.diff(rows["rank"])):
         axes.axhline(last_of_rank + 0.5, color="black", linewidth=0.4)
     axes.set_xlim(left, right)
@@ -93,7 +89,6 @@ def accuracy_vs_time(results: Results) -> Figure | None:
     least, most = rows.time.min(), rows[["time", "feasible"]].max(axis=None)
     panels[0].set_xlim(least / 1.5, most * 1.5)
     log_axis(panels[0], "x", most_ticks=4)
-    if not results.speeds.faster:
-        figure.suptitle("No difference in time is shown to be more than luck", size="medium")
+    warn_if_unranked(figure, results)
     legend_below(figure, [(mark, name) for name, mark in entries.items()], results.highlighted)
     return figure

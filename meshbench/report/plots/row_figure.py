@@ -9,15 +9,18 @@ from matplotlib.collections import PolyCollection
 from matplotlib.figure import Figure
 
 from meshbench.analysis.results import Results
-from meshbench.report.plots.style import figure_width, is_narrow, new_figure, whole
+from meshbench.report.plots.style import WIDTHS, figure_width, is_narrow, new_figure, whole
 
-_ROW, _AXIS = 0.125, 0.45  # inches
-_TALLEST = 7.6  # without a legend and a caption, on a page of IEEEtran
+ROW, _AXIS = 0.125, 0.45  # inches
+TALLEST = 7.6  # without a legend and a caption, on a page of IEEEtran
 _NAMES = 1.0
 
 
 class RowFigure:
-    """The format at place 0 is at the top. Narrow panels go in pairs, if there is the height."""
+    """The format at place 0 is at the top.
+
+    In one column of a paper the panels go in pairs. If that is too tall, they take both columns.
+    """
 
     def __init__(
         self,
@@ -31,17 +34,18 @@ class RowFigure:
         highlighted = [label in results.highlighted for label in labels]
         texts = [whole(name, 22 if is_narrow() else 34) for name in names]
         lines = max(1 + text.count("\n") for text in texts)
-        rows_height = max(_ROW * lines, min(_ROW * row_scale, 0.2, 5.5 / len(names))) * len(names)
-        height = min(max(rows_height, 0.6), _TALLEST) + _AXIS
-        bands = 2 if is_narrow() and len(titles) > 2 and 2 * height <= _TALLEST else 1
+        rows_height = max(ROW * lines, min(ROW * row_scale, 0.2, 5.5 / len(names))) * len(names)
+        height = min(max(rows_height, 0.6), TALLEST) + _AXIS
+        bands = 2 if is_narrow() and len(titles) > 2 and 2 * height <= TALLEST else 1
         columns = math.ceil(len(titles) / bands)
+        width = WIDTHS["page"] if columns > 2 else figure_width()
         self.figure: Figure
-        self.figure, panels = new_figure(bands * height, bands, columns)
+        self.figure, panels = new_figure(bands * height, bands, columns, width)
         for spare in panels[len(titles) :]:
             spare.remove()
         self.panels = panels[: len(titles)]
         self.places = np.arange(len(names))
-        panel_width = (figure_width() - _NAMES) / columns
+        panel_width = (width - _NAMES) / columns
         self.most_ticks = int(np.clip(panel_width / 0.38, 2, 8))
         for index, (axes, title) in enumerate(zip(self.panels, titles, strict=True)):
             axes.set(yticks=[], ylim=(len(names) - 0.5, -0.5))

@@ -4,6 +4,7 @@ from collections.abc import Iterable, Iterator
 from typing import Any, NamedTuple
 
 import pandas as pd
+from matplotlib.figure import Figure
 
 from meshbench.analysis.results import Results
 from meshbench.report.plots.style import HIGHLIGHT, colour_of, line_style
@@ -49,7 +50,14 @@ def axis_title(results: Results, column: Column) -> str:
     return column.heading(results.units, title)
 
 
-def warn_if_unranked(axes: Any, results: Results) -> None:
+def remarks_on_misses(results: Results) -> dict[str, str]:
+    """For the name of each format that has no solution on some of the compared points."""
+    cells = results.compared
+    missed = cells.label[~cells.solved].value_counts()
+    return {str(label): f"(missed {count})" for label, count in missed.items()}
+
+
+def warn_if_unranked(figure: Figure, results: Results) -> None:
     """For a plot of times."""
     if results.speeds.pairs and not results.speeds.faster:
-        axes.set_title("No difference is shown to be more than luck")
+        figure.suptitle("No difference in time is shown to be more than luck", size="medium")

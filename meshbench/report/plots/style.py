@@ -6,7 +6,6 @@ import math
 import textwrap
 import warnings
 from collections.abc import Iterator, Sequence
-from concurrent.futures import ThreadPoolExecutor
 from contextlib import contextmanager
 from typing import Any
 
@@ -15,7 +14,6 @@ import numpy as np
 from matplotlib.backends.backend_agg import FigureCanvasAgg
 from matplotlib.figure import Figure
 from matplotlib.font_manager import FontProperties, findfont, get_font
-from matplotlib.image import imsave
 from matplotlib.ticker import FixedLocator, FuncFormatter, NullLocator
 
 from meshbench.terms.traits import OWN, Kind
@@ -85,10 +83,17 @@ def is_narrow() -> bool:
     return figure_width() < WIDTHS["page"]
 
 
+class _NotebookFigure(Figure):
+    def _repr_png_(self) -> bytes:
+        """A notebook shows a plain figure only once pyplot is in use."""
+        self.savefig(image := io.BytesIO(), format="png", dpi=130)
+        return image.getvalue()
+
+
 def new_figure(
-    height: float, rows: int = 1, columns: int = 1, **sharing: Any
+    height: float, rows: int = 1, columns: int = 1, width: float | None = None, **sharing: Any
 ) -> tuple[Figure, Any]:
-    figure = Figure(figsize=(figure_width(), height), layout="constrained")
+    figure = _NotebookFigure(figsize=(width or figure_width(), height), layout="constrained")
     return figure, figure.subplots(rows, columns, squeeze=False, **sharing).ravel()
 
 
@@ -163,8 +168,10 @@ def legend_below(
     """The figure grows by the legend's height."""
     if not entries:
         return
-    room = 72 * figure_width()
-    labels = [whole(label, 20 if is_narrow() else 40) for _, label in entries]
+    room = 72 * figure.get_figwidth()
+    labels = [
+        whole(label, 24 if figure.get_figwidth() < WIDTHS["page"] else 40) for _, label in entries
+    ]
     longest = max(len(line) for label in labels for line in label.split("\n"))
     columns = min(len(labels), max(1, int(room / (4.3 * longest + 32))))
     handles = [handle for handle, _ in entries]
@@ -180,33 +187,12 @@ def legend_below(
 
 
 def render(figure: Figure, kind: str) -> bytes:
-    _lay_out(figure)
-    return _saved(figure, kind)
-
-
-def png_and_pdf(figure: Figure) -> tuple[bytes, bytes]:
-    """Compressing the pixels needs no Python, so a thread does it while the PDF is drawn."""
-    canvas, png = _lay_out(figure), io.BytesIO()
-    canvas.draw()
-    with ThreadPoolExecutor(1) as thread:
-        pixels = np.array(canvas.buffer_rgba())
-        saving = thread.submit(imsave, png, pixels, format="png", dpi=_DPI)
-        pdf = _saved(figure, "pdf")
-        saving.result()
-    return png.getvalue(), pdf
-
-
-def _lay_out(figure: Figure) -> FigureCanvasAgg:
-    """Once, and without the extra drawing that saving would make for it."""
-    figure.set_dpi(_DPI)
-    canvas = FigureCanvasAgg(figure)
+    """The figure is laid out once, without the extra drawing that each saving would make for it."""
     if engine := figure.get_layout_engine():
+        figure.set_dpi(_DPI)
+        FigureCanvasAgg(figure)
         engine.execute(figure)
-    figure.set_layout_engine(None)
-    return canvas
-
-
-def _saved(figure: Figure, kind: str) -> bytes:
+        figure.set_layout_engine(None)
     image, undated = io.BytesIO(), {"CreationDate": None} if kind == "pdf" else None
     figure.savefig(image, format=kind, dpi=_DPI, metadata=undated)
     return image.getvalue()

@@ -8,7 +8,7 @@ from matplotlib.figure import Figure
 
 from meshbench.analysis.formats import is_penalized
 from meshbench.analysis.results import Results
-from meshbench.report.plots.by_format import GAP_FLOOR
+from meshbench.report.plots.gaps import GAP_FLOOR
 from meshbench.report.plots.series import series_of, warn_if_unranked
 from meshbench.report.plots.style import (
     CASE_COLOURS,
@@ -18,44 +18,51 @@ from meshbench.report.plots.style import (
     new_figure,
     panels_in_a_line,
 )
+from meshbench.terms.columns import FEASIBLE_TIME, TIME
 
 
-def performance_profile(results: Results) -> Figure | None:
-    """Dolan–Moré performance profile. The formats of a family share one kind of line."""
-    times = results.grid("total_s", results.plotted.index).clip(lower=1e-6)
-    times = times[times.index.isin(results.speeds.labels)]
-    times = times[results.compared.case.unique()]
-    if len(times) < 2 or times.isna().all(axis=None) or not results.speeds.faster:
+def profile(results: Results) -> Figure | None:
+    """Performance profile, after Dolan and Moré.
+
+    A line gives the share of the feasible points that a format solves within so many times the
+    time of the fastest format on that point. A miss never arrives, so its line ends below 100%.
+    For the time to feasible, a dispatch that is not restored is a miss too.
+    """
+    labels = results.plotted.index[results.plotted.index.isin(results.speeds.labels)]
+    points = results.shared.case.unique()
+    timed = results.runs[results.runs.label.isin(labels) & results.runs.case.isin(points)]
+    if len(labels) < 2 or len(points) < 2 or not timed.solved.any():
         return None
-    timed = results.runs[results.runs.label.isin(times.index)]
     if timed.groupby("case").sitting.nunique().max() > 1:  # then a point's times do not compare
         return None
-    ratios = times / times.min()
-    end = 1.3 * ratios.max(axis=None)
-    figure, (axes,) = new_figure(2.6)
-    entries: list[tuple[Any, str]] = []
-    for series in series_of(results):
-        if series.labels[0] not in times.index:
-            continue
-        for label in series.labels:
-            steps = np.sort(ratios.loc[label].dropna())
-            shares = 100 * np.append(np.arange(len(steps) + 1), len(steps)) / times.shape[1]
-            marked = list(range(1, len(steps) + 1, 1 + len(steps) // 6))
-            (line,) = axes.step(
-                [1, *steps, end], shares, where="post", markevery=marked, **series.style
-            )
-        entries.append((line, series.name))
-    axes.set(
-        xlabel="Time, as a multiple of the fastest format's", ylabel="Feasible points solved [%]"
-    )
-    axes.set(xlim=(0.95, end), ylim=(-3, 103))
-    log_axis(axes, "x", most_ticks=6)
-    legend_below(figure, entries, results.highlighted)
+    ratios = {}
+    for column in [TIME, FEASIBLE_TIME] if results.has_feasible_times else [TIME]:
+        times = results.grid(column.name, labels)[points].clip(lower=column.tolerance)
+        ratios[column.title] = times / times.min()
+    end = 1.3 * np.nanmax(list(ratios.values()))
+    figure, panels = panels_in_a_line(len(ratios), "")
+    entries = {}
+    for axes, (title, of_labels) in zip(panels, ratios.items(), strict=True):
+        for series in series_of(results):
+            for label in labels.intersection(series.labels):
+                steps = np.sort(of_labels.loc[label].dropna())
+                shares = 100 * np.append(np.arange(len(steps) + 1), len(steps)) / len(points)
+                marked = list(range(len(steps), 0, -1 - len(steps) // 6))
+                (entries[series.name],) = axes.step(
+                    [1, *steps, end], shares, where="post", markevery=marked, **series.style
+                )
+        axes.set(xlabel=f"{title}, as a multiple of the fastest", ylabel="Points solved [%]")
+        axes.set(xlim=(0.95, end), ylim=(-4, 104))
+        axes.tick_params(labelbottom=True)
+    log_axis(panels[0], "x", most_ticks=6)
+    warn_if_unranked(figure, results)
+    legend_below(figure, [(line, name) for name, line in entries.items()], results.highlighted)
     return figure
 
 
 def time_vs_size(results: Results) -> Figure | None:
-    """Time against the size of the network."""
+    """Time against the size of the network. Over scenarios, a grid has its median time."""
+    results = results.by_grid
     cells = results.cells[results.cells.solved & results.cells.label.isin(results.plotted.index)]
     cells = cells[cells.total_s.notna()]
     if cells.buses.nunique() < 2:
@@ -74,13 +81,17 @@ def time_vs_size(results: Results) -> Figure | None:
     axes.set(xlabel="Buses", ylabel="Time, median and range [s]")
     log_axis(axes, "x", most_ticks=6)
     log_axis(axes)
-    warn_if_unranked(axes, results)
+    warn_if_unranked(figure, results)
     legend_below(figure, entries, results.highlighted)
     return figure
 
 
 def penalty_sweep(results: Results) -> Figure | None:
-    """Gaps and cost against the penalty, as medians over formats."""
+    """Gaps and cost against the penalty, as medians over formats.
+
+    Over scenarios, a grid has its largest gaps and its median cost.
+    """
+    results = results.by_grid
     cells = results.cells[results.cells.solved & is_penalized(results.cells)]
     if cells.penalty.nunique() < 2:
         return None

@@ -7,16 +7,12 @@ import pandas as pd
 from meshbench.analysis.costs import gap_pct, percent_above
 from meshbench.analysis.formats import has, is_yardstick
 from meshbench.analysis.results import Results
-from meshbench.report.table import MARKS, NO_VALUE, NOT_RUN, Table, or_mark
+from meshbench.report.table import MARKS, NO_VALUE, NOT_RUN, Number, Table, or_mark
 from meshbench.report.text.notes import bound_scope
-from meshbench.terms.numbers import (
-    Style,
-    cost,
-    fixed,
-    rounded_down,
-    rounded_up,
-)
+from meshbench.terms.numbers import Style, cost, fixed, rounded_down, rounded_up
 from meshbench.terms.settings import Status
+
+_AS_PGLIB = "{:.4e}".format
 
 
 def best_bound_table(results: Results) -> Table:
@@ -28,7 +24,7 @@ def best_bound_table(results: Results) -> Table:
         [
             str(case),
             row.label,
-            rounded_down(cost)(row.lower_bound),
+            or_mark(rounded_down(cost), row.lower_bound),
             or_mark(cost, cheapest.get(case, math.nan)),
             or_mark(rounded_up(fixed(4)), gap.get(case, math.nan)),
         ]
@@ -40,7 +36,7 @@ def best_bound_table(results: Results) -> Table:
     notes = ["The global optimum lies between the bound and the cost.", bound_scope(results)]
     if results.runs.repetition.max() > 1:
         notes.append("Each bound is the best of all repetitions, so a single run may prove less.")
-    return Table("The best lower bound", header, rows, notes, text_columns=2)
+    return Table("The best lower bound", header, rows, notes)
 
 
 def published_table(results: Results) -> Table:
@@ -66,21 +62,22 @@ def _beside_published(cells: pd.DataFrame) -> list[str]:
     def ours(value: float, style: Style, runs: pd.DataFrame) -> str:
         statuses = runs.status
         if not math.isnan(value):
-            return style(value)
-        return MARKS.get(statuses.iloc[0], NO_VALUE) if len(statuses) else NOT_RUN
+            return or_mark(style, value)
+        return Number(MARKS.get(statuses.iloc[0], NO_VALUE) if len(statuses) else NOT_RUN)
 
     first, exact = cells.iloc[0], cells.exact_cost.iloc[0]
+    dc = first.published_dc
     conic, linear, enveloped = (
         cells[has(cells, name)]
         for name in ("published_soc_gap", "published_dc", "published_qc_gap")
     )
     return [
-        f"{first.published_ac:.4e}",
+        or_mark(_AS_PGLIB, first.published_ac),
         ours(exact, cost, cells[is_yardstick(cells)]),
         or_mark(fixed(4), percent_above(exact, first.published_ac)),
         or_mark(fixed(2), first.published_soc_gap),
         ours(gap_pct(exact, conic.lower_bound.max()), rounded_up(fixed(2)), conic),
-        MARKS[Status.INFEASIBLE] if pd.isna(first.published_dc) else f"{first.published_dc:.4e}",
+        Number(MARKS[Status.INFEASIBLE]) if pd.isna(dc) else or_mark(_AS_PGLIB, dc),
         ours(linear.objective.max(), cost, linear),
         or_mark(fixed(2), first.published_qc_gap),
         ours(gap_pct(exact, enveloped.lower_bound.max()), rounded_up(fixed(2)), enveloped),

@@ -7,18 +7,18 @@ import pandas as pd
 from meshbench.analysis.estimates import mean_over_grids, quantile_interval, quantiles_over_grids
 from meshbench.analysis.points import CLASSES
 from meshbench.analysis.results import Results
-from meshbench.report.table import NO_VALUE, Table, texts
+from meshbench.report.table import NO_VALUE, Number, Table, or_mark, texts
 from meshbench.report.text import notes as words
 from meshbench.terms.columns import REGRET, RESTORING, SHIFT, Column
+from meshbench.terms.numbers import fixed
 
 
 def points_table(results: Results) -> Table:
     rows = []
     for grid, points in _blocks(results, results.points):
         counts = [len(points), *((points.point_class == each).sum() for each in CLASSES)]
-        rows.append(
-            [grid, *map(str, counts), f"{points.groupby('level').left_out.max().sum():.0f}"]
-        )
+        counts.append(points.groupby("level").left_out.max().sum())
+        rows.append([grid, *texts(fixed(0), counts)])
     header = ["Grid", "Points", "Feasible", "Proved infeasible", "Unknown", "Outages left out"]
     note = (
         "A point is a grid at one demand, with its outages. It is feasible if some run has a "
@@ -33,7 +33,7 @@ def outcome_table(results: Results) -> Table:
     for grid, cells in _blocks(results, results.cells):
         for label, own in cells.groupby("label", sort=False):
             feasible, *others = (own.solved[own.point_class == each] for each in CLASSES)
-            counts = [f"{each.sum()} of {len(each)}" for each in (~feasible, *others)]
+            counts = [Number(f"{of.sum()} of {len(of)}", of.sum()) for of in (~feasible, *others)]
             rows.append([grid, str(label), *counts])
     header = ["Grid", "Format", "Misses a feasible point", "Answers an infeasible one"]
     header.append("Answers an unknown one")
@@ -56,7 +56,7 @@ def spread(column: Column, title: str, results: Results) -> Table:
                 worst = own.case[found.idxmax()].removeprefix(f"{grid}#")
             figures = [*quantiles_over_grids(own, sizes[own.index], [0.5, 0.95, 1]), found.max()]
             figures += [means[label], *quantile_interval(own, sizes[own.index], 0.95)]
-            row = [grid, str(label), worst, f"{100 * shares[label]:.1f}"]
+            row = [grid, str(label), worst, or_mark(fixed(1), 100 * shares[label])]
             row += texts(column.style, figures)
             if shifts is not None:
                 row += texts(SHIFT.style, quantiles_over_grids(own, shifts[own.index], [0.5, 1]))

@@ -4,10 +4,11 @@ from collections.abc import Sequence
 from dataclasses import replace
 from typing import NamedTuple
 
+from meshbench.analysis.accuracy import mean_error
 from meshbench.analysis.results import Results
 from meshbench.errors import InputError, suggestion
 from meshbench.report.table import Table, texts
-from meshbench.report.tables.by_case import cell_texts
+from meshbench.report.tables.figures import cell_texts
 from meshbench.report.tables.overview import UNRANKED, solved_counts, time_columns
 from meshbench.report.text import notes as words
 from meshbench.terms.columns import (
@@ -19,11 +20,12 @@ from meshbench.terms.columns import (
     NEARER_ZERO,
     REGRET,
     RESTORING,
+    SCORE,
     SHIFT,
     TIME,
     Column,
 )
-from meshbench.terms.numbers import Style
+from meshbench.terms.numbers import Style, fixed
 
 _COST = COLUMNS["objective"]
 # What `--columns` calls a figure, where that is not its name in `runs.csv`.
@@ -51,8 +53,6 @@ def summary_table(results: Results) -> Table:
     ]
     ranking = results.ranking.loc[results.labels.index]
     columns = (_on_one_point if len(results.cases) == 1 else _over_points)(results, figures)
-    if results.speeds.faster:
-        columns.append(_Shown("group", "Time group", list(map(words.group_range, ranking.groups))))
     columns.append(_Shown("kind", "Kind", list(ranking.kind)))
     if wanted:
         columns = [each for word in wanted for each in _named(word, columns)]
@@ -89,16 +89,13 @@ def _notes(results: Results, shown: set[str]) -> list[str]:
             f"Errors are magnitudes, over {words.shared_points(results)}. {words.MISS_IS_WORST} "
             "Grids weigh the same. Time is a geometric mean, in which a failure counts as slow."
         )
-    if shown & {REGRET.name, "shift"}:
+    if shown & {REGRET.name, "shift", SCORE.name}:
         notes.append(words.REGRET_AND_SHIFT)
+    if SCORE.name in shown and len(results.cases) > 1:
+        notes.append("The best dispatch has the least mean of their sum, in which a miss is 100%.")
     if "time_to_feasible" in shown:
         notes.append(words.FEASIBLE_TIME)
-    notes += [*words.level(results), *words.older_release(results)]
-    if "group" in shown:
-        notes.append(
-            "Formats that share a group letter cannot be told apart by time, but different letters "
-            "prove no difference."
-        )
+    notes += words.older_release(results)
     if shown & {"time", "time_to_feasible"}:
         if results.speeds.pairs and not results.speeds.faster:
             notes.append(UNRANKED)
@@ -138,17 +135,22 @@ def _over_points(results: Results, figures: list[Column]) -> list[_Shown]:
     ranking = results.ranking.loc[results.labels.index]
     columns = [
         _Shown("solved", "Solved", solved_counts(ranking)),
-        _Shown("feasible", "AC-feasible", list(map(str, ranking.verified))),
+        _Shown("feasible", "AC-feasible", texts(fixed(0), ranking.verified)),
     ]
     if results.has_restorations and (ranking.restored < ranking.solved).any():
-        columns.append(_Shown("restored", "Restored", list(map(str, ranking.restored))))
+        columns.append(_Shown("restored", "Restored", texts(fixed(0), ranking.restored)))
     if len(results.false_answers):
         counts = results.false_answers.reindex(ranking.index, fill_value=0)
-        columns.append(_Shown("false_answers", "False answers", list(map(str, counts))))
+        columns.append(_Shown("false_answers", "False answers", texts(fixed(0), counts)))
     for each in figures:
         for word, values in (("median", results.median(each)), ("worst", results.worst(each))):
             heading = each.heading(results.units, f"{_title(each)}, {word}")
             columns.append(_Shown(f"{_name(each)}:{word}", heading, texts(each.style, values)))
+    if results.has_restorations:
+        heading = SCORE.heading(results.units, f"{SCORE.title}, mean")
+        columns.append(
+            _Shown("score:mean", heading, texts(SCORE.style, mean_error(results, SCORE)))
+        )
     times = time_columns(results, ranking.index).items()
     for each, (heading, cells) in zip((TIME, FEASIBLE_TIME), times, strict=False):
         columns.append(_Shown(_name(each), heading, list(cells)))

@@ -1,8 +1,10 @@
 """The table of violations by kind, as papers on learned OPF have it."""
 
+import math
+
 from meshbench.analysis.results import Results
 from meshbench.analysis.violations import ANSWER, KINDS, violations
-from meshbench.report.table import Table, texts
+from meshbench.report.table import Number, Table, or_mark
 from meshbench.report.text.notes import common_points, shared_points
 from meshbench.terms.columns import COLUMNS
 from meshbench.terms.numbers import fixed, significant
@@ -26,10 +28,8 @@ def violations_table(results: Results) -> Table:
             row = [label, COLUMNS[f"own_{kind}"].heading(results.units, _NAMES[kind])]
             for after_flow in (False, True):
                 mean, worst, share, has_miss = found[kind, after_flow][label]
-                sizes = texts(significant(3, 0, 6), [mean, worst])
-                sizes = [text.replace("missed", "diverged") for text in sizes]
-                row += [sizes[0], "missed" if has_miss == 1 else sizes[1]]
-                row += texts(fixed(1), [100 * share])
+                row += [_size(mean), Number("missed", math.inf) if has_miss == 1 else _size(worst)]
+                row.append(or_mark(fixed(1), 100 * share))
             rows.append(row)
     header = ["Format", "Kind"]
     for place in ("Own", "After flow"):
@@ -43,3 +43,7 @@ def violations_table(results: Results) -> Table:
         "generators at the reference bus take up the imbalance.",
     ]
     return Table("Violations of limits and balances", header, rows, notes, text_columns=2)
+
+
+def _size(value: float) -> Number:
+    return Number("diverged", value) if value == math.inf else or_mark(significant(3, 0, 6), value)

@@ -16,7 +16,6 @@ from meshbench.report.text.commands import (
     command_to_add,
     commands_to_explain,
 )
-from meshbench.report.text.notes import stated_times
 from meshbench.report.text.optimum import optimum
 from meshbench.report.text.verdict import verdict, warnings_on, way_to_rank
 from meshbench.system.terminal import wrapped
@@ -61,8 +60,7 @@ def in_full(results: Results, folder: Path, width: int) -> str:
 
 def _remarks(results: Results) -> list[str]:
     remarks = [f"Warning: {warning}" for warning in warnings_on(results)]
-    remarks += [*notes.level(results), *notes.older_release(results)]
-    remarks += stated_times(results)
+    remarks += [*notes.older_release(results), *notes.stated_times(results)]
     if failures.has_trouble(results):
         causes = _causes(results)
         first = f" An example of a run that did not solve is {causes[0]}." if causes else ""

@@ -1,0 +1,98 @@
+"""The plot of the loss gaps: a mark for each format on one case, and a heat map over several."""
+
+import math
+
+import matplotlib
+import numpy as np
+import pandas as pd
+from matplotlib.colors import LogNorm
+from matplotlib.figure import Figure
+from matplotlib.patches import Patch
+
+from meshbench.analysis.formats import has
+from meshbench.analysis.results import Results
+from meshbench.report.plots.row_figure import ROW, TALLEST, RowFigure
+from meshbench.report.plots.series import colours_of, remarks_on_misses
+from meshbench.report.plots.style import (
+    WIDTHS,
+    figure_width,
+    legend_below,
+    log_axis,
+    new_figure,
+    whole,
+)
+from meshbench.terms.columns import COLUMNS
+from meshbench.terms.traits import GAPS, PENALIZED_GAPS
+
+GAP_FLOOR = 1e-12
+
+_TITLES = {"gap_p": "Active loss gap [p.u.]", "gap_q": "Reactive loss gap [p.u.]"}
+_CLOSED, _NO_GAP = "#E4EDF4", "#777777"
+_LETTER, _LONGEST_NAME = 0.055, 34  # in inches, and in letters
+
+
+def loss_gaps(results: Results) -> Figure | None:
+    """Largest loss gaps, without and with the penalty.
+
+    A loss gap is the loss that a format gives a branch beyond what its flow causes. Gaps below
+    1e-12 are drawn at 1e-12. Over scenarios, a grid has the largest gap of the feasible ones, and
+    no value where the format missed any.
+    """
+    labels = results.plotted[has(results.plotted, GAPS, PENALIZED_GAPS)].index
+    labels = labels[labels.isin(results.labels_with("gap_q"))]
+    if labels.empty:
+        return None
+    gaps = [results.by_grid.grid(name, labels).clip(lower=GAP_FLOOR) for name in _TITLES]
+    widest = float(np.nanmax([1, *np.ravel(gaps)]))
+    if len(results.by_grid.cases) > 1:
+        return _heat_map(results, gaps, widest)
+    rows = RowFigure(results, labels, list(_TITLES.values()), remarks_on_misses(results))
+    for axes, values in zip(rows.panels, gaps, strict=True):
+        axes.scatter(values.iloc[:, 0], rows.places, 20, colours_of(results, labels), linewidths=0)
+        axes.set_xlim(GAP_FLOOR / 8, 8 * widest)
+        log_axis(axes, "x", rows.most_ticks)
+    rows.figure.suptitle(whole(results.by_grid.cases[0], 50), size="medium")
+    return rows.figure
+
+
+def _heat_map(results: Results, gaps: list[pd.DataFrame], widest: float) -> Figure:
+    """Of the cases and the formats, the more numerous go down, where there is more room."""
+    if gaps[0].shape[1] > gaps[0].shape[0]:
+        gaps = [each.T for each in gaps]
+    down, across = gaps[0].index, gaps[0].columns
+    left, below = (_LETTER * min(max(map(len, names)), _LONGEST_NAME) for names in (down, across))
+    fits = left + 2 * ROW * len(across) + 0.3 <= figure_width()
+    width = figure_width() if fits else WIDTHS["page"]
+    height = min(1.2 * ROW * len(down), TALLEST - below - 0.4)
+    figure, panels = new_figure(height + below + 0.9, columns=2, width=width, sharey=True)
+
+    closed = COLUMNS["gap_p"].tolerance
+    colours = matplotlib.colormaps["YlOrRd"].with_extremes(under=_CLOSED, bad=_NO_GAP)
+    scale = LogNorm(closed, widest)
+    for axes, values, title in zip(panels, gaps, _TITLES.values(), strict=True):
+        cells = axes.pcolormesh(values, cmap=colours, norm=scale, edgecolors="white", lw=0.3)
+        axes.set(title=title.removesuffix(" loss gap [p.u.]"), ylim=(len(down), 0))
+        axes.set_xticks(*_ticks(across, (width - left - 0.3) / 2), rotation=90)
+        axes.set_yticks(*_ticks(down, height))
+        axes.tick_params(length=0)
+        axes.spines[:].set_visible(False)
+        axes.grid(visible=False)
+        for name in (*axes.get_xticklabels(), *axes.get_yticklabels()):
+            if name.get_text().replace("\n", " ") in results.highlighted:
+                name.set_weight("bold")
+    bar = figure.colorbar(cells, ax=panels, location="top", fraction=0.1 / height, aspect=25)
+    bar.set_label("Largest loss gap [p.u.]")
+    log_axis(bar.ax, "x", most_ticks=4)
+    entries = [(Patch(color=_CLOSED), f"closed: below {closed:g}")]
+    if np.isnan(gaps).any():
+        entries.append((Patch(color=_NO_GAP), "no value"))
+    legend_below(figure, entries)
+    return figure
+
+
+def _ticks(names: pd.Index, inches: float) -> tuple[np.ndarray, list[str]]:
+    """Where the names would run into each other, only every so many are written."""
+    texts = [whole(name, _LONGEST_NAME) for name in names]
+    line = 0.85 * ROW * max(1 + text.count("\n") for text in texts)
+    step = math.ceil(line * len(texts) / inches)
+    return np.arange(0.5, len(texts), step), texts[::step]
