@@ -43,7 +43,7 @@ def commands() -> None:
 
     The exit status is 0 if all went well, and 130 after an interrupt. It is 1 if a run did not
     solve (unless its scenario is proved infeasible), a solution is not feasible, or a comparison
-    differs. It is 2 for bad input, an output that cannot be written, or a lost cluster.
+    fails. It is 2 for bad input, an output that cannot be written, or a lost cluster.
     """
 
 

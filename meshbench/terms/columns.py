@@ -107,9 +107,9 @@ class Run:
     lower_bound: float = _figure("What a relaxation proves, in any status", COST, HIGHER, 1e-5)
     price_error_mean: float = _figure(
         "The mean distance of the buses' prices from the optimum's",
-        PRICE, LOWER, 1e-3, fixed(3), "Price error", gated=False,
+        PRICE, LOWER, 1e-3, fixed(3), "Price error",
     )  # fmt: skip
-    price_error_max: float = _largest("such distance", PRICE, 1e-3, fixed(3), gated=False)
+    price_error_max: float = _largest("such distance", PRICE, 1e-3, fixed(3))
     pf_converged: int | None = _column(FIGURE, "1 if a power flow at the dispatch does", None)
     pf_cost: float = _figure("The cost after that flow", COST, None, 1e-5, cost, step=POWER_FLOW)
     pf_voltage_pu: float = _after_flow("voltage violation", "p.u.", 4)
