@@ -16,9 +16,19 @@ from meshbench.folder.arrays import kept_arrays
 from meshbench.folder.runs_file import RUNS, read_manifest, read_runs
 from meshbench.report.table import Number
 from meshbench.report.tables import named_table
+from meshbench.terms.columns import Run
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
+
+
+def runs_to_show(folder: Path, notify: Callable[[str], None]) -> list[Run]:
+    runs, warnings = read_runs(folder)
+    for warning in warnings:
+        notify(warning)
+    if not runs:
+        raise InputError(f"{folder / RUNS}: holds no runs")
+    return runs
 
 
 class LoadedResults:
@@ -26,11 +36,7 @@ class LoadedResults:
 
     def __init__(self, folder: Path, notify: Callable[[str], None]) -> None:
         self._folder = folder.absolute()
-        self._stored, warnings = read_runs(folder)
-        for warning in warnings:
-            notify(warning)
-        if not self._stored:
-            raise InputError(f"{folder / RUNS}: holds no runs")
+        self._stored = runs_to_show(folder, notify)
         self.analysis = summarise(self._stored, read_manifest(folder))
 
     @cached_property

@@ -5,7 +5,15 @@ from enum import StrEnum
 from math import nan
 from typing import Any, get_args
 
-from meshbench.terms.numbers import Style, cost, fixed, rounded_up, scientific, significant
+from meshbench.terms.numbers import (
+    Style,
+    cost,
+    fixed,
+    rounded_down,
+    rounded_up,
+    scientific,
+    significant,
+)
 from meshbench.terms.units import Units
 
 Role = StrEnum("Role", "IDENTITY SETTING FACT FIGURE PROVENANCE")
@@ -27,7 +35,7 @@ class Column:
     tolerance: float = 0.0  # values this close are equally good; for a cost, a share of itself
     style: Style = scientific
     title: str = ""  # in a heading
-    in_summary: bool = False  # then it also gets a table by case, if none shows it yet
+    in_summary: bool = False
     is_largest: bool = False  # of some values. So it is the largest over scenarios too
     step: str = ""
     gated: bool = True  # `compare` judges it unasked, if it has a better direction and is no time
@@ -85,8 +93,10 @@ class Run:
     objective: float = _figure("The generation cost, without any penalty", COST, None, 1e-5, cost)
     build_s: float = _time("Building and translating the model")
     solve_s: float = _time("The time inside the solver")
-    total_s: float = _time("Both. Start-up, loading, checking and restoring are outside")
-    iterations: int | None = _column(FIGURE, "The solver's, over all attempts", None)
+    total_s: float = _time(
+        "The time to build and to solve. Start-up, loading, checking and restoring are outside"
+    )
+    iterations: int | None = _column(FIGURE, "The solver's iterations, over all attempts", None)
     gap_p: float = _largest("active loss gap", "p.u.", 1e-5, gated=False)
     gap_q: float = _largest("reactive loss gap", "p.u.", 1e-5, gated=False)
     mismatch_mva: float = _largest("power mismatch at a bus", "MVA", 1e-3, title="AC mismatch")
@@ -100,18 +110,26 @@ class Run:
     load_scale: float = _column(IDENTITY, "The point's load level", nan)
     buses: int | None = _column(FACT, "The number in service", None)
     branches: int | None = _column(FACT, "The number in service", None)
-    variables: int | None = _column(FIGURE, "Those that the solver got in its last attempt", None)
-    constraints: int | None = _column(FIGURE, "Likewise", None)
+    variables: int | None = _column(FIGURE, "The variables of the solver's last attempt", None)
+    constraints: int | None = _column(FIGURE, "The constraints of the solver's last attempt", None)
     retries: int | None = _column(FIGURE, "The attempts after the first", None)
     violation: float = _largest("violation of a limit, as a share of its scale", "", 1e-5)
-    lower_bound: float = _figure("What a relaxation proves, in any status", COST, HIGHER, 1e-5)
+    lower_bound: float = _figure(
+        "The lower bound that a relaxation proves. It holds in any status",
+        COST,
+        HIGHER,
+        1e-5,
+        rounded_down(cost),
+    )
     price_error_mean: float = _figure(
         "The mean distance of the buses' prices from the optimum's",
         PRICE, LOWER, 1e-3, fixed(3), "Price error",
     )  # fmt: skip
-    price_error_max: float = _largest("such distance", PRICE, 1e-3, fixed(3))
-    pf_converged: int | None = _column(FIGURE, "1 if a power flow at the dispatch does", None)
-    pf_cost: float = _figure("The cost after that flow", COST, None, 1e-5, cost, step=POWER_FLOW)
+    price_error_max: float = _largest("error of a bus's price", PRICE, 1e-3, fixed(3))
+    pf_converged: int | None = _column(FIGURE, "1 if a power flow at the dispatch converges", None)
+    pf_cost: float = _figure(
+        "The cost after a power flow at the dispatch", COST, None, 1e-5, cost, step=POWER_FLOW
+    )
     pf_voltage_pu: float = _after_flow("voltage violation", "p.u.", 4)
     pf_active_mw: float = _after_flow("active power violation", "MW", 2)
     pf_reactive_mvar: float = _after_flow("reactive power violation", "Mvar", 2)
@@ -120,7 +138,10 @@ class Run:
     published_dc: float = _column(FACT, "PGLib's DC cost", nan, "$/h")
     published_soc_gap: float = _column(FACT, "PGLib's SOC gap", nan, "%")
     peak_memory_mb: float = _figure(
-        "The worker's: in this run on Linux, and over its life elsewhere", "MiB", is_largest=True
+        "The worker's peak memory. It is of this run on Linux, and of its life elsewhere",
+        "MiB",
+        style=fixed(0),
+        is_largest=True,
     )
     machine: str = _column(PROVENANCE, "A digest of the host's name")
     cpu: str = _column(PROVENANCE, "The host's processor")
@@ -144,7 +165,7 @@ class Run:
         COST, LOWER, 1e-5, cost, step=RESTORING, gated=False,
     )  # fmt: skip
     restored_shift_pct: float = _figure(
-        "The generation that moves to reach that dispatch, as a share of demand",
+        "Shift: the generation that moves to reach AC feasibility, as a share of demand",
         "%", LOWER, 1e-3, fixed(3), "Shift", in_summary=True, step=RESTORING,
     )  # fmt: skip
     restored_status: str = _column(FIGURE, "How restoring ended; empty if it was not tried")
@@ -200,7 +221,7 @@ class _Derived:
         "%", NEARER_ZERO, 1e-4, fixed(4), "Cost error", in_summary=True,
     )  # fmt: skip
     regret: float = _figure(
-        "The restored cost above the optimum",
+        "Regret: the restored cost above the optimum",
         "%", LOWER, 1e-4, fixed(4), "Regret", in_summary=True, step=RESTORING,
     )  # fmt: skip
     score: float = _figure(
@@ -208,7 +229,7 @@ class _Derived:
         "%", LOWER, 1e-3, fixed(4), "Regret + shift", step=RESTORING, gated=False,
     )  # fmt: skip
     certified_gap: float = _figure(
-        "From a verified cost down to the best bound",
+        "The certified gap, from a verified cost down to the best bound",
         "%", LOWER, 1e-3, rounded_up(fixed(4)), gated=False,
     )  # fmt: skip
 

@@ -46,14 +46,15 @@ def test_the_main_job(tmp_path):
     assert len(done.stdout.splitlines()) <= 30
     assert [run["status"] for run in stored_runs(folder)] == ["solved"] * 37
     for number in range(5, 13):
-        assert len(list(folder.glob(f"tables/table_{number:02}_*"))) == 3
+        assert len(list(folder.glob(f"tables/table_{number:02}_*"))) == 2
+    assert sum(path.is_file() for path in folder.rglob("*")) <= 55
     table = read_csv(folder / "tables" / "table_05_exact_objective.csv")
     assert [row["Format"] for row in table][-2:] == ["exact-12", "pypower"]
     for row in table:
         assert float(row["case118"]) == pytest.approx(
             STOCK["case118"]["objective_current"], abs=0.02
         )
-    for plot in ("loss_gaps", "cost_error", "ac_mismatch", "time"):
+    for plot in ("loss_gaps", "accuracy_vs_time"):
         assert (folder / "plots" / f"{plot}.png").read_bytes().startswith(b"\x89PNG")
         assert (folder / "plots" / f"{plot}.pdf").read_bytes().startswith(b"%PDF")
     manifest = json.loads((folder / "run.json").read_text())
@@ -170,8 +171,10 @@ def test_penalties_load_levels_repeats_and_the_docs_plugin(tmp_path):
         row["Format"]: row for row in read_csv(tmp_path / "tables/table_07_approx_objective.csv")
     }
     assert float(costs["approx-3"]["case30@0.8"]) < 0.8 * float(costs["approx-3"]["case30"])
+    cli("report", tmp_path, "--table", "mismatch_mva,certified_gap")
     mismatch = {
-        row["Format"]: float(row["case30"]) for row in read_csv(tmp_path / "tables/ac_mismatch.csv")
+        row["Format"]: float(row["case30"])
+        for row in read_csv(tmp_path / "tables/mismatch_mva.csv")
     }
     assert mismatch["scaled-3"] != mismatch["approx-3"]
     assert "penalized-3 (ξ=0.01)" in mismatch

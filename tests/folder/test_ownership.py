@@ -44,7 +44,7 @@ def test_a_papers_folder_keeps_its_own_files(tmp_path):
     ("name", "flag"),
     [
         ("report.tex", "--overwrite"),
-        ("plots/time.png", "--resume"),
+        ("plots/profile.png", "--resume"),
         ("runs.csv", "--overwrite"),
         ("tables", "--jobs=1"),
     ],
@@ -71,12 +71,12 @@ def test_a_folder_without_a_ledger_is_known_by_its_runs(tmp_path):
 
 @pytest.mark.slow
 def test_a_report_never_deletes_on_a_guess(tmp_path):
-    cli(*RUN, "--out", tmp_path)  # without an exact format, so it has no cost errors
-    own = tmp_path / "tables/cost_error.csv"
+    cli(*RUN, "--out", tmp_path)  # without a relaxation, so it has no bounds
+    own = tmp_path / "tables/best_bound.csv"
     own.write_text("Format,my grid\nmine,0.5\n")
     cli("report", tmp_path)
     assert own.read_text() == "Format,my grid\nmine,0.5\n"
-    assert "did not write tables/cost_error.csv" in cli(*RUN, "--out", tmp_path, expect=2).stderr
+    assert "did not write tables/best_bound.csv" in cli(*RUN, "--out", tmp_path, expect=2).stderr
 
     (tmp_path / ".meshbench.json").unlink()  # as in a folder of version 1
     (tmp_path / "tables/ranking.csv").write_text("Format,my rank\n")

@@ -14,7 +14,7 @@ from meshbench import InputError
 from meshbench.analysis.cells import runs_frame
 from meshbench.analysis.results import summarise
 from meshbench.folder.runs_file import read_runs
-from meshbench.report.tables import all_tables
+from meshbench.report.tables import ON_REQUEST, all_tables
 from meshbench.terms.columns import COLUMNS
 
 
@@ -33,27 +33,45 @@ def test_free_power_in_a_version_1_folder_keeps_its_footnote(tmp_path):
 
 # One folder for each released format version. They are never regenerated.
 RELEASED = sorted((ROOT / "tests" / "data").glob("results_v*"))
-LARGEST = re.compile("gap_[pq]|mismatch|error_max|dispatch_[vabr]|model_size")
+LARGEST = re.compile("gap_[pq]|mismatch|error_max|dispatch_[vabr]")
 CORRECTED = {
     "ranking": ("Rank", "Solved", "Time [s]", "Time ratio", "From", "To", "Group"),
     "accuracy_vs_time": ("Time [s]", "Beaten by"),
 }
+
+# The figures that had tables under other names, some of them one for each family.
+RENAMED = {
+    ".*_iterations": "iterations", ".*_solver_time": "solve_s", "penalized_objective": "objective",
+    "penalized_time": "total_s", "ac_mismatch": "mismatch_mva", "feasible_time": "feasible_s",
+    "restored_shift": "restored_shift_pct", "dispatch_cost": "pf_cost",
+    "dispatch_voltage": "pf_voltage_pu", "dispatch_active": "pf_active_mw",
+    "dispatch_reactive": "pf_reactive_mvar", "dispatch_branch": "pf_branch_pct",
+}  # fmt: skip
+
+
+def name_today(name):
+    return next((new for old, new in RENAMED.items() if re.fullmatch(old, name)), name)
 
 
 @pytest.mark.parametrize("folder", RELEASED, ids=lambda folder: folder.name)
 def test_a_released_folder_opens_whole(tmp_path, folder):
     copy = shutil.copytree(folder, tmp_path / "copy")
     shutil.rmtree(copy / "tables")
-    cli("report", copy)
+    tables = [path for path in folder.glob("tables/*.csv") if path.stem != "model_size"]
+    requested = {name_today(path.stem) for path in tables} & set(ON_REQUEST)
+    cli("report", copy, "--table", ",".join(requested))
     assert len(read_runs(copy)[0]) == len(read_csv(folder / "runs.csv"))
-    for path in folder.glob("tables/*.csv"):
+    for path in tables:
         # Columns may have been added. The corrected statistics over cases have new values.
         old, new = (
             sorted(read_csv(each), key=lambda row: row["Format"])
             if path.stem in CORRECTED
             else read_csv(each)
-            for each in (path, copy / "tables" / path.name)
+            for each in (path, copy / "tables" / f"{name_today(path.stem)}.csv")
         )
+        if name_today(path.stem) != path.stem:
+            old = [row for row in old if set(row.values()) != {row["Format"], "n/a"}]
+            new = [row for row in new if row["Format"] in {each["Format"] for each in old}]
         assert set(old[0]) <= set(new[0])
         # Over scenarios, tables of the largest values once held medians.
         is_larger = "scenario" in read_csv(folder / "runs.csv")[0] and LARGEST.search(path.stem)

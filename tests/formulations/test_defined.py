@@ -134,7 +134,7 @@ def test_a_false_relaxation_certifies_nothing(tmp_path):
         tmp_path / "out",
     )
     assert "dear is no relaxation" in done.stdout
-    assert not (tmp_path / "out/tables/certified_gap.csv").exists()
+    assert meshbench.load_results(tmp_path / "out").runs.certified_gap_pct.isna().all()
 
 
 @pytest.mark.parametrize(

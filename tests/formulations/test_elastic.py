@@ -135,7 +135,7 @@ def test_the_report_warns_of_the_slack(tmp_path):
     solved(overloaded_loop(), "elastic", limit="mva").save(tmp_path / "loop.m")
     runs = "--format", "elastic", "--limit", "mva", "--case", "case9"
     cli("run", "--case", tmp_path / "loop.m", *runs, "--out", tmp_path / "out")
-    table = (tmp_path / "out/tables/table_07_approx_objective.md").read_text()
+    table = (tmp_path / "out/tables/table_07_approx_objective.tex").read_text()
     assert "On loop, elastic needs a slack" in table
     slack = {row["case"]: float(row["slack_mw"]) for row in read_csv(tmp_path / "out/runs.csv")}
     assert slack == pytest.approx({"loop": 30, "case9": 0}, abs=0.5)

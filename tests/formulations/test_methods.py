@@ -6,7 +6,7 @@ import shutil
 
 import numpy as np
 import pytest
-from support import PLAIN, ROOT, STOCK, cli, load, read_csv, solved, stored_runs
+from support import PLAIN, ROOT, STOCK, cli, load, solved, stored_runs
 
 import meshbench
 from meshbench import InputError, define_method
@@ -120,7 +120,7 @@ def test_a_sweep_keeps_the_plugin_and_sees_new_weights(weighted):
     assert len({each["objective"] for each in stored_runs(out) if each["format"] == "proxy"}) == 1
     assert [path.read_text() for path in out.glob("plugins/*.py")] == [WEIGHTED]
     assert "proxy: the whole call is timed" in (out / "report.html").read_text("utf-8")
-    assert "proxy" not in [row["Format"] for row in read_csv(out / "tables/approx_solver_time.csv")]
+    assert "proxy" not in meshbench.load_results(out).table("solve_s").index
 
     (weighted / "code/shares.txt").write_text("0.5 0.3 0.2")
     assert "changed: proxy" in cli(*run, "--resume", cwd=weighted).stderr

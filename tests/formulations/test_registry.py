@@ -74,15 +74,16 @@ def test_a_new_baseline_is_one_file_and_one_line(tmp_path):
         cwd=tmp_path,
     )
 
-    cli("report", tmp_path / "out")  # by the package that has never heard of it
+    # By the package that has never heard of it.
+    cli("report", tmp_path / "out", "--table", "pf_cost,certified_gap")
     tables = {
         path.stem: [row["Format"] for row in read_csv(path) if "Format" in row]
         for path in tmp_path.glob("out/tables/*.csv")
     }
     beside_soc = {name for name, formats in tables.items() if "soc" in formats}
     assert {name for name, formats in tables.items() if "unrated" in formats} == beside_soc
-    assert {"table_07_approx_objective", "table_10_gap_q", "dispatch_cost"} <= beside_soc
-    assert "soc or unrated" in (tmp_path / "out/tables/certified_gap.md").read_text()
+    assert {"table_07_approx_objective", "table_10_gap_q", "pf_cost"} <= beside_soc
+    assert "soc or unrated" in (tmp_path / "out/tables/certified_gap.tex").read_text()
 
     results, drawn = summarise(read_runs(tmp_path / "out")[0]), 0
     for plot in PLOTS.values():
@@ -90,7 +91,7 @@ def test_a_new_baseline_is_one_file_and_one_line(tmp_path):
             words = {text.get_text() for text in figure.findobj(lambda a: hasattr(a, "get_text"))}
             assert ("unrated" in words) == ("soc" in words)
             drawn += "unrated" in words
-    assert drawn >= 6  # single runs rank nothing, so the plots of a ranking are left out
+    assert drawn >= 4  # single runs rank nothing, so the plot of the ranking is left out
 
 
 def test_no_other_source_file_names_a_formulation():

@@ -44,16 +44,14 @@ def test_every_format_takes_it_and_a_lossless_one_is_100_percent_off(tmp_path):
     flags = "--format", "3,baselines,refined,pypower", "--objective", "losses", "--out", tmp_path
     done = cli("run", "--case", "case33bw", *flags)
     assert done.stdout.startswith("The optimum of case33bw is 202.68 kW.")
-    errors = {
-        row["Format"]: row["case33bw"] for row in read_csv(tmp_path / "tables/cost_error.csv")
-    }
-    assert errors["dc"] == errors["lindistflow"] == "-100.0000"
+    errors = meshbench.load_results(tmp_path).table("cost_error").case33bw
+    assert errors[["dc", "lindistflow"]].tolist() == pytest.approx([-100, -100], abs=5e-5)
     for name in ("polar", "soc", "sdp", "refined", "pypower"):
-        assert abs(float(errors[name])) < 0.01
+        assert abs(errors[name]) < 0.01
     for row in read_csv(tmp_path / "runs.csv"):
         assert float(row["objective"]) == pytest.approx(float(row["loss_mw"]), abs=1e-6)
         assert "--objective losses" in row["command"]
-    for path in [*tmp_path.glob("tables/*.md"), tmp_path / "method.md"]:
+    for path in [tmp_path / "report.md", tmp_path / "method.md"]:
         assert "$" not in path.read_text("utf-8"), path
 
 

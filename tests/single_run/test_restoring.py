@@ -158,4 +158,5 @@ def test_a_restoration_that_times_out_is_shown_as_such(tmp_path):
         "timeout",
         "",
     )
+    cli("report", tmp_path / "out", "--table", "restored_cost")
     assert "timed out" in (tmp_path / "out/tables/restored_cost.csv").read_text()

@@ -44,6 +44,7 @@ def test_a_new_figure_is_one_entry_and_one_computation(tmp_path):
     spare = f"{float(stored_runs(tmp_path / 'old')[0]['spare_mw']):.1f}"
     assert spare == "816.7"  # 820 MW of generators, less 3.3 MW of losses
     assert read_csv(tmp_path / "old/tables/summary.csv")[0]["Spare [MW]"] == spare
+    cli("report", "old", "--table", "spare_mw", cwd=tmp_path)
     assert read_csv(tmp_path / "old/tables/spare_mw.csv") == [{"Format": "exact-1", "grid": spare}]
     compared = cli("compare", "old", "new", cwd=tmp_path, expect=1).stdout
     assert "spare_mw in 1" in compared

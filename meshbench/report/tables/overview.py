@@ -1,4 +1,4 @@
-"""Tables with one row for each format: how reliable, how accurate, how fast and how large."""
+"""Tables with one row for each format: how reliable, how accurate, and how fast."""
 
 import math
 from collections.abc import Iterable
@@ -11,7 +11,7 @@ from meshbench.analysis.estimates import FALSE_CLAIM_RATE
 from meshbench.analysis.results import Results
 from meshbench.analysis.speeds import FAILURE_FACTOR, NARROW
 from meshbench.analysis.trade_off import Criterion, beaten_by, criteria
-from meshbench.report.table import NO_VALUE, Table, texts
+from meshbench.report.table import Number, Table, texts
 from meshbench.report.text import notes as words
 from meshbench.report.text.notes import (
     MISS_IS_WORST,
@@ -49,7 +49,7 @@ def ranking_table(results: Results) -> Table:
 
     columns: Columns = {
         "Format": ranking.index,
-        "Rank": [str(rank or NO_VALUE) for rank in ranking["rank"]],
+        "Rank": texts(fixed(0), ranking["rank"].astype(float)),
         "Solved": solved_counts(ranking),
         "Time [s]": texts(TIME.style, ranking.time),
         "Cost error [%]": texts(COST_ERROR.style, results.mean(COST_ERROR)[ranking.index]),
@@ -109,22 +109,5 @@ def trade_off_table(results: Results) -> Table:
     return Table.of("Accuracy against time", columns, notes, bold=(lambda cell: cell == "none", ""))
 
 
-def size_table(results: Results) -> Table:
-    cells = results.by_grid.cells
-    largest = cells.case[cells.buses.fillna(0).idxmax()]
-    cells = cells[cells.case == largest]
-    columns: Columns = {"Format": cells.label}
-    for name in ("variables", "constraints", "iterations"):
-        columns[name.capitalize()] = texts(fixed(0), cells[name])
-    columns["Peak memory [MiB]"] = texts(fixed(0), cells.peak_memory_mb)
-    notes = [
-        "Constraints are those that the solver got, without any left out because they did not "
-        "bind. Memory is that of the whole worker process, its libraries included."
-    ]
-    if results.has_scenarios:
-        notes.append("Over the scenarios, memory is the largest, and the rest are medians.")
-    return Table.of(f"Model size and memory on {largest}", columns, notes)
-
-
 def solved_counts(ranking: pd.DataFrame) -> list[str]:
-    return [f"{row.solved} of {row.tried}" for row in ranking.itertuples()]
+    return [Number(f"{row.solved} of {row.tried}", row.solved) for row in ranking.itertuples()]
