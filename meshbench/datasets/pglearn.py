@@ -19,6 +19,7 @@ from meshbench.errors import InputError
 from meshbench.network.columns import Branch, Gen
 from meshbench.network.tables import CaseTables
 from meshbench.system.files import MAX_FILE_BYTES
+from meshbench.system.hdf5 import stored_in
 from meshbench.terms.settings import Status
 
 INPUT, _CASE = "input.h5", "case.json"
@@ -113,10 +114,10 @@ class PGLearn(Dataset):
             yield arrays
 
     def _array(self, arrays: Any, name: str, key: str, shape: tuple[int, ...]) -> Any:
-        array, path = arrays.get(key), self._files[name].path
+        array, path = stored_in(arrays, key), self._files[name].path
         kinds, what = ("OS", "text") if key == _TEXT else ("biuf", "numbers")
         if getattr(array, "shape", None) is None or array.dtype.kind not in kinds:
-            raise InputError(f"{path}: it has no array of {what} called `{key}`")
+            raise InputError(f"{path}: it has no array of {what} called `{key}` stored in it")
         check_shape(array.shape, shape, f"{path}: `{key}`")
         return array
 

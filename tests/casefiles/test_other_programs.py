@@ -94,7 +94,7 @@ def test_an_excel_file_is_the_same_network_and_takes_costs_by_the_recipe(tmp_pat
     columns = [cell.value for cell in book["line"][1]]
     book["line"].cell(3, columns.index("in_service") + 1, "no")
     book.save(path)
-    with pytest.raises(InputError, match="line 1: in_service is 'no'"):
+    with pytest.raises(InputError, match="line 1: in_service is the text 'no'"):
         meshbench.load_case(path)
 
 

@@ -6,6 +6,7 @@ import subprocess
 import sys
 import tarfile
 
+import h5py
 import numpy as np
 import pytest
 from made_up_sets import QUADRATIC, SAMPLES, example, solved, write_examples, write_pglearn
@@ -98,6 +99,21 @@ def test_the_same_rounding_is_not_undone_for_a_method(split):
 def test_a_faulty_split_is_refused(tmp_path, changes, message):
     with pytest.raises(InputError, match=message):
         names(write_pglearn(tmp_path / "test", **changes))
+
+
+@pytest.mark.parametrize("way", ["link", "storage"])
+def test_an_array_in_another_file_is_not_read(tmp_path, way):
+    split = write_pglearn(tmp_path / "test", packed=False)
+    with h5py.File(split / "input.h5", "r+") as file:
+        demand, other = file.pop("pd")[()], str(tmp_path / "other")
+        if way == "link":
+            with h5py.File(other, "w") as target:
+                target["pd"] = demand
+            file["pd"] = h5py.ExternalLink(other, "pd")
+        else:
+            file.create_dataset("pd", data=demand, external=other)
+    with pytest.raises(InputError, match="no array of numbers called `pd` stored in it"):
+        names(split)
 
 
 def test_other_bad_input_is_refused(tmp_path, split):

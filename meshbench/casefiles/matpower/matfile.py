@@ -16,6 +16,7 @@ from meshbench.casefiles.matpower.matlab.limits import MAX_NESTING
 from meshbench.casefiles.matpower.octave_text import read_octave_text
 from meshbench.errors import InputError, one_line
 from meshbench.system.files import MAX_FILE_BYTES, decode
+from meshbench.system.hdf5 import stored_in
 
 _HDF5_MARK = b"\x89HDF\r\n\x1a\n"
 _COMPRESSED_ELEMENT = 15
@@ -90,16 +91,14 @@ def _read_hdf5(content: bytes) -> dict[str, Any]:
     def convert(node: Any, depth: int) -> Any:
         nonlocal cells
         _check_depth(depth)
+        if node is None:
+            raise ValueError("it links to other data")
         cells += getattr(node, "size", 0) or 10_000
         if cells > MAX_FILE_BYTES // 8:
             raise ValueError(f"it unpacks to more than the limit of {MAX_FILE_BYTES // 2**20} MiB")
         if isinstance(node, h5py.Group):
             names = [name for name in node if not name.startswith("#")]
-            if any(not isinstance(node.get(name, getlink=True), h5py.HardLink) for name in names):
-                raise ValueError("it links to other data")
-            return {name: convert(node[name], depth + 1) for name in names}
-        if node.external or node.is_virtual:
-            raise ValueError("it links to other data")
+            return {name: convert(stored_in(node, name), depth + 1) for name in names}
         if node.attrs.get("MATLAB_empty"):
             return np.zeros((0, 0))
         if node.attrs.get("MATLAB_class") == b"char":

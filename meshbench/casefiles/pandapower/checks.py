@@ -23,6 +23,7 @@ from meshbench.casefiles.pandapower.topology import Topology
 from meshbench.errors import InputError, brief_list
 
 _NOT_ELECTRICAL = ("controller", "protection")
+_PASSIVE = ("bus_dc", "line_dc")  # no power flows there without a converter, source or load
 # pandapower's OPF takes a blank `in_service` in these tables, and fails on one in the others.
 _BLANK_STATUS_ALLOWED = (
     "ext_grid", "gen", "sgen", "load", "storage", "motor", "shunt", "ward", "dcline",
@@ -31,7 +32,6 @@ _BLANK_STATUS_ALLOWED = (
 
 def check_and_clean(net: Any, source: str) -> list[str]:
     """Check a copy of the user's network, and make it safe to convert. Gives the warnings."""
-    notes = _check_other_tables(net, source)
     for name in ("sn_mva", "f_hz"):
         if not POSITIVE.allows(np.array(as_number(net[name]))):
             cause = f"{name} is {shown(net[name])}, but it must be {POSITIVE.description}"
@@ -39,6 +39,7 @@ def check_and_clean(net: Any, source: str) -> list[str]:
         net[name] = float(net[name])
     tables = {name: _indexed_rows(net, name, source) for name in NUMBERS}
     topology = _check_connections(tables, source)
+    notes = _check_other_tables(net, topology, source)
     for name, rows in tables.items():
         rows.counted = partial(topology.counted, name)
         for column in FLAGS.get(name, {}):
@@ -54,7 +55,7 @@ def check_and_clean(net: Any, source: str) -> list[str]:
     return notes
 
 
-def _check_other_tables(net: Any, source: str) -> list[str]:
+def _check_other_tables(net: Any, topology: Topology, source: str) -> list[str]:
     """Refuse the elements that would be lost. A table that pandapower does not know holds none."""
     notes, known = [], get_structure_dict()
     for name, table in net.items():
@@ -62,14 +63,28 @@ def _check_other_tables(net: Any, source: str) -> list[str]:
             continue
         if not isinstance(table, pd.DataFrame) or "in_service" not in table or table.empty:
             continue
-        if name not in known:
+        # A converter's table may have the name that an earlier version gave it.
+        if name not in known and table.filter(like="bus_dc").empty:
             notes.append(
                 f"`{name}` is not one of pandapower's tables, and is left out as in runopp"
             )
-        elif active := table.index[table.in_service.astype(bool)].tolist():
-            cause = f"meshbench does not model {name} elements"
+        elif active := table.index[_carries_power(Rows(table, name, source), topology)].tolist():
+            cause = f"meshbench does not model {name} elements, and these are in service"
             raise InputError(f"{source}, {name} {brief_list(active)}: {cause}")
+        else:
+            net[name] = table[:0]
     return notes
+
+
+def _carries_power(rows: Rows, topology: Topology) -> np.ndarray:
+    """A cell that is blank or has no meaning does not show that an element is off."""
+    carries = (rows["in_service"] != 0) & (rows["scaling"] != 0) & (rows.name not in _PASSIVE)
+    dead_buses = topology.tables["bus"].table.index.difference(topology.live_buses)
+    for column in ("bus", "from_bus", "to_bus"):
+        carries &= ~np.isin(rows[column], dead_buses)
+    if powers := rows.table.filter(regex="^[pq]_([abc]|dc)_(mw|mvar)$").columns.tolist():
+        carries &= np.any([rows[column] != 0 for column in powers], axis=0)
+    return carries
 
 
 def _indexed_rows(net: Any, name: str, source: str) -> Rows:

@@ -86,8 +86,7 @@ NUMBERS: dict[str, dict[str, Number]] = {
         **dict.fromkeys(["length_km", "parallel"], POSITIVE),
         **dict.fromkeys(["r_ohm_per_km", "x_ohm_per_km", "c_nf_per_km", "g_us_per_km"], FINITE),
         "max_loading_percent": CAPACITY,
-        "max_i_ka": ANY,
-        "df": ANY,
+        **dict.fromkeys(["max_i_ka", "df", "temperature_degree_celsius", "alpha"], ANY),
     },
     "trafo": {
         **dict.fromkeys(["sn_mva", "vn_hv_kv", "vn_lv_kv", "parallel"], POSITIVE),

@@ -14,16 +14,21 @@ _REACTIVE_LIMITS = {
 }  # fmt: skip
 
 
-def dc_line_table(net: Any, buses: int, notes: list[str]) -> np.ndarray:
+def dc_line_table(net: Any, buses: int, source: str) -> np.ndarray:
     """`dcline`, with positions for bus numbers."""
     lines, position = net.dcline, net._pd2ppc_lookups["bus"]
     table = np.zeros((len(lines), len(DcLine)))
     ends = position[lines[["from_bus", "to_bus"]].to_numpy(int)]
-    supplied, in_service = ((ends >= 0) & (ends < buses)).all(axis=1), lines.in_service.astype(bool)
-    notes += [
-        f"dcline {index} is left out, as one of its buses is; an island needs a slack of its own"
-        for index in lines.index[in_service & ~supplied]
-    ]
+    is_supplied = (ends >= 0) & (ends < buses)
+    supplied, in_service = is_supplied.all(axis=1), lines.in_service.astype(bool)
+    is_live = net.bus.in_service.astype(bool)
+    is_attached = is_live[lines.from_bus].to_numpy() & is_live[lines.to_bus].to_numpy()
+    feeds_island = in_service & is_attached & (is_supplied.sum(axis=1) == 1) & (lines.p_mw != 0)
+    if feeds_island.any():
+        raise InputError(
+            f"{source}, dcline {feeds_island.idxmax()}: one of its buses has no path to a slack, "
+            "so pandapower would lose that island. Give it an ext_grid or a slack gen"
+        )
     table[:, [DcLine.F_BUS, DcLine.T_BUS]] = ends * supplied[:, None]
     table[:, DcLine.BR_STATUS] = in_service & supplied
     table[:, [DcLine.VF, DcLine.VT]] = lines[["vm_from_pu", "vm_to_pu"]]

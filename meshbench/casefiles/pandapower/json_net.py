@@ -1,48 +1,57 @@
-"""Read a pandapower network's JSON file, keeping bad cells as they are written."""
+"""Read a pandapower network's JSON file as data."""
 
 import json
 from typing import Any
 
-from meshbench.casefiles.pandapower.columns import NUMBERS
+import pandas as pd
+
+from meshbench.casefiles.json_file import parsed_json
+from meshbench.casefiles.pandapower.characteristics import plain
+from meshbench.casefiles.pandapower.plain_net import VALUES, is_needed, net_of, typed
+from meshbench.errors import InputError
 
 
-def net_from_document(document: dict[str, Any]) -> Any:
-    import pandapower
+def net_from_document(document: dict[str, Any], source: str) -> Any:
+    from pandapower.network_structure import get_structure_dict
 
-    tables = document.get("_object", document)
-    if isinstance(tables, dict):
-        for name in (*NUMBERS, "poly_cost", "pwl_cost"):
-            _keep_misfits(tables.get(name))
-    return pandapower.from_json_string(json.dumps(document), convert=True)
+    entries = document.get("_object", document)
+    if isinstance(entries, str):  # as pandapower 2.0 wrote it
+        entries = parsed_json(entries, source)
+    tables, known = {}, get_structure_dict()
+    for name, entry in entries.items():
+        cells = _cells(entry)
+        if cells is None:
+            columns = known.get(name)
+            if is_needed(name, columns if isinstance(columns, dict) else ()):
+                raise InputError(f"{source}: `{name}` is not a table that is stored in this file")
+        elif is_needed(name, cells.columns):
+            types = entry.get("dtype")
+            types = types if isinstance(types, dict) else {}
+            tables[name] = typed(cells, types, f"{source}, {name}")
+    values = entries
+    if "_object" not in document:  # pandapower 1 may keep them in a table
+        values = entries.get("parameters", {}).get("parameter", {}) | entries
+    values = {name: _value(values[name]) for name in VALUES if name in values}
+    options = {name: _value(each) for name, each in entries.get("user_pf_options", {}).items()}
+    return net_of(tables, values, options)
 
 
-def _keep_misfits(table: Any) -> None:
-    """Take the stated type off each column that has a cell of another type.
+def _value(saved: Any) -> Any:
+    value = plain(saved)
+    return value == "true" if value in ("true", "false") else value  # NumPy's are saved as text
 
-    pandas would force the cell into that type without a word: the text "no" would become true,
-    bus 1.5 would become bus 1, and bus -1 would become bus 4294967295.
-    """
-    if not isinstance(table, dict) or table.get("orient") != "split":
-        return
-    types = table.get("dtype")
+
+def _cells(entry: Any) -> pd.DataFrame | None:
+    """None for anything but a table, in one of the layouts that pandapower has written."""
     try:
-        content = json.loads(table["_object"])
-        columns = zip(content["columns"], zip(*content["data"], strict=False), strict=False)
-    except (KeyError, TypeError, ValueError):
-        return  # another layout, which is for pandapower to read or to refuse
-    for column, cells in columns:
-        if isinstance(types, dict) and not all(
-            fits(cell, str(types.get(column))) for cell in cells
-        ):
-            types[column] = "object"
-
-
-def fits(cell: Any, stated_type: str) -> bool:
-    if cell is None:
-        return True
-    if stated_type == "bool":
-        return cell in (True, False)
-    if stated_type.startswith(("int", "uint")):
-        is_whole = isinstance(cell, int) or (isinstance(cell, float) and cell.is_integer())
-        return is_whole and (cell >= 0 or stated_type.startswith("int"))
-    return True
+        content = json.loads(entry["_object"]) if "_object" in entry else entry
+        if "features" in content:  # a table of geopandas
+            rows = {row["id"]: row["properties"] for row in content["features"]}
+            return pd.DataFrame(list(rows.values()), list(rows), dtype=object)
+        if content.keys() >= {"data", "index", "columns"}:
+            return pd.DataFrame(content["data"], content["index"], content["columns"], dtype=object)
+        if all(isinstance(column, dict) for column in content.values()):
+            return pd.DataFrame(content, dtype=object)
+    except (AttributeError, KeyError, RecursionError, TypeError, ValueError):
+        pass
+    return None

@@ -30,10 +30,12 @@ from meshbench.errors import InputError, brief_list, one_line
 from meshbench.network.columns import Branch, Gen
 from meshbench.network.tables import CaseTables, tables_from_fields
 
+_ALPHA = 0.004  # pandapower's rise of resistance per kelvin, if no line states its own
+
 
 def tables_from_document(document: dict[str, Any], source: str) -> CaseTables:
     with _pandapower_at_work(source):
-        net = net_from_document(document)
+        net = net_from_document(document, source)
     return tables_from_net(net, source)
 
 
@@ -53,6 +55,7 @@ def tables_from_net(given: Any, source: str) -> CaseTables:
         notes += _simplifications(net)
         costs = _prepare(net)
         _clip_fixed_sgens(net, notes)
+        _warm_lines(net, notes)
         case = _converted(net)
         bus, gen, branch = (case[name].real.copy() for name in ("bus", "gen", "branch"))
         conductance = _conductances(net, case, source)
@@ -62,7 +65,7 @@ def tables_from_net(given: Any, source: str) -> CaseTables:
         # A controllable load's P and Q are independent here, unlike in MATPOWER.
         gen[(gen[:, Gen.PMIN] < 0) & (gen[:, Gen.PMAX] == 0), Gen.PMAX] = NOT_QUITE_ZERO_MW
         branch[:, Branch.RATE_A] = np.nan_to_num(branch[:, Branch.RATE_A], posinf=0)
-        dcline = dc_line_table(net, len(bus), notes)
+        dcline = dc_line_table(net, len(bus), source)
         line_rows = dc_line_rows(net, dcline)
         limit_names = own_names(net, branch, limits, generator_rows, branch_rows)
 
@@ -157,6 +160,21 @@ def _clip_fixed_sgens(net: Any, notes: list[str]) -> None:
                 "and is clipped to them, as in runopp"
             )
         sgen[column] = clipped
+
+
+def _warm_lines(net: Any, notes: list[str]) -> None:
+    """A resistance is given for 20 °C, and pandapower corrects it only if asked to."""
+    line = net.line
+    above = line.get("temperature_degree_celsius", np.full(len(line), 20.0)) - 20
+    if not (warm := line.index[line.in_service.astype(bool) & (abs(above) > 0)].tolist()):
+        return
+    if net.user_pf_options.get("consider_line_temperature"):
+        line["r_ohm_per_km"] *= 1 + np.nan_to_num(line.get("alpha", _ALPHA) * above)
+    else:
+        notes.append(
+            f"line {brief_list(warm)}: as in runopp, temperature_degree_celsius has no effect, "
+            "because the network's user_pf_options do not set consider_line_temperature"
+        )
 
 
 def _prepare(net: Any) -> tuple[Any, Any]:

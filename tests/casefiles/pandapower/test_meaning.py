@@ -5,9 +5,10 @@ import copy
 import numpy as np
 import pandapower as pp
 import pandapower.networks as networks
+import pandas as pd
 import pytest
 from pandapower.converter.matpower import to_mpc
-from support import solved
+from support import assert_same_tables, solved
 
 import meshbench
 from meshbench import InputError
@@ -123,3 +124,40 @@ def test_an_element_that_would_be_lost_is_refused_by_name(name, add):
     add(net)
     with pytest.raises(InputError, match=name):
         meshbench.load_case(net)
+
+
+@pytest.mark.parametrize(
+    "add",
+    [
+        lambda net: pp.create_svc(net, 3, 1, -10, 1, 120, in_service=False),
+        lambda net: pp.create_ssc(net, pp.create_bus(net, 110, in_service=False), 0, 5),
+        lambda net: pp.create_asymmetric_load(net, 3),
+        lambda net: pp.create_asymmetric_sgen(net, 3, 1, scaling=0),
+        lambda net: pp.create_vsc(net, 3, pp.create_bus_dc(net, 150), 0, 4, 1, in_service=False),
+    ],
+    ids=["out of service", "at a dead bus", "without power", "scaled to 0", "a bare DC bus"],
+)
+def test_an_element_that_carries_no_power_is_no_reason_to_refuse(tmp_path, add):
+    net, _ = market()
+    without = meshbench.load_case(net).tables
+    add(net)
+    pp.to_json(net, str(tmp_path / "grid.json"))
+    assert_same_tables(meshbench.load_case(tmp_path / "grid.json").tables, without)
+
+
+def test_a_converter_under_an_earlier_name_is_refused():
+    net, _ = market()
+    net["b2b_vsc"] = pd.DataFrame({"bus": [3], "bus_dc_plus": 0, "in_service": True})
+    with pytest.raises(InputError, match="b2b_vsc 0"):
+        meshbench.load_case(net)
+
+
+def test_an_island_that_a_dc_line_feeds_is_not_dropped():
+    net, _ = market()
+    island = pp.create_bus(net, 110)
+    pp.create_load(net, island, 5)
+    pp.create_dcline(net, 3, island, 5, 0, 0, 1, 1)
+    with pytest.raises(InputError, match="dcline 0: one of its buses has no path to a slack"):
+        meshbench.load_case(net)
+    net.bus.loc[island, "in_service"] = False
+    assert not len(meshbench.load_case(net).dc_lines)
