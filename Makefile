@@ -5,6 +5,8 @@ READY := $(VENV)/.installed
 FRESH := results/fresh
 paper := --suite paper
 baselines := --suite paper --format all,baselines,refined
+# Each status and cost must stay. Some other figures are not unique, so they may vary by machine.
+unchanged := --fail-on change --figures objective
 
 # Tests and benchmarks start many commands, and each would compile the package again.
 unexport PYTHONDONTWRITEBYTECODE
@@ -45,8 +47,8 @@ tables: $(READY)
 # Generate the same tables afresh, and hold them against the committed ones.
 check-tables: $(READY)
 	$(BIN)/meshbench run $(baselines) --out $(FRESH) --overwrite
-	$(BIN)/meshbench compare results/baselines $(FRESH)
-	$(BIN)/meshbench compare results/paper $(FRESH) --markdown > $(FRESH)/comparison.md; \
+	$(BIN)/meshbench compare results/baselines $(FRESH) $(unchanged)
+	$(BIN)/meshbench compare results/paper $(FRESH) $(unchanged) --markdown > $(FRESH)/comparison.md; \
 		status=$$?; cat $(FRESH)/comparison.md; exit $$status
 
 study: $(READY)

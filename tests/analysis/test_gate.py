@@ -1,19 +1,27 @@
-"""`compare --fail-on worse`, on runs whose figures are chosen so that the answer is known."""
+"""`compare`, on runs whose figures are chosen so that the answer is known."""
 
 import json
 import random
 import shlex
 
+import pandas as pd
 import pytest
 from click.testing import CliRunner
-from made_up_runs import on, run, stored
+from hypothesis import given, settings
+from hypothesis import strategies as st
+from made_up_runs import on, run
 from markdown_it import MarkdownIt
 from support import ROOT, cli
 
 from meshbench.cli.compare import compare
 from meshbench.errors import InputError
+from meshbench.folder.runs_file import encode_runs
+from meshbench.terms.columns import Run
 
-EXACT = {"kind": "exact", "family": "exact", "restored_cost": 100.0, "restored_status": "solved"}
+EXACT = {
+    "kind": "exact", "family": "exact", "restored_cost": 100.0, "restored_status": "solved",
+    "limit": "mva",
+}  # fmt: skip
 APPROX = {
     "kind": "approximation", "family": "approx", "convex": 1, "objective": 99.0,
     "mismatch_mva": 17.0, "restored_cost": 101.0, "restored_shift_pct": 2.0,
@@ -32,33 +40,119 @@ def mine(case="a", **columns):
     return run(case, "mine", **APPROX | columns)
 
 
+def compared(old, new, *flags, output="--json"):
+    """The real command, in this process. It gives the exit status and the output."""
+    words = [str(old), str(new), *flags, *filter(None, [output])]
+    done = CliRunner().invoke(compare, words, standalone_mode=False, catch_exceptions=False)
+    return done.return_value, json.loads(done.stdout) if output == "--json" else done.stdout
+
+
 @pytest.fixture
 def gate(tmp_path):
-    """The real command, in this process. It gives the exit status and the output."""
-
-    def compared(old, new, *flags, manifests=(None, None), output="--json"):
+    def of_rows(old, new, *flags, manifests=(None, None), output="--json"):
         for name, rows, manifest in zip(("old", "new"), (old, new), manifests, strict=True):
-            stored(tmp_path / name, rows)
+            (tmp_path / name).mkdir(exist_ok=True)
+            text = encode_runs([Run(**row) for row in rows], header=True)
+            (tmp_path / name / "runs.csv").write_text(text, "utf-8")
             if manifest:
                 text = json.dumps({"format_version": 4} | manifest)
                 (tmp_path / name / "run.json").write_text(text)
-        words = [str(tmp_path / "old"), str(tmp_path / "new"), "--fail-on", "worse", *flags]
-        done = CliRunner().invoke(
-            compare,
-            [*words, *filter(None, [output])],
-            standalone_mode=False,
-            catch_exceptions=False,
-        )
-        return done.return_value, json.loads(done.stdout) if output == "--json" else done.stdout
+        return compared(tmp_path / "old", tmp_path / "new", *flags, output=output)
 
-    return compared
+    return of_rows
+
+
+EDITS = st.sampled_from(
+    [
+        {}, {"objective": 99.5}, {"objective": 90.0}, {"mismatch_mva": 20.0}, {"status": "error"},
+        {"limit": "current"}, {"format": "other"}, {"case": "b"},
+    ]
+)  # fmt: skip
+
+
+@settings(max_examples=15)
+@given(old=EDITS, new=EDITS, fail_on=st.sampled_from(["worse", "change"]))
+def test_the_printed_verdict_is_the_exit_status(gate, old, new, fail_on):
+    folders = [exact(), mine() | old], [exact(), mine() | new]
+    status, text = gate(*folders, "--fail-on", fail_on, output="")
+    verdict = text.partition(":")[0]
+    assert status == {"Better": 0, "Not worse": 0, "Worse": 1, "Changed": 1}.get(verdict, 2)
+    assert (status == 2) == (verdict == "Not compared")
+    assert ("What got worse" in text) == (verdict == "Worse")
+    if fail_on == "change":
+        assert (status == 0) == (old == new)
+
+
+@pytest.mark.parametrize(
+    ("change", "flags", "verdict"),
+    [
+        ({"objective": 100.0005}, "", "same"),
+        ({"objective": 100.002}, "", "changed"),
+        ({"objective": 99.998}, "", "changed"),
+        ({"objective": 100.002}, "--tolerance objective=0.003", "same"),
+        ({"mismatch_mva": 20.0, "total_s": 5.0}, "", "same"),
+        ({"status": "infeasible"}, "", "worse"),
+        ({"case": "c"}, "", "changed"),
+        ({"limit": "current"}, "", "changed"),
+    ],
+)
+def test_only_statuses_and_costs_as_for_the_committed_tables(gate, change, flags, verdict):
+    old = [mine("a", objective=100.0), mine("b")]
+    new = [old[0] | change, old[1], run("b", "dc")]
+    status, found = gate(old, new, "--fail-on", "change", "--figures", "objective", *flags.split())
+    assert (status, found["verdict"]) == (verdict != "same", verdict)
+
+
+def test_a_change_that_is_neither_good_nor_bad_fails_only_on_request(gate):
+    old, new = [mine("a"), mine("b", status="error")], [mine("a"), mine("b", status="timeout")]
+    status, found = gate(old, new)
+    assert (status, found["verdict"]) == (0, "same")
+    assert found["changed"] == [{"case": "b", "format": "mine", "old": "error", "new": "timeout"}]
+    new[0]["objective"] = 98.5
+    status, text = gate(old, new, "--fail-on", "change", output="")
+    assert status == 1 and text.startswith("Changed: ")
+    rows = [line.split() for line in text.splitlines()]
+    assert ["a", "mine", "99", "98.5"] in rows and ["b", "mine", "error", "timeout"] in rows
+
+
+def test_a_format_that_new_lacks_is_worse(gate):
+    old = [exact("a"), exact("b"), mine("a"), mine("b")]
+    for flags in ([], ["--format", "mine"]):
+        status, text = gate(old, old[:2], *flags, output="")
+        assert status == 1
+        assert text.startswith("Worse: mine is in OLD, but NEW lacks it on 2 points.")
+    assert gate(old, old[:3])[0] == 1
+    assert gate([exact("a"), mine("b")], [exact("a")])[0] == 1
+    assert gate(old, old[:2], "--format", "exact-1")[0] == 0
+    assert gate(old[:2], old)[0] == 0
+    assert gate(old[:2], old, "--format", "mine")[0] == 2
+    status, found = gate(old, old[::2])  # fewer points, each with all formats
+    assert status == 0 and "2 of 4 runs could not be compared" in found["summary"]
+
+
+def test_another_penalty_is_another_format(gate):
+    text = gate([mine(penalty=0.3)], [mine(penalty=0.1)], output="")[1]
+    assert text.startswith("Worse: mine (ξ=0.3) is in OLD")
+
+
+def test_worse_prices_are_worse(gate):
+    def priced(make, error):
+        return make(price_error_mean=error, price_error_max=2 * error)
+
+    old = [priced(exact, 0.0), priced(mine, 0.5)]
+    status, found = gate(old, [old[0], priced(mine, 4.0)])
+    assert status == 1 and "from 0.500 to 4.00 $/MWh in its worst price_error" in found["summary"]
+    assert gate(old, [old[0], priced(mine, 0.1)])[1]["verdict"] == "better"
+    assert gate(old, [old[0], mine()])[0] == 1
+    # Without an exact format, a folder has no prices to measure against.
+    assert gate(old, [mine()], "--format", "mine")[0] == 0
 
 
 def test_a_mismatch_that_grows_is_worse(gate):
     status, text = gate([exact(), mine()], [exact(), mine(mismatch_mva=272.0)], output="")
     assert status == 1
     assert text.startswith("Worse: mine went from 17.0 to 272 MVA in its worst mismatch_mva.\n")
-    assert "  meshbench solve --case case9 --format mine\n" in text
+    assert "    meshbench solve --case case9 --format mine\n" in text
 
 
 @pytest.mark.parametrize("others", [[exact()], []], ids=["optimum", "no optimum"])
@@ -133,16 +227,17 @@ def test_both_sides_have_the_same_optimum(gate):
     assert {each["format"] for each in found["better"]} == {"exact-1"}
     assert not found["worse"]
     for old, new in (([exact()], []), ([], [exact()])):
-        _, found = gate([*old, mine()], [*new, mine(objective=95.0)])
+        _, found = gate([*old, mine()], [*new, mine(objective=95.0)], "--format", "mine")
         assert [(each["old"], each["new"]) for each in found["worse"]] == [(1, 5), (1, 5)]
 
 
-def test_a_column_that_an_older_folder_lacks_is_no_change(gate):
-    bare, full = [mine()], [mine(violation=0.5)]
-    assert gate(bare, full)[1]["verdict"] == "same"
-    assert gate(full, bare)[0] == 1
-    status, found = gate(full, bare, manifests=({"format_version": 4}, {"format_version": 1}))
-    assert status == 0 and "violation in 1" in found["notes"][-1]
+def test_a_lost_figure_is_worse_unless_the_folder_has_no_such_column(gate, tmp_path):
+    assert gate([mine(violation=0.5)], [mine()])[0] == 1
+    runs = tmp_path / "new/runs.csv"
+    pd.read_csv(runs).drop(columns="violation").to_csv(runs, index=False)
+    for old, new in (("old", "new"), ("new", "old")):
+        _, found = compared(tmp_path / old, tmp_path / new)
+        assert found["verdict"] == "same" and "no column for them: violation" in found["notes"][-1]
 
 
 def test_what_is_no_miss(gate):
@@ -182,7 +277,9 @@ def test_flags_narrow_it(gate, flags, status):
     ("flags", "message"),
     [
         ("--figures regrte", "Did you mean regret"),
-        ("--figures objective", "no figure that can be better or worse"),
+        ("--figures iterations", "no figure that can be compared"),
+        ("--tolerance regret=-1", "name a figure and an amount"),
+        ("--tolerance regret=nan", "name a figure and an amount"),
         ("--tolerance 0.1", "name a figure"),
         ("--tolerance time=5", "not judged"),
         ("--format other", "no format 'other'"),
@@ -191,6 +288,13 @@ def test_flags_narrow_it(gate, flags, status):
 def test_bad_flags(gate, flags, message):
     with pytest.raises(InputError, match=message):
         gate([mine()], [mine()], *flags.split())
+
+
+def test_a_folder_without_runs_is_refused(gate, tmp_path):
+    with pytest.raises(InputError, match="holds no runs"):
+        gate([mine()], [])
+    with pytest.raises(InputError, match="not a results folder"):
+        compared(tmp_path, tmp_path / "old")
 
 
 def test_points_with_other_data_are_left_out(gate):
@@ -203,19 +307,34 @@ def test_points_with_other_data_are_left_out(gate):
     assert gate(old[:1], [other])[0] == 2
 
 
+@pytest.mark.parametrize("setting", [{"limit": "ampacity"}, {"as_published": 1}], ids=str)
+def test_the_same_data_under_other_rules_are_another_problem(gate, setting):
+    today = [mine(case, point_digest=case, as_published=0) for case in "ab"]
+    earlier = [row | setting | {"mismatch_mva": 1.0} for row in today]
+    status, found = gate([earlier[0], today[1]], today)
+    assert (status, found["runs_compared"]) == (0, 1)
+    assert found["not_compared"] == [{"case": "a", "format": "mine", "cause": next(iter(setting))}]
+    for fail_on in ("worse", "change"):
+        status, found = gate(earlier, today, "--fail-on", fail_on)
+        assert (status, found["verdict"]) == (2, "not compared")
+
+
 @pytest.mark.parametrize(
-    ("columns", "settings", "cause"),
+    ("columns", "asked", "cause"),
     [
         ({"limit": "ampacity"}, {}, "limit"),
+        ({"as_published": 1}, {}, "as_published"),
         ({"demand_mw": 301.0}, {}, "data"),
+        ({"outages": "branch 3"}, {}, "data"),
         ({}, {"seed": 1}, "seed"),
         ({}, {"solver_options": {"max_iter": 3}}, "solver_options"),
         ({}, {}, None),
     ],
 )
-def test_without_a_digest_the_columns_and_settings_tell(gate, columns, settings, cause):
-    row, usual = on("a", 1, "mine", **APPROX, demand_mw=300.0), {"seed": 0, "solver_options": {}}
-    manifests = {"settings": usual}, {"settings": usual | settings}
+def test_without_a_digest_the_columns_and_settings_tell(gate, columns, asked, cause):
+    row = on("a", 1, "mine", **APPROX, demand_mw=300.0, as_published=0)
+    usual = {"seed": 0, "solver_options": {}}
+    manifests = {"settings": usual}, {"settings": usual | asked}
     status, found = gate([row], [row | columns], manifests=manifests)
     assert status == (2 if cause else 0)
     assert [each["cause"] for each in found["not_compared"]] == ([cause] if cause else [])
@@ -231,22 +350,24 @@ def timed(seed, factors, repeat=12, **columns):
     ]
 
 
-@pytest.mark.slow
 @pytest.mark.parametrize(
     ("new", "flags", "status", "note"),
     [
         (timed(1, [2, 1]), "--figures time", 1, ""),
-        (timed(1, [2, 1]), "--max-time-ratio 1.5", 1, ""),
-        (timed(1, [2, 1]), "--max-time-ratio 3", 0, ""),
+        (timed(1, [2, 1]), "--figures time --tolerance time=50", 1, ""),
+        (timed(1, [2, 1]), "--figures time --tolerance time=200", 0, ""),
         (timed(1, [1, 0.5]), "--figures time", 0, ""),
         (timed(1, [2, 2]), "--figures time", 0, "machine may be the cause"),
+        (timed(1, [4, 2]), "--figures time", 1, ""),
+        (timed(1, [1.5, 0.5]), "--figures time", 1, ""),
+        (timed(1, [2, 1], self_reported=1), "--figures time", 0, "self-reported"),
         (timed(1, [2]), "--figures time", 0, "no second format"),
         (timed(1, [2, 1], repeat=2), "--figures time", 0, "too few runs"),
         (timed(1, [2, 1], cpu="other"), "--figures time", 0, "CPU"),
     ],
 )
 def test_time_counts_only_where_it_is_shown(gate, new, flags, status, note):
-    found = gate(timed(0, [1, 1]), new, *flags.split())
+    found = gate(timed(0, [1, 1]), new, "--format", "mine", *flags.split())
     assert found[0] == status
     assert note in " ".join(found[1]["notes"])
 
@@ -267,14 +388,20 @@ def test_the_markdown_is_short_and_keeps_names_as_text(gate):
     assert status == 1 and len(text) < 20_000
     assert html.startswith("<p><strong>Worse: ")
     assert "<b>" not in html and "<i>" not in html and "<em>" not in html
-    assert html.count("<table>") == 3 and "And 180 more." in html
+    assert html.count("<table>") == 2 and "And 180 more." in html
 
 
-@pytest.mark.slow
-@pytest.mark.parametrize("version", [1, 2, 3])
-def test_released_folders_are_no_worse_than_themselves(version):
-    folder = ROOT / f"tests/data/results_v{version}"
-    assert cli("compare", folder, folder, "--fail-on", "worse").stdout.startswith("Not worse")
+@pytest.mark.parametrize("folder", sorted(ROOT.glob("tests/data/results_v*")), ids=lambda f: f.name)
+def test_released_folders_equal_themselves(folder):
+    status, found = compared(folder, folder, "--fail-on", "change")
+    assert (status, found["not_compared"]) == (0, [])
+
+
+def test_folders_of_two_versions_with_the_same_runs_are_compared():
+    folders = ROOT / "tests/data/results_v3", ROOT / "tests/data/results_v4"
+    for old, new in (folders, folders[::-1]):
+        status, found = compared(old, new, "--format", "exact-3")
+        assert (status, found["verdict"], found["runs_compared"]) == (0, "same", 3)
 
 
 @pytest.mark.slow
@@ -286,7 +413,7 @@ def test_real_sweeps_of_the_same_code(tmp_path):
     cli(*sweep, "--jobs", 2, "--repeat", 2, "--out", "b", cwd=tmp_path)
     cli(*sweep, "--seed", 1, "--out", "c", cwd=tmp_path)
     for old, new in ("ab", "ba"):
-        text = cli("compare", old, new, "--fail-on", "worse", cwd=tmp_path).stdout
+        text = cli("compare", old, new, cwd=tmp_path).stdout
         assert text.startswith("Not worse: nothing moved beyond its tolerance (6 formats on 4 ")
-    text = cli("compare", "a", "c", "--fail-on", "worse", cwd=tmp_path, expect=2).stdout
+    text = cli("compare", "a", "c", cwd=tmp_path, expect=2).stdout
     assert text.startswith("Not compared: --seed differs.")

@@ -34,13 +34,6 @@ def test_compare_names_the_point_of_an_answer_and_offers_no_command(tmp_path, fo
     assert "meshbench" not in text
 
 
-def test_compare_has_no_row_for_a_stated_time(tmp_path):
-    study(tmp_path / "a", ["nn"])
-    text = cli("compare", "a", "a", "--max-time-ratio", 1.5, cwd=tmp_path).stdout
-    assert "nan" not in text
-    assert "Self-reported times are not compared: nn." in text
-
-
 def test_the_worst_scenario_may_be_that_of_an_answer(tmp_path):
     results = study(tmp_path, ["nn"], (100, 120, 100))
     assert command_for_the_worst_point(results) == "meshbench solve --case a --scenario 2"

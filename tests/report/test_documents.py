@@ -13,7 +13,6 @@ from made_up_runs import INEXACT, run, stored, table
 from markdown_it import MarkdownIt
 from support import PLAIN, ROOT, cli, needs
 
-from meshbench.analysis.compare import Comparison
 from meshbench.analysis.results import summarise
 from meshbench.folder.ownership import OwnFiles
 from meshbench.folder.runs_file import read_runs
@@ -145,38 +144,6 @@ def test_many_cases_with_long_names_compile(tmp_path):
     rows = [run(case, format, buses=len(case), build_s=0.5) for case in cases for format in formats]
     write_reports(OwnFiles(tmp_path, GENERATED, print), stored(tmp_path, rows))
     compile_latex(tmp_path)
-
-
-@pytest.mark.parametrize(
-    ("change", "time_limit", "differs"),
-    [
-        ({}, None, False),
-        ({"objective": 100.0005}, None, False),
-        ({"objective": 100.002}, None, True),
-        ({"status": "timeout"}, None, True),
-        ({"case": "other"}, None, True),
-        ({"total_s": 5.0}, None, False),
-        ({"total_s": 5.0}, 2, True),
-    ],
-)
-def test_what_decides_a_comparison(tmp_path, change, time_limit, differs):
-    old = stored(tmp_path / "old", [run("a", "exact-1")])
-    new = stored(tmp_path / "new", [run("a", "exact-1") | change, run("a", "dc")])
-    assert Comparison(old, new, 1e-5, time_limit).differs == differs
-
-
-def test_the_compare_command(tmp_path):
-    stored(tmp_path / "old", [run("a", "exact-1"), run("a", "dc")])
-    stored(
-        tmp_path / "new",
-        [run("a", "exact-1", 3.0, objective=101.0), run("a", "dc", status="error")],
-    )
-    text = cli("compare", tmp_path / "old", tmp_path / "new", "--markdown", expect=1).stdout
-    assert re.search(r"\| dc +\| solved +\| error", text)
-    assert re.search(r"\| exact-1 .*101\.000000", text)
-    assert re.search(r"\| exact-1 .* 3\.00 \|", text)
-    cli("compare", tmp_path / "old", tmp_path / "old")
-    assert "not a results folder" in cli("compare", tmp_path, tmp_path / "old", expect=2).stderr
 
 
 def latex_tables(folder):

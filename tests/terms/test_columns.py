@@ -46,9 +46,8 @@ def test_a_new_figure_is_one_entry_and_one_computation(tmp_path):
     assert read_csv(tmp_path / "old/tables/summary.csv")[0]["Spare [MW]"] == spare
     cli("report", "old", "--table", "spare_mw", cwd=tmp_path)
     assert read_csv(tmp_path / "old/tables/spare_mw.csv") == [{"Format": "exact-1", "grid": spare}]
-    compared = cli("compare", "old", "new", cwd=tmp_path, expect=1).stdout
-    assert "spare_mw in 1" in compared
-    assert "differ in their point_digest" in compared
+    compared = cli("compare", "old", "new", cwd=tmp_path, expect=2).stdout
+    assert compared.startswith("Not compared: the points' data differ")
     runs = shutil.copytree(tmp_path / "old", tmp_path / "edited") / "runs.csv"
     stored = stored_runs(tmp_path / "old")[0]["spare_mw"]
     runs.write_text(runs.read_text("utf-8").replace(stored, "817"), "utf-8")

@@ -1,51 +1,46 @@
 """Which runs of two folders solve the same problem, and their figures against one optimum."""
 
-from collections.abc import Collection
+from collections.abc import Collection, Mapping, Sequence
 from dataclasses import dataclass
 from functools import cached_property
+from typing import Any, NamedTuple
 
 import numpy as np
 import pandas as pd
 
-from meshbench.analysis.cells import cells_of
+from meshbench.analysis.cells import cells_of, judged
 from meshbench.analysis.costs import gap_pct
-from meshbench.analysis.results import Results
-from meshbench.terms.columns import COST, FIGURES
+from meshbench.terms.columns import COST, FIGURES, Run
 
-Variant = tuple[str, float]  # a format and its ξ, whose label may differ between the folders
-
-CELL = ["case", "format", "penalty"]
+CELL = ["case", "label"]
 # Why a cell is not compared. Otherwise the cause is the name of the setting that differs.
 ONLY_OLD, ONLY_NEW, OTHER_DATA = "only in OLD", "only in NEW", "data"
 
 _RUN = [*CELL, "repetition", "seed"]  # the seed gives the row order
 _SIZES = ["buses", "branches", "demand_mw", "load_scale"]
-_SAME_SIZE = 1e-6
 
 
-def of_variants(rows: pd.DataFrame, variants: Collection[Variant] | None) -> pd.DataFrame:
-    if variants is None:
-        return rows
-    return rows[pd.MultiIndex.from_frame(rows[["format", "penalty"]]).isin(variants)]
+class Folder(NamedTuple):
+    runs: Sequence[Run]
+    columns: Collection[str]  # those that its `runs.csv` has
+    manifest: Mapping[str, Any]
 
 
 @dataclass(frozen=True)
 class Pairs:
-    old: Results
-    new: Results
-    chosen: Collection[Variant] | None = None  # the other formats still tell of the points
+    old: Folder
+    new: Folder
+    chosen: Collection[str]  # labels. The other formats still tell of the points
 
     @cached_property
     def runs(self) -> pd.DataFrame:
         """Each run beside its twin, of all formats. Columns end in `_old` and `_new`."""
-        old, new = self._measured
-        pairs = old.merge(new, on=_RUN, suffixes=("_old", "_new"))
-        return pairs.sort_values("repetition", kind="stable", ignore_index=True)
+        return self._twins[~self._twins.case.isin(list(self._unlike))]
 
     @cached_property
     def cells(self) -> pd.DataFrame:
         """The first pair of each chosen cell. A miss in any shared repetition takes its place."""
-        runs = of_variants(self.runs, self.chosen)
+        runs = self.runs[self.runs.label.isin(self.chosen)]
         solved = runs.groupby(CELL)[["solved_old", "solved_new"]]
         # 2 if all repetitions are solved, 1 if some are, and 0 if none is.
         grade = solved.transform("all").astype(int) + solved.transform("any").astype(int)
@@ -53,97 +48,83 @@ class Pairs:
             missed=grade.solved_new < grade.solved_old, mended=grade.solved_new > grade.solved_old
         )
         shows_it = runs.solved_old & (runs.solved_new != runs.missed)
-        return runs.loc[shows_it.sort_values(ascending=False, kind="stable").index].drop_duplicates(
-            CELL
-        )
+        order = shows_it.sort_values(ascending=False, kind="stable").index
+        return runs.loc[order].drop_duplicates(CELL)
 
     def old_range(self, name: str, cells: pd.DataFrame) -> pd.DataFrame:
         """The `min` and `max` of a figure over all of OLD's repetitions, for each of the cells."""
-        ranges = self._measured[0].groupby(CELL)[name].agg(["min", "max"])
+        ranges = self._rows[~self._rows.is_new].groupby(CELL)[name].agg(["min", "max"])
         return cells[CELL].join(ranges, on=CELL)
 
     @cached_property
     def left_out(self) -> pd.DataFrame:
         """The chosen cells that are not compared, each with its `cause`."""
-        old, new = (of_variants(each.cells, self.chosen) for each in (self.old, self.new))
-        cells = pd.concat([new.assign(cause=ONLY_NEW), old.assign(cause=ONLY_OLD)])
-        in_both = cells.duplicated(CELL, keep=False)
-        cells["cause"] = cells.cause.mask(in_both, cells.case.map(self._unlike).fillna("seed"))
-        cells = pd.concat([self.cells[CELL], cells[[*CELL, "label", "cause"]]])
+        rows = self._rows[self._rows.label.isin(self.chosen)].drop_duplicates([*CELL, "is_new"])
+        in_both = rows.duplicated(CELL, keep=False)
+        cause = rows.is_new.map({True: ONLY_NEW, False: ONLY_OLD})
+        # If the problem is the same, then no two repetitions have the same row order.
+        rows = rows.assign(cause=cause.mask(in_both, rows.case.map(self._unlike).fillna("seed")))
+        cells = pd.concat([self.cells[CELL], rows[[*CELL, "cause"]]])
         return cells.drop_duplicates(CELL).dropna(subset="cause")
 
     @cached_property
-    def unconfirmed(self) -> list[str]:
-        """The compared points that no digest shows to have the same data."""
-        return [case for case in self.cells.case.unique() if self._same_digest(case) is None]
+    def dropped(self) -> pd.DataFrame:
+        """The cells of a format that NEW lacks altogether, or on a point that it has."""
+        new, cells = self._rows[self._rows.is_new], self.left_out
+        is_dropped = cells.case.isin(new.case) | ~cells.label.isin(new.label)
+        return cells[is_dropped & (cells.cause == ONLY_OLD)]
 
     @cached_property
-    def _measured(self) -> tuple[pd.DataFrame, pd.DataFrame]:
+    def _rows(self) -> pd.DataFrame:
         """Both folders are judged as one, so they share each point's class and optimum."""
-        runs = pd.concat([self.old.runs.assign(is_new=False), self.new.runs.assign(is_new=True)])
-        runs = runs.reset_index(drop=True)
+        runs = judged([*self.old.runs, *self.new.runs])
+        runs["is_new"] = runs.index >= len(self.old.runs)
         # With a label of its own, each repetition is a cell, and so gets all derived figures.
-        own = runs.groupby(["is_new", "label", "repetition"]).ngroup()
+        own = runs.groupby(["is_new", "label", "repetition"], sort=False).ngroup()
         cells = cells_of(runs.assign(shown=runs.label, label=own), pd.Index(own.unique()))
-        cells = _with_costs_in_percent(cells.assign(label=cells.shown))
-        cells = cells[~cells.case.isin(list(self._unlike))]
-        return cells[~cells.is_new], cells[cells.is_new]
+        is_priced = cells.price_error_max.notna().groupby([cells.is_new, cells.case])
+        cells = cells.assign(label=cells.shown, has_optimal_prices=is_priced.transform("any"))
+        return _with_costs_in_percent(cells)
+
+    @cached_property
+    def _twins(self) -> pd.DataFrame:
+        old, new = self._rows[~self._rows.is_new], self._rows[self._rows.is_new]
+        twins = old.merge(new, on=_RUN, suffixes=("_old", "_new"))
+        twins["has_digests"] = (twins.point_digest_old != "") & (twins.point_digest_new != "")
+        return twins.sort_values("repetition", kind="stable", ignore_index=True)
 
     @cached_property
     def _unlike(self) -> dict[str, str]:
         """The points that are another problem in each folder, and the cause."""
-        unlike = {}
-        for case in self._points[0].keys() & self._points[1].keys():
-            is_same = self._same_digest(case)
-            if not (self._looks_the_same(case) if is_same is None else is_same):
-                is_drawn = self._points[1][case]["scenario"] and self._differs("seed")
-                unlike[case] = "seed" if is_drawn else OTHER_DATA
-        twins = self.old.cells.merge(self.new.cells, on=CELL, suffixes=("_old", "_new"))
-        # The column `solver` also follows a format's code, so `run.json` says more, if it exists.
-        has_settings = all(each.manifest.get("settings") for each in (self.old, self.new))
-        for name in ["limit", "as_published", *([] if has_settings else ["solver"])]:
+        twins = self._twins
+        # Without a digest on both sides, all that tells is what else the rows say of the point.
+        looks_other = (twins.scenario_new != "") & (twins.outages_old != twins.outages_new)
+        for name in _SIZES:
             old, new = twins[f"{name}_old"], twins[f"{name}_new"]
-            is_known = old.notna() & new.notna() & (old != "") & (new != "")
-            unlike |= dict.fromkeys(twins.case[is_known & (old != new)], name)
-        for name in filter(self._differs, ["solver_options", "solver"]):
+            looks_other |= (old - new).abs() > 1e-6 * old.abs()
+        causes = {
+            OTHER_DATA: _differs(twins, "point_digest") | (looks_other & ~twins.has_digests),
+            "seed": twins.scenario_new.str.startswith("draw-") & self._setting_differs("seed"),
+            "limit": _differs(twins, "limit"),
+            "as_published": _differs(twins, "as_published"),
+        }
+        unlike = {case: cause for cause, where in causes.items() for case in twins.case[where]}
+        # The column `solver` also follows a format's code, so only `run.json` says what was asked.
+        for name in filter(self._setting_differs, ["solver_options", "solver"]):
             unlike |= dict.fromkeys(twins.case, name)
         return unlike
 
-    @cached_property
-    def _points(self) -> list[dict[str, dict]]:
-        names = ["point_digest", "scenario", "outages", *_SIZES]
-        return [
-            each.runs.groupby("case")[names].max().to_dict("index") for each in (self.old, self.new)
-        ]
-
-    def _same_digest(self, case: str) -> bool | None:
-        """None if the digests cannot tell."""
-        old, new = (points[case]["point_digest"] for points in self._points)
-        if old and new:
-            return old == new
-        old, new = (_part(each, "cases").get(case) for each in (self.old, self.new))
-        # The digests in `run.json` are of a release's own form of the data.
-        old_code, new_code = (
-            _part(each, "versions").get("meshbench_source") for each in (self.old, self.new)
-        )
-        return old == new if old and new and (old == new or old_code == new_code) else None
-
-    def _looks_the_same(self, case: str) -> bool:
-        old, new = (points[case] for points in self._points)
-        if new["scenario"] and (self._differs("scenarios") or old["outages"] != new["outages"]):
-            return False
-        if new["scenario"].startswith("draw-") and self._differs("seed"):
-            return False
-        return not any(abs(old[name] - new[name]) > _SAME_SIZE * abs(old[name]) for name in _SIZES)
-
-    def _differs(self, setting: str) -> bool:
-        old, new = (_part(each, "settings") for each in (self.old, self.new))
-        return setting in old and setting in new and old[setting] != new[setting]
+    def _setting_differs(self, name: str) -> bool:
+        match self.old.manifest.get("settings"), self.new.manifest.get("settings"):
+            case dict(old), dict(new) if name in old and name in new:
+                return old[name] != new[name]
+        return False
 
 
-def _part(results: Results, name: str) -> dict:
-    part = results.manifest.get(name)
-    return part if isinstance(part, dict) else {}
+def _differs(twins: pd.DataFrame, name: str) -> pd.Series:
+    """An empty cell says nothing."""
+    old, new = twins[f"{name}_old"], twins[f"{name}_new"]
+    return old.notna() & new.notna() & (old != "") & (new != "") & (old != new)
 
 
 def _with_costs_in_percent(cells: pd.DataFrame) -> pd.DataFrame:
@@ -154,9 +135,10 @@ def _with_costs_in_percent(cells: pd.DataFrame) -> pd.DataFrame:
     dispatch_cost = cells.restored_cost.fillna(cells.objective.where(cells.verified))
     reference = cells.exact_cost.fillna(dispatch_cost.groupby(cells.case).transform("min"))
     reference = reference.fillna(cells.lower_bound.groupby(cells.case).transform("max"))
+    reference = reference.mask(cells.is_another_problem)
     costs = [each.name for each in FIGURES if each.unit == COST and each.better]
     return cells.assign(
-        cost_error=cells.cost_error.fillna(-gap_pct(cells.exact_cost, cells.objective)),
+        cost_error=-gap_pct(reference, cells.objective).where(cells.exact_cost.notna()),
         regret=cells.regret.fillna(-gap_pct(reference, dispatch_cost)),
         **{name: -gap_pct(reference, cells[name]) for name in costs},
     ).replace({name: {np.inf: np.nan, -np.inf: np.nan} for name in costs})

@@ -13,26 +13,23 @@ import pandas as pd
 from meshbench.analysis.speeds import Speeds
 from meshbench.terms.columns import Column
 
-# Why no change could be shown.
-OTHER_MACHINE, NO_CONTROL, TOO_FEW_RUNS, SHARED = "machine", "no control", "few runs", "shared"
-
 
 class TimeChange(NamedTuple):
     old: float  # the typical times
     new: float
     direction: int  # 1 if it is shown to be slower, and -1 if faster
-    doubt: str
+    doubt: str = ""  # why no change could be shown
 
 
 def time_change(
     runs: pd.DataFrame, label: str, column: Column, tolerance_pct: float, claims: int
-) -> TimeChange | None:
-    """`runs` are the pairs of all formats. None if the label has no pair with this time."""
+) -> TimeChange:
+    """`runs` are the pairs of all formats."""
     old, new = (runs[f"{column.name}_{side}"].clip(lower=1e-6) for side in ("old", "new"))
     runs = runs.assign(old=old, new=new, log_ratio=np.log(new / old)).dropna(subset="log_ratio")
-    own, others = runs[runs.label_new == label], runs[runs.label_new != label]
+    own, others = runs[runs.label == label], runs[runs.label != label]
     if own.empty:
-        return None
+        return TimeChange(np.nan, np.nan, 0, "it is missing or self-reported")
     a_round = ["case", "repetition", "sitting_old", "sitting_new"]
     drifts = others.groupby(a_round, dropna=False).log_ratio.median().rename("drift")
     controlled = own.merge(drifts.reset_index(), on=a_round)
@@ -41,14 +38,16 @@ def time_change(
     times = measured.typical_time("old"), measured.typical_time("new")
     shared_by = own[["sharing_old", "sharing_new"]].fillna(1).max()
     if (own.cpu_old != own.cpu_new).any() or shared_by.nunique() > 1:
-        return TimeChange(*times, 0, OTHER_MACHINE)
+        return TimeChange(*times, 0, "the folders differ in their CPU or in --jobs")
     if controlled.empty:
-        return TimeChange(*times, 0, NO_CONTROL)
+        return TimeChange(*times, 0, "no second format shows how fast the machine was")
     relative = _speeds(controlled, controlled.new / np.exp(controlled.drift), claims)
     first, second = (_direction(each, 1 + tolerance_pct / 100) for each in (measured, relative))
-    if first != second:
-        return TimeChange(*times, 0, SHARED if first else "")
-    return TimeChange(*times, first, "" if measured.ratio("new", "old").low else TOO_FEW_RUNS)
+    if first and first != second:
+        return TimeChange(*times, 0, "all formats' times moved, so the machine may be the cause")
+    if not measured.ratio("new", "old").low:
+        return TimeChange(*times, 0, "there are too few runs; use --repeat 10 for both folders")
+    return TimeChange(*times, first)
 
 
 def _speeds(pairs: pd.DataFrame, new_times: pd.Series, claims: int) -> Speeds:
