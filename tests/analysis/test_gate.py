@@ -319,6 +319,13 @@ def test_the_same_data_under_other_rules_are_another_problem(gate, setting):
         assert (status, found["verdict"]) == (2, "not compared")
 
 
+def test_a_format_with_no_run_to_judge_does_not_pass(gate):
+    old, new = mine("a", limit="ampacity"), mine("a")
+    proof = mine("b", status="infeasible", proved_infeasible=1, restored_status="")
+    assert gate([old, exact("b")], [new, exact("b")])[0] == 2
+    assert gate([old, proof], [new, proof])[0] == 2
+
+
 @pytest.mark.parametrize(
     ("columns", "asked", "cause"),
     [

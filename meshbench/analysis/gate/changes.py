@@ -9,7 +9,7 @@ import pandas as pd
 
 from meshbench.analysis.estimates import mean_over_grids
 from meshbench.analysis.gate.figures import OBJECTIVE
-from meshbench.analysis.gate.pairs import CELL, ONLY_NEW, Pairs
+from meshbench.analysis.gate.pairs import CELL, ONLY_NEW, ONLY_OLD, Pairs
 from meshbench.analysis.gate.times import TimeChange, time_change
 from meshbench.analysis.points import FEASIBLE, INFEASIBLE, UNKNOWN
 from meshbench.terms.columns import HIGHER, POWER_FLOW, PRICE, RESTORING, STORED, Column
@@ -55,7 +55,9 @@ class Gate:
     def verdict(self) -> str:
         if self.worse:
             return WORSE
-        if self.pairs.cells.empty:
+        # A format that both folders ran must not pass for want of any run to judge.
+        unlike = self.pairs.left_out[~self.pairs.left_out.cause.isin([ONLY_OLD, ONLY_NEW])]
+        if self.pairs.cells.empty or not unlike.label.isin(self.judged.label).all():
             return NOT_COMPARED
         if self.fails_on_change and self.differs:
             return CHANGED
