@@ -1,152 +1,104 @@
 """The paper's Tables V to XII beside ours, cell by cell."""
 
-import csv
-import math
-import tomllib
-from collections import Counter
-from collections.abc import Mapping
-from dataclasses import dataclass
+from collections.abc import Callable
+from functools import partial
 from typing import Any
 
-from meshbench.analysis.results import Results
-from meshbench.report.table import MARKS, Table
-from meshbench.system.files import bundled
-from meshbench.terms.numbers import (
-    significant,
+from meshbench.analysis import reproduction
+from meshbench.analysis.reproduction import (
+    EXPLAINED,
+    MATCHED,
+    TIMED,
+    UNEXPLAINED,
+    against_the_paper,
 )
+from meshbench.analysis.results import Results
+from meshbench.report.table import MARKS, NOT_RUN, Number, Table, texts
+from meshbench.terms.columns import COLUMNS
+from meshbench.terms.numbers import fixed
 
-MATCHED, EXPLAINED, UNEXPLAINED = "matched", "explained", "unexplained"
-RELATIVE_TOLERANCE, ABSOLUTE_TOLERANCE = 2e-6, 0.025
-CLOSED_GAP = 1e-5
-DECISIVE_TABLES = ("V", "VII")
-
-# Each table's family, column and subject.
-_TABLES = {
-    "V": ("exact", "objective", "exact objective [$/h]"),
-    "VI": ("exact", "total_s", "exact time, ours as a multiple of the printed"),
-    "VII": ("approx", "objective", "approximate objective [$/h]"),
-    "VIII": ("approx", "total_s", "approximate time, ours as a multiple of the printed"),
-    "IX": ("approx", "gap_p", "active loss gap"),
-    "X": ("approx", "gap_q", "reactive loss gap"),
-    "XI": ("penalized", "gap_p", "active loss gap with the penalty"),
-    "XII": ("penalized", "gap_q", "reactive loss gap with the penalty"),
+_SUBJECTS = {
+    "V": "cost of the exact formats [$/h]",
+    "VI": "time of the exact formats [s]",
+    "VII": "cost of the convex formats [$/h]",
+    "VIII": "time of the convex formats [s]",
+    "IX": "active loss gap [p.u.]",
+    "X": "reactive loss gap [p.u.]",
+    "XI": "active loss gap with the penalty [p.u.]",
+    "XII": "reactive loss gap with the penalty [p.u.]",
 }
+_COSTS = (
+    f"A cost is reproduced if ours is within {100 * reproduction.RELATIVE_TOLERANCE:g}% or "
+    f"{reproduction.ABSOLUTE_TOLERANCE:g} $/h of the printed one."
+)
+_GAPS = (
+    f"A gap is reproduced if ours is within {reproduction.GAP_TOLERANCE:.0%} of the printed one, "
+    f"or if both are closed (at most {reproduction.CLOSED_GAP:g} p.u.)."
+)
+_TIMES = "Times are not compared, as the paper's are from another computer, with JuMP and MATLAB."
+_RULES = {"objective": _COSTS, "total_s": _TIMES, "gap_p": _GAPS, "gap_q": _GAPS}
 
 
-@dataclass(frozen=True)
-class Cell:
-    table: str
-    format: str
-    case: str
-    printed: float
-    ours: float  # NaN unless the run solved
-    status: str
-    verdict: str
-    reason: str = ""
+def tally(results: Results) -> Table:
+    cells = against_the_paper(results)
+    verdicts = cells.verdict[cells.verdict != TIMED].groupby(cells.table, sort=False)
+
+    def counts(*wanted: str) -> list[str]:
+        return texts(fixed(0), [own.isin(wanted).sum() for _, own in verdicts])
+
+    columns = {
+        "Table": [name for name, _ in verdicts],
+        "Subject": [_SUBJECTS[name].split(" [")[0] for name, _ in verdicts],
+        "Reproduced": counts(MATCHED),
+        "Not reproduced": counts(EXPLAINED, UNEXPLAINED),
+        "Of those, for no known reason": counts(UNEXPLAINED),
+    }
+    notes = [_COSTS, _GAPS, _TIMES]
+    return Table.of("How many of the paper's cells are reproduced", columns, notes, text_columns=2)
 
 
-def reproduce(results: Results) -> list[Cell]:
-    runs = results.cells.set_index(["case", "format"])
-    known = tomllib.loads(bundled("reference/paper_differences.toml").read_text(encoding="utf-8"))
-    cells = []
-    with bundled("reference/paper_tables.csv").open(encoding="utf-8", newline="") as file:
-        for entry in csv.DictReader(file):
-            table, format, case = entry["table"], entry["format"], entry["case"]
-            family, column, _ = _TABLES[table]
-            key = case, "pypower" if format == "MATPOWER" else f"{family}-{format}"
-            run: Any = (
-                runs.loc[key] if key in runs.index else {column: math.nan, "status": "not run"}
-            )
-            facts = table, format, case, float(entry["value"]), float(run[column]), run["status"]
-            cell = Cell(*facts, MATCHED)
-            if not _agrees(column, cell.printed, cell.ours):
-                reason = next((k["reason"] for k in known["difference"] if _covers(k, cell)), "")
-                cell = Cell(*facts, EXPLAINED if reason else UNEXPLAINED, " ".join(reason.split()))
-            cells.append(cell)
-    return cells
+def side_by_side(name: str, results: Results) -> Table:
+    """Two rows for each format. A cell that is not reproduced has the number of its reason."""
+    cells, figure = against_the_paper(results), reproduction.TABLES[name][1]
+    cells = cells[cells.table == name]
+    reasons = cells.reason[cells.verdict == EXPLAINED].unique().tolist()
+    style = fixed(2) if figure == "objective" else COLUMNS[figure].style
+
+    def ours(cell: Any) -> Number:
+        text = MARKS.get(cell.status) or style(cell.ours)
+        if cell.verdict == EXPLAINED:
+            text += f" ({reasons.index(cell.reason) + 1})"
+        elif cell.verdict == UNEXPLAINED:
+            text += " (unexplained)"
+        return Number(text, cell.ours)
+
+    cases, rows = cells.case.unique().tolist(), []
+    for format, own in cells.groupby("run", sort=False):
+        found = {cell.case: ours(cell) for cell in own.itertuples()}
+        rows.append([format, "paper", *texts(style, own.set_index("case").printed.reindex(cases))])
+        rows.append([format, "ours", *(found.get(case, Number(NOT_RUN)) for case in cases)])
+    notes = [_RULES[figure]]
+    notes += [f"({n}) Not reproduced. {reason}" for n, reason in enumerate(reasons, start=1)]
+    if (cells.format == "MATPOWER").any():
+        notes.append("In the row pypower, the paper has MATPOWER, and ours is its Python port.")
+    title = f"The paper's Table {name} beside ours: {_SUBJECTS[name]}"
+    return Table(title, ["Format", "From", *cases], rows, notes, text_columns=2)
 
 
-def is_reproduced(cells: list[Cell]) -> bool:
-    return not any(c.verdict == UNEXPLAINED and c.table in DECISIVE_TABLES for c in cells)
-
-
-def _agrees(column: str, printed: float, ours: float) -> bool:
-    if column == "objective":
-        return abs(ours - printed) <= max(RELATIVE_TOLERANCE * abs(printed), ABSOLUTE_TOLERANCE)
-    if column == "total_s" or math.isnan(ours):
-        return False
-    return _gap_state(ours) == _gap_state(printed)
-
-
-def _covers(known: Mapping[str, Any], cell: Cell) -> bool:
-    """A known difference excuses only the cells that it names, and only by as much as it says."""
-    if (
-        cell.table not in known["tables"]
-        or cell.format not in map(str, known.get("formats", [cell.format]))
-        or cell.case not in known.get("cases", [cell.case])
-    ):
-        return False
-    if math.isnan(cell.ours):
-        return cell.status != "not run" and known.get("may_fail", False)
-    if "offset" in known:
-        return _agrees("objective", cell.printed + known["offset"], cell.ours)
-    return "within" not in known or abs(cell.ours / cell.printed - 1) <= known["within"]
-
-
-def _gap_state(gap: float) -> str:
-    return "closed" if gap <= CLOSED_GAP else "open"
-
-
-def tally(cells: list[Cell]) -> Table:
-    verdicts = (MATCHED, EXPLAINED, UNEXPLAINED)
-    counts = Counter((cell.table, cell.verdict) for cell in cells)
-    rows = [
-        [table, subject.split(",")[0].split(" [")[0], *(str(counts[table, v]) for v in verdicts)]
-        for table, (_, _, subject) in _TABLES.items()
-    ]
-    note = (
-        f"Costs match within {RELATIVE_TOLERANCE:g} relative or {ABSOLUTE_TOLERANCE:g} $/h. "
-        f"Gaps match if both are closed (at most {CLOSED_GAP:g} p.u.) or both open."
-    )
-    header = ["Table", "Subject", *map(str.capitalize, verdicts)]
-    return Table("Cells of the paper's tables", header, rows, [note], text_columns=2)
-
-
-def side_by_side(cells: list[Cell]) -> list[Table]:
-    tables = []
-    for name, (_, column, subject) in _TABLES.items():
-        of_table = [cell for cell in cells if cell.table == name]
-        reasons = list(dict.fromkeys(cell.reason for cell in of_table if cell.reason))
-        rows: dict[str, list[str]] = {}
-        for cell in of_table:
-            text = _beside(column, cell)
-            if cell.verdict == UNEXPLAINED:
-                text += " (unexplained)"
-            elif cell.reason and (column != "total_s" or math.isnan(cell.ours)):
-                text += f" ({reasons.index(cell.reason) + 1})"
-            rows.setdefault(cell.format, [cell.format]).append(text)
-        header = ["Format", *dict.fromkeys(cell.case for cell in of_table)]
-        notes = [f"({number}) {reason}" for number, reason in enumerate(reasons, start=1)]
-        if "MATPOWER" in rows:
-            notes.append("Ours in the row MATPOWER is PYPOWER, its Python port, with MVA limits.")
-        title = f"Table {name}: {subject}" + ("" if column == "total_s" else ", ours / printed")
-        tables.append(Table(title, header, list(rows.values()), notes))
-    return tables
-
-
-def _beside(column: str, cell: Cell) -> str:
-    style = "{:.2f}".format if column in ("objective", "total_s") else _gap_state
-    if math.isnan(cell.ours):
-        return f"{MARKS.get(cell.status, cell.status)} / {style(cell.printed)}"
-    if column == "total_s":
-        return f"{significant(2, 2)(cell.ours / cell.printed)}×"
-    return f"{style(cell.ours)} / {style(cell.printed)}"
-
-
-def listing(cells: list[Cell]) -> Table:
+def listing(results: Results) -> Table:
+    """All of `reproduction.csv`, in which a format has the paper's own number."""
     header = ["table", "format", "case", "status", "verdict", "reason", "printed", "ours"]
     rows = [
-        [c.table, c.format, c.case, c.status, c.verdict, c.reason, repr(c.printed), repr(c.ours)]
-        for c in cells
+        [table, Number(format), *words, *texts(repr, [printed, ours])]
+        for table, format, *words, printed, ours in against_the_paper(results)[header].to_numpy()
     ]
-    return Table("Every cell", header, rows, text_columns=0)
+    return Table("Every cell", header, rows)
+
+
+TABLES: dict[str, Callable[[Results], Table]] = {
+    "reproduced": tally,
+    **{
+        f"reproduced_{number:02}": partial(side_by_side, name)
+        for number, name in enumerate(reproduction.TABLES, start=5)
+    },
+}

@@ -12,6 +12,7 @@ from meshbench.analysis.accuracy import (
 )
 from meshbench.analysis.estimates import FALSE_CLAIM_RATE
 from meshbench.analysis.points import FEASIBLE
+from meshbench.analysis.reproduction import MATCHED, TIMED, against_the_paper
 from meshbench.analysis.results import Results
 from meshbench.analysis.speeds import Speeds
 from meshbench.analysis.trade_off import beaten_by
@@ -31,6 +32,7 @@ def verdict(results: Results) -> dict[str, str]:
     parts = {
         "Optimum": optimum(results),
         ADVICE: " ".join(advice(results)),
+        "Against the paper": _against_the_paper(results),
         "Points": failures.points(results, _MOST_NAMED_POINTS),
         "To see why a point has no solution": failures.command_for_no_solution(results),
         "Best dispatch": accuracy.best_dispatch(results),
@@ -100,6 +102,19 @@ def verdict_json(results: Results, findings: dict[str, str]) -> str:
 def warnings_on(results: Results) -> list[str]:
     finders = notes.assumptions, notes.busy_machine, notes.other_optima, notes.slack
     return [warning for find in finders for warning in find(results)]
+
+
+def _against_the_paper(results: Results) -> str:
+    cells = against_the_paper(results)
+    cells = cells[cells.verdict != TIMED]
+    kinds = cells.figure.map({"objective": "costs"}).fillna("loss gaps")
+    counts = [
+        f"{own.sum()} of {len(own)} {kind}"
+        for kind, own in (cells.verdict == MATCHED).groupby(kinds)
+    ]
+    if not counts:
+        return ""
+    return f"These runs reproduce {' and '.join(counts)} of the paper's tables."
 
 
 def _speed(results: Results) -> str:
