@@ -62,6 +62,10 @@ def check_output(path: Path | None, case_file: Path, suffixes: tuple[str, ...]) 
     check_writable(path)
     if path.exists() and path.samefile(case_file):
         raise InputError(f"{path}: this is the case itself; choose another name")
+    if path.exists() and path.suffix.lower() == ".m":
+        from meshbench.casefiles.matpower.export import check_replaceable
+
+        check_replaceable(path)
 
 
 def terminal_width() -> int:

@@ -22,7 +22,7 @@ def rows_of(model):
 @pytest.mark.parametrize("number", range(1, 13))
 @pytest.mark.parametrize("family", ["exact", "approx", "penalized"])
 def test_formats_have_the_rows_of_tables_iii_and_iv(family, number):
-    model = meshbench.build_model(load(PLAIN), f"{family}-{number}")
+    model = meshbench.build_model(load(PLAIN), f"{family}-{number}", limit="ampacity")
     table, shared = (EXACT_ROWS, "1h 1i 1k") if family == "exact" else (APPROX_ROWS, "2b 2c 2e 4a")
     ampacity = "3j" if number <= 6 else "3k"
     shared += " 1c_cos" * ("1j" in table[(number - 1) % 6])
@@ -62,7 +62,9 @@ def test_each_row_is_its_equation():
     }
     seen = set()
     for format in EXACT + APPROX:
-        model = meshbench.build_model(load(SMALL / "mesh_tap_with_charging.m"), format)
+        model = meshbench.build_model(
+            load(SMALL / "mesh_tap_with_charging.m"), format, limit="ampacity"
+        )
         voltage, power = (model.v, 1) if format in EXACT else (model.V, 2)
         voltage[1], voltage[3], model.theta[3] = v_from**power, vr**power, -theta
         model.p[2], model.q[2], model.po[2], model.qo[2] = p, q, po, qo
@@ -91,10 +93,11 @@ def test_reversing_a_line_changes_no_optimum_under_current_limits(format):
 
 
 def test_ampacity_limits_the_sending_end_only():
-    forward = solved(load(PLAIN))
+    forward = solved(load(PLAIN), limit="ampacity")
     branch = load(PLAIN).tables.branch.copy()
     branch[1, :2] = 3, 1
-    assert abs(solved(edited(load(PLAIN), branch=branch)).objective - forward.objective) > 1
+    backward = solved(edited(load(PLAIN), branch=branch), limit="ampacity")
+    assert abs(backward.objective - forward.objective) > 1
 
 
 @pytest.mark.parametrize("limit", ["ampacity", "current", "mva"])

@@ -61,7 +61,7 @@ def test_exact_formats_and_the_reference_agree_with_matpower(case, limit, column
 def test_approximate_formats_give_the_known_costs(case, solver):
     for numbers, costs in APPROXIMATE_COSTS.items():
         for number in numbers:
-            solution = solved(load(case), f"approx-{number}", solver=solver)
+            solution = solved(load(case), f"approx-{number}", limit="ampacity", solver=solver)
             assert solution.solver == solver
             expected = costs[PAPER_CASES.index(case)]
             assert solution.objective == pytest.approx(expected, rel=5e-6, abs=0.01)
@@ -71,7 +71,7 @@ def test_approximate_formats_give_the_known_costs(case, solver):
 @pytest.mark.parametrize("solver", ["clarabel", "ipopt"])
 def test_the_penalty_closes_the_gaps_but_for_the_known_exceptions(case, solver):
     for number in range(1, 13):
-        solution = solved(load(case), f"penalized-{number}", solver=solver)
+        solution = solved(load(case), f"penalized-{number}", limit="ampacity", solver=solver)
         if case == "case300":
             assert 0.27 < solution.gap_q < 0.77
             assert solution.gap_p < 0.004
@@ -124,8 +124,6 @@ def test_a_case_without_costs_minimises_generation():
     ],
 )
 def test_negative_resistances_on_real_grids_against_the_prototype(case, format, percent):
-    solution = solved(load(case), format)
+    exact, solution = (solved(load(case), each, limit="ampacity") for each in ("exact-1", format))
     assert solution.solver == "clarabel"
-    assert 100 * (solution.objective / solved(load(case)).objective - 1) == pytest.approx(
-        percent, abs=0.02
-    )
+    assert 100 * (solution.objective / exact.objective - 1) == pytest.approx(percent, abs=0.02)

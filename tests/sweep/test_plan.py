@@ -1,5 +1,7 @@
 """Which runs a sweep has, and in what order."""
 
+from itertools import chain
+
 import pytest
 from support import EXACT, PAPER_CASES, SMALL, load, solved
 
@@ -7,13 +9,14 @@ import meshbench
 from meshbench.sweep.plan import Plan, in_running_order
 from meshbench.sweep.points import Grid
 from meshbench.sweep.request import Sweep
+from meshbench.variation.request import make_request
 from meshbench.variation.shuffle import shuffled
 
 
 def test_a_round_has_one_row_order_and_its_own_order_of_formats():
     plan = Plan(Sweep(formats="exact", repeat=3, seed=7))
     plan.add(Grid(load("case9")))
-    rows = [task.run for task in in_running_order(plan.tasks([1, 2, 3]))]
+    rows = [task.run for task in chain(*in_running_order(plan.tasks([1, 2, 3])))]
     rounds = [rows[at : at + 12] for at in (0, 12, 24)]
     assert [{row.seed for row in each} for each in rounds] == [{None}, {7000002}, {7000003}]
     first, second, third = ([row.format for row in each] for each in rounds)
@@ -69,3 +72,14 @@ def test_a_solver_after_a_word_goes_to_those_that_can_take_it(spec, names):
 def test_bad_sweeps_are_refused(spec, flags, cause):
     with pytest.raises(meshbench.InputError, match=cause):
         Plan(Sweep(formats=spec, **flags))
+
+
+def test_a_pass_shows_each_point_to_the_plugins_once():
+    own = [meshbench.define_method(name, print, kind="exact") for name in ("one", "two")]
+    plan = Plan(Sweep(formats="dc,soc,one,two", scenarios=make_request(5), repeat=3), own=own)
+    plan.add(Grid(load("case9")))
+    passes = in_running_order(tasks := plan.tasks([1, 2, 3]))
+    assert (len(passes), sum(map(len, passes))) == (2 * 3, len(tasks))
+    for each in passes:
+        shown = [task.run.case for task in each if task.formulation.defined_at]
+        assert sorted(shown) == sorted(plan.points)

@@ -90,7 +90,6 @@ def test_bad_tables_name_the_place_and_the_cause(tmp_path, text, words):
     ("text", "last", "note"),
     [
         ("hour\t5\n1\t1.050\n", 1.05, "line 2: the point in 1.050 is read as a decimal point"),
-        ("hour,1\n1,300\n", 90, "line 1: the titles 1 are taken as buses"),
         ("hour,5\n1,90\n#2,80\n", 90, "line 3: left out, as it starts with #"),
         ("name,5,7\na,1,2\nb,2,4\nall,3,6\n", 3, "line 4: this row is the sum of the others"),
     ],

@@ -176,7 +176,7 @@ def test_an_area_is_scaled_to_its_column_and_keeps_its_power_factor(tmp_path):
         assert varied.tables.bus[:, column] == pytest.approx(factors * case.tables.bus[:, column])
 
 
-def test_columns_1_2_3_are_never_guessed_in_silence(tmp_path):
+def test_columns_1_2_3_are_never_guessed(tmp_path):
     path = written(tmp_path, RTS)
     with pytest.warns(CaseWarning, match="1, 2, 3 are taken as areas"):
         first, _ = meshbench.scenarios(load("case_RTS_GMLC"), path)
@@ -184,9 +184,9 @@ def test_columns_1_2_3_are_never_guessed_in_silence(tmp_path):
     for case in ("case30", "case9"):  # the first has those areas, and both have those buses
         with pytest.raises(InputError, match="line 1: the titles 1, 2, 3 may be buses or areas"):
             meshbench.scenarios(load(case), path)
-    with pytest.warns(CaseWarning, match="1, 2, 3 are taken as buses"):
-        (varied,) = meshbench.scenarios(load("case30"), written(tmp_path, "hour,1,2,3\n1,4,5,6\n"))
-    assert varied.tables.bus[:3, Bus.PD].tolist() == [4, 5, 6]
+    for case, text in (("case30", "hour,1,2,3\n1,4,5,6\n"), ("case9", "hour,1\n1,300\n")):
+        with pytest.raises(InputError, match="may be buses or areas"):
+            meshbench.scenarios(load(case), written(tmp_path, text))
 
 
 @pytest.mark.parametrize("title", ["5 Mvar", "bus 5 (MVAr)", "Q5", "qd_5", "bus_5_q"])

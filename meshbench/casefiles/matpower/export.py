@@ -5,6 +5,7 @@ from pathlib import Path
 
 import numpy as np
 
+from meshbench.errors import InputError
 from meshbench.network.build import shunts_of_branches
 from meshbench.network.columns import (
     ISOLATED,
@@ -22,10 +23,11 @@ from meshbench.network.data import Network
 from meshbench.network.point import OperatingPoint
 from meshbench.network.prices import priced_limits
 from meshbench.network.tables import CaseTables
-from meshbench.system.files import write_atomically
+from meshbench.system.files import read_bytes, write_atomically
 
 # MATPOWER ties the power factor of any row with PMIN < 0 and PMAX = 0. This sets it free.
 NOT_QUITE_ZERO_MW = 1e-10
+_OUR_HEAD = re.compile(rb"function mpc = \w+\r?\n% .*, (solved|repaired|written) by meshbench")
 _LIMIT_IN_MATPOWER = {
     "current": "the ratings limit current, so give MATPOWER mpoption('opf.flow_lim', 'I')",
     "ampacity": "the ratings limit current at the sending end only, which MATPOWER cannot do",
@@ -132,10 +134,19 @@ def save_solved_case(
     return write_case(path, network, tables, description)
 
 
+def check_replaceable(path: Path) -> None:
+    """A case that meshbench did not write may be the user's only copy of a grid."""
+    if path.is_file() and (content := read_bytes(path)) and not _OUR_HEAD.match(content):
+        raise InputError(
+            f"{path}: this file exists, and meshbench did not write it; choose another name"
+        )
+
+
 def write_case(
     path: Path, network: Network, tables: dict[str, np.ndarray], description: str
 ) -> list[str]:
     """Write tables of `matpower_tables`, and the DC lines. Gives what the user must know."""
+    check_replaceable(path)
     given, notes, ending = network.tables, [], []
     if network.limit != "mva":
         ending.append(f"mpc.rating_limit = '{network.limit}';")

@@ -46,12 +46,21 @@ USERS = ROOT / "cases" / "users"
 
 
 def test_saving_says_what_it_renumbers_and_replaces(tmp_path):
-    (tmp_path / "out.m").write_text("old")
+    solved("case9").save(tmp_path / "out.m")
     said = cli("solve", "--case", USERS / "dc_link.json", "--save", tmp_path / "out.m").stderr
     assert "every bus number is 1 higher" in said
     assert "existed, and is replaced" in said
     numbers = pp.from_json(str(USERS / "dc_link.json")).bus.index
     assert solved(tmp_path / "out.m").buses.id.tolist() == (numbers + 1).tolist()
+
+
+def test_saving_never_replaces_a_grid_of_the_users(tmp_path):
+    mine = tmp_path / "mine.m"
+    mine.write_text(text := "function mpc = mine\n% My only copy.\n")
+    with pytest.raises(meshbench.InputError, match="meshbench did not write it"):
+        solved("case9").save(mine)
+    assert "did not write it" in cli("explain", "--case", "case9", "--save", mine, expect=2).stderr
+    assert mine.read_text() == text
 
 
 def test_a_saved_pandapower_network_has_no_placeholder_limits(tmp_path):

@@ -91,7 +91,7 @@ def warnings_of(case):
 
 @pytest.mark.parametrize(("name", "cost"), [("zero_costs", 0), ("own_table", 2715.2105)])
 def test_files_give_the_cost_of_runopp(name, cost):
-    solution = solved(CLAIMS / f"{name}.json", limit="current")
+    solution = solved(CLAIMS / f"{name}.json")
     assert solution.objective == pytest.approx(cost, abs=1e-3)
 
 
