@@ -8,7 +8,6 @@ import click
 
 from meshbench.cli.options import PATH, notify, terminal_width, verbose_option
 from meshbench.errors import InputError
-from meshbench.terms.columns import Run
 
 if TYPE_CHECKING:
     from meshbench.analysis.results import Results
@@ -109,9 +108,3 @@ def stored_results(folder: Path) -> "Results":
     from meshbench.report.loaded import LoadedResults
 
     return LoadedResults(folder, notify).analysis
-
-
-def stored_runs(folder: Path) -> list[Run]:
-    from meshbench.report.loaded import runs_to_show
-
-    return runs_to_show(folder, notify)
