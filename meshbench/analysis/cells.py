@@ -102,8 +102,6 @@ def _against_the_optimum(cells: pd.DataFrame, runs: pd.DataFrame) -> pd.DataFram
     cells["cost_error"] = percent_above(cells.objective, optimum)
     cells["regret"] = percent_above(cells.restored_cost, optimum)
     cells["score"] = cells.regret + cells.restored_shift_pct
-    for name in ("merit_cost", "merit_shift_pct"):
-        cells[name] = cells.case.map(runs.groupby("case")[name].first())
     return points.with_certified_gaps(cells)
 
 

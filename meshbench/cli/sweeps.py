@@ -112,20 +112,17 @@ def reproduce(**flags: Any) -> int:
     suite = bundled_suites()["paper"]
     sweep = Sweep(suite=suite, name="reproduce", as_published=True, solver="ipopt", **flags)
     with run_sweep(sweep, Listener(notify, options.warn_about, _progress)) as (files, _, results):
-        from meshbench.report.table import as_csv, as_markdown, as_text
+        from meshbench.analysis.reproduction import is_reproduced
+        from meshbench.report.table import as_csv, as_text
         from meshbench.report.tables import reproduction
 
         assert results
-        cells = reproduction.reproduce(results)
-        tables = [*reproduction.side_by_side(cells), reproduction.tally(cells)]
-        page = "\n".join(map(as_markdown, tables[-1:] + tables[:-1]))
-        files.write(
-            {"reproduction.md": page, "reproduction.csv": as_csv(reproduction.listing(cells))}
-        )
-    for table in tables:
+        files.write({"reproduction.csv": as_csv(reproduction.listing(results))})
+    tally, *side_by_side = (make(results) for make in reproduction.TABLES.values())
+    for table in (*side_by_side, tally):
         click.echo(as_text(table, options.terminal_width()))
-    click.echo(f"Every cell is in {files.folder / 'reproduction.md'} and reproduction.csv.")
-    return int(not reproduction.is_reproduced(cells))
+    click.echo(f"These tables are in {files.folder / 'report.html'}, and in tables/ for LaTeX.")
+    return int(not is_reproduced(results))
 
 
 @contextmanager

@@ -11,7 +11,7 @@ from meshbench.network.data import Network
 from meshbench.network.point import OperatingPoint
 from meshbench.network.sizes import sizes_of
 from meshbench.terms.settings import Settings
-from meshbench.terms.traits import BASELINES, LEVEL, Kind
+from meshbench.terms.traits import BASELINES, Kind
 
 
 def build(network: Network, settings: Settings) -> Blueprint:
@@ -51,7 +51,6 @@ FORMULATION = Formulation(
     convex=True,
     build=build,
     read=read,
-    figures=(LEVEL,),
     ignores="the branches, and so all losses, voltages and flows",
     groups=(BASELINES,),
 )

@@ -26,7 +26,7 @@ GENERATED = [
     *(f"tables/{name}.{suffix}" for name in TABLES for suffix in ("csv", "tex")),
     *(f"plots/{name}.{kind}" for name in PLOTS for kind in ("png", "pdf")),
     *("report.html", "report.md", "report.tex", "verdict.json"),
-    *("reproduction.md", "reproduction.csv", "method.md", "method.tex", "references.bib"),
+    *("reproduction.csv", "method.md", "method.tex", "references.bib"),
 ]
 # What a report is about. Figures, times and versions are left out, as they change with each run.
 _SUBJECT = ["case", "point_digest", "label", "penalty", "solver", "limit", "as_published"]

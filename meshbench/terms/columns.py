@@ -184,8 +184,6 @@ class Run:
         "The time to an AC-feasible dispatch: `total_s`, and the restoration's if it needs one",
         "s", LOWER, 1e-6, significant(3, 4), "Time to feasible", step=RESTORING,
     )  # fmt: skip
-    merit_cost: float = _column(FACT, "The merit order's restored cost at this point", nan, COST)
-    merit_shift_pct: float = _column(FACT, "The merit order's shift at this point", nan, "%")
     own_voltage_pu: float = _as_it_is("voltage violation", "p.u.", 4)
     own_active_mw: float = _as_it_is("active power violation", "MW", 2)
     own_reactive_mvar: float = _as_it_is("reactive power violation", "Mvar", 2)

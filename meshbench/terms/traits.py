@@ -12,7 +12,6 @@ class Kind(StrEnum):
 
 # Figures. So is the name of a column of PGLib's baseline that a formulation should match.
 GAPS, PENALIZED_GAPS = "gaps", "penalized_gaps"
-LEVEL = "level"  # its dispatch is the one that any format must beat
 
 FAMILIES = ("exact", "approx", "penalized")
 OWN = "own"  # a user's family starts with this, as in own-approx

@@ -205,6 +205,9 @@ def test_reproduce(tmp_path):
     assert sum(table == "V" and f not in ("2", "5", "8", "11") for table, f in matched) == 72 + 9
     assert sum(table == "VII" for table, _ in matched) >= 103
     assert all(cell["reason"] for cell in cells if cell["verdict"] == "explained")
+    assert sum(table == "IX" for table, _ in matched) == 108
+    far_off = [c for c in cells if (c["table"], c["case"]) == ("XII", "case300")]
+    assert [c["verdict"] for c in far_off] == ["explained"] * 12
 
     runs = tmp_path / "runs.csv"  # a wrong cost must not pass for a known difference
     ill_posed = next(run for run in stored_runs(tmp_path) if run["format"] == "exact-2")

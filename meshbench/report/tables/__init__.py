@@ -7,7 +7,15 @@ from functools import partial
 from meshbench.analysis.results import Results
 from meshbench.errors import InputError, suggestion
 from meshbench.report.table import Number, Table
-from meshbench.report.tables import bounds, by_case, figures, overview, summary, violations
+from meshbench.report.tables import (
+    bounds,
+    by_case,
+    figures,
+    overview,
+    reproduction,
+    summary,
+    violations,
+)
 from meshbench.report.tables.distributions import outcome_table, points_table, spread
 from meshbench.terms.columns import COST_ERROR, FEASIBLE_TIME, REGRET, SHIFT, TIME
 
@@ -16,6 +24,7 @@ Makers = dict[str, Callable[[Results], Table]]
 TABLES: Makers = {
     "summary": summary.summary_table,
     **figures.OF_THE_PAPER,
+    **reproduction.TABLES,
     "by_case": by_case.by_case_table,
     "pglib_baseline": bounds.published_table,
     "best_bound": bounds.best_bound_table,

@@ -52,10 +52,6 @@ def short_names(labels: Sequence[str]) -> str:
     return ", ".join(parts)
 
 
-def group_range(groups: tuple[str, ...]) -> str:
-    return "–".join(dict.fromkeys([*groups[:1], *groups[-1:]]))
-
-
 def points_noun(results: Results) -> str:
     """For a count of the points on which formats are compared."""
     noun = "scenarios" if results.has_scenarios else "cases"
@@ -79,15 +75,6 @@ def common_points(results: Results, column: Column) -> str:
 
 def _counted(results: Results, count: int) -> str:
     return f"{count} {points_noun(results)}".removesuffix("s" if count == 1 else "")
-
-
-def level(results: Results) -> list[str]:
-    if not (labels := results.labels_where(~results.ranking.counts[results.labels.index])):
-        return []
-    return [
-        f"These do not clearly beat a merit order, which ignores the grid, and so win nothing: "
-        f"{short_names(labels)}."
-    ]
 
 
 def assumptions(results: Results) -> list[str]:
@@ -116,8 +103,8 @@ def older_release(results: Results) -> list[str]:
     if not runs.solved.any() or runs.own_active_mw.notna().any():
         return []
     return [
-        "These runs are from an older release, so they lack the time to feasible, the violations "
-        "and the merit order's level. Times leave out any restoration."
+        "These runs are from an older release, so they lack the time to feasible and the "
+        "violations. Times leave out any restoration."
     ]
 
 
