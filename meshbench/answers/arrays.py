@@ -17,8 +17,8 @@ from meshbench.answers.question import Question, Reading, Stated
 from meshbench.errors import InputError, brief_list, one_line
 
 SUFFIXES = (".npz", ".h5", ".hdf5", ".h5.gz")
-_TIME = "time_s"
-_NAMES = ("pg", "qg", "vm", "va", _TIME)
+_TIME, _CASE = "time_s", "case"
+_NAMES = ("pg", "qg", "vm", "va", _TIME, _CASE)
 
 
 def read_arrays(reading: Reading) -> Iterator[tuple[Question, Stated]]:
@@ -33,6 +33,12 @@ def read_arrays(reading: Reading) -> Iterator[tuple[Question, Stated]]:
     widths = {name: (size, len(rows)) for name, (size, rows) in layouts.items()}
 
     found = reading.apart(_read, path, _rows_by_length(reading), widths)
+    for row_name, question in zip(found.pop(_CASE, ()), questions, strict=False):
+        if row_name != question.name:
+            raise InputError(
+                f"{path}: its array `{_CASE}` has {row_name} in the row that would answer "
+                f"{question.name}; give the flags of the points that it answers, in their order"
+            )
     seconds = found.pop(_TIME, np.full(len(questions), math.nan))
     for number, question in enumerate(questions):
         values: dict[str, Any] = {}
@@ -60,6 +66,7 @@ def _read(
     try:
         with ExitStack() as stack:
             arrays = (_open_npz if path.suffix.lower() == ".npz" else _open_hdf5)(path, stack)
+            names = arrays.pop(_CASE, None)
             length = _checked_length(path, arrays, list(rows_by_length), widths)
             rows, found = rows_by_length[length], {}
             for name, array in arrays.items():
@@ -67,6 +74,8 @@ def _read(
                     found[name] = np.array([array[row] for row in rows], float)
                 else:  # the time of the whole batch
                     found[name] = np.full(len(rows), float(array[()]) / length)
+            if names is not None and names.dtype.kind == "U" and names.shape == (length,):
+                found[_CASE] = np.array([names[row] for row in rows])
             return found
     except InputError:
         raise
@@ -111,7 +120,7 @@ def _open_hdf5(path: Path, stack: ExitStack) -> dict[str, Any]:
         with gzip.open(path) as packed:
             shutil.copyfileobj(packed, unpacked)
     file = stack.enter_context(h5py.File(source, "r"))
-    names = _wanted(path, list(file))
+    names = _wanted(path, [name for name in file if name != _CASE])
     for name in names:
         is_here = isinstance(file.get(name, getlink=True), h5py.HardLink)
         array = file[name] if is_here else None

@@ -26,6 +26,9 @@ def export(questions: Sequence[Question], folder: Path) -> list[str]:
     """Gives what the user must know of the files."""
     try:
         folder.mkdir(parents=True, exist_ok=True)
+        (folder / INDEX).touch(exist_ok=False)  # fails for all but one of two commands that race
+    except FileExistsError:
+        raise InputError(f"{folder}: the folder is not empty; choose a new one") from None
     except OSError as error:
         raise unwritable(folder, error) from None
     index, notes = [["file", "case", "scenario", "point_digest"]], dict[str, None]()

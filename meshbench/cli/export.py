@@ -1,6 +1,5 @@
 """The command `export`."""
 
-from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
@@ -27,14 +26,14 @@ def export(out: Path, **flags: Any) -> None:
     Example:
       meshbench export --case case57 --scenarios 50 --out points
     """
-    from meshbench.sweep.command import command_line
+    from meshbench.folder.command import command_line
     from meshbench.sweep.run import Listener, export_sweep
 
     if not options.names_a_grid(flags):
         raise click.UsageError("give --case or --suite, for example --case case118")
     sweep = Sweep(formats="exact-1", **options.with_scenarios(flags))
     count = export_sweep(sweep, out, Listener(options.notify, options.warn_about))
-    scoring = command_line(replace(sweep, answers={"mine": "solved"}))
+    scoring = command_line(sweep.as_request() | {"answers": {"mine": "solved"}})
     click.echo(
         f"{out} has {count} {'case' if count == 1 else 'cases'}, and their list in points.csv.\n"
         "Save each solution under its case's name in a folder such as `solved`. Then score them\n"

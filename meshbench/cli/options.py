@@ -12,6 +12,7 @@ import click
 from meshbench.cli import completion
 from meshbench.errors import CaseWarning, InputError
 from meshbench.folder.paths import with_paths as with_paths  # for the action's script
+from meshbench.sweep.request import with_scenarios as with_scenarios
 from meshbench.terms.settings import (
     COST,
     DEFAULT_DEMAND,
@@ -74,18 +75,6 @@ def terminal_width() -> int:
 
 def names_a_grid(flags: dict[str, Any]) -> bool:
     return bool(flags["cases"] or flags["suite"]) or flags["dataset"] is not None
-
-
-def with_scenarios(flags: dict[str, Any]) -> dict[str, Any]:
-    """The flags, with one request in place of those that choose scenarios."""
-    others = dict(flags)
-    names = "scenarios", "only", "demand", "noise", "outages", "profile", "dataset"
-    given = {name: others.pop(name) for name in names}
-    if all(value is None or value is False or value == () for value in given.values()):
-        return others
-    from meshbench.variation.request import make_request
-
-    return others | {"scenarios": make_request(**given, seed=flags["seed"])}
 
 
 def parse_numbers(context: click.Context, option: click.Parameter, text: str) -> list[float]:

@@ -7,9 +7,9 @@ from functools import partial
 from typing import Any
 
 import click
+from click.core import ParameterSource
 
 from meshbench.cli import completion, options
-from meshbench.cli.extend import with_the_folders
 from meshbench.cli.options import notify
 from meshbench.cli.reports import print_results
 from meshbench.errors import InputError
@@ -21,7 +21,8 @@ from meshbench.terms.settings import DEFAULT_PENALTY, Status
 @click.command()
 @options.case_options
 @click.option(
-    "--format", "specs", multiple=True, default=["all"], metavar="SPEC",
+    "--format", "formats", multiple=True, default=["all"], metavar="SPEC",
+    callback=lambda context, option, specs: ",".join(specs),
     shell_complete=completion.format_lists,
     help="Comma-separated formats (exact-7), groups (exact, approx, penalized, baselines), or "
     "numbers (3 is that format in all three families). The default, all, is the paper's 36, "
@@ -82,16 +83,20 @@ def run(verbose: bool, **flags: Any) -> int:
     """
     from meshbench.sweep.run import Listener, run_sweep
 
-    if not options.names_a_grid(flags):
-        if not (flags["resume"] and flags["out"]):
-            raise click.UsageError(
-                "give --case or --suite, for example --case case118, or --dataset, or extend a "
-                "study with --out DIR --resume"
-            )
-        flags = with_the_folders(click.get_current_context(), flags)
     if flags["scheduler"] and flags["jobs"] > 1:
         raise InputError("--jobs and --scheduler exclude each other")
-    sweep = Sweep(formats=",".join(flags.pop("specs")), **options.with_scenarios(flags))
+    if options.names_a_grid(flags):
+        sweep = Sweep(**options.with_scenarios(flags))
+    elif flags["resume"] and flags["out"]:
+        source_of = click.get_current_context().get_parameter_source
+        given = {name: flags[name] for name in flags if source_of(name) != ParameterSource.DEFAULT}
+        names = "out", "resume", "overwrite", "jobs", "scheduler", "plugins", "timeout"
+        sweep = Sweep(**{name: flags[name] for name in names}, extends=given)
+    else:
+        raise click.UsageError(
+            "give --case or --suite, for example --case case118, or --dataset, or extend a "
+            "study with --out DIR --resume"
+        )
     listener = Listener(notify, options.warn_about, _progress, partial(print_results, verbose))
     with run_sweep(sweep, listener) as finished:
         assert finished.results

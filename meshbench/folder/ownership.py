@@ -17,9 +17,10 @@ from pathlib import Path
 from filelock import FileLock, Timeout
 
 from meshbench.errors import InputError, brief_list
+from meshbench.folder.manifest import MANIFEST
 from meshbench.folder.older_versions import RETIRED_FILES
 from meshbench.folder.prices import PRICES
-from meshbench.folder.runs_file import MANIFEST, RUNS, has_runs_header
+from meshbench.folder.runs_file import RUNS, has_runs_header
 from meshbench.folder.solutions import SOLUTIONS
 from meshbench.system.files import remove_drafts, unwritable, write_atomically
 
@@ -90,15 +91,14 @@ class OwnFiles:
     def _report(self) -> list[str]:
         return self.present(*dict.fromkeys([*self._generated, *self.tables_and_plots()]))
 
-    def set_aside(self, keep_stored: bool = False) -> Path | None:
-        """Move the earlier results to a new folder below `earlier`, and give that."""
-        stored = [*STORED, *self.inputs()]
-        if not (names := self.present(*stored) + self._report()):
+    def set_aside(self) -> Path | None:
+        """Copy all results to a new folder below `earlier`, and give that. The report moves."""
+        report = self._report()
+        if not (names := self.present(*STORED, *self.inputs()) + report):
             return None
         archive = self.copy_to_earlier([*names, *self.present(LEDGER)])
-        for name in names:
-            if not (keep_stored and name in stored):
-                (self.folder / name).unlink()
+        for name in report:
+            (self.folder / name).unlink()
         return archive
 
     def write(self, contents: Mapping[str, str | bytes | None]) -> None:
@@ -134,7 +134,7 @@ class OwnFiles:
         """Some of the stored files, and all generated ones."""
         generated = self._report()
         self._keep_unknown_content(dict.fromkeys(generated))
-        for name in [*generated, *self.present(*stored, *self.inputs())]:
+        for name in [*generated, *self.present(*stored)]:
             (self.folder / name).unlink()
 
     def _refuse_foreign(self, names: list[str]) -> None:

@@ -5,11 +5,16 @@ import json
 import math
 import re
 from collections.abc import Iterable
+from contextlib import suppress
+from copy import deepcopy
 from pathlib import Path
 from typing import Any
 
 from meshbench.errors import InputError
-from meshbench.folder.older_versions import upgraded
+from meshbench.folder.command import command_line, from_here
+from meshbench.folder.manifest import FORMAT_VERSION, MANIFEST, Manifest, empty_manifest
+from meshbench.folder.older_versions import upgraded, upgraded_manifest
+from meshbench.folder.paths import WITH_PATHS, published_text
 from meshbench.system.csv_table import NUMBER, find_table
 from meshbench.system.csv_text import csv_text, guard
 from meshbench.system.files import decode, is_unicode, read_bytes, read_text
@@ -17,8 +22,7 @@ from meshbench.terms.columns import STORED, Run
 from meshbench.terms.settings import Status
 from meshbench.terms.traits import Kind
 
-FORMAT_VERSION = 4
-RUNS, MANIFEST = "runs.csv", "run.json"
+RUNS = "runs.csv"
 KEY_LENGTH = 17
 
 _REQUIRED = list(STORED)[: list(STORED).index("message") + 1]
@@ -26,32 +30,53 @@ _NUMERIC = {name for name, column in STORED.items() if column.type is not str}
 
 
 def encode_runs(runs: Iterable[Run], header: bool) -> str:
-    lines = [
-        [_cell(getattr(run, name), each.type) for name, each in STORED.items()] for run in runs
-    ]
+    lines = [[_cell(name, getattr(run, name)) for name in STORED] for run in runs]
     return csv_text([list(STORED), *lines] if header else lines)
 
 
-def _cell(value: Any, kind: type) -> str:
-    if kind is str:
+def _cell(name: str, value: Any) -> str:
+    if name in WITH_PATHS:
+        value = published_text(value or "")
+    if (kind := STORED[name].type) is str:
         return guard(re.sub(r"[\x00-\x1f]", " ", str(value or "")))
     return "" if value is None or math.isnan(value) else repr(kind(value))
 
 
-def read_manifest(folder: Path) -> dict[str, Any]:
-    """Empty if `run.json` is missing or damaged, since reports need only `runs.csv`."""
+def read_manifest(folder: Path) -> Manifest:
+    """In today's form, with `local` as its requests from this working folder.
+
+    If `run.json` is missing or damaged, it has no `format_version`, and only what the runs show.
+    """
+    for stored in (_stored_manifest(folder), {}):
+        with suppress(InputError, ValueError, LookupError, TypeError, AttributeError):
+            manifest = stored
+            if stored.get("format_version", 0) < FORMAT_VERSION:
+                manifest = upgraded_manifest(stored, _read_rows(folder)[0], folder)
+            else:
+                local = stored.get("local", {})
+                start, whole = folder / local.get("started_in", "."), local.get("requests", {})
+                manifest["local"] = {
+                    number: from_here(whole[number], [start])
+                    if whole
+                    else deepcopy(each["request"])
+                    for number, each in stored["invocations"].items()
+                    if "request" in each
+                }
+            list(map(command_line, manifest["local"].values()))  # which raises if one is damaged
+            return manifest | {part: dict(manifest[part]) for part in empty_manifest()}
+    return empty_manifest()
+
+
+def _stored_manifest(folder: Path) -> Manifest:
     try:
         manifest = json.loads(read_text(folder / MANIFEST))
-        version = int(manifest["format_version"])
-        for part in manifest.get("merged", ()):
-            part["sittings"] = list(map(int, part["sittings"]))
-        return manifest | {"format_version": version}
+        return manifest | {"format_version": int(manifest["format_version"])}
     except (ValueError, LookupError, TypeError):
         return {}
 
 
 def _refuse_newer_version(folder: Path) -> None:
-    version = read_manifest(folder).get("format_version", FORMAT_VERSION)
+    version = _stored_manifest(folder).get("format_version", FORMAT_VERSION)
     if version > FORMAT_VERSION:
         raise InputError(
             f"{folder / MANIFEST}: format version {version} is from a newer meshbench; "
@@ -61,34 +86,45 @@ def _refuse_newer_version(folder: Path) -> None:
 
 def read_runs(folder: Path) -> tuple[list[Run], list[str]]:
     """A folder's runs, of any format version, and warnings about what was left out."""
+    runs, warnings, columns = _read_rows(folder)
+    runs = upgraded(runs, columns)
+    if len({run.minimises for run in runs}) > 1:
+        raise InputError(f"{folder / RUNS}: some runs minimise the cost and others the losses")
+    return runs, warnings
+
+
+def _read_rows(folder: Path) -> tuple[list[Run], list[str], list[str]]:
+    """As they stand in the file, with the warnings and the file's columns."""
     path = folder / RUNS
     if not path.is_file():
         raise InputError(f"{folder}: not a results folder, as it has no {RUNS}")
     _refuse_newer_version(folder)
-    content = read_bytes(path)
+    content, warnings = read_bytes(path), []
+    whole_lines, _, last = content.rpartition(b"\n")
+    if re.match(rb"case,format,.*,run_key\n", content) and _is_half(last):
+        line = content.count(b"\n") + 1
+        content = whole_lines + b"\n"
+        warnings.append(f"{path}, line {line}: a half-written row is left out")
     text = decode(content, path)
     table = find_table(text, path, _header)
     header, records = table.header, list(table.rows())
-    warnings = []
     if not is_unicode(content):
         warnings.append(f"{path}: read as Windows-1252; if names look wrong, save it as UTF-8")
-    if records and not text.endswith("\n") and _is_cut_short(header, records[-1][1]):
-        warnings.append(f"{path}, line {records.pop()[0]}: a half-written row is left out")
 
     numeric = [index for index, name in enumerate(header) if name in _NUMERIC]
     decimal_comma = table.decimal_mark(numeric) == ","
-    runs, seen = [], dict[tuple[Any, ...], int]()
+    runs, lines = dict[tuple, Run](), dict[tuple, int]()
     for line, cells in records:
         try:
-            runs.append(run := _run(header, cells, decimal_comma))
-            if (first := seen.setdefault(run.identity, line)) != line:
-                raise ValueError(f"the same run as on line {first}")
+            run = _run(header, cells, decimal_comma)
+            # A killed command leaves the runs that it made again above their successors.
+            first = runs.get(run.identity)
+            if first and (first.run_key != run.run_key or first.sitting == run.sitting):
+                raise ValueError(f"the same run as on line {lines[run.identity]}")
         except ValueError as error:
             raise InputError(f"{path}, line {line}: {error}") from None
-    runs = upgraded(runs)
-    if len({run.minimises for run in runs}) > 1:
-        raise InputError(f"{path}: some runs minimise the cost and others the losses")
-    return runs, warnings
+        runs[run.identity], lines[run.identity] = run, line
+    return list(runs.values()), warnings, header
 
 
 def stored_columns(folder: Path) -> list[str]:
@@ -115,8 +151,10 @@ def _header(cells: list[str]) -> list[str]:
     return header
 
 
-def _is_cut_short(header: list[str], cells: list[str]) -> bool:
-    return len(cells) < len(header) or (header[-1] == "run_key" and len(cells[-1]) < KEY_LENGTH)
+def _is_half(last_line: bytes) -> bool:
+    """A spreadsheet may leave out the last line end too, but the row then ends with its key."""
+    has_its_key = re.search(rb",[k0-9a-f][0-9a-f]{16}[\s\x1a]*$", last_line)
+    return bool(last_line.strip(b", \r\x1a")) and not has_its_key
 
 
 def _run(header: list[str], cells: list[str], decimal_comma: bool) -> Run:

@@ -2,7 +2,8 @@
 
 import csv
 import math
-from collections.abc import Collection, Iterator, Mapping
+from collections import Counter
+from collections.abc import Collection, Iterable, Iterator, Mapping
 from pathlib import Path
 from typing import TYPE_CHECKING
 
@@ -59,9 +60,18 @@ def _tables(run: Run, solution: "Solution") -> dict[str, tuple[list[str], list[l
     return found
 
 
-def keys_in(path: Path) -> set[str]:
-    """Of the runs that a table has. Empty if there is no such file."""
-    return {line["run_key"] for line in lines_of(path)}
+def whole_solutions(folder: Path, runs: Iterable[Run]) -> set[str]:
+    """The keys of the runs that have one. Its buses are written last, so they show it is whole."""
+    if not (path := folder / SOLUTIONS["buses"]).exists():
+        return set()
+    with path.open("rb") as file:
+        counts = Counter(map(_key_of, file))
+    return {run.run_key for run in runs if counts[run.run_key] == run.buses}
+
+
+def _key_of(line: bytes) -> str:
+    """Empty for a line that a crash cut short."""
+    return line.rstrip()[-KEY_LENGTH:].decode(errors="replace") if line.endswith(b"\n") else ""
 
 
 def join_tables(sources: Mapping[Path, Collection[str]], target: Path) -> str:
@@ -93,20 +103,13 @@ def lines_of(path: Path) -> Iterator[dict[str, str]]:
         raise InputError(f"{path}: not as meshbench wrote it ({error}); move it away") from None
 
 
-def keep_only(path: Path, keys: Collection[str]) -> set[str]:
-    """Drop the lines of other runs, and any that a crash cut short. Gives the keys that remain."""
-    draft, found = draft_of(path), set()
+def keep_only(path: Path, keys: Collection[str]) -> None:
+    """Drop the lines of other runs, and any that a crash cut short."""
+    draft = draft_of(path)
     try:
         with path.open("rb") as old, draft.open("wb") as new:
             new.write(old.readline())
-            for line in old:
-                key = line.rstrip(b"\r\n")[-KEY_LENGTH:].decode(errors="replace")
-                if key in keys and line.endswith(b"\n"):
-                    found.add(key)
-                    new.write(line)
+            new.writelines(line for line in old if _key_of(line) in keys)
         draft.replace(path)
     finally:
         draft.unlink(missing_ok=True)
-    if not found:
-        path.unlink()
-    return found

@@ -1,12 +1,12 @@
 """A sweep's runs, and the record of everything that decides their results."""
 
 import hashlib
-import json
 import math
 import os
 import random
 from collections import Counter, defaultdict
-from collections.abc import Callable, Iterable, Mapping, Sequence
+from collections.abc import Callable, Iterable, Sequence
+from contextlib import suppress
 from dataclasses import replace
 from functools import cached_property
 from itertools import groupby, product
@@ -17,18 +17,28 @@ from meshbench.answers.method import NO_ANSWER, Given, answering, answers_format
 from meshbench.answers.question import Reading
 from meshbench.answers.read import read_answers
 from meshbench.errors import InputError
-from meshbench.folder.runs_file import FORMAT_VERSION, KEY_LENGTH
+from meshbench.folder import manifest
+from meshbench.folder.command import (
+    Request,
+    command_line,
+    point_flags,
+    published,
+    published_settings,
+)
+from meshbench.folder.manifest import digest_of, first_stage, format_name
+from meshbench.folder.runs_file import KEY_LENGTH
 from meshbench.formulations.base import Formulation
 from meshbench.formulations.own.plugins import Plugin
 from meshbench.formulations.references.stored import NEEDS_A_SET
 from meshbench.formulations.registry import OF_A_DATASET
 from meshbench.formulations.selection import known_words, select_formulations
+from meshbench.network.fingerprint import fingerprint
 from meshbench.single_run.run import check_runnable
 from meshbench.solvers.backends import outside
 from meshbench.solvers.backends.options import BUILT_IN
 from meshbench.sweep import machine
 from meshbench.sweep.points import Grid, Point, points_of
-from meshbench.sweep.request import AUTO, DEFAULT_BUDGET_S, LOOKS, Sweep
+from meshbench.sweep.request import AUTO, LOOKS, Sweep
 from meshbench.sweep.task import Task
 from meshbench.terms.columns import Run
 from meshbench.terms.settings import LIMITS, Settings
@@ -58,6 +68,7 @@ class Plan:
             for each in self.formulations
             for penalty in (dict.fromkeys(sweep.penalties) if "penalty" in each.takes else [0.0])
         ]
+        self.formats_and_penalties = {(each.name, xi) for each, xi in self.with_penalties}
         self.grids: list[Grid] = []
         self.points: dict[str, Point] = {}
         self.answers: dict[str, dict[str, Given]] = {}  # by format, and then by point
@@ -69,10 +80,13 @@ class Plan:
             for each, penalty in self.with_penalties
         ]
 
-    def least_runs(self, cases: int) -> int:
-        """Of one repetition, as far as that is known before the cases are loaded."""
-        scenarios = self.sweep.scenarios.least_count() if self.sweep.scenarios else 1
-        return cases * len(set(self.sweep.load_scales)) * scenarios * len(self.with_penalties)
+    def least_runs(self) -> int:
+        """Of one repetition, as far as is known before the cases are loaded. Raises at too many."""
+        sweep = self.sweep
+        levels = (len(sweep.gathered.cases) + len(sweep.networks)) * len(set(sweep.load_scales))
+        scenarios = sweep.scenarios.least_count() if sweep.scenarios else 1
+        sweep.check_size(runs := levels * scenarios * len(self.with_penalties))
+        return runs
 
     def add(self, grid: Grid, notify: Callable[[str], None] = lambda text: None) -> None:
         self.grids.append(grid)
@@ -81,21 +95,18 @@ class Plan:
                 raise InputError(f"two cases are both called {point.name!r}")
         self.sweep.check_size(len(self.points) * len(self.with_penalties))
 
-    def read_answers(self, notify: Callable[[str], None], apart: Callable[..., Any]) -> None:
-        """Once all grids are added."""
-        questions = [point.question for point in self.points.values()] if self.sweep.answers else []
-        for name, path in self.sweep.answers.items():
-            reading = Reading(name, Path(path).expanduser(), questions, notify, apart)
-            self.answers[name] = read_answers(reading)
-
     def _answered(self, formulation: Formulation, point: Point) -> tuple[Formulation, ...]:
         if (name := first_stage(formulation.name)) not in self.answers:
             return ()
         return (answering(name, self.answers[name].get(point.name, NO_ANSWER)),)
 
-    def tasks(self, repetitions: Sequence[int], command: str = "") -> list[Task]:
+    def columns(self, point: Point, request: Request) -> Run:
+        flags = point_flags(request, point.grid.network.name, point.load_scale, point.scenario.name)
+        return replace(point.columns(), case_flags=flags)
+
+    def tasks(self, repetitions: Sequence[int]) -> list[Task]:
         """In the order of `runs.csv`. Repetitions go round the formats, so slow spells hit all."""
-        sweep, run_key, tasks = self.sweep, run_keys(self.manifest), []
+        sweep, command, tasks = self.sweep, command_line(self.published), []
         by_limit = {
             limit: [(each, settings, each.traits) for each, settings in self.variants(limit)]
             for limit in LIMITS
@@ -103,7 +114,7 @@ class Plan:
         for point in self.points.values():
             variants = by_limit[point.network.limit]
             of_point = replace(
-                point.columns(),
+                self.columns(point, self.published),
                 **point.stored_columns(),
                 as_published=sweep.as_published,
                 timeout_s=sweep.timeout or math.nan,
@@ -115,12 +126,12 @@ class Plan:
                     of_point,
                     format=formulation.name,
                     repetition=repetition,
-                    seed=None if repetition == 1 else sweep.seed * 10**6 + repetition,
+                    seed=self._seed(repetition),
                     penalty=settings.penalty,
                     limit=settings.limit,
                     **traits,
                 )
-                run = replace(run, run_key=run_key(run))
+                run = replace(run, run_key=self.key(run))
                 # Only a user's format needs the plugins, whose data can be large.
                 plugins = self.plugins if formulation.defined_at else ()
                 details = sweep.timeout, run, sweep.keep_solutions, sweep.restore, point.scenario
@@ -129,20 +140,81 @@ class Plan:
                 tasks.append(task)
         return tasks
 
+    def _seed(self, repetition: int) -> int | None:
+        """That of the row order."""
+        return None if repetition == 1 else self.sweep.seed * 10**6 + repetition
+
+    def key(self, run: Run) -> str:
+        """That of one point's data, one format's code or answer, the settings and the versions.
+
+        Empty if the plan lacks the run's point or format.
+        """
+        point, code = self.points.get(run.case), self.digests.get(format_name(run.format))
+        if not (point and code):
+            return ""
+        if answers := self.answers.get(first_stage(run.format)):
+            code = answers.get(run.case, NO_ANSWER).digest
+        solver = self.record["versions"].get(run.format.partition("@")[2] or self.sweep.solver)
+        data = self.cases[run.case], point.network.limit, self._seed(run.repetition)
+        digest = digest_of([run.identity, data, code, solver, self._of_all_keys])
+        return f"k{digest}"[:KEY_LENGTH]  # a letter makes it text in a spreadsheet too
+
+    # The rest is known once all grids are added.
+
     @cached_property
-    def manifest(self) -> dict[str, Any]:
-        """For `run.json`, once all grids are added."""
-        sweep, settings = self.sweep, self.sweep.settings
-        solvers = {each.obeyed(settings).solver or "ipopt" for each in self.formulations}
-        others = sorted(solvers - BUILT_IN.keys())
-        own = [formulation for formulation in self.formulations if formulation.defined_at]
+    def _of_all_keys(self) -> str:
+        names = "as_published", "solver", "solver_options"
+        return digest_of([[self.request.get(name) for name in names], machine.versions()])
+
+    @cached_property
+    def request(self) -> Request:
+        grids = {grid.network.name: dict(grid.flags) for grid in self.grids}
+        return self.sweep.as_request() | {"grids": grids}
+
+    @cached_property
+    def published(self) -> Request:
+        return published(self.request)
+
+    @cached_property
+    def cases(self) -> dict[str, str]:
+        return {name: point.digest for name, point in self.points.items()}
+
+    @cached_property
+    def digests(self) -> dict[str, Any]:
+        """What this command means by each name that it uses."""
+        sweep = self.sweep
+        digests = {format_name(each.name): manifest.BUILT_IN for each in self.formulations}
+        for plugin in self.plugins:
+            digests |= {
+                format_name(each.name): _own_digest(each, plugin) for each in plugin.formats
+            }
+        for name, path in sweep.answers.items():
+            digests[format_name(name)] = _files_digest(Path(path).expanduser())
+        for grid in self.grids:
+            name, settings = grid.network.name, {"limit": grid.network.limit}
+            digests[manifest.grid_name(name)] = fingerprint(grid.network)
+            digests |= manifest.settings_digests(self.record["settings"] | settings, name)
+            if sweep.dataset:  # which is too large to read whole
+                content = [sweep.dataset.count(), sweep.dataset.read([0])[0].digest()]
+                digests[manifest.source_name(self.published, name)] = digest_of(content)
+        if sweep.scenarios and isinstance(file := sweep.scenarios.source, Path):
+            content = [_files_digest(file), sweep.scenarios.profile]
+            digests[manifest.source_name(self.published, "")] = digest_of(content)
+        return digests
+
+    @cached_property
+    def record(self) -> dict[str, Any]:
+        """Of this invocation, for `run.json`."""
+        sweep = self.sweep
+        solvers = {each.obeyed(sweep.settings).solver or "ipopt" for each in self.formulations}
+        others = {name: outside.version(name) for name in sorted(solvers - BUILT_IN.keys())}
+        chosen = {"solver": sweep.solver, "solver_options": self.request.get("solver_options", {})}
         return {
-            "format_version": FORMAT_VERSION,
+            "request": self.published,
             "settings": {
                 "objective": sweep.objective,
-                "as_published": settings.as_published,
-                "solver": settings.solver,
-                "solver_options": dict(settings.solver_options),
+                "as_published": sweep.as_published,
+                **published_settings(chosen),
                 "seed": sweep.seed,
                 "scenarios": sweep.scenarios and sweep.scenarios.record(),
                 "threads": 1,
@@ -152,27 +224,23 @@ class Plan:
                     for name, solver in BUILT_IN.items()
                 },
             },
-            "formats": [each.name for each in self.formulations],
-            "penalties": list(sweep.penalties),
-            "load_scales": list(sweep.load_scales),
-            "repeat": sweep.repeat if sweep.repeat == AUTO else int(sweep.repeat),
-            "budget_s": sweep.budget or DEFAULT_BUDGET_S if sweep.repeat == AUTO else None,
-            "timeout_s": sweep.timeout,
-            "cases": {name: point.digest for name, point in self.points.items()},
-            "limits": {grid.network.name: grid.network.limit for grid in self.grids},
-            "plugins": {each.name: _own_digest(each, self.plugins) for each in own},
-            "plugin_texts": {
-                each.name: [plugin.kept_as for plugin in self.plugins] for each in own
-            },
-            "repository": machine.repository(),
-            "answers": {
-                name: {point: given.get(point, NO_ANSWER).digest for point in self.points}
-                for name, given in self.answers.items()
-            },
+            "plugins": [plugin.kept_as for plugin in self.plugins if not plugin.digest],
             "cpu": machine.cpu_name(),
             "cores": os.cpu_count(),
-            "versions": machine.versions() | {name: outside.version(name) for name in others},
+            "versions": machine.versions() | others,
         }
+
+
+def add_answers(
+    plans: Sequence[Plan], notify: Callable[[str], None], apart: Callable[..., Any]
+) -> None:
+    """The plans of one command share its answers, and each file is read once for all of them."""
+    for name, path in plans[0].sweep.answers.items():
+        questions = {at: point.question for plan in plans for at, point in plan.points.items()}
+        reading = Reading(name, Path(path).expanduser(), list(questions.values()), notify, apart)
+        answers = read_answers(reading)
+        for plan in plans:
+            plan.answers[name] = answers
 
 
 def in_running_order(tasks: Iterable[Task]) -> list[list[Task]]:
@@ -195,33 +263,19 @@ def in_running_order(tasks: Iterable[Task]) -> list[list[Task]]:
     return [passes[number] for number in sorted(passes)]
 
 
-def run_keys(manifest: Mapping[str, Any]) -> Callable[[Run], str]:
-    """A row's key is equal only for the same case content, format, settings and versions."""
-    versions = manifest["versions"]
-    shared = _digest([manifest["settings"], [versions.get(name) for name in machine.versions()]])
-
-    def key(run: Run) -> str:
-        answer = manifest["answers"].get(first_stage(run.format), {}).get(run.case)
-        own = manifest["cases"].get(run.case), manifest["plugins"].get(run.format), answer
-        solver = versions.get(run.format.partition("@")[2] or manifest["settings"]["solver"])
-        digest = _digest([run.identity, manifest["limits"].get(run.base_case), own, solver, shared])
-        return f"k{digest}"[:KEY_LENGTH]  # a letter makes it text in a spreadsheet too
-
-    return key
+def _own_digest(formulation: Formulation, plugin: Plugin) -> str:
+    """Of its plugin's text and modules, and of the data that this format names."""
+    data = {file.path: file.digest for file in plugin.data}
+    code, own_data = ([data[path] for path in each] for each in (plugin.code, formulation.files))
+    return digest_of([[plugin.digest or plugin.source], code, own_data])
 
 
-def first_stage(format: str) -> str:
-    """Answers may also start an exact format, as in ridge+exact-1."""
-    return format.partition("+")[0]
-
-
-def _digest(content: Any) -> str:
-    return hashlib.sha256(json.dumps(content, sort_keys=True).encode()).hexdigest()[:20]
-
-
-def _own_digest(formulation: Formulation, plugins: Sequence[Plugin]) -> str:
-    """Of all plugins' texts and modules, and of the data that this format names."""
-    data = {file.path: file.digest for plugin in plugins for file in plugin.data}
-    sources = [plugin.source for plugin in plugins]
-    code = [data[path] for plugin in plugins for path in plugin.code]
-    return _digest([sources, code, [data[path] for path in formulation.files]])
+def _files_digest(path: Path) -> str:
+    """Of a file, or of those in a folder of answers. Empty if it cannot be read."""
+    if path.is_dir():
+        files = sorted([*path.glob("*.*"), *path.glob("solutions/*.*")])
+        listing = [(each.name, _files_digest(each)) for each in files if each.is_file()]
+        return hashlib.sha256(repr(listing).encode()).hexdigest()[:20]
+    with suppress(OSError), path.open("rb") as file:
+        return hashlib.file_digest(file, "sha256").hexdigest()[:20]
+    return ""

@@ -9,7 +9,6 @@ from typing import Any
 from meshbench.answers.question import Question
 from meshbench.network.build import scale_load
 from meshbench.network.data import Network
-from meshbench.system.terminal import shell_line
 from meshbench.terms.columns import BETWEEN_NOTES, Run
 from meshbench.variation.request import Request, Scenarios
 from meshbench.variation.samples import SampleScenario
@@ -20,9 +19,7 @@ from meshbench.variation.scenario import BASE, Scenario
 class Grid:
     network: Network
     published: Mapping[str, float] = field(default_factory=dict)
-    # The words of a command that name this case and its model. Empty if it has no file.
-    flags: tuple[str, ...] = ()
-    file: Path | None = None
+    flags: Mapping[str, Any] = field(default_factory=dict)  # of a request for it, if it has a file
 
 
 @dataclass(frozen=True)
@@ -31,7 +28,7 @@ class Point:
     network: Network  # at its load level, but before its scenario
     load_scale: float
     scenario: Scenario
-    scenario_flags: tuple[str, ...]
+    is_from_a_file: bool  # its scenario
     left_out: int  # of the grid's single outages
     place: int  # among all the grid's scenarios, chosen or not
     places: int
@@ -67,13 +64,8 @@ class Point:
         """Those that are known before a scenario's network is made."""
         network, base, name = self.network, self.grid.network, self.scenario.name
         outages = [f"{table} {row + 1}" for table, row, _ in self.scenario.outages(network)]
-        flags = list(self.grid.flags)
-        if self.load_scale != 1:
-            flags += ["--load-scale", f"{self.load_scale:.12g}"]
-        if name:
-            flags += [*self.scenario_flags, "--scenario", name]
         # Draws and row orders are seeded by a grid's size. A file's row serves every grid.
-        size = "" if "--scenarios" in self.scenario_flags else f"{len(network.tables.bus)} buses"
+        size = "" if self.is_from_a_file else f"{len(network.tables.bus)} buses"
         if isinstance(self.scenario, SampleScenario):
             size = base.name  # each set has samples of its own
         is_as_published = self.name == base.name and not network.minimises_losses
@@ -87,7 +79,6 @@ class Point:
             outages=", ".join(outages),
             left_out=self.left_out,
             base_demand_mw=base.buses.demand_p.sum() * base.base_mva,
-            case_flags=shell_line(flags) if self.grid.flags else "",
             minimises=network.tables.objective,
             case_notes=BETWEEN_NOTES.join(base.warnings),
             **published,
@@ -99,14 +90,14 @@ def points_of(
 ) -> list[Point]:
     levels = [(scale_load(grid.network, scale), scale) for scale in dict.fromkeys(load_scales)]
     found = request.on(grid.network, notify) if request else Scenarios([BASE])
-    flags = tuple(request.flags()) if request else ()
+    is_from_a_file = bool(request and isinstance(request.source, Path))
     return [
         Point(
             grid,
             network,
             scale,
             scenario.at_level(scale),
-            flags,
+            is_from_a_file,
             found.left_out,
             place,
             found.total,

@@ -103,25 +103,25 @@ class LocalPool:
         return result_of(self._threads.submit(self._on_idle_worker, method, function, *arguments))
 
     def load_plugins(
-        self, files: Iterable[str | os.PathLike[str]], timeout: float | None
+        self, files: Iterable["str | os.PathLike[str] | Formulation"], timeout: float | None
     ) -> tuple[tuple["Plugin", ...], list["Formulation"]]:
         """With their formats. A plugin that hangs or crashes as it loads stops only a worker."""
+        from meshbench.formulations.base import Formulation
+        from meshbench.formulations.own.objects import plugin_of
         from meshbench.formulations.own.plugins import completed, read_plugin
 
         plugins: list[Plugin] = []
-        formulations: list[Formulation] = []
-        for plugin in [read_plugin(Path(file)) for file in files]:
+        for file in files:
+            plugin = plugin_of(file) if isinstance(file, Formulation) else read_plugin(Path(file))
             try:
-                whole, own = self.call(completed, plugins, plugin, timeout=timeout)
+                plugins.append(self.call(completed, plugins, plugin, timeout=timeout))
             except TimeoutError:
                 raise InputError(
                     f"{plugin.file}: loading it took longer than the timeout of {timeout:g} s"
                 ) from None
             except BrokenExecutor:
                 raise InputError(f"{plugin.file}: loading it ended the Python process") from None
-            plugins.append(whole)
-            formulations += own
-        return tuple(plugins), formulations
+        return tuple(plugins), [each for plugin in plugins for each in plugin.formats]
 
     def vet(self, tasks: list["Task"]) -> None:
         """Build each model that a user has defined once, on the smallest case."""

@@ -1,14 +1,15 @@
 """Carry out a plan: a fixed number of repetitions, or as many as it takes."""
 
 import time
-from collections.abc import Callable, Iterator
+from collections import Counter
+from collections.abc import Callable, Iterator, Sequence
 from contextlib import AbstractContextManager
 from dataclasses import dataclass, field, replace
 
 from meshbench.folder.store import Store
 from meshbench.sweep.plan import Plan, in_running_order
 from meshbench.sweep.request import AUTO, DEFAULT_BUDGET_S, LOOKS
-from meshbench.sweep.resume import reconsider
+from meshbench.sweep.resume import cause_to_run_again
 from meshbench.sweep.task import Outcome, Task
 from meshbench.terms.columns import Run
 from meshbench.terms.settings import MAX_RUNS
@@ -25,20 +26,18 @@ class Repetitions:
     progress: Progress
     sitting: int
     tasks: list[Task] = field(default_factory=list)  # those called for so far
+    lacking: set[str] = field(default_factory=set)  # the keys of those that are yet to run
 
     def run(self, is_narrow: Callable[[], bool]) -> None:
         if self.plan.sweep.repeat == AUTO:
             self._run_until(is_narrow)
             return
-        self.tasks = self.plan.tasks(
-            range(1, int(self.plan.sweep.repeat) + 1), self.store.manifest["command"]
-        )
-        reconsider(self.store, self.tasks)
-        total, done = len(self.tasks), len(self.tasks) - len(self.lacking(self.tasks))
+        pending = self._call_for(range(1, int(self.plan.sweep.repeat) + 1))
+        total, done = len(self.tasks), len(self.tasks) - len(pending)
         if done:
             self.store.notify(f"{done} of {total} runs are reused")
         with self.progress(total, done) as advance:
-            self._run(self.tasks, advance)
+            self._run(pending, advance)
 
     def _run_until(self, is_narrow: Callable[[], bool]) -> None:
         """Whole repetitions only, and none that is not expected to end within the budget."""
@@ -58,13 +57,8 @@ class Repetitions:
                         )
                         return
                     done += 1
-                    tasks, now = (
-                        self.plan.tasks([done], self.store.manifest["command"]),
-                        time.monotonic(),
-                    )
-                    self.tasks += tasks
-                    reconsider(self.store, tasks)
-                    self._run(tasks, advance)
+                    now = time.monotonic()
+                    self._run(self._call_for([done]), advance)
                     last_took = time.monotonic() - now
             if is_narrow():
                 self.store.notify(f"the intervals are narrow after {done} repetitions")
@@ -73,13 +67,25 @@ class Repetitions:
             f"some intervals are still wide after {done} repetitions, which is the most"
         )
 
+    def _call_for(self, repetitions: Sequence[int]) -> list[Task]:
+        """Gives the tasks that no stored run has done, or done as well."""
+        pending, causes = [], Counter[str]()
+        for task in self.plan.tasks(repetitions):
+            self.tasks.append(task)
+            if not (run := self.store.runs.get(task.run.identity)):
+                pending.append(task)
+            elif cause := cause_to_run_again(run, task, run.run_key in self.store.with_solution):
+                causes[cause] += 1
+                pending.append(replace(task, restore=task.restore or bool(run.restored_status)))
+        for cause, count in causes.items():
+            self.store.notify(f"{count} runs {cause}")
+        self.lacking |= {task.run.run_key for task in pending}
+        return pending
+
     def _run(self, tasks: list[Task], advance: Callable[[Run], None]) -> None:
-        for pending in filter(None, map(self.lacking, in_running_order(tasks))):
-            for outcome in self.run_all(pending):
+        for one_pass in in_running_order(tasks):
+            for outcome in self.run_all(one_pass):
                 run = replace(outcome.run, sitting=self.sitting)
                 self.store.add(run, outcome.prices, outcome.solution)
+                self.lacking.discard(run.run_key)
                 advance(run)
-
-    def lacking(self, tasks: list[Task]) -> list[Task]:
-        done = {run.run_key for run in self.store.runs}
-        return [task for task in tasks if task.run.run_key not in done]

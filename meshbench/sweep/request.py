@@ -4,17 +4,21 @@ import math
 import os
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
+from functools import cached_property
 from numbers import Integral
 from pathlib import Path
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, Any
 
-from meshbench.catalog.suites import Suite, gather_cases
+from meshbench.catalog.sources import CaseSource, package_folder
+from meshbench.catalog.suites import Suite, bundled_suites, gather_cases
 from meshbench.errors import InputError
+from meshbench.folder.command import FLAGS, with_other_paths
 from meshbench.terms import settings as checks
 from meshbench.terms.settings import COST, DEFAULT_PENALTY, MAX_RUNS, Settings, SolverOptions
 
 if TYPE_CHECKING:
     from meshbench.datasets.base import Dataset
+    from meshbench.formulations.base import Formulation
     from meshbench.network.data import Network
     from meshbench.variation.request import Request
 
@@ -31,7 +35,7 @@ class Sweep:
     networks: Sequence["Network"] = ()  # further cases, from Python
     suite: File | None = None
     formats: str = "all"
-    plugins: Sequence[File] = ()
+    plugins: Sequence["File | Formulation"] = ()  # files, or formats from Python
     answers: Mapping[str, File] = field(default_factory=dict)  # by the name of their format
     objective: str = COST
     dc_lines: bool = False
@@ -53,7 +57,8 @@ class Sweep:
     out: Path | None = None
     name: str = ""  # of the folder, if `out` is not given
     resume: bool = False
-    extends: bool = False  # its settings are the folder's, whose runs must not be set aside
+    extends: Mapping[str, Any] | None = None  # the given flags, if the others are the folder's
+    sources: Sequence[CaseSource] = ()  # what `cases` and `suite` stood for in that folder
     overwrite: bool = False
     report: bool = True
 
@@ -95,11 +100,40 @@ class Sweep:
         has_its_points = self.objective == COST and set(self.load_scales) == {1}
         return bool(self.dataset) and has_its_limit and has_its_points
 
+    @cached_property
     def gathered(self) -> Suite:
         """The cases that have files."""
         if self.dataset:
             return Suite(self.dataset.case.name, [self.dataset.case])
+        if self.sources:
+            return Suite("", list(self.sources))
         return gather_cases(self.cases, self.suite)
+
+    def as_request(self) -> dict[str, Any]:
+        """As a folder stores it."""
+        files = [each for each in self.plugins if isinstance(each, str | os.PathLike)]
+        usual = _plain(vars(Sweep()) | {"formats": None, "solver_options": {}})
+        usual |= {"demand": "{:g}:{:g}".format(*checks.DEFAULT_DEMAND), "outages": False}
+        usual["noise"] = checks.DEFAULT_NOISE
+        flags = {name: vars(self).get(name) for name in FLAGS} | {"plugins": files}
+        flags["suite"] = {at: name for name, at in bundled_suites().items()}.get(
+            Path(self.suite or ""), self.suite
+        )
+        if scenarios := self.scenarios:
+            flags |= {
+                name: vars(scenarios)[name] for name in ("only", "noise", "outages", "profile")
+            }
+            flags["demand"] = "{:.12g}:{:.12g}".format(*scenarios.demand)
+            flags["scenarios"] = None if scenarios.dataset else _source_word(scenarios.source)
+            flags["dataset"] = scenarios.dataset and scenarios.dataset.path
+        request = {
+            name: value
+            for name, value in _plain(flags).items()
+            if value not in (None, [], usual.get(name))
+        }
+        if self.networks or len(files) < len(self.plugins):
+            request["from_python"] = True
+        return with_other_paths(request, within_the_working_folder)
 
     @property
     def settings(self) -> Settings:
@@ -117,3 +151,39 @@ class Sweep:
                 f"the sweep has {runs:,} runs, and the limit is {MAX_RUNS:,}; "
                 f"{fewer}, or split it by case"
             )
+
+
+def with_scenarios(flags: Mapping[str, Any]) -> dict[str, Any]:
+    """The flags, with one request in place of those that choose scenarios."""
+    names = "scenarios", "only", "demand", "noise", "outages", "profile", "dataset"
+    others = {name: value for name, value in flags.items() if name not in names}
+    given = {name: flags[name] for name in names if name in flags}
+    if all(value is None or value is False or value == () for value in given.values()):
+        return others
+    from meshbench.variation.request import make_request
+
+    source = given.pop("scenarios", None)
+    return others | {"scenarios": make_request(source, **given, seed=flags.get("seed", 0))}
+
+
+def within_the_working_folder(path: str) -> str:
+    """Relative, if it lies there. From above the user's home, that would still name the user."""
+    whole, here = Path(os.path.abspath(path)), Path.cwd()  # noqa: PTH100 - a link keeps its name
+    is_within = whole.is_relative_to(here) and here not in Path.home().parents
+    return str(whole.relative_to(here)) if is_within and not path.startswith(".") else path
+
+
+def _source_word(source: Any) -> Any:
+    is_shipped = isinstance(source, Path) and source.parent.parent == package_folder("matpower")
+    return source.stem if is_shipped else source
+
+
+def _plain(value: Any) -> Any:
+    """In the types of JSON, from those that Python's users may give."""
+    if isinstance(value, Mapping):
+        return {key: _plain(each) for key, each in value.items()}
+    if isinstance(value, list | tuple):
+        return list(map(_plain, value))
+    if isinstance(value, os.PathLike):
+        return os.fspath(value)
+    return value.item() if hasattr(value, "item") else value  # NumPy's numbers

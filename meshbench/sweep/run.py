@@ -2,20 +2,20 @@
 
 from collections.abc import Callable, Iterator
 from contextlib import ExitStack, contextmanager, nullcontext
-from copy import deepcopy
 from dataclasses import dataclass, replace
 from pathlib import Path
-from typing import TYPE_CHECKING, NamedTuple
+from typing import TYPE_CHECKING, Any, NamedTuple
 
 from meshbench.catalog.pglib import published_baseline
-from meshbench.catalog.sources import CaseSource
+from meshbench.catalog.sources import CaseSource, known_cases
 from meshbench.errors import InputError
 from meshbench.folder.destination import default_folder
-from meshbench.folder.runs_file import RUNS, read_runs
-from meshbench.sweep.command import case_flags, command_line
+from meshbench.folder.runs_file import RUNS, read_manifest, read_runs
+from meshbench.sweep import machine
+from meshbench.sweep.extend import extensions
 from meshbench.sweep.imports import import_plots, import_solvers
 from meshbench.sweep.pool import LocalPool
-from meshbench.sweep.request import Sweep
+from meshbench.sweep.request import Sweep, within_the_working_folder
 from meshbench.system.files import unwritable
 from meshbench.terms.columns import Run
 
@@ -48,36 +48,32 @@ class Finished(NamedTuple):
 @contextmanager
 def run_sweep(sweep: Sweep, listener: Listener) -> Iterator[Finished]:
     """The folder stays locked within the block."""
-    suite = sweep.gathered()
-    if not suite.cases and not sweep.networks:
+    if not (sweep.gathered.cases or sweep.networks or sweep.extends):
         raise InputError("no case is given")
     with LocalPool(sweep.jobs, listener.notify) as local, ExitStack() as resources:
         # These slow imports go on beside the first worker's own.
         import_solvers()
-        from meshbench.network.build import with_limit
         from meshbench.sweep.cluster import ClusterPool
-        from meshbench.sweep.plan import Plan
-        from meshbench.sweep.points import Grid
+        from meshbench.sweep.plan import Plan, add_answers
 
-        plan = Plan(sweep, *local.load_plugins(sweep.plugins, sweep.timeout))
-        sweep.check_size(least_runs := plan.least_runs(len(suite.cases) + len(sweep.networks)))
+        plugins, own = local.load_plugins(sweep.plugins, sweep.timeout)
+        sweeps = [sweep]
+        if sweep.extends:
+            sweeps = extensions(sweep, [each.name for each in own], listener.notify)
+        plans = [Plan(each, plugins, own) for each in sweeps]
+        least_runs = max(plan.least_runs() for plan in plans)
         run_all = local.run_all
         if sweep.scheduler:
             run_all = resources.enter_context(ClusterPool(sweep.scheduler, listener.notify)).run_all
         else:
             local.staff(least_runs)
-        for grid in [load_grid(case, sweep, local) for case in suite.cases]:
-            listener.loaded(grid.network)
-            plan.add(grid, listener.notify)
-        for network in sweep.networks:
-            taken = {grid.network.name for grid in plan.grids}
-            limited = with_limit(network, sweep.limit, sweep.as_published)
-            plan.add(Grid(_renamed(limited, taken)), listener.notify)
-        plan.read_answers(listener.notify, local.call)
-        if sweep.plugins:
-            local.vet(plan.tasks([1]))
-        if not sweep.scheduler:
-            local.warm_up(plan.variants(plan.grids[0].network.limit))  # beside these imports
+        for plan in plans:
+            _add_grids(plan, local, listener)
+        add_answers(plans, listener.notify, local.call)
+        if plugins:
+            local.vet([task for plan in plans for task in plan.tasks([1])])
+        if not sweep.scheduler:  # beside these imports
+            local.warm_up(plans[-1].variants(plans[-1].grids[0].network.limit))
         import_plots()
         from meshbench.analysis.results import summarise
         from meshbench.folder.ownership import OwnFiles
@@ -86,31 +82,33 @@ def run_sweep(sweep: Sweep, listener: Listener) -> Iterator[Finished]:
         from meshbench.sweep.repetition import Repetitions
 
         reuses = sweep.resume or sweep.overwrite
-        folder = sweep.out or default_folder(sweep.name or suite.name, reuses)
+        folder = sweep.out or default_folder(sweep.name or sweep.gathered.name, reuses)
         files = OwnFiles(folder, GENERATED, listener.notify)
         files.check_all_names()  # a refused folder is left without so much as a lock
         resources.enter_context(files.locked())
         store = Store(files, listener.notify)
-        command = "" if sweep.networks else command_line(sweep)
-        sitting = _begin(store, plan, local, command)
-        repetitions = Repetitions(plan, store, run_all, listener.progress, sitting)
+        parts = [
+            Repetitions(plan, store, run_all, listener.progress, sitting)
+            for plan, sitting in zip(plans, _begin(store, sweep, plans), strict=True)
+        ]
 
         def finish() -> Finished:
             local.close()
-            store.finish([task.run.run_key for task in repetitions.tasks])
+            store.finish([task.run.run_key for part in parts for task in part.tasks])
             runs = read_runs(folder)[0]  # so that reports have no other source than `runs.csv`
-            results = summarise(runs, store.manifest) if sweep.report and runs else None
+            results = summarise(runs, read_manifest(folder)) if sweep.report and runs else None
             if results:
                 write_reports(files, results)
                 listener.reported(folder, results)
             return Finished(files, runs, results)
 
         try:
-            repetitions.run(lambda: summarise(read_runs(folder)[0]).speeds.is_narrow())
+            for part in reversed(parts):  # the latest often covers the points of the earlier ones
+                part.run(lambda: summarise(read_runs(folder)[0]).speeds.is_narrow())
         except KeyboardInterrupt:
             local.close()
-            total = len(repetitions.tasks)
-            done = total - len(repetitions.lacking(repetitions.tasks))
+            total = sum(len(part.tasks) for part in parts)
+            done = total - sum(len(part.lacking) for part in parts)
             listener.notify(f"{done} of {total} runs are stored; --resume goes on from them")
             finish()
             raise
@@ -122,12 +120,10 @@ def export_sweep(sweep: Sweep, folder: Path, listener: Listener) -> int:
     from meshbench.answers.export import check_empty, export
     from meshbench.sweep.plan import Plan
 
-    suite, plan = sweep.gathered(), Plan(sweep)
+    plan = Plan(sweep)
     check_empty(folder)
     with LocalPool(1) as pool:
-        for grid in [load_grid(case, sweep, pool) for case in suite.cases]:
-            listener.loaded(grid.network)
-            plan.add(grid, listener.notify)
+        _add_grids(plan, pool, listener)
     for note in export([point.question for point in plan.points.values()], folder):
         listener.notify(note)
     return len(plan.points)
@@ -137,33 +133,55 @@ def load_grid(case: CaseSource, sweep: Sweep, pool: LocalPool) -> "Grid":
     from meshbench.network.build import with_limit
     from meshbench.sweep.points import Grid
 
-    if sweep.dataset:  # `--resume` also asks for the sets of earlier commands
-        from meshbench.datasets.find import find_dataset
-
-        dataset = sweep.dataset if case == sweep.dataset.case else find_dataset(case.path)
-        network = dataset.network(sweep.objective)
+    is_known = known_cases().get(case.name) == case.path
+    word = case.name if is_known else within_the_working_folder(str(case.path))
+    flags: dict[str, Any] = {"dataset": word} if sweep.dataset else {"cases": [word]}
+    if case.limit:
+        flags["limit"] = case.limit
+    if sweep.dataset:
+        network = sweep.dataset.network(sweep.objective)
     else:
         network = pool.load(case, sweep.dc_lines, sweep.objective)
     network = with_limit(network, sweep.limit or case.limit, sweep.as_published)
-    return Grid(network, published_baseline(case), case_flags(sweep, case), case.path)
+    return Grid(network, published_baseline(case), flags)
 
 
-def _begin(store: "Store", plan: "Plan", pool: LocalPool, command: str) -> int:
-    """Leave in the folder only runs that belong with the new ones."""
-    from meshbench.sweep.resume import Inputs, resume
+def _add_grids(plan: "Plan", pool: LocalPool, listener: Listener) -> None:
+    from meshbench.network.build import with_limit
+    from meshbench.sweep.points import Grid
 
-    inputs = Inputs(plan, store.folder, lambda case: load_grid(case, plan.sweep, pool))
-    manifest = deepcopy(plan.manifest) | inputs.record() | {"command": command}
+    sweep = plan.sweep
+    for grid in [load_grid(case, sweep, pool) for case in sweep.gathered.cases]:
+        listener.loaded(grid.network)
+        plan.add(grid, listener.notify)
+    for network in sweep.networks:
+        taken = {grid.network.name for grid in plan.grids}
+        limited = with_limit(network, sweep.limit, sweep.as_published)
+        plan.add(Grid(_renamed(limited, taken)), listener.notify)
+
+
+def _begin(store: "Store", sweep: Sweep, plans: list["Plan"]) -> list[int]:
+    """Leave in the folder only runs that belong with the new ones. Gives each plan's number."""
+    from meshbench.sweep.resume import resume
+
+    if sweep.overwrite:
+        inputs = [*sweep.answers.values(), *(plugin.file for plugin in plans[0].plugins)]
+        store.refuse_to_delete([Path(each).expanduser() for each in inputs])
     try:
-        if plan.sweep.resume and store.files.present(RUNS):
-            resume(store, manifest, inputs)
+        if sweep.resume and store.files.present(RUNS):
+            resume(store, plans, bool(sweep.extends))
         else:
-            store.clear(plan.sweep.overwrite)
+            store.clear(sweep.overwrite)
     except OSError as error:
         raise unwritable(store.folder, error) from None
-    sitting = store.begin(manifest)
-    store.files.write({plugin.kept_as: plugin.source for plugin in plan.plugins})
-    return sitting
+    store.manifest["repository"] = machine.repository()
+    for plan in plans:
+        store.manifest["digests"] |= plan.digests
+        store.manifest["cases"] |= plan.cases
+    numbers = [store.add_invocation(plan.record, plan.request) for plan in plans]
+    store.save_manifest()
+    store.files.write({each.kept_as: each.source for each in plans[0].plugins if not each.digest})
+    return numbers
 
 
 def _renamed(network: "Network", taken: set[str]) -> "Network":

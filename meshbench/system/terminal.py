@@ -41,16 +41,6 @@ def shell_line(words: Iterable[str], windows: bool = os.name == "nt") -> str:
     return " ".join(map(_for_windows, words))
 
 
-def unquoted(word: str) -> str:
-    """One word of a `shell_line`, from whichever system wrote it."""
-    if word.startswith("'"):
-        return shlex.split(word)[0]
-    if not word.startswith('"'):
-        return word
-    inner = word[1:-1].replace('"^%"', "%").replace('""', '"')
-    return re.sub(r'(\\+)\1(?="|\Z)', r"\1", inner)
-
-
 def _for_windows(word: str) -> str:
     if re.fullmatch(r"[\w./\\:=+-][\w./\\:=+@-]*", word, re.ASCII):
         return word

@@ -131,7 +131,6 @@ def powermodels_sample():
         "cost": [1, 0, 2, 3],
     }
     document["dcline"] = {"1": line | dict.fromkeys(("qminf", "qmaxf", "qmint", "qmaxt"), 0)}
-    document["storage"] = {"1": {"storage_bus": 3, "ps": 0.1, "qs": 0.1, "status": 1}}
     document["gen"]["1"]["cost"] = [0, 0, 2, 900]
     return document
 
@@ -148,9 +147,7 @@ def test_every_field_of_a_powermodels_element(kind):
         "pmaxt": -0.3,
     }
     others |= dict.fromkeys(("status", "gen_status", "br_status", "state"), 0)
-    others |= dict.fromkeys(
-        ("load_bus", "shunt_bus", "storage_bus", "gen_bus", "f_bus", "t_bus"), 9
-    )
+    others |= dict.fromkeys(("load_bus", "shunt_bus", "gen_bus", "f_bus", "t_bus"), 9)
     found, expected = {}, {name: fate.kind for name, fate in FIELDS[kind].items()}
     expected |= {"my_limit": "warned"} | ({"c_rating_a": "warned"} if kind == "branch" else {})
     for name in expected:
@@ -169,10 +166,7 @@ def test_a_current_rating_counts_where_there_is_no_other():
     text = (FILES / "pm_closed_switch.json").read_text()
     ours = tables_from_json(text.replace("rate_a", "c_rating_a"), "grid.json")
     assert_same_tables(ours, tables_from_json(text, "grid.json"))
-    assert (ours.limit, tables_from_json(text, "grid.json").limit) == ("current", "mva")
-    mixed = tables_from_json(text.replace("rate_a", "c_rating_a", 1), "grid.json")
-    assert mixed.limit == "mva"
-    assert any("some are currents" in each for each in mixed.warnings)
+    assert any("--limit current" in each for each in ours.warnings)
 
 
 @pytest.mark.parametrize("base", [1, 100])
@@ -238,18 +232,12 @@ def test_revision_30_is_known_by_its_signature_and_has_switched_shunts_earlier()
 
 
 @pytest.mark.parametrize(
-    ("units", "limit"),
-    [("", "mva"), (", 0, 0", "mva"), (", 1, 1", "current"), (", 0, 1", "mva"), (", 1, 0", "mva")],
+    ("units", "words"),
+    [("1, 1", "as currents .* only --limit current"), ("0, 1", "lines as currents .* as MVA")],
 )
-def test_ratings_are_currents_if_the_header_says_so_of_all(units, limit):
-    tables = tables_from_raw(raw_text(sample(), 33).replace("100, 33", f"100, 33{units}"), "")
-    assert tables.limit == limit
-    assert any("NXFRAT" in each for each in tables.warnings) == (units in (", 0, 1", ", 1, 0"))
-
-
-def test_the_header_on_transformers_does_not_count_if_none_is_rated():
-    text = (FILES / "header_says_mva.raw").read_text().replace("33, 0, 0", "33, 0, 1")
-    assert tables_from_raw(text, "").limit == "current"
+def test_the_headers_rating_units_are_passed_on(units, words):
+    text = raw_text(sample(), 33).replace("100, 33", f"100, 33, {units}")
+    assert re.search(words, tables_from_raw(text, "").warnings[-1])
 
 
 def test_a_field_that_the_revision_lacks_is_named():

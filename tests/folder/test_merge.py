@@ -10,11 +10,12 @@ from support import PLAIN, ROOT, cli, read_csv
 from meshbench import InputError
 from meshbench.analysis.results import summarise
 from meshbench.folder.merge import Merger
+from meshbench.folder.older_versions import unquoted
 from meshbench.folder.ownership import OwnFiles
 from meshbench.folder.runs_file import read_manifest, read_runs
 from meshbench.report.text.commands import command_to_rank, commands_to_repeat
 from meshbench.report.text.method import method
-from meshbench.system.terminal import shell_line, unquoted
+from meshbench.system.terminal import shell_line
 
 DRAWS = {"kind": "draws", "demand": [0.8, 1.1], "noise": 0.1, "outages": False}
 
@@ -25,7 +26,7 @@ def study(folder, formats, grid="a", seed=0, manifest=None, **columns):
     command += f" --seed {seed}" if seed else ""
     shared = {"sitting": 1, "limit": "ampacity", "command": command} | columns
     rows = [
-        on(grid, n, format, total_s=time + n / 1000, point_digest=f"p{seed}-{n}", **shared)
+        on(grid, n, format, total_s=time + n / 1000, **{"point_digest": f"p{seed}-{n}"} | shared)
         for n in range(1, 31)
         for format, time in formats.items()
     ]
@@ -57,26 +58,50 @@ def test_times_of_different_folders_are_never_paired(tmp_path):
     again = merged(tmp_path / "e", tmp_path / "c", study(tmp_path / "d", {"exact-4": 9}))
     assert again.runs.groupby("format").sitting.first().tolist() == [1, 1, 2, 3]
     assert commands_to_repeat(again)[2:] == [
-        "meshbench run --case a --format exact-4 --scenarios 30 --out repeated-3",
-        "meshbench merge repeated-1 repeated-2 repeated-3 --out repeated",
+        "meshbench run --case a --format exact-4 --limit ampacity --scenarios 30 --out repeated "
+        "--resume"
     ]
+
+
+def test_no_two_folders_share_the_number_of_an_invocation(tmp_path):
+    folders = [study(tmp_path / name, {name: 1}) for name in ("dc", "soc", "qc")]
+    results = merged(tmp_path / "all", *folders)
+    assert results.runs.groupby("format").sitting.first().to_dict() == {"dc": 1, "soc": 2, "qc": 3}
+    assert not results.speeds.faster
+
+
+def test_nothing_is_claimed_of_a_folder_without_its_manifest(desk, capsys):
+    desk.run("--case case9 --scenarios 2 --seed 5 --format dc,mine --plugin mine.py --out a")
+    desk.run("--case case14 --scenarios 2 --seed 5 --format dc --out b")
+    desk.run("--case case14 --format mine --plugin mine.py --out with-mine")
+    claims = "seed 5", "Pyomo 6", "tolerances", "cores"
+    page = desk.folder / "c/method.md"
+    desk.merge("a b --out c")
+    assert all(claim in page.read_text("utf-8").splitlines()[0] for claim in claims)
+    (desk.folder / "a/run.json").unlink()
+    desk.merge("a b --out c")
+    assert "a: it has no readable run.json" in capsys.readouterr().err
+    assert not any(claim in page.read_text("utf-8").splitlines()[0] for claim in claims)
+    with pytest.raises(InputError, match=r"mine \(format\), and one does not record"):
+        desk.merge("c with-mine --out d")
 
 
 @pytest.mark.parametrize(
     ("other", "message"),
     [
-        ({"seed": 1}, "the point a#draw-1: .* differ in its grid or demand"),
-        ({"limit": "mva"}, r"the point a#draw-1: .* its limit \(ampacity and mva\)"),
-        ({"as_published": 1}, "the point a#draw-1: .* its as_published"),
-        ({"manifest": {"settings": {"solver_options": {"tol": 1}}}}, "a#draw-1: .* solver_options"),
-        ({"grid": "b", "minimises": "losses"}, "differ in its objective"),
-        ({"grid": "b", "manifest": {"plugins": {"mine": "2"}}}, "the format mine: .* its code"),
-        ({"manifest": {"answers": {"mine": {"a#draw-2": "2"}}}}, "mine on the point a#draw-2"),
+        ({"seed": 1}, "differ in draws on a"),
+        ({"limit": "mva"}, "differ in limit on a: ampacity and mva"),
+        ({"as_published": 1}, "differ in as_published on a"),
+        ({"manifest": {"settings": {"solver_options": {"tol": 1}}}}, "in solver_options on a"),
+        ({"grid": "b", "minimises": "losses"}, "differ in objective"),
+        ({"grid": "b", "manifest": {"plugins": {"mine": "2"}}}, r"differ in mine \(format\)"),
+        ({"point_digest": "p", "manifest": {"plugins": {"mine": "1"}}}, r"a#draw-1 \(point\)"),
     ],
 )
 def test_one_name_for_two_things_is_refused(tmp_path, other, message):
-    manifest = {"plugins": {"mine": "1"}, "answers": {"mine": {"a#draw-2": "1"}}}
+    manifest = {"plugins": {"mine": "1"}}
     first = study(tmp_path / "a", {"mine": 1}, manifest=manifest)
+    other = {"manifest": manifest} | other
     with pytest.raises(InputError, match=message):
         Merger([first, study(tmp_path / "b", {"mine": 1}, **other)], tmp_path / "c", print)
 
@@ -85,7 +110,7 @@ def test_other_seeds_on_other_grids_are_merged_and_no_seed_is_claimed(tmp_path):
     first = study(tmp_path / "a", {"exact-1": 1})
     results = merged(tmp_path / "c", first, study(tmp_path / "b", {"exact-1": 1}, "b", seed=1))
     assert "drawn with seed" not in method(results)
-    assert "studies that differ in: seed" in method(results)
+    assert "differ in: seed" in method(results)
     assert command_to_rank(results) == ""
     with pytest.raises(InputError, match="choose another --out"):
         Merger([first], first, print)
@@ -132,9 +157,9 @@ def test_a_study_is_extended_from_elsewhere_merged_and_repeated(tmp_path):
     method_page = (folder / "method.md").read_text("utf-8")
     for command in method_page.partition("To repeat the runs:")[2].strip().splitlines():
         cli(*shlex.split(command)[1:], cwd=tmp_path)
-    assert [run["run_key"] for run in read_csv(tmp_path / "repeated/runs.csv")] == [
+    assert {run["run_key"] for run in read_csv(tmp_path / "repeated/runs.csv")} == {
         run["run_key"] for run in read_csv(folder / "runs.csv")
-    ]
+    }
 
     cli("run", "--out", "../all/c", "--resume", "--format", "qc", cwd=elsewhere)
     runs = read_csv(folder / "runs.csv")

@@ -1,15 +1,11 @@
 """What the method, the commands and `compare` say of answers, load levels and working folders."""
 
-from pathlib import Path
-
 import pytest
 from made_up_runs import on, stored
 from support import cli
 
-from meshbench.folder.working_folder import command_from_here
 from meshbench.report.text.commands import command_for_the_worst_point
 from meshbench.report.text.method import method
-from meshbench.system.terminal import shell_line
 
 
 def study(folder, formats, costs=(100, 100, 100)):
@@ -62,24 +58,3 @@ def test_scenarios_are_not_counted_once_for_each_level(tmp_path, draws, scales, 
         for scale in scales
     ]
     assert f"There were {count} {total}" in method(stored(tmp_path, rows))
-
-
-def test_only_the_paths_of_a_command_change_with_the_working_folder(tmp_path, monkeypatch):
-    for name in ("my grid.m", "nn.npz", "dc", "case9"):
-        (tmp_path / name).touch()
-    for name in ("sub", "paper"):
-        (tmp_path / name).mkdir()
-    monkeypatch.chdir(tmp_path / "sub")
-    line = "meshbench run --suite paper --case case9 --case {} --format dc --answers nn={}"
-    before = line.format(shell_line(["my grid.m"]), "nn.npz")
-    after = line.format(shell_line([str(Path("../my grid.m"))]), Path("../nn.npz"))
-    assert command_from_here(before, [tmp_path]) == after
-
-
-def test_commands_from_two_working_folders_are_repeated_from_one(tmp_path):
-    (tmp_path / "day.csv").write_text("name,scale\nnoon,1\n")
-    (sub := tmp_path / "sub").mkdir()
-    flags = "--case", "case9", "--scenarios", "day.csv", "--no-restore"
-    cli("run", *flags, "--format", "dc", "--out", "a", cwd=tmp_path)
-    cli("run", "--out", "../a", "--resume", "--format", "soc", cwd=sub)
-    assert (tmp_path / "a/method.md").read_text("utf-8").count(str(Path("../day.csv"))) == 2

@@ -61,8 +61,9 @@ def test_a_command_too_long_for_the_rows_is_still_whole(tmp_path):
         plugin,
         "--out",
         tmp_path / "out",
+        cwd=tmp_path,
     )
-    cli(*suggested(tmp_path / "out"), "--budget", 0.1, "--out", tmp_path / "again")
+    cli(*suggested(tmp_path / "out"), "--budget", 0.1, "--out", "again", cwd=tmp_path)
     assert runs_of(tmp_path / "again") == runs_of(tmp_path / "out")
 
 

@@ -4,7 +4,7 @@ import shutil
 
 import pytest
 from filelock import FileLock
-from support import PLAIN, cli, stored_runs
+from support import PLAIN, cli
 
 import meshbench
 
@@ -37,18 +37,6 @@ def edit(path, old, new):
 
 
 @pytest.mark.slow
-def test_a_renamed_scenario_is_set_aside_and_one_that_is_only_not_named_stays(tmp_path, sweep):
-    day = tmp_path / "day.csv"
-    day.write_text("name,scale\nnight,0.6\nnoon,1\nevening,1.1\n")
-    sweep("case9", scenarios=day)
-    edit(day, "night", "dawn")
-    with pytest.warns(UserWarning, match=r"1 of 3 .* \(changed: case9#night\); they are kept in"):
-        runs = sweep("case9", scenarios=day, scenario=["dawn", "noon"])
-    assert set(runs.scenario) == {"dawn", "noon", "evening"}
-    assert len(stored_runs(tmp_path / "out/earlier/1")) == 3
-
-
-@pytest.mark.slow
 def test_later_draws_of_an_edited_case_are_set_aside(tmp_path, sweep):
     case = shutil.copy(PLAIN, tmp_path / "grid.m")
     sweep(case, scenarios=6)
@@ -57,26 +45,6 @@ def test_later_draws_of_an_edited_case_are_set_aside(tmp_path, sweep):
     assert sweep(case, scenarios=3).scenario.tolist() == ["draw-1", "draw-2", "draw-3"]
 
 
-@pytest.mark.slow
-def test_so_is_an_edited_case_that_the_command_does_not_name(tmp_path, sweep):
-    case = shutil.copy(PLAIN, tmp_path / "grid.m")
-    sweep([case, "case14"])
-    assert set(sweep("case9").case) == {"grid", "case14", "case9"}
-    edit(case, "\t110\t", "\t120\t")
-    assert set(sweep("case9").case) == {"case14", "case9"}
-
-
-@pytest.mark.slow
-def test_so_is_the_format_of_an_edited_plugin(tmp_path, sweep):
-    plugin = tmp_path / "plugin.py"
-    plugin.write_text(METHOD.format(imports="share = 1.0", lazy=""))
-    sweep("case9", "mine", plugins=[plugin])
-    assert set(sweep("case9").format) == {"mine", "dc"}
-    edit(plugin, "1.0", "1.1")
-    assert set(sweep("case9").format) == {"dc"}
-
-
-@pytest.mark.slow
 def test_a_plugin_may_not_take_a_built_in_name(tmp_path, sweep):
     plugin = tmp_path / "plugin.py"
     plugin.write_text("import meshbench\nFORMATS = [meshbench.derive_format('qc', 'approx-3')]")

@@ -7,7 +7,7 @@ import numpy as np
 import pyomo.core as pyo
 from pyomo.common.modeling import unique_component_name
 
-from meshbench.errors import InputError, brief_list, callers_place
+from meshbench.errors import InputError, Place, brief_list, callers_place
 from meshbench.formulations.base import Formulation
 from meshbench.formulations.own.definition import Files, checked_kind, data_files, summary_line
 from meshbench.modelling.generation import dc_line_loss
@@ -41,12 +41,12 @@ def define_format(
     if not callable(build):
         raise InputError(f"format {name}: `build` must be a function of a case and a limit")
     defined_at, code = callers_place(), getattr(build, "__code__", None)
-    place = f"{code.co_filename}, line {code.co_firstlineno}: " if code else ""
+    place = Place(code.co_filename, code.co_firstlineno) if code else defined_at
 
     def build_checked(network: Network, settings: Settings) -> Any:
         model = build(network, settings.limit)
         if fault := _fault(model, network, is_exact=kind == Kind.EXACT):
-            raise MalformedModel(f"{place}format {name}: {fault}")
+            raise MalformedModel(f"{place}: format {name}: {fault}")
         if rows := _dc_line_rows(network, model.pg):
             own_name = unique_component_name(model, "dc_line_loss")
             model.add_component(own_name, pyo.Constraint(list(rows), rule=rows))

@@ -32,6 +32,10 @@ class Plugin:
     working_folder: str  # of the command
     data: tuple[DataFile, ...] = ()  # with the files of its modules
     modules: tuple[OwnModule, ...] = ()
+    formats: tuple[Formulation, ...] = ()  # without their code
+    # For a format from Python's memory, whose source only unpickles it.
+    digest: str = ""
+    imports: frozenset[str] = frozenset()
 
     @property
     def path(self) -> str:
@@ -82,11 +86,11 @@ def plugin_formulations(plugins: Sequence[Plugin]) -> list[Formulation]:
     return formulations
 
 
-def completed(earlier: Sequence[Plugin], plugin: Plugin) -> tuple[Plugin, list[Formulation]]:
+def completed(earlier: Sequence[Plugin], plugin: Plugin) -> Plugin:
     """A plugin with its data and modules, and its formats without their code, for planning."""
     plugin_formulations([*earlier, plugin])
     formulations, imported = _run(plugin.file, plugin.source, Path(plugin.path))
-    modules = own_modules(plugin.source, imported)
+    modules = own_modules(plugin.source, imported | plugin.imports)
     folder = Path(plugin.path).parent
     for module in modules:
         is_beside = (folder / f"{module.name}.py").exists() or (folder / module.name).is_dir()
@@ -104,7 +108,7 @@ def completed(earlier: Sequence[Plugin], plugin: Plugin) -> tuple[Plugin, list[F
         )
         for each in formulations
     ]
-    return replace(plugin, data=tuple(map(DataFile.read, paths))), described
+    return replace(plugin, data=tuple(map(DataFile.read, paths)), formats=tuple(described))
 
 
 def _let_it_import(plugin: Plugin, mirror: Path | None) -> None:

@@ -1,4 +1,7 @@
-"""The command lines that a report offers. Each is made from those that the folder records."""
+"""The command lines that a report offers. Each is made from the requests that the folder records.
+
+Their paths are cut down, so that they can be published. A `local` one, for the terminal, is whole.
+"""
 
 import math
 from collections.abc import Sequence
@@ -6,111 +9,74 @@ from typing import Any
 
 from meshbench.analysis.points import FEASIBLE
 from meshbench.analysis.results import Results
-from meshbench.folder.working_folder import WORD
-from meshbench.system.terminal import shell_line, unquoted
+from meshbench.folder.command import EFFORT, Request, command_line, point_flags, without
+from meshbench.system.terminal import shell_line
 from meshbench.terms.columns import COST_ERROR, REGRET, TIME
 from meshbench.terms.settings import DEFAULT_PENALTY, MAX_RUNS, Status
 
-Flags = dict[str, list[str]]  # with their values, still quoted for the shell
-
-_SWITCHES = ("--dc-lines", "--as-published", "--outages", "--no-restore", "--keep-solutions")
-_ADDITIVE = ("--answers", "--case", "--format", "--plugin", "--scenario", "--suite")
-# These do not change what a run means, so merged folders may differ in them.
-_OF_A_SITTING = (
-    "--repeat", "--budget", "--timeout", "--jobs", "--no-restore", "--keep-solutions",
-    "--load-scale", "--penalty",
-)  # fmt: skip
+# The lists that one command can join, with what each holds if it is not given.
+_LISTS: dict[str, list[Any]] = {
+    "cases": [], "plugins": [], "only": [], "penalties": [DEFAULT_PENALTY], "load_scales": [1],
+}  # fmt: skip
 _MORE_DRAWS, _LEAST_DRAWS = 4, 20
 
 
 def commands_to_repeat(results: Results) -> list[str]:
     """Those that made the runs, in their order. Empty if any is not recorded."""
-    by_sitting, lines, folders = _by_sitting(results), list[str](), list[str]()
-    for part in results.manifest.get("merged", ()):
-        if own := [by_sitting.pop(each) for each in part["sittings"] if each in by_sitting]:
-            folders.append(f"repeated-{len(folders) + 1}")
-            lines += _into(folders[-1], own)
-    later = list(dict.fromkeys(by_sitting.values()))
-    if not folders:
-        return _into("repeated", later) if len(later) > 1 else later
-    lines.append(f"meshbench merge {' '.join(folders)} --out repeated")
-    return lines + [f"{each} --out repeated --resume" for each in later]
+    lines = list(dict.fromkeys(map(command_line, _requests(results, local=False))))
+    if len(lines) < 2:
+        return lines
+    return [f"{lines[0]} --out repeated", *(f"{x} --out repeated --resume" for x in lines[1:])]
 
 
-def flags_of_the_study(results: Results) -> dict[str, list[str]]:
-    """Those of one command for all of the runs, if there is one. A switch has no values."""
-    return {
-        flag: [] if flag in _SWITCHES else list(map(unquoted, values))
-        for flag, values in _merged(results).items()
-    }
-
-
-def _by_sitting(results: Results) -> dict[int, str]:
-    runs = results.of_all_formats.runs
-    commands = {
-        int(sitting): _of_the_manifest(results, int(sitting), own.command.iloc[0])
-        for sitting, own in runs.groupby(runs.sitting.fillna(0))
-    }
-    return commands if all(commands.values()) else {}
-
-
-def _into(folder: str, commands: list[str]) -> list[str]:
-    first, *later = dict.fromkeys(commands)
-    return [f"{first} --out {folder}", *(f"{each} --out {folder} --resume" for each in later)]
-
-
-def command_to_rank(results: Results) -> str:
+def command_to_rank(results: Results, local: bool = False) -> str:
     """One command for all of the runs, as times from two are not compared. It may be empty."""
-    runs, flags = results.of_all_formats.runs, _merged(results)
-    if not flags or len(flags.get("--suite", ())) > 1 or (runs.self_reported == 1).all():
+    runs, request = results.of_all_formats.runs, _one_request(results, local)
+    if not request or (runs.self_reported == 1).all():
         return ""
-    for flag in ("--repeat", "--budget", "--out", "--resume"):
-        flags.pop(flag, None)
-    if flags.pop("--answers", None):  # their times rank nothing, and they answer no further draws
-        answered = set(runs.format[runs.self_reported == 1])
-        timed = [word for word in _specs(flags) if word.strip().lower() not in answered]
-        flags["--format"] = _one_list(timed)
-    if _draws(flags):
+    # The times of answers rank nothing, and they answer no further draws.
+    answered = set(runs.format[runs.self_reported == 1])
+    timed = [word for word in request["formats"].split(",") if word.strip().lower() not in answered]
+    request = without(request, "repeat", "budget", "answers") | {"formats": ",".join(timed)}
+    if isinstance(request.get("scenarios"), int):
         # The draws are the samples there, so more of them say more than repetitions do.
         draws = runs.scenario.nunique()
         most = MAX_RUNS // (runs.level.nunique() * runs.label.nunique())
         if (more := min(max(_MORE_DRAWS * draws, _LEAST_DRAWS), most)) > draws:
-            flags.pop("--scenario", None)
-            return _line(flags | {"--scenarios": [str(more)]})
-    flags["--repeat"] = ["auto"]
+            return command_line(without(request, "only") | {"scenarios": more})
     if (runs.looks > 1).any():  # the last budget was not enough
-        flags["--budget"] = [str(max(600 * math.ceil(runs.total_s.sum() / 100), 1200))]
-    return _line(flags)
+        request["budget"] = max(600 * math.ceil(runs.total_s.sum() / 100), 1200)
+    return command_line(request | {"repeat": "auto"})
 
 
 def command_to_add(results: Results, formats: Sequence[str]) -> str:
-    """The same sweep with further formats. It is empty if the sweep has one of them already."""
-    flags = _merged(results)
-    if "--format" not in flags or len(flags.get("--suite", ())) > 1:
+    """The same sweep with further formats, for the terminal. Empty if it has one of them."""
+    request = _one_request(results, local=True)
+    if not request or results.of_all_formats.labels.format.isin(formats).any():
         return ""
-    if results.of_all_formats.labels.format.isin(formats).any():
-        return ""
-    for flag in ("--out", "--resume"):
-        flags.pop(flag, None)
-    return _line(flags | {"--format": _one_list([*_specs(flags), *formats])})
+    return command_line(request | {"formats": ",".join([request["formats"], *formats])})
 
 
 def commands_to_explain(results: Results, most: int) -> list[str]:
-    """For the first run that failed on each point. A timeout on a feasible one needs no reason."""
+    """For the terminal: the first run that failed on each point.
+
+    A timeout on a feasible point needs no reason.
+    """
     failed = results.failed_runs
     is_feasible = failed.case.map(results.points.point_class) == FEASIBLE
     failed = failed[~(is_feasible & (failed.status == Status.TIMEOUT))]
     failed = failed[(failed.case_flags != "") & (failed.self_reported != 1)]
     failed = failed.drop_duplicates("case").head(most)
-    return [one_run_command("explain", row) for _, row in failed.iterrows()]
+    return [one_run_command("explain", _local(results, row)) for _, row in failed.iterrows()]
 
 
-def command_for_the_worst_point(results: Results) -> str:
+def command_for_the_worst_point(results: Results, local: bool = False) -> str:
     """That which solves the scenario with the largest regret, or else cost error or time."""
     cells = results.compared[results.compared.scenario != ""]
     for column in (REGRET, COST_ERROR, TIME):
         if (sizes := column.size(cells[column.name])).notna().any():
-            return one_run_command("solve", cells.loc[sizes.idxmax()])
+            worst = cells.loc[sizes.idxmax()]
+            return one_run_command("solve", _local(results, worst) if local else worst)
     return ""
 
 
@@ -128,77 +94,45 @@ def one_run_command(verb: str, run: Any) -> str:
     return f"meshbench {verb} {run.case_flags} {shell_line(words)}".rstrip()
 
 
-def _of_the_manifest(results: Results, sitting: int, of_the_rows: str) -> str:
-    """`run.json` has all commands as from one working folder, and those too long for every row."""
-    command, by_sitting = "", results.manifest.get("commands")
-    if isinstance(by_sitting, dict):
-        command = by_sitting.get(str(sitting), "")
-    elif not of_the_rows and results.of_all_formats.runs.sitting.nunique() <= 1:
-        command = results.manifest.get("command", "")
-    is_usable = isinstance(command, str) and command and command.isprintable()
-    return command if is_usable else of_the_rows
+def _local(results: Results, row: Any) -> Any:
+    """A run or a cell, with whole paths in its `case_flags`."""
+    request = results.manifest.get("local", {}).get(f"{row.sitting:.0f}", {})
+    flags, row = point_flags(request, row.base_case, row.load_scale, row.scenario), row.copy()
+    row["case_flags"] = flags or row.case_flags
+    return row
 
 
-def _merged(results: Results) -> Flags:
-    """`--resume` keeps only runs with the last command's settings, so all others agree with it."""
-    commands = [_flags(each) for each in _by_sitting(results).values()]
-    if len(commands) < 2:
-        return commands[0] if commands else {}
-    if "merged" in results.manifest and any(
-        _settings(each) != _settings(commands[0]) for each in commands
-    ):
+def _requests(results: Results, local: bool) -> list[Request]:
+    """Of the invocations that have runs. Empty if no command would make some of those."""
+    numbers = [f"{each:.0f}" for each in sorted(set(results.of_all_formats.runs.sitting.fillna(0)))]
+    if local:
+        requests = [results.manifest.get("local", {}).get(each, {}) for each in numbers]
+    else:
+        records = results.manifest.get("invocations", {})
+        requests = [records.get(each, {}).get("request", {}) for each in numbers]
+    return requests if all(map(command_line, requests)) else []
+
+
+def _one_request(results: Results, local: bool) -> Request:
+    """For all of the runs, and perhaps more. Empty if they differ in what a command has once."""
+    if not (requests := _requests(results, local)):
         return {}
-    if len({tuple(each.get("--dataset", ())) for each in commands}) > 1:
-        return {}  # a command takes one set
-    merged, runs = dict(commands[-1]), results.of_all_formats.runs
-    if all(draws := [_draws(each) for each in commands]):
-        merged["--scenarios"] = [str(max(draws))]
-    for flag in _ADDITIVE:
-        if values := [value for each in commands for value in each.get(flag, [])]:
-            merged[flag] = list(dict.fromkeys(values))
-    if "--format" in merged:
-        merged["--format"] = _one_list(_specs(merged))
-    answers = [value for each in commands for value in each.get("--answers", [])]
-    if latest := {unquoted(each).partition("=")[0]: each for each in answers}:
-        merged["--answers"] = list(latest.values())
-    if not all("--scenario" in each for each in commands):
-        merged.pop("--scenario", None)
-    for flag, numbers, usual in (
-        ("--load-scale", runs.load_scale.unique(), 1),
-        ("--penalty", results.of_all_formats.penalties, DEFAULT_PENALTY),
-    ):
-        if set(numbers) - {usual}:
-            merged[flag] = [",".join(f"{number:.12g}" for number in numbers)]
-    return merged
-
-
-def _specs(flags: Flags) -> list[str]:
-    return [word for each in flags["--format"] for word in unquoted(each).split(",")]
-
-
-def _one_list(specs: list[str]) -> list[str]:
-    """The values of a single `--format` for all of them."""
-    return [shell_line([",".join(dict.fromkeys(specs))])]
-
-
-def _settings(flags: Flags) -> Flags:
-    settings = {flag: flags[flag] for flag in flags.keys() - {*_ADDITIVE, *_OF_A_SITTING}}
-    return settings | ({"--scenarios": ["draws"]} if _draws(flags) else {})
-
-
-def _draws(flags: Flags) -> int:
-    count = flags.get("--scenarios", [""])[0]
-    return int(count) if count.isdecimal() else 0
-
-
-def _flags(command: str) -> Flags:
-    flags: Flags = {}
-    words = iter(WORD.findall(command)[2:])
-    for flag in words:
-        flags.setdefault(flag, []).append("" if flag in _SWITCHES else next(words, ""))
-    return flags
-
-
-def _line(flags: Flags) -> str:
-    given = (f"{flag} {value}".strip() for flag, values in flags.items() for value in values)
-    return " ".join(["meshbench run", *given])
+    joined = requests[-1].copy()
+    for name, usual in _LISTS.items():
+        values = list(dict.fromkeys(x for each in requests for x in each.get(name, usual)))
+        if values != usual:
+            joined[name] = values
+    if not all("only" in each for each in requests):
+        joined.pop("only", None)
+    words = (word for each in requests for word in each["formats"].split(","))
+    joined["formats"] = ",".join(dict.fromkeys(words))
+    if answers := {name: at for each in requests for name, at in each.get("answers", {}).items()}:
+        joined["answers"] = answers
+    free = [*_LISTS, *EFFORT, "formats", "answers", "grids"]
+    if all(isinstance(each.get("scenarios"), int) for each in requests):
+        joined["scenarios"] = max(each["scenarios"] for each in requests)
+        free.append("scenarios")
+    if len(suites := {each["suite"] for each in requests if "suite" in each}) == 1:
+        joined["suite"] = suites.pop()
+        free.append("suite")
+    return joined if all(without(x, *free) == without(joined, *free) for x in requests) else {}
