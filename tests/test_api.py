@@ -88,3 +88,4 @@ def test_the_examples_in_the_docs_run_as_a_script(tmp_path):
     )
     assert done.returncode == 0, done.stderr
     assert "solved 576.89" in done.stdout
+    assert (tmp_path / "accuracy.pdf").read_bytes().startswith(b"%PDF")

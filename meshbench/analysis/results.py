@@ -163,19 +163,10 @@ class Results:
         never_solved = ~self.labels.index.isin(cells.label[cells.solved])
         return self.labels_where(has_one | (never_solved & among)) if has_one.any() else []
 
-    def grid(self, column: str, labels: Sequence[str] | None = None) -> pd.DataFrame:
+    def grid(self, column: str, labels: Sequence[str]) -> pd.DataFrame:
         """Labels down, cases across."""
-        places = self._places if labels is None else self._places.loc[list(labels)]
-        # The place -1, of a cell that was not run, takes the NaN at the end.
-        values = np.append(self.cells[column].to_numpy(), np.nan)
-        return pd.DataFrame(values[places.to_numpy()], places.index, places.columns)
-
-    @cached_property
-    def _places(self) -> pd.DataFrame:
-        """Each label's and case's row in `cells`."""
-        numbered = self.cells[["label", "case"]].assign(place=range(len(self.cells)))
-        places = numbered.pivot(index="label", columns="case", values="place")
-        return places.reindex(index=self.labels.index, columns=self.cases).fillna(-1).astype(int)
+        values = self.cells.pivot(index="label", columns="case", values=column)
+        return values.reindex(index=labels, columns=self.cases)
 
     @cached_property
     def has_restorations(self) -> bool:

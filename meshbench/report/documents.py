@@ -80,8 +80,12 @@ def html_report(contents: Contents) -> str:
     failed = results.runs[~results.runs.solved]
     if results.has_scenarios:  # one example for each grid, format and status
         failed = results.failed_runs.drop_duplicates(["level", "label", "status"])
+    summary = contents.tables[0]
+    if not results.summary_columns:  # the page's rows of families say what its last column does
+        summary = replace(summary, header=summary.header[:-1], rows=[r[:-1] for r in summary.rows])
     return environment.from_string(template).render(
         report=contents,
+        summary=summary,
         answer=f"{what_was_compared(results)} {optimum(results, with_limit=False)}",
         terms=" ".join([*families_briefly(results), limit_note(results)]),
         advice=advice(results),
@@ -154,13 +158,7 @@ def latex_report(contents: Contents, latex_tables: dict[str, str]) -> str:
         r"\section*{Method}",
         breakable_latex(contents.method),
         *(rf"\par\smallskip\texttt{{{breakable_latex(each)}}}" for each in contents.commands),
-        r"\section*{Contents of the appendix}",
-        # Written out, as LaTeX's own list would be empty until a second run.
-        *(
-            rf"\makebox[3em][l]{{{number}}}{breakable_latex(each.title)}\par"
-            for number, each in further.items()
-        ),
-        r"\clearpage",
+        r"\section*{Further tables and plots}",
         *(table(each, number) for number, each in further.items()),
         *map(figure, contents.plots_of(the_paper=False)),
     ]

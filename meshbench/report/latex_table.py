@@ -13,7 +13,7 @@ from meshbench.report.table import Table
 _COLUMN, _PAGE = 248.0, 510.0
 # Ever tighter: the padding on each side of a cell, and the letters after which a heading wraps.
 _FITS = ((6, 100), (6, 12), (4, 12), (4, 7), (3, 7))
-_WIDEST_WORD, _WIDEST_PHRASE = 120.0, 70.0  # a longer text wraps
+_WIDEST_WORD, _WIDEST_PHRASE = 140.0, 70.0  # a longer text wraps; no name of PGLib's does
 _MOST_LINES = 54
 
 # Times in `\footnotesize`, in ems. No letter is wider than its class says.

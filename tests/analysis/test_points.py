@@ -5,7 +5,7 @@ import shlex
 
 import numpy as np
 import pytest
-from made_up_runs import INEXACT, on, run, stored, table, whole_table
+from made_up_runs import INEXACT, on, run, stored, whole_table
 from support import PLAIN, cli, read_csv
 
 import meshbench
@@ -23,8 +23,7 @@ def test_solving_what_has_no_solution_earns_nothing(tmp_path):
     assert found["most_accurate"] == ["penalized-3"]
     wrong = {each["format"]: each["answered_infeasible"] for each in found["ranking"]}
     assert wrong == {"polar": 0, "soc": 0, "dc": 1, "penalized-3": 0}
-    (points,) = read_csv(tmp_path / "tables" / "points.csv")
-    assert [points[name] for name in ("Feasible", "Proved infeasible", "Unknown")] == [*"110"]
+    assert found["points"] == {"feasible": 1, "proved infeasible": 1}
 
 
 def test_only_a_proof_makes_a_point_infeasible(tmp_path):
@@ -35,7 +34,7 @@ def test_only_a_proof_makes_a_point_infeasible(tmp_path):
     rows += [on("a", 3, "exact-1", **failed), on("a", 3, "dc", **failed)]
     rows += [on("a", 3, "soc", **INEXACT)]
     results = stored(tmp_path, rows)
-    assert table(results, "points")["a"] == ["3", "1", "1", "1", "0"]
+    assert results.points.point_class.tolist() == ["feasible", "proved infeasible", "unknown"]
     outcomes = whole_table(results, "outcomes")
     assert {row[1]: row[2:] for row in outcomes.rows} == {
         "exact-1": ["0 of 1", "0 of 1", "0 of 1"],

@@ -31,6 +31,16 @@ def compile_latex(folder):
     assert "Overfull" not in done.stdout
 
 
+def chromium(page, *flags):
+    quiet = "headless disable-gpu disable-quic no-first-run disable-background-networking "
+    quiet += "disable-component-update disable-sync"
+    if os.geteuid() == 0:
+        quiet += " no-sandbox"
+    command = ["chromium", *(f"--{flag}" for flag in quiet.split()), *flags]
+    command += [f"--user-data-dir={page.parent}/profile", page.as_uri()]
+    return subprocess.run(command, capture_output=True, text=True, timeout=120).stdout
+
+
 def test_times_are_medians_and_only_solved_runs_are_numbers(tmp_path):
     rows = [run("a", "exact-1", time, repetition=n) for n, time in enumerate([9, 1, 2], start=1)]
     rows += [run("a", "exact-2"), run("a", "exact-2", status="inaccurate", repetition=2)]
@@ -94,32 +104,43 @@ def test_names_stay_text_in_latex_and_plots(nasty):
 @needs("chromium")
 def test_the_page_in_a_browser(nasty, tmp_path):
     probe = "<script>document.title = [document.documentElement.scrollWidth <= innerWidth, "
-    probe += "[...document.images].every(image => image.naturalWidth > 0), "
+    probe += "[...document.images].every(image => image.naturalWidth > 0) "
+    probe += "&& document.images[0].getBoundingClientRect().right <= 360, "
     probe += "performance.getEntriesByType('resource').length]</script>"
     page = (nasty / "report.html").read_text("utf-8")
     assert not re.search(r"""src="(?!data:)|href="(?!data:|#|[\w/]+\.\w+")|url\(|@import""", page)
     # The page's own policy forbids scripts, so the copy that measures itself goes without it.
     page = re.sub(r"<meta http-equiv[^>]*>", "", page)
     probe = probe.replace("<script>", "<script>onload = () => ")
+    # No window can be as narrow as a phone, but the page's body can.
+    probe += "<style>body { box-sizing: border-box; width: 360px; margin: 0 }</style>"
     (tmp_path / "page.html").write_text(page.replace("</body>", probe + "</body>"), "utf-8")
-    flags = "headless disable-gpu disable-quic no-first-run disable-background-networking "
-    flags += "disable-component-update disable-sync window-size=500,768 dump-dom"
-    flags += " no-sandbox" * (os.geteuid() == 0)
-    command = [
-        "chromium",
-        *(f"--{flag}" for flag in flags.split()),
-        f"--user-data-dir={tmp_path}/profile",
-    ]
-    done = subprocess.run(
-        [*command, (tmp_path / "page.html").as_uri()], capture_output=True, text=True, timeout=120
-    )
-    assert "<title>true,true,0</title>" in done.stdout
+    shown = chromium(tmp_path / "page.html", "--window-size=500,768", "--dump-dom")
+    assert "<title>true,true,0</title>" in shown
     assert (
-        done.stdout.index("<img")
-        < done.stdout.index('id="summary"')
-        < done.stdout.index("Table V.")
-        < done.stdout.index('id="by_case"')
+        shown.index("<img")
+        < shown.index('id="summary"')
+        < shown.index("Table V.")
+        < shown.index('id="by_case"')
     )
+
+
+@pytest.mark.slow
+@needs("chromium")
+@needs("pdftotext")
+def test_the_printed_page_loses_no_column(tmp_path):
+    cases = [f"pglib_opf_case{n}_with_a_long_name" for n in range(12)]
+    rows = [
+        run(case, f"exact-{n}", 100 * n + place + 0.5, objective=7e6 + 100 * n + place)
+        for place, case in enumerate(cases)
+        for n in range(1, 13)
+    ]
+    write_reports(OwnFiles(tmp_path, GENERATED, print), stored(tmp_path, rows))
+    chromium(tmp_path / "report.html", f"--print-to-pdf={tmp_path / 'page.pdf'}")
+    words = subprocess.check_output(["pdftotext", "-layout", "page.pdf", "-"], cwd=tmp_path).split()
+    for row in rows:
+        assert f"{row['objective']:.2f}".encode() in words
+        assert words.count(f"{row['total_s']:.3f}".encode()) >= 2  # in Table VI and in by_case
 
 
 @needs("pdflatex")

@@ -43,9 +43,9 @@ def scenarios(tmp_path_factory):
 def test_a_folder_is_known_as_ours_without_its_hidden_file(scenarios, tmp_path):
     """As in a clone of this project, or in a copy that a file manager made."""
     folder = shutil.copytree(scenarios, tmp_path / "copy", ignore=shutil.ignore_patterns(".*"))
-    (folder / "tables" / "points.csv").write_text("my own")
+    (folder / "tables" / "by_case.csv").write_text("my own")
     assert f"kept in {folder / 'earlier/1'}" in cli("report", folder).stderr
-    assert (folder / "earlier/1/tables/points.csv").read_text() == "my own"
+    assert (folder / "earlier/1/tables/by_case.csv").read_text() == "my own"
 
 
 def test_a_choice_keeps_the_whole_runs_reference_and_takes_the_given_order(tmp_path):
@@ -108,7 +108,6 @@ def test_no_plot_shows_an_order_that_the_runs_do_not_support(tmp_path):
     rows = [run(case, f"exact-{n}", 4 - n) for case in "ab" for n in (1, 2, 3)]
     results = stored(tmp_path, rows)
     with plot_style():
-        assert PLOTS["ranking"](results) is None
         figure, profile = PLOTS["accuracy_vs_time"](results), PLOTS["profile"](results)
     for each in (figure, profile):
         assert each.get_suptitle() == "No difference in time is shown to be more than luck"
@@ -287,6 +286,8 @@ def test_a_format_keeps_its_colour_in_every_plot(scenarios):
         for plot in PLOTS.values():
             with plot_style():
                 figure = plot(results)
+            if plot.__name__ == "loss_gaps":
+                continue  # whose heat map colours by size
             for artist in figure.findobj() if figure else ():
                 for getter in ("get_color", "get_facecolor"):
                     if isinstance(artist, Line2D | Collection) and hasattr(artist, getter):

@@ -89,7 +89,7 @@ def test_a_format_that_misses_one_scenario_keeps_its_row(one_missed, name):
 def test_and_keeps_it_in_the_plots(one_missed):
     with plot_style():
         figure = PLOTS["distributions"](one_missed)
-    assert "dc (missed 1)" in [text.get_text() for text in figure.axes[0].texts]
+    assert "dc (missed 1)" in [text.get_text() for text in figure.axes[0].get_yticklabels()]
 
 
 def test_a_format_that_solves_no_case_keeps_its_row(tmp_path):

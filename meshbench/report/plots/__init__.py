@@ -3,14 +3,13 @@
 from dataclasses import dataclass
 
 from meshbench.analysis.results import Results
-from meshbench.report.plots import distributions, gaps, overview, trends
+from meshbench.report.plots import distributions, gaps, overview
 from meshbench.report.plots.style import plot_style, render
 
 # A function's name is that of its files, and its docstring is the caption.
 _FUNCTIONS = (
-    overview.accuracy_vs_time, gaps.loss_gaps, trends.profile, overview.ranking,
-    distributions.distributions, distributions.error_vs_demand, distributions.load_levels,
-    trends.time_vs_size, trends.penalty_sweep,
+    overview.accuracy_vs_time, gaps.loss_gaps, overview.profile, distributions.distributions,
+    distributions.error_vs_demand, gaps.penalty_sweep,
 )  # fmt: skip
 PLOTS = {function.__name__: function for function in _FUNCTIONS}
 GAP_PLOT = gaps.loss_gaps.__name__

@@ -10,7 +10,7 @@ from matplotlib.patches import Patch
 from meshbench.analysis.estimates import quantiles_over_grids
 from meshbench.analysis.results import Results
 from meshbench.report.plots.row_figure import RowFigure
-from meshbench.report.plots.series import axis_title, colours_of, remarks_on_misses, series_of
+from meshbench.report.plots.series import axis_title, colours_of, series_of
 from meshbench.report.plots.style import legend_below, log_axis, panels_in_a_line
 from meshbench.terms.columns import COST_ERROR, FEASIBLE_TIME, REGRET, SHIFT, TIME, Column
 
@@ -27,7 +27,7 @@ def distributions(results: Results) -> Figure | None:
         return None
     by_label = dict(list(cells.groupby("label", sort=False)))
     titles = [axis_title(results, each) for each in measures]
-    rows = RowFigure(results, list(by_label), titles, remarks_on_misses(results), 1.4)
+    rows = RowFigure(results, list(by_label), titles)
     for axes, measure in zip(rows.panels, measures, strict=True):
         sizes = results.sizes(measure).clip(lower=measure.tolerance)
         marks = _spreads(axes, list(by_label.values()), sizes, colours_of(results, by_label))
@@ -37,20 +37,29 @@ def distributions(results: Results) -> Figure | None:
 
 
 def error_vs_demand(results: Results) -> Figure | None:
-    """Errors against total demand, as medians over the feasible scenarios of similar demand."""
-    cells = results.compared
+    """Errors against total demand, as medians over the feasible points of similar demand."""
+    cells = results.shared[results.shared.label.isin(results.plotted.index)]
     demand = 100 * cells.demand_mw / cells.base_demand_mw.where(cells.base_demand_mw > 0)
-    if not results.has_scenarios or not demand.max() - demand.min() > 1e-6:
+    measures = _with_values(cells, [COST_ERROR, REGRET, SHIFT]) or _with_values(cells, [TIME])
+    if not measures or not demand.max() - demand.min() > 1e-6:
         return None
-    middles = demand.groupby(pd.cut(demand, _BINS), observed=True).transform("mean")
-    return _against(results, middles, "Total demand [% of the case's]")
-
-
-def load_levels(results: Results) -> Figure | None:
-    """Errors against the load level, as medians over the feasible points at each level."""
-    if results.cells.load_scale.nunique() < 2:
-        return None
-    return _against(results, results.compared.load_scale, "Load level")
+    if results.has_scenarios:  # else each load level has a place of its own
+        demand = demand.groupby(pd.cut(demand, _BINS), observed=True).transform("mean")
+    figure, panels = panels_in_a_line(len(measures), "Total demand [% of the case's]")
+    entries = []
+    for series in series_of(results):
+        own = cells.index[cells.label.isin(series.labels)]
+        for axes, measure in zip(panels, measures, strict=True):
+            sizes = results.sizes(measure)[own].clip(lower=measure.tolerance)
+            medians = sizes.groupby(demand.round(6)).median()
+            (line,) = axes.plot(medians.where(medians < np.inf), **series.style)
+        entries.append((line, series.name))
+    for axes, measure in zip(panels, measures, strict=True):
+        axes.set_ylabel(axis_title(results, measure))
+        axes.set_ylim(measure.tolerance / 2, 3 * max(axes.dataLim.y1, measure.tolerance))
+        log_axis(axes, most_ticks=6)
+    legend_below(figure, entries, results.highlighted)
+    return figure
 
 
 def _with_values(cells: pd.DataFrame, measures: list[Column]) -> list[Column]:
@@ -80,24 +89,3 @@ def _spreads(
         (axes.plot(most, places, "|", **black | {"markersize": 6})[0], "95th percentile"),
         (axes.plot(worst, places, "x", **black)[0], "worst"),
     ]
-
-
-def _against(results: Results, across: pd.Series, title: str) -> Figure | None:
-    cells = results.shared[results.shared.label.isin(results.plotted.index)]
-    measures = _with_values(cells, [COST_ERROR, REGRET, SHIFT]) or _with_values(cells, [TIME])
-    if not measures:
-        return None
-    figure, panels = panels_in_a_line(len(measures), title)
-    entries = []
-    for series in series_of(results):
-        for axes, measure in zip(panels, measures, strict=True):
-            sizes = results.sizes(measure)[series.of(cells).index].clip(lower=measure.tolerance)
-            medians = sizes.groupby(across).median()
-            (line,) = axes.plot(medians.where(medians < np.inf), **series.style)
-        entries.append((line, series.name))
-    for axes, measure in zip(panels, measures, strict=True):
-        axes.set_ylabel(axis_title(results, measure))
-        axes.set_ylim(measure.tolerance / 2, 3 * max(axes.dataLim.y1, measure.tolerance))
-        log_axis(axes, most_ticks=6)
-    legend_below(figure, entries, results.highlighted)
-    return figure

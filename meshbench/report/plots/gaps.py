@@ -1,4 +1,4 @@
-"""The plot of the loss gaps: a mark for each format on one case, and a heat map over several."""
+"""Plots of the loss gaps: on one case, as a heat map over several, and against the penalty."""
 
 import math
 
@@ -9,23 +9,25 @@ from matplotlib.colors import LogNorm
 from matplotlib.figure import Figure
 from matplotlib.patches import Patch
 
-from meshbench.analysis.formats import has
+from meshbench.analysis.formats import has, is_penalized
 from meshbench.analysis.results import Results
 from meshbench.report.plots.row_figure import ROW, TALLEST, RowFigure
-from meshbench.report.plots.series import colours_of, remarks_on_misses
+from meshbench.report.plots.series import colours_of
 from meshbench.report.plots.style import (
+    CASE_COLOURS,
     WIDTHS,
     figure_width,
     legend_below,
+    line_style,
     log_axis,
     new_figure,
+    panels_in_a_line,
     whole,
 )
 from meshbench.terms.columns import COLUMNS
 from meshbench.terms.traits import GAPS, PENALIZED_GAPS
 
-GAP_FLOOR = 1e-12
-
+_FLOOR = 1e-12
 _TITLES = {"gap_p": "Active loss gap [p.u.]", "gap_q": "Reactive loss gap [p.u.]"}
 _CLOSED, _NO_GAP = "#E4EDF4", "#777777"
 _LETTER, _LONGEST_NAME = 0.055, 34  # in inches, and in letters
@@ -42,14 +44,14 @@ def loss_gaps(results: Results) -> Figure | None:
     labels = labels[labels.isin(results.labels_with("gap_q"))]
     if labels.empty:
         return None
-    gaps = [results.by_grid.grid(name, labels).clip(lower=GAP_FLOOR) for name in _TITLES]
+    gaps = [results.by_grid.grid(name, labels).clip(lower=_FLOOR) for name in _TITLES]
     widest = float(np.nanmax([1, *np.ravel(gaps)]))
     if len(results.by_grid.cases) > 1:
         return _heat_map(results, gaps, widest)
-    rows = RowFigure(results, labels, list(_TITLES.values()), remarks_on_misses(results))
+    rows = RowFigure(results, labels, list(_TITLES.values()))
     for axes, values in zip(rows.panels, gaps, strict=True):
         axes.scatter(values.iloc[:, 0], rows.places, 20, colours_of(results, labels), linewidths=0)
-        axes.set_xlim(GAP_FLOOR / 8, 8 * widest)
+        axes.set_xlim(_FLOOR / 8, 8 * widest)
         log_axis(axes, "x", rows.most_ticks)
     rows.figure.suptitle(whole(results.by_grid.cases[0], 50), size="medium")
     return rows.figure
@@ -96,3 +98,41 @@ def _ticks(names: pd.Index, inches: float) -> tuple[np.ndarray, list[str]]:
     line = 0.85 * ROW * max(1 + text.count("\n") for text in texts)
     step = math.ceil(line * len(texts) / inches)
     return np.arange(0.5, len(texts), step), texts[::step]
+
+
+def penalty_sweep(results: Results) -> Figure | None:
+    """Gaps and cost against the penalty, as medians over formats.
+
+    Over scenarios, a grid has its largest gaps and its median cost.
+    """
+    cells = results.by_grid.cells
+    cells = cells[cells.solved & is_penalized(cells)].sort_values("penalty")
+    penalties, count = cells.penalty.unique(), cells.case.nunique()
+    if len(penalties) < 2:
+        return None
+    cost, against = cells.cost_error, "optimum"
+    if cost.isna().all():  # there is no exact solution
+        first = cells.groupby(["case", "format"]).objective.transform("first")
+        cost, against = 100 * (cells.objective / first - 1), "smallest ξ"
+    shown = cells[list(_TITLES)].clip(lower=_FLOOR).rename(columns=_TITLES)
+    shown[f"Cost vs {against} [%]"] = cost
+    names = cells.case if count <= len(CASE_COLOURS) else [f"median of {count} cases"] * len(cells)
+
+    figure, panels = panels_in_a_line(3, f"ξ [{results.units.penalty}]")
+    entries = []
+    for index, (name, rows) in enumerate(shown.groupby(np.array(names))):
+        medians = rows.groupby(cells.penalty).median()
+        for axes, title in zip(panels, shown, strict=True):
+            (line,) = axes.plot(medians[title], **line_style(index, CASE_COLOURS[index]))
+            axes.set_ylabel(title)
+        entries.append((line, str(name)))
+    for axes in panels[:2]:
+        axes.set_ylim(_FLOOR / 4, 4 * max(cells.gap_q.max(), 1))
+        log_axis(axes, most_ticks=6)
+    for axes in panels:
+        axes.set_xscale("symlog", linthresh=penalties[penalties > 0].min(), linscale=0.8)
+        axes.autoscale(axis="x")
+        axes.set_xticks(penalties, [f"{xi:g}" for xi in penalties], rotation=90)
+        axes.minorticks_off()
+    legend_below(figure, entries)
+    return figure

@@ -3,9 +3,6 @@
 from collections.abc import Iterable, Iterator
 from typing import Any, NamedTuple
 
-import pandas as pd
-from matplotlib.figure import Figure
-
 from meshbench.analysis.results import Results
 from meshbench.report.plots.style import HIGHLIGHT, colour_of, line_style
 from meshbench.terms.columns import NEARER_ZERO, Column
@@ -17,9 +14,6 @@ class Series(NamedTuple):
     name: str
     labels: list[str]
     style: dict[str, Any]
-
-    def of(self, cells: pd.DataFrame) -> pd.DataFrame:
-        return cells[cells.label.isin(self.labels)]
 
 
 def colours_of(results: Results, labels: Iterable[str]) -> list[str]:
@@ -48,16 +42,3 @@ def axis_title(results: Results, column: Column) -> str:
     """For a scale of sizes, which has lost any sign."""
     title = f"Size of {column.title.lower()}" if column.better == NEARER_ZERO else column.title
     return column.heading(results.units, title)
-
-
-def remarks_on_misses(results: Results) -> dict[str, str]:
-    """For the name of each format that has no solution on some of the compared points."""
-    cells = results.compared
-    missed = cells.label[~cells.solved].value_counts()
-    return {str(label): f"(missed {count})" for label, count in missed.items()}
-
-
-def warn_if_unranked(figure: Figure, results: Results) -> None:
-    """For a plot of times."""
-    if results.speeds.pairs and not results.speeds.faster:
-        figure.suptitle("No difference in time is shown to be more than luck", size="medium")

@@ -170,10 +170,10 @@ def legend_below(
         return
     room = 72 * figure.get_figwidth()
     labels = [
-        whole(label, 24 if figure.get_figwidth() < WIDTHS["page"] else 40) for _, label in entries
+        whole(label, 22 if figure.get_figwidth() < WIDTHS["page"] else 40) for _, label in entries
     ]
     longest = max(len(line) for label in labels for line in label.split("\n"))
-    columns = min(len(labels), max(1, int(room / (4.3 * longest + 32))))
+    columns = min(len(labels), max(1, int(room / (4.1 * longest + 32))))
     handles = [handle for handle, _ in entries]
     legend = figure.legend(
         handles, ["-"] * len(labels), loc="outside lower center", ncols=columns, columnspacing=1.0,

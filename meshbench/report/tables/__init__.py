@@ -16,7 +16,7 @@ from meshbench.report.tables import (
     summary,
     violations,
 )
-from meshbench.report.tables.distributions import outcome_table, points_table, spread
+from meshbench.report.tables.distributions import outcome_table, spread
 from meshbench.terms.columns import COST_ERROR, FEASIBLE_TIME, REGRET, SHIFT, TIME
 
 Makers = dict[str, Callable[[Results], Table]]
@@ -31,7 +31,6 @@ TABLES: Makers = {
     "regret": figures.OF_ANY_FIGURE["regret"],
     "ranking": overview.ranking_table,
     "accuracy_vs_time": overview.trade_off_table,
-    "points": points_table,
     "distribution_cost_error": partial(spread, COST_ERROR, "Cost error, in magnitude [%]"),
     "distribution_regret": partial(spread, REGRET, "Regret [%]"),
     "violations": violations.violations_table,

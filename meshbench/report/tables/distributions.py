@@ -1,4 +1,4 @@
-"""Tables over many points: which have a solution, who finds it, and how the errors are spread."""
+"""Tables over many points: who finds a solution, and how the errors are spread."""
 
 from collections.abc import Iterator
 
@@ -11,21 +11,6 @@ from meshbench.report.table import NO_VALUE, Number, Table, or_mark, texts
 from meshbench.report.text import notes as words
 from meshbench.terms.columns import REGRET, RESTORING, SHIFT, Column
 from meshbench.terms.numbers import fixed
-
-
-def points_table(results: Results) -> Table:
-    rows = []
-    for grid, points in _blocks(results, results.points):
-        counts = [len(points), *((points.point_class == each).sum() for each in CLASSES)]
-        counts.append(points.groupby("level").left_out.max().sum())
-        rows.append([grid, *texts(fixed(0), counts)])
-    header = ["Grid", "Points", "Feasible", "Proved infeasible", "Unknown", "Outages left out"]
-    note = (
-        "A point is a grid at one demand, with its outages. It is feasible if some run has a "
-        "verified solution. An outage is left out if it would split the grid or take its last "
-        "generator."
-    )
-    return Table("The points, and which have a solution", header, rows, [note])
 
 
 def outcome_table(results: Results) -> Table:
