@@ -2,7 +2,6 @@
 
 import hashlib
 from dataclasses import replace
-from pathlib import Path
 from typing import Any
 
 import numpy as np
@@ -16,7 +15,7 @@ from meshbench.network.costs import CostCurve, Polynomial, cost_curve, cost_poin
 from meshbench.network.data import Branches, Buses, CapabilityLimit, Generators, Network
 from meshbench.network.dc_lines import counted, dc_lines, with_terminals
 from meshbench.network.loads import Loads
-from meshbench.network.tables import CaseTables
+from meshbench.network.tables import NO_POWER_LIMIT_MW, CaseTables
 from meshbench.network.validate import (
     validate_cost_rows,
     validate_dc_lines,
@@ -26,7 +25,6 @@ from meshbench.network.validate import (
 from meshbench.terms.settings import LOSSES, check_limit, check_load_scale, check_objective
 
 _NO_RATING_MVA = 1e10
-_NO_POWER_LIMIT_MW = 1e9  # what pandapower writes for a missing limit
 
 
 def build_network(tables: CaseTables, name: str, content: bytes = b"") -> Network:
@@ -220,8 +218,8 @@ def _generators(
 ) -> Generators:
     gen = tables.gen[rows]
     lower, upper = gen[:, [Gen.PMIN, Gen.QMIN]].T, gen[:, [Gen.PMAX, Gen.QMAX]].T
-    p_min, q_min = np.where(lower <= -_NO_POWER_LIMIT_MW, -np.inf, lower) / tables.base_mva
-    p_max, q_max = np.where(upper >= _NO_POWER_LIMIT_MW, np.inf, upper) / tables.base_mva
+    p_min, q_min = np.where(lower <= -NO_POWER_LIMIT_MW, -np.inf, lower) / tables.base_mva
+    p_max, q_max = np.where(upper >= NO_POWER_LIMIT_MW, np.inf, upper) / tables.base_mva
     is_load = (p_min < 0) & (p_max == 0) & (rows < own_count)
     two_sided = is_load & (q_min != 0) & (q_max != 0)
     if two_sided.any():
@@ -263,12 +261,9 @@ def _cost_warnings(tables: CaseTables, gen_on: np.ndarray) -> list[str]:
     if tables.objective == LOSSES:
         return []
     if tables.gencost is None:
-        name = Path(tables.source).name
-        name = name if Path(name).suffix else "grid.json"  # a network in memory has no file
         return [
-            "the case has no costs, so total generation is minimised, at 1 $/MWh. To give it "
-            f"some, write a .m file that calls mpc = loadcase('{name}') and sets mpc.gencost, as "
-            "in docs/cases.md; or use --objective losses"
+            "the case has no costs, so all generation is priced at an assumed 1 $/MWh "
+            "(docs/cases.md says how to add costs)"
         ]
     rows = np.flatnonzero(np.resize(gen_on, len(tables.gencost))).tolist()
     warnings = _surplus_warnings(tables.gencost, rows)

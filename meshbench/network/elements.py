@@ -30,6 +30,8 @@ class Elements:
     fixed_demand: Mapping[int, complex] = field(default_factory=dict)
     # For a bus that closed switches have made part of another, that other bus.
     joined_to: Mapping[int, int] = field(default_factory=dict)
+    # The generators that are loads. It is no part of the digest, as their rows are.
+    dispatchable_loads: frozenset[int] = field(default=frozenset(), repr=False)
     # Points inside an element, such as a star point. The branches that meet there fail together.
     inner_buses: frozenset[int] = frozenset()
     # The branches that stand for several equal circuits.

@@ -6,11 +6,12 @@ from dataclasses import replace
 import numpy as np
 
 from meshbench.errors import InputError
-from meshbench.network.columns import Bus
+from meshbench.network.columns import Bus, Gen
 from meshbench.network.elements import Load
-from meshbench.network.tables import CaseTables
+from meshbench.network.tables import NO_POWER_LIMIT_MW, CaseTables
 
 _ROUNDING = 1e-12  # of all demand
+_MARGIN_MW = 1e-9  # a smaller limit is a 0 that pandapower has widened
 
 
 def bus_rows(tables: CaseTables) -> dict[int, int]:
@@ -39,6 +40,7 @@ class Loads:
         self.row = np.arange(len(demand))  # of the bus table
         self.power = demand.copy()  # a column of MW, and one of Mvar
         self._is_scalable = np.ones(len(demand), dtype=bool)
+        self._level = 1.0  # of the dispatchable loads
         if tables.elements is None:
             return
         for bus, power in tables.elements.fixed_demand.items():
@@ -52,7 +54,9 @@ class Loads:
         self._keep(loads + [Load(int(tables.bus[row, Bus.BUS_I]), added[row]) for row in rows])
 
     def scale(self, factor: float | np.ndarray) -> None:
-        """By one number, or by a pair of them for each load."""
+        """By a pair of numbers for each fixed load, or by one for all, dispatchable ones too."""
+        if not isinstance(factor, np.ndarray):
+            self._level *= factor
         self.power *= np.where(self._is_scalable[:, None], factor, 1)
 
     def places(self) -> np.ndarray:
@@ -98,7 +102,19 @@ class Loads:
         bus, elements = self._tables.bus.copy(), self._tables.elements
         bus[:, Bus.PD : Bus.QD + 1] = self._bus_demand() if elements else self.power
         elements = elements and replace(elements, loads=self._listed())
-        return replace(self._tables, bus=bus, elements=elements)
+        return replace(self._tables, bus=bus, gen=self._generators(), elements=elements)
+
+    def _generators(self) -> np.ndarray:
+        """A dispatchable load is a row of this table, whose limits say how much it wants."""
+        gen, elements = self._tables.gen.copy(), self._tables.elements
+        has_power_factor = (gen[:, Gen.QMIN] == 0) | (gen[:, Gen.QMAX] == 0)
+        is_load = (gen[:, Gen.PMIN] < 0) & (gen[:, Gen.PMAX] == 0) & has_power_factor
+        if elements:
+            is_load[list(elements.dispatchable_loads)] = True
+        for column in (Gen.PMIN, Gen.PMAX, Gen.QMIN, Gen.QMAX):
+            size = abs(gen[:, column])
+            gen[is_load & (size > _MARGIN_MW) & (size < NO_POWER_LIMIT_MW), column] *= self._level
+        return gen
 
     def _bus_demand(self) -> np.ndarray:
         demand = self._fixed.copy()

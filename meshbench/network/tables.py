@@ -23,6 +23,7 @@ NUMERIC_FIELDS = (
 )  # fmt: skip
 _KNOWN_EXTRAS = {"if": "interface limits"}
 NO_VOLTAGE_LIMIT = 2.0  # what pandapower writes for a missing one
+NO_POWER_LIMIT_MW = 1e9  # likewise
 LACKS_VOLTAGE_LIMITS = (
     "lacks voltage limits (min_vm_pu, max_vm_pu), so as in runopp the voltage may be anywhere "
     "from 0 to 2 p.u., and the cost may be far too low"
@@ -33,6 +34,14 @@ _REFUSED = {
     "N": "user-defined costs",
     **{f"branch_{part}_asym": "asymmetric branches" for part in "rxgb"},
 }
+# Equipment that other programs add to a case. A row is off if it has a 0 in one of these columns.
+_STATUS_COLUMNS = {
+    "switch": [4, 6], "storage": [16],  # PowerModels
+    "convdc": [21], "dcconv": [21],  # PowerModelsACDC
+    "buslink": [3], "load3p": [2], "gen3p": [2],  # MATPOWER's three-phase grids
+    "svc": [5], "ssc": [5], "tcsc": [6], "vsc": [12],  # pandapower
+}  # fmt: skip
+_STORAGE_POWERS = slice(1, 3)
 _GEN_DEFAULTS = [0.0] * (Gen.APF + 1)
 _BRANCH_DEFAULTS = [0.0] * Branch.ANGMIN + [-360.0, 360.0]
 
@@ -135,9 +144,9 @@ def tables_from_fields(fields: Mapping[str, Any], source: str) -> CaseTables:
 
     warnings = _unmodelled_fields(fields, source)
     if "internal" in fields and gencost is None:
-        warnings.append(
-            "pandapower saved this for a power flow, with placeholder ratings and no reactive "
-            "range at the slack; for an OPF use to_mpc(mode='opf'), or better to_json"
+        raise InputError(
+            f"{source}: pandapower saved it for a power flow, with made-up ratings and no reactive "
+            "range at the slack. Save it with to_json, or with to_mpc(mode='opf')"
         )
     unlimited = (bus[:, Bus.VMAX] >= NO_VOLTAGE_LIMIT) & (bus[:, Bus.BUS_TYPE] != ISOLATED)
     if unlimited.any():
@@ -274,17 +283,35 @@ def _branch_shunts(fields: Mapping[str, Any], branches: int, source: str) -> np.
 
 
 def _unmodelled_fields(fields: Mapping[str, Any], source: str) -> list[str]:
+    for name, is_on in _switched_on(fields).items():
+        if name != "dcline" and np.any(is_on):
+            raise InputError(f"{source}: toggle_{name} has switched on what is not modelled")
     warnings = []
     for name, value in fields.items():
         if name in (*NUMERIC_FIELDS, "version", *_DESCRIPTIVE) or not _holds_numbers(value):
             continue
-        if name == "userfcn" and _switched_on(fields).keys() == {"dcline"}:
+        if name == "userfcn" and _switched_on(fields):
             continue
         if name in _REFUSED:
             raise InputError(f"{source}: `{name}` holds {_REFUSED[name]}, which are not modelled")
+        if name in _STATUS_COLUMNS and isinstance(value, np.ndarray):
+            _refuse_equipment(name, _table(fields, name, 1, source), source)
         meaning = f" ({_KNOWN_EXTRAS[name]})" if name in _KNOWN_EXTRAS else ""
         warnings.append(f"`{name}`{meaning} is not modelled, and is left out")
     return warnings
+
+
+def _refuse_equipment(name: str, table: np.ndarray, source: str) -> None:
+    columns = [column for column in _STATUS_COLUMNS[name] if column < table.shape[1]]
+    carries_power = table[:, columns].all(axis=1)
+    if name == "storage":
+        carries_power &= table[:, _STORAGE_POWERS].any(axis=1)
+    if carries_power.any():
+        raise InputError(
+            f"{source}, {name} row {carries_power.argmax() + 1}: it is in service, and meshbench "
+            f"has no model of `{name}` in a MATPOWER case. Enter it in the case's other tables, "
+            f"and end with mpc = rmfield(mpc, '{name}')"
+        )
 
 
 def _holds_numbers(value: Any) -> bool:

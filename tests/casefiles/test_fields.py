@@ -131,6 +131,7 @@ def powermodels_sample():
         "cost": [1, 0, 2, 3],
     }
     document["dcline"] = {"1": line | dict.fromkeys(("qminf", "qmaxf", "qmint", "qmaxt"), 0)}
+    document["storage"] = {"1": {"storage_bus": 3, "ps": 0.1, "qs": 0.1, "status": 1}}
     document["gen"]["1"]["cost"] = [0, 0, 2, 900]
     return document
 
@@ -147,7 +148,9 @@ def test_every_field_of_a_powermodels_element(kind):
         "pmaxt": -0.3,
     }
     others |= dict.fromkeys(("status", "gen_status", "br_status", "state"), 0)
-    others |= dict.fromkeys(("load_bus", "shunt_bus", "gen_bus", "f_bus", "t_bus"), 9)
+    others |= dict.fromkeys(
+        ("load_bus", "shunt_bus", "storage_bus", "gen_bus", "f_bus", "t_bus"), 9
+    )
     found, expected = {}, {name: fate.kind for name, fate in FIELDS[kind].items()}
     expected |= {"my_limit": "warned"} | ({"c_rating_a": "warned"} if kind == "branch" else {})
     for name in expected:

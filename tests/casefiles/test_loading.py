@@ -62,6 +62,12 @@ def test_cases_and_suites_as_people_save_them(tmp_path, encoding, newline):
         ("mpc.baseMVA = 0;", "baseMVA"),
         ("mpc.version = '3';", "version"),
         ("mpc.A = [1 2];", "user-defined constraints"),
+        ("mpc.switch = [1 2 0 0 0 99 1; 1 3 0 0 1 99 1];", "switch row 2: it is in service"),
+        ("mpc.switch = [1 2 1];", "switch row 1: it is in service"),
+        ("mpc.storage = [3 10 0 ones(1, 14)];", "storage row 1: it is in service"),
+        ("mpc.convdc = ones(1, 34);", "convdc row 1: it is in service"),
+        ("mpc.buslink = [1 4 1 1];", "buslink row 1: it is in service"),
+        ("mpc.userfcn.status.reserves = 1;", "toggle_reserves has switched on"),
     ],
 )
 def test_meaningless_tables_are_refused(tmp_path, statement, message):
@@ -75,7 +81,8 @@ def test_meaningless_tables_are_refused(tmp_path, statement, message):
         ("mpc.bus(1, 2) = 2;", "no reference bus, so bus 1"),
         ("mpc.dcline = [1 5 1 10 9];", "`dcline`"),
         ("mpc.storage.power = 5; mpc.label = 'text';", "`storage`"),
-        ("mpc.switch = [1 2 1];", "`switch`"),
+        ("mpc.switch = [1 2 0 0 0 99 1; 1 3 0 0 1 99 0];", "`switch`"),
+        ("mpc.storage = [3 0 0 ones(1, 14); 3 10 0 ones(1, 13) 0];", "`storage`"),
         ("mpc.bus(6, :) = [8 1 0 0 0 0 1 1 0 1 1 1.1 0.9];", r"island \(bus 8\)"),
     ],
 )

@@ -34,7 +34,7 @@ def two_buses():
             "9": limits | {"gen_bus": 1, "model": 2, "cost": [25, 500, 7]},
         },
         "dcline": {"1": line},
-        "storage": {"1": {"storage_bus": 1}},
+        "storage": {"1": {"storage_bus": 2, "ps": -0.2, "qs": 0, "status": 1}},
     }
 
 
@@ -56,9 +56,21 @@ def test_matpowers_cases_keep_their_cost_through_powermodels_json(tmp_path, name
 def test_a_powermodels_network_by_hand(tmp_path):
     network = read(tmp_path, two_buses())
     sent = (60 + 1) / 0.98
-    cost = 0.01 * sent**2 + 10 * sent + 7 + 30 * 40
+    cost = 0.01 * sent**2 + 10 * sent + 7 + 30 * 30
     assert solved(network).objective == pytest.approx(cost)
-    assert any("every storage is left out" in each for each in network.warnings)
+    assert any("storage 1: it is not dispatched" in each for each in network.warnings)
+
+
+def test_an_extensions_equipment_is_refused_only_if_it_is_in_service(tmp_path):
+    converter = {"busac_i": 2, "busdc_i": 1, "status": 1}
+    with pytest.raises(InputError, match="convdc 4: it is in service"):
+        read(tmp_path, two_buses() | {"convdc": {"4": converter}})
+    idle = {
+        "convdc": {"4": converter | {"status": 0}},
+        "ne_branch": {"1": {"f_bus": 1, "t_bus": 2, "br_status": 1}},
+        "prices": {"1": {"gas": 30}},
+    }
+    assert_same_tables(*(read(tmp_path, two_buses() | each).tables for each in (idle, {})))
 
 
 @pytest.mark.parametrize(

@@ -3,7 +3,7 @@
 import shutil
 
 import pytest
-from support import PLAIN, ROOT, plain_with, read_csv, solved
+from support import PLAIN, ROOT, SMALL, needs, octave, plain_with, read_csv, solved
 
 import meshbench
 from meshbench import CaseWarning, InputError
@@ -35,6 +35,16 @@ def test_what_changes_the_meaning_is_warned_of(file, warning):
 def test_a_matpower_case_without_voltage_limits(tmp_path):
     with pytest.warns(CaseWarning, match="bus 2 has in effect no voltage limits"):
         meshbench.load_case(plain_with(tmp_path, "mpc.bus(2, 12) = Inf;"))
+
+
+@needs("octave-cli")
+def test_a_load_scale_reaches_a_dispatchable_load_as_in_matpower(tmp_path):
+    case = SMALL / "mesh_dispatchable_load.m"
+    script = f"mpc = scale_load(0.5, loadcase('{case}'));"
+    script += "printf('%.8f', runopf(mpc, mpoption('verbose', 0, 'out.all', 0)).f)"
+    cost = float(octave(script, tmp_path))
+    halved = meshbench.vary_case(case, load_scale=0.5)
+    assert solved(halved).objective == pytest.approx(cost, rel=1e-5)
 
 
 def test_repeated_points_of_a_cost_count_once(tmp_path):

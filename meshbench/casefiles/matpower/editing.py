@@ -114,7 +114,9 @@ def _elements_as_edited(
                 "rows of `gen` have moved, so the voltage that a generator held or limited stays "
                 "so without it"
             )
-        return replace(elements, voltage_limits={}, equivalents=frozenset())
+        return replace(
+            elements, voltage_limits={}, equivalents=frozenset(), dispatchable_loads=frozenset()
+        )
     # A limit that the file sets is the bus's own from now on.
     before, after = ({row[Bus.BUS_I]: row for row in each.bus} for each in (first, tables))
     unchanged = {

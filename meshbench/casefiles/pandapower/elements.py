@@ -55,6 +55,9 @@ def elements_of(
             if len(listed) > 1
         },
         equivalents=frozenset(row for (name, _), row in generator_rows.items() if name == "xward"),
+        dispatchable_loads=frozenset(
+            row for (name, _), row in generator_rows.items() if name == "load"
+        ),
         regions={Bus.BUS_AREA: _regions(net, "area"), Bus.ZONE: _regions(net, "zone")},
     )
 

@@ -89,7 +89,7 @@ def tables_from_powermodels(document: dict[str, Any], source: str) -> CaseTables
         )
 
     def elements(kind: str) -> Iterator[tuple[str, _Element]]:
-        table = document.get(kind, {} if kind in ("dcline", "switch") else None)
+        table = document.get(kind, {} if kind in ("dcline", "switch", "storage") else None)
         if not isinstance(table, dict) or not all(
             isinstance(each, dict) for each in table.values()
         ):
@@ -121,15 +121,30 @@ def tables_from_powermodels(document: dict[str, Any], source: str) -> CaseTables
         ("branch", _add_branch),
         ("switch", _add_switch),
         ("dcline", _add_dc_line),
+        ("storage", _add_storage),
     ):
         for name, element in elements(kind):
             add(case, name, element)
     for kind, table in document.items():
-        has_elements = isinstance(table, dict) and any(isinstance(x, dict) for x in table.values())
-        if has_elements and kind not in (*FIELDS, "areas"):
-            case.remark(f"`{kind}`", f"every {kind} is left out, as by PowerModels' solve_opf")
+        if isinstance(table, dict) and kind not in (*FIELDS, "areas"):
+            _check_unknown(case, kind, table)
     limit = _limit(case, [branch for _, branch in elements("branch")])
     return _with_references_at_zero(case.tables(_COLUMNS, limit))
+
+
+def _check_unknown(case: Assembly, kind: str, table: dict[str, Any]) -> None:
+    """Extensions of PowerModels add kinds of their own. What stands at a bus may carry power."""
+    is_candidate = kind.startswith("ne_") or kind.endswith("_ne")  # and so is not built yet
+    for key, fields in table.items():
+        if not isinstance(fields, dict):
+            continue
+        is_off = any("status" in name and value == 0 for name, value in fields.items())
+        if any("bus" in name for name in fields) and not (is_off or is_candidate):
+            raise InputError(
+                f"{case.source}, {kind[:40]} {key[:40]}: it is in service, and meshbench has no "
+                "model of it. Set its status to 0, and enter its power as a load or a generator"
+            )
+        case.remark(f"`{kind[:40]}`", "it is left out, as by PowerModels' solve_opf")
 
 
 def _limit(case: Assembly, branches: list[_Element]) -> str:
@@ -270,6 +285,14 @@ def _add_dc_line(case: Assembly, name: str, line: _Element) -> None:
         DcLine.LOSS1: share,
     }
     case.add_dc_line(_with_ends(name, line), cells, _cost(line))
+
+
+def _add_storage(case: Assembly, name: str, storage: _Element) -> None:
+    """As in PowerModels' power flow, since one moment's OPF cannot say what its energy is worth."""
+    if storage.number("status", 1):
+        taken = complex(storage.power("ps", 0), storage.power("qs", 0))
+        case.add_fixed_generation(name, storage.number("storage_bus"), -taken)
+        case.remark(name, "it is not dispatched, but stays at the file's ps and qs")
 
 
 def _with_ends(name: str, element: _Element) -> str:

@@ -8,6 +8,7 @@ _LABEL = idle("it only describes the element")
 _RESULT = idle("it is a result, or a start value")
 _OTHER_RATINGS = idle("only the first rating holds")
 _OTHER_PROBLEM = idle("it is for another problem than an OPF of one moment")
+_FIXED = idle("it is for dispatching a storage, which a warning says is not done")
 _COUNT = idle("as in PowerModels, the length of `cost` counts")
 _UNKNOWN = warned("as by PowerModels' solve_opf")
 _COSTS = {"model cost": USED, "ncost": _COUNT, "startup shutdown": _OTHER_PROBLEM}
@@ -42,6 +43,12 @@ _GROUPS: dict[str, dict[str, Fate]] = {
         **_COSTS,
         "mp_pmin mp_pmax": idle("it is MATPOWER's limit, from which pminf to pmaxt were made"),
         "p_dc_cost mu_pmin mu_pmax mu_qminf mu_qmaxf mu_qmint mu_qmaxt": _RESULT,
+    },
+    "storage": {
+        "storage_bus ps qs status": USED,
+        "energy energy_rating charge_rating discharge_rating charge_efficiency": _FIXED,
+        "discharge_efficiency thermal_rating current_rating qmin qmax r x p_loss q_loss": _FIXED,
+        "sc sd se sc_on sd_on qsc": _RESULT,
     },
     "switch": {
         "f_bus t_bus state status thermal_rating": USED,

@@ -4,7 +4,8 @@ from meshbench.casefiles.assembly import Assembly
 from meshbench.casefiles.psse import branches, dc_lines, injections
 from meshbench.casefiles.psse.library import read_elements
 from meshbench.casefiles.psse.records import Outline
-from meshbench.casefiles.psse.sections import MULTI_SECTION, SWITCH
+from meshbench.casefiles.psse.sections import FACTS, MULTI_SECTION, SWITCH, VSC
+from meshbench.casefiles.psse.substations import check_substations
 from meshbench.network.tables import CaseTables
 
 _COLUMNS = {
@@ -13,11 +14,11 @@ _COLUMNS = {
 }  # fmt: skip
 _RATED_BY = {"XFRRAT": ("transformer",), "NXFRAT": ("branch", SWITCH)}
 _FIRST_RATINGS = ("RATEA", "RATEA1", "RATEA2", "RATEA3", "RATE1", "RATE1-1", "RATE2-1", "RATE3-1")
-_LEFT_OUT = ("VSC DC line", "multi-terminal DC", "FACTS device", "GNE", "induction machine")
 
 
 def tables_from_raw(text: str, source: str) -> CaseTables:
     outline = Outline(text, source)
+    check_substations(outline)
     elements, remarks = read_elements(outline)
     case = Assembly(source, outline.base_mva)
     if outline.is_change:
@@ -35,17 +36,8 @@ def tables_from_raw(text: str, source: str) -> CaseTables:
     branches.add_switches(case, elements["switches"])
     branches.join_sections(case, outline.sections[MULTI_SECTION])
     dc_lines.add_two_terminal(case, elements["hvdc"])
-    for section in _LEFT_OUT:
-        if records := outline.sections[section]:
-            case.remark(
-                f"line {records[0].line}",
-                f"the {section} data is left out, with all the power that it takes or gives",
-            )
-    if records := outline.sections["substation"]:
-        case.remark(
-            f"line {records[0].line}",
-            "the substation data is left out, so no open switch in it splits a bus",
-        )
+    dc_lines.add_voltage_sourced(case, outline.sections[VSC], outline.dead_buses)
+    injections.add_facts_devices(case, outline.sections[FACTS], outline.dead_buses)
     case.remark("powerio", *remarks)
     columns = _COLUMNS | ({"RATE_A": "RATE1"} if outline.revision >= 34 else {})
     return case.tables(columns, _limit(case, outline))

@@ -33,6 +33,7 @@ _CONTROL = idle("it steers a power flow's control, and an OPF chooses its own vo
 _FIXED_CONTROL = idle("it belongs to a control that a warning says is not modelled")
 _OTHER_LIMITS = idle("only the normal limits and the first rating hold")
 _ITERATION = idle("it steers only PSS/E's iterations")
+_SERIES = idle("it is for a series element, which is refused if it is in service")
 _OWNERS = _Run("O1=1 F1=1 O2 F2=1 O3 F3=1 O4 F4=1", _ACCOUNTS)
 
 
@@ -69,8 +70,7 @@ def _converter(e: str) -> list[_Run]:
     taps = warned("as a converter's transformer is taken to reach any ratio that it needs")
     return [
         _Run(f"IP{e}=? NB{e}=? ANMX{e}=? ANMN{e}=?"),
-        _Run(f"RC{e}", warned("so the converter has no loss")),
-        _Run(f"XC{e}=?"),
+        _Run(f"RC{e} XC{e}=?"),
         _Run(f"EBAS{e}=? TR{e}=1 TAP{e}=1 TMX{e}=1.5 TMN{e}=0.51 STP{e}=0.00625", taps),
         _Run(f"IC{e}", warned("so the converter's angle is measured at its own bus")),
         _Run(f"ND{e}", _LABEL, since=35),
@@ -78,6 +78,22 @@ def _converter(e: str) -> list[_Run]:
         _Run(f"ID{e}='1'", _LABEL),
         _Run(f"XCAP{e}", warned("so the converter takes reactive power as without a capacitor")),
         _Run(f"ND{e}", _LABEL, since=34, until=34),
+    ]
+
+
+def _voltage_source(n: str) -> list[_Run]:
+    return [
+        _Run(f"IBUS{n}=? TYPE{n}=?"),
+        _Run(f"MODE{n}=1", _CONTROL),
+        _Run(f"DCSET{n}"),
+        _Run(f"ACSET{n}=1", _CONTROL),
+        _Run(f"ALOSS{n} BLOSS{n} MINLOSS{n} SMAX{n} IMAX{n}"),
+        _Run(f"PWF{n}=1", _CONTROL),
+        _Run(f"MAXQ{n}=9999 MINQ{n}=-9999"),
+        _Run(f"VSREG{n}", _CONTROL),
+        _Run(f"NREG{n}", _CONTROL, since=35),
+        _Run(f"RMPCT{n}=100", _CONTROL),
+        _Run(f"NREG{n}", _CONTROL, since=34, until=34),
     ]
 
 
@@ -182,6 +198,25 @@ _RECORDS: dict[str, list[list[_Run]]] = {
         ],
         *map(_converter, "RI"),
     ],
+    "VSC DC line": [
+        [_Run("NAME=''", _LABEL), _Run("MDC=1 RDC"), _OWNERS],
+        *map(_voltage_source, "12"),
+    ],
+    "FACTS device": [[
+        _Run("NAME=''", _LABEL),
+        _Run("I=? J MODE=1"),
+        _Run("PDES QDES", _SERIES),
+        _Run("VSET=1", _CONTROL),
+        _Run("SHMX=9999"),
+        _Run("TRMX=9999 VTMN=0.9 VTMX=1.1 VSMX=1 IMX LINX=0.05", _SERIES),
+        _Run("RMPCT=100", _CONTROL),
+        _Run("OWNER=1", _ACCOUNTS),
+        _Run("SET1 SET2 VSREF", _SERIES),
+        _Run("FCREG", _CONTROL),
+        _Run("NREG", _CONTROL, since=35),
+        _Run("MNAME=''", _SERIES),
+        _Run("NREG", _CONTROL, since=34, until=34),
+    ]],
     "multi-section line": [[
         _Run("I=? J=? ID='&1'", _LABEL),
         _Run("MET=1", _ACCOUNTS, since=31),

@@ -1,10 +1,11 @@
-"""The buses of a RAW file, and what stands at them: loads, shunts and generators."""
+"""The buses of a RAW file, and what stands at them: loads, shunts, generators and STATCOMs."""
 
 import math
 
 from meshbench.casefiles.assembly import ADMITTANCE_IS_A_SHUNT, Assembly
 from meshbench.casefiles.psse.library import Element
 from meshbench.casefiles.psse.records import Record
+from meshbench.errors import InputError
 from meshbench.network.columns import PQ, Bus, Gen
 
 _LIMITS_FROM_POWER_FACTOR, _FIXED_POWER_FACTOR, _INFEED = 2, 3, 4  # values of WMOD
@@ -96,6 +97,28 @@ def add_generators(case: Assembly, generators: list[Element]) -> None:
                 Gen.PMAX: generator["pmax"],
                 Gen.PMIN: generator["pmin"],
             },
+        )
+
+
+def add_facts_devices(case: Assembly, devices: list[Record], dead_buses: set[float]) -> None:
+    """One without a series element is a STATCOM, which gives or takes only reactive power."""
+    for record in devices:
+        bus, far_bus, most = (record.number(field) for field in ("I", "J", "SHMX"))
+        if not record.number("MODE") or {bus, far_bus} & dead_buses:
+            continue
+        name = f"FACTS device {record.text('NAME')} at bus {bus:.15g}"
+        if far_bus:
+            raise InputError(
+                f"{case.source}, line {record.line}: {name} has a series element in service, and "
+                "meshbench has no model of it. Set its MODE to 0, and enter it as a branch"
+            )
+        cells: dict[int, float] = {Gen.GEN_BUS: bus, Gen.GEN_STATUS: 1, Gen.VG: 1}
+        cells |= {Gen.QMIN: -most, Gen.QMAX: most, Gen.MBASE: case.base_mva}
+        case.add_generator(name, cells)
+        case.remark(
+            name,
+            "it counts as a generator of reactive power alone, up to SHMX at any voltage",
+            *record.warnings,
         )
 
 

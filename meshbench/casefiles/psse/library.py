@@ -8,7 +8,14 @@ from typing import Any, NamedTuple
 from meshbench.casefiles.fates import USED
 from meshbench.casefiles.psse.fields import NEEDED, Field, layout
 from meshbench.casefiles.psse.records import Outline, Record
-from meshbench.casefiles.psse.sections import CORRECTION, MULTI_SECTION, SWITCH, sections_of
+from meshbench.casefiles.psse.sections import (
+    CORRECTION,
+    FACTS,
+    MULTI_SECTION,
+    SWITCH,
+    VSC,
+    sections_of,
+)
 from meshbench.errors import InputError
 
 _OLDEST_FOR_POWERIO = 33  # older records are written out as of this revision
@@ -62,7 +69,7 @@ def _plain_text(outline: Outline) -> str:
     lines = [f"0, {outline.base_mva!r}, {revision}, 0, 0, 60.0", "title", "subtitle"]
     order = sections_of(revision)
     for section, following in pairwise(order):
-        if section != MULTI_SECTION:
+        if section not in (MULTI_SECTION, VSC, FACTS):  # those are read without powerio
             for record in outline.sections[section]:
                 lines += map(", ".join, _lines(record, revision))
         lines.append(f"0 / END OF {section} DATA, BEGIN {following} DATA".upper())

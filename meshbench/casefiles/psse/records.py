@@ -14,7 +14,7 @@ from typing import NoReturn
 
 from meshbench.casefiles.fates import USED, Fate, warned, warnings_for
 from meshbench.casefiles.matpower.matlab.limits import MAX_ARRAY_CELLS
-from meshbench.casefiles.psse import sections
+from meshbench.casefiles.psse import sections, unmodelled
 from meshbench.casefiles.psse.fields import (
     NEEDED,
     REVISIONS,
@@ -25,6 +25,7 @@ from meshbench.casefiles.psse.fields import (
     layout,
 )
 from meshbench.errors import InputError
+from meshbench.network.columns import ISOLATED
 
 _MOST_RECORDS = MAX_ARRAY_CELLS // 21  # of one section; a row of the widest table has 21 numbers
 _FIELD = re.compile(
@@ -67,6 +68,8 @@ class Outline:
         self.sections: dict[str, list[Record]] = defaultdict(list)
         self.is_change = False  # IC is 1
         self.ratings_are_currents: dict[str, bool] = {}  # by XFRRAT and NXFRAT, where given
+        self.substation_lines: list[tuple[int, list[str]]] = []  # each with its number
+        self.dead_buses: set[float] = set()
         self._base_kv: dict[float, str] = {}
         self._lines: Iterator[tuple[int, str]] = (
             (number, line)
@@ -120,12 +123,16 @@ class Outline:
                 return self._refuse_further_data()
             if section == sections.SYSTEM_WIDE and fields[0].isdecimal() and fields[0] != "0":
                 section = coming.pop(0)  # that section may be missing
+            if section == "substation":  # it has sections of its own
+                self.substation_lines.append((line, fields))
+                continue
             is_read = bool(layout(section, self.revision))
             if fields[0] == "0" and (is_read or not any(map(_NUMBER.fullmatch, fields[1:]))):
-                if not coming:
-                    return None
                 coming = coming[_announced(text, coming) :]
                 section = coming.pop(0)
+                continue
+            if section in unmodelled.SECTIONS:
+                self._refuse_if_in_service(section, line, fields)
                 continue
             self.sections[section].append(self._record(section, line, fields))
             if len(self.sections[section]) > _MOST_RECORDS:
@@ -143,6 +150,19 @@ class Outline:
         for line, text in self._lines:
             if text.count(",") > 1 and _NUMBER.match(text.strip()):
                 self._refuse(line, "there is data after the Q that ends the case")
+
+    def _refuse_if_in_service(self, section: str, line: int, first: list[str]) -> None:
+        further = (self._fields(number, text) for number, text in self._lines)
+        try:
+            device = unmodelled.read_device(section, first, further)
+        except (OverflowError, ValueError) as error:
+            self._refuse(line, f"this {section} record cannot be read ({error})")
+        if device.is_on and not self.dead_buses.issuperset(device.buses or [0]):
+            self._refuse(
+                line,
+                f"{device.name} is in service, and meshbench has no model of it. Set its "
+                f"{device.status_field} to 0, and enter its power as a load or a generator",
+            )
 
     def _record(self, section: str, line: int, first: list[str]) -> Record:
         third_bus = first[2] if section == "transformer" and len(first) > 2 else ""
@@ -201,13 +221,16 @@ class Outline:
         if number in self._base_kv:
             self._refuse(record.line, f"bus {number:.0f} is listed twice")
         self._base_kv[number] = record.values["BASKV"]
+        if record.number("IDE") == ISOLATED:
+            self.dead_buses.add(number)
 
     def _check_buses(self, record: Record) -> None:
         if record.section == "branch":  # a minus sign only marks the metered end
             record.values["J"] = record.values["J"].removeprefix("-")
         for field, line in sections.BUS_FIELDS.get(record.section, {}).items():
             bus = record.number(field)
-            if bus not in self._base_kv and (field, bus) != ("K", 0):
+            may_be_none = field == "K" or (field, record.section) == ("J", sections.FACTS)
+            if bus not in self._base_kv and not (may_be_none and bus == 0):
                 cause = f"bus {bus:.15g} does not exist"
                 if self.is_change:
                     cause += ". IC is 1, so the file holds changes, and they are no whole case"

@@ -2,6 +2,7 @@
 
 SYSTEM_WIDE, SWITCH = "system-wide", "system switching device"
 CORRECTION, MULTI_SECTION = "impedance correction", "multi-section line"
+VSC, FACTS = "VSC DC line", "FACTS device"
 
 # Each with the words by which a comment may announce it.
 SECTIONS = {
@@ -15,14 +16,14 @@ SECTIONS = {
     "transformer": "TRANSFORMER(?! IMP)",
     "area": "AREA",
     "two-terminal DC": "TWO.TERMINAL",
-    "VSC DC line": "VSC|VOLTAGE SOURCE",
+    VSC: "VSC|VOLTAGE SOURCE",
     CORRECTION: "(TRANSFORMER )?IMPEDANCE",
     "multi-terminal DC": "MULTI.TERMINAL",
     MULTI_SECTION: "MULTI.SECTION",
     "zone": "ZONE",
     "inter-area transfer": "INTER.?AREA",
     "owner": "OWNER",
-    "FACTS device": "FACTS",
+    FACTS: "FACTS",
     "switched shunt": "SWITCHED SHUNT",
     "GNE": "GNE",
     "induction machine": "INDUCTION",
@@ -31,9 +32,10 @@ SECTIONS = {
 # The fields that name a bus, each with its line of the record.
 BUS_FIELDS = {
     **{name: {"I": 0} for name in ("load", "fixed shunt", "generator", "switched shunt")},
-    **{name: {"I": 0, "J": 0} for name in ("branch", SWITCH)},
+    **{name: {"I": 0, "J": 0} for name in ("branch", SWITCH, FACTS)},
     "transformer": {"I": 0, "J": 0, "K": 0},
     "two-terminal DC": {"IPR": 1, "IPI": 2},
+    VSC: {"IBUS1": 1, "IBUS2": 2},
 }
 
 

@@ -8,7 +8,7 @@ import pandapower.networks as networks
 import pandas as pd
 import pytest
 from pandapower.converter.matpower import to_mpc
-from support import assert_same_tables, solved
+from support import ROOT, assert_same_tables, solved
 
 import meshbench
 from meshbench import InputError
@@ -109,6 +109,15 @@ def test_a_mat_file_from_pandapower_keeps_iron_losses(tmp_path):
     solution = solved(tmp_path / "four.mat")
     pp.runpp(net, numba=False)
     assert solution.generators.p_mw.sum() == pytest.approx(net.res_ext_grid.p_mw.sum(), rel=1e-5)
+    to_mpc(net, str(tmp_path / "flow.mat"), init="flat")
+    with pytest.raises(InputError, match="pandapower saved it for a power flow"):
+        meshbench.load_case(tmp_path / "flow.mat")
+
+
+def test_a_load_scale_scales_the_limits_of_a_controllable_load():
+    """The cost is that of runopp, with the loads' upper limits halved."""
+    halved = meshbench.vary_case(ROOT / "cases/faults/sheddable_loads.json", load_scale=0.5)
+    assert solved(halved).objective == pytest.approx(-1211.3047, rel=1e-5)
 
 
 @pytest.mark.parametrize(

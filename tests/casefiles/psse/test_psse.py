@@ -65,7 +65,7 @@ def test_matpowers_cases_keep_their_cost_through_raw_with_the_recipe(tmp_path):
 def test_the_recipe_of_the_manual_keeps_the_files_names_and_warnings(tmp_path):
     recipe = re.search(r"```matlab\n(.*?)```", (ROOT / "docs/cases.md").read_text(), re.S)[1]
     (tmp_path / "grid.m").write_text(recipe)
-    assert "loadcase('grid.raw')" in read(tmp_path, TEXT).warnings[-1]
+    assert "an assumed 1 $/MWh" in read(tmp_path, TEXT).warnings[-1]
     network = meshbench.load_case(tmp_path / "grid.m")
     assert network.warnings == load(UTILITY).warnings[:-1]
     assert (bus_admittance(network) != bus_admittance(load(UTILITY))).nnz == 0
@@ -164,12 +164,15 @@ def test_a_dc_line_carries_its_schedule_and_takes_reactive_power(tmp_path):
     assert line.q_from_mvar == pytest.approx(40 * math.tan(math.radians(20)))
 
 
-def test_what_is_left_out_is_named(tmp_path):
-    text = TEXT.replace("BEGIN FACTS DEVICE DATA\n", "BEGIN FACTS DEVICE DATA\n'F',201,0,1\n")
-    text = text.replace("BEGIN VSC DC LINE DATA\n", "BEGIN VSC DC LINE DATA\n'V',1\n101,1\n201,2\n")
-    said = " ".join(read(tmp_path, text).warnings)
-    for words in ("FACTS device data is left", "VSC DC line data", "BINIT", "T1: its control"):
-        assert words in said
+def test_a_converters_resistance_has_its_loss(tmp_path):
+    dc = "'LINK',2,8,200,200\n1,3,20,20,0.5,0,230\n2,2,18,18,0.25,0,115"
+    (line,) = two_buses(tmp_path, branch="1,2,'1',0,0.1", dc=dc).tables.dcline
+    assert line[3:5] == pytest.approx([40 + (8 + 2 * 3 * 0.5) * 0.04, 40 - 2 * 2 * 0.25 * 0.04])
+
+
+def test_controls_that_stay_fixed_are_named():
+    said = " ".join(load(UTILITY).warnings)
+    assert "BINIT" in said and "T1: its control" in said
 
 
 @pytest.mark.parametrize(
