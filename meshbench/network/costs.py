@@ -61,3 +61,14 @@ def cost_points(row: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
     points = row[Cost.COST : Cost.COST + 2 * int(row[Cost.NCOST])].reshape(-1, 2)
     points = points[np.append(True, np.diff(points, axis=0).any(axis=1))]
     return points[:, 0], points[:, 1]
+
+
+def stretched(row: np.ndarray, factor: float) -> np.ndarray:
+    """The `gencost` row of `factor` such units together, which is factor·f(P / factor)."""
+    row = row.copy()
+    if row[Cost.MODEL] == PIECEWISE:
+        row[Cost.COST :] *= factor
+    else:
+        terms = row[Cost.COST : Cost.COST + int(row[Cost.NCOST])]
+        terms *= float(factor) ** (1 - np.arange(len(terms))[::-1])
+    return row

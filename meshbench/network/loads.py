@@ -7,6 +7,7 @@ import numpy as np
 
 from meshbench.errors import InputError
 from meshbench.network.columns import Bus, Gen
+from meshbench.network.costs import stretched
 from meshbench.network.elements import Load
 from meshbench.network.tables import NO_POWER_LIMIT_MW, CaseTables
 
@@ -102,19 +103,9 @@ class Loads:
         bus, elements = self._tables.bus.copy(), self._tables.elements
         bus[:, Bus.PD : Bus.QD + 1] = self._bus_demand() if elements else self.power
         elements = elements and replace(elements, loads=self._listed())
-        return replace(self._tables, bus=bus, gen=self._generators(), elements=elements)
-
-    def _generators(self) -> np.ndarray:
-        """A dispatchable load is a row of this table, whose limits say how much it wants."""
-        gen, elements = self._tables.gen.copy(), self._tables.elements
-        has_power_factor = (gen[:, Gen.QMIN] == 0) | (gen[:, Gen.QMAX] == 0)
-        is_load = (gen[:, Gen.PMIN] < 0) & (gen[:, Gen.PMAX] == 0) & has_power_factor
-        if elements:
-            is_load[list(elements.dispatchable_loads)] = True
-        for column in (Gen.PMIN, Gen.PMAX, Gen.QMIN, Gen.QMAX):
-            size = abs(gen[:, column])
-            gen[is_load & (size > _MARGIN_MW) & (size < NO_POWER_LIMIT_MW), column] *= self._level
-        return gen
+        return _with_dispatchable_loads(
+            replace(self._tables, bus=bus, elements=elements), self._level
+        )
 
     def _bus_demand(self) -> np.ndarray:
         demand = self._fixed.copy()
@@ -130,3 +121,22 @@ class Loads:
         self.row = np.array([self._row_of[each.bus] for each in loads], dtype=int)
         self.power = np.array([each.power for each in loads], complex).view(float).reshape(-1, 2)
         self._is_scalable = np.array([each.is_scalable for each in loads], dtype=bool)
+
+
+def _with_dispatchable_loads(tables: CaseTables, factor: float) -> CaseTables:
+    """Each is a row of the gen table, whose limits say how much it wants."""
+    if factor == 1:
+        return tables
+    gen, gencost = tables.gen.copy(), tables.gencost
+    has_power_factor = (gen[:, Gen.QMIN] == 0) | (gen[:, Gen.QMAX] == 0)
+    is_load = (gen[:, Gen.PMIN] < 0) & (gen[:, Gen.PMAX] == 0) & has_power_factor
+    if gencost is not None and factor > 0:
+        gencost = gencost.copy()
+        for row in np.flatnonzero(np.resize(is_load & (gen[:, Gen.GEN_STATUS] > 0), len(gencost))):
+            gencost[row] = stretched(gencost[row], factor)  # as in MATPOWER's scale_load
+    if tables.elements:
+        is_load[list(tables.elements.dispatchable_loads)] = True
+    for column in (Gen.PMIN, Gen.PMAX, Gen.QMIN, Gen.QMAX):
+        size = abs(gen[:, column])
+        gen[is_load & (size > _MARGIN_MW) & (size < NO_POWER_LIMIT_MW), column] *= factor
+    return replace(tables, gen=gen, gencost=gencost)

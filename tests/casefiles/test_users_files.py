@@ -38,13 +38,16 @@ def test_a_matpower_case_without_voltage_limits(tmp_path):
 
 
 @needs("octave-cli")
-def test_a_load_scale_reaches_a_dispatchable_load_as_in_matpower(tmp_path):
-    case = SMALL / "mesh_dispatchable_load.m"
+@pytest.mark.parametrize("cost", ["2 0 0 3 0.3 40 7 0 0 0", "1 0 0 3 -40 -1200 -15 -900 0 0"])
+def test_a_load_scale_reaches_a_dispatchable_load_as_in_matpower(tmp_path, cost):
+    text = (SMALL / "mesh_dispatchable_load.m").read_text()
+    case = tmp_path / "mesh_dispatchable_load.m"
+    case.write_text(f"{text}\nmpc.gencost(4, 1:10) = [{cost}];")
     script = f"mpc = scale_load(0.5, loadcase('{case}'));"
     script += "printf('%.8f', runopf(mpc, mpoption('verbose', 0, 'out.all', 0)).f)"
-    cost = float(octave(script, tmp_path))
+    theirs = float(octave(script, tmp_path).split()[-1])
     halved = meshbench.vary_case(case, load_scale=0.5)
-    assert solved(halved).objective == pytest.approx(cost, rel=1e-5)
+    assert solved(halved).objective == pytest.approx(theirs, rel=1e-5)
 
 
 def test_repeated_points_of_a_cost_count_once(tmp_path):
