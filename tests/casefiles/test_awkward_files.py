@@ -81,7 +81,6 @@ def test_a_three_winding_transformer_fails_as_one_by_any_of_its_rows():
     [
         ("ward_demand.json", "ward 0, pz_mw: a constant admittance .* counts among the losses"),
         ("costs_comma.m", "gencost row 1, 2 is longer than NCOST asks for"),
-        ("header_says_mva.raw", r"ratings as MVA \(NXFRAT\), and only --limit mva"),
         ("whole_case_ic1.raw", "IC is 1"),
         ("wmod4_infeed.raw", "WMOD is 4"),
         ("exported_by_pandapower.json", "convert_pp_to_pm mislabels the base"),

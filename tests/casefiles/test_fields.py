@@ -169,7 +169,10 @@ def test_a_current_rating_counts_where_there_is_no_other():
     text = (FILES / "pm_closed_switch.json").read_text()
     ours = tables_from_json(text.replace("rate_a", "c_rating_a"), "grid.json")
     assert_same_tables(ours, tables_from_json(text, "grid.json"))
-    assert any("--limit current" in each for each in ours.warnings)
+    assert (ours.limit, tables_from_json(text, "grid.json").limit) == ("current", "mva")
+    mixed = tables_from_json(text.replace("rate_a", "c_rating_a", 1), "grid.json")
+    assert mixed.limit == "mva"
+    assert any("some are currents" in each for each in mixed.warnings)
 
 
 @pytest.mark.parametrize("base", [1, 100])
@@ -235,12 +238,18 @@ def test_revision_30_is_known_by_its_signature_and_has_switched_shunts_earlier()
 
 
 @pytest.mark.parametrize(
-    ("units", "words"),
-    [("1, 1", "as currents .* only --limit current"), ("0, 1", "lines as currents .* as MVA")],
+    ("units", "limit"),
+    [("", "mva"), (", 0, 0", "mva"), (", 1, 1", "current"), (", 0, 1", "mva"), (", 1, 0", "mva")],
 )
-def test_the_headers_rating_units_are_passed_on(units, words):
-    text = raw_text(sample(), 33).replace("100, 33", f"100, 33, {units}")
-    assert re.search(words, tables_from_raw(text, "").warnings[-1])
+def test_ratings_are_currents_if_the_header_says_so_of_all(units, limit):
+    tables = tables_from_raw(raw_text(sample(), 33).replace("100, 33", f"100, 33{units}"), "")
+    assert tables.limit == limit
+    assert any("NXFRAT" in each for each in tables.warnings) == (units in (", 0, 1", ", 1, 0"))
+
+
+def test_the_header_on_transformers_does_not_count_if_none_is_rated():
+    text = (FILES / "header_says_mva.raw").read_text().replace("33, 0, 0", "33, 0, 1")
+    assert tables_from_raw(text, "").limit == "current"
 
 
 def test_a_field_that_the_revision_lacks_is_named():

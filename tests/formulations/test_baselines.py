@@ -29,7 +29,7 @@ QUIET = ppoption(VERBOSE=0, OUT_ALL=0)
 @pytest.mark.parametrize("case", pglib_cases(quick=57, most=800))
 def test_pglibs_published_cost_and_soc_gap(case):
     published = published_baseline(find_case(case))
-    costs = [solved(load(case), format, limit="mva").objective for format in [*EXACT, "polar"]]
+    costs = [solved(load(case), format).objective for format in [*EXACT, "polar"]]
     assert costs == pytest.approx([published["published_ac"]] * 13, rel=1e-4)
     bound = solved(load(case), "soc", limit="mva").objective
     assert bound <= min(costs)
@@ -108,7 +108,7 @@ def test_each_takes_every_quirk_under_every_limit(quirk):
     network = load(SMALL / f"{quirk}.m")
     for limit in LIMITS:
         exact = [solved(network, format, limit=limit).objective for format in ("rect", "iv")]
-        expected = QUIRKS[quirk].get(f"objective_{limit}") or solved(network).objective
+        expected = QUIRKS[quirk].get(f"objective_{limit}") or solved(network, limit=limit).objective
         assert exact == pytest.approx([expected] * 2, rel=1e-5)
         for format in RELAXATIONS:
             solution = solved(network, format, limit=limit)

@@ -53,7 +53,8 @@ def test_the_example_reaches_matpowers_cost(case, limit):
 
 def test_a_method_is_judged_like_the_model_that_it_wraps():
     theirs = solved(load("case30"), "dc")
-    ours = solved(load("case30"), giving({"pg": theirs.generators.p_mw / 100}, "relaxation"))
+    method = giving({"pg": theirs.generators.p_mw / 100}, "relaxation")
+    ours = solved(load("case30"), method, limit="ampacity")
     assert (ours.objective, ours.restored_cost) == pytest.approx(
         (theirs.objective, 577.788), abs=2e-3
     )

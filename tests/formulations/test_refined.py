@@ -13,7 +13,7 @@ def test_refined_reaches_the_exact_cost_on_clarabel_alone(case):
     assert solution.solver == "clarabel"
     assert solution.mismatch_mva < 0.001
     assert solution.violation <= 1e-5
-    assert solution.objective == pytest.approx(STOCK[case]["objective_current"], rel=1e-3)
+    assert solution.objective == pytest.approx(STOCK[case]["objective_mva"], rel=1e-3)
 
 
 @pytest.mark.parametrize("case", ["pglib_opf_case197_snem__sad", *pglib_cases(quick=0, most=800)])
