@@ -277,7 +277,7 @@ def check(
 
 def run_benchmark(
     cases: Any = (),
-    formats: str | Iterable[str] = "all",
+    formats: str | Formulation | Iterable[str | Formulation] = "all",
     *,
     suite: PathLike | None = None,
     dataset: PathLike | None = None,
@@ -337,11 +337,13 @@ def run_benchmark(
         objectives.add(objective or COST)
     if len(objectives) > 1:
         raise InputError("the cases have different objectives; give `objective` for all")
+    listed = [formats] if isinstance(formats, str | Formulation) else list(formats)
+    own = [each for each in listed if isinstance(each, Formulation) and each.defined_at]
     request = make_request(scenarios, scenario, demand, noise, outages, seed, profile, dataset)
     with tempfile.TemporaryDirectory() as scratch:
         sweep = Sweep(
-            cases=files, networks=networks, suite=suite, plugins=list(plugins),
-            formats=formats if isinstance(formats, str) else ",".join(formats),
+            cases=files, networks=networks, suite=suite, plugins=[*plugins, *own],
+            formats=",".join(getattr(each, "name", each) for each in listed),
             limit=limit, as_published=as_published, solver=solver, solver_options=solver_options,
             out=Path(out or scratch), resume=resume, overwrite=overwrite, report=bool(out),
             dc_lines=dc_lines, jobs=jobs, scheduler=scheduler, repeat=repeat, timeout=timeout,

@@ -1,7 +1,7 @@
 """Rows of `runs.csv` with chosen figures, for tests of what a report makes of them."""
 
 from meshbench.analysis.results import summarise
-from meshbench.folder.runs_file import encode_runs, read_runs
+from meshbench.folder.runs_file import encode_runs, read_manifest, read_runs
 from meshbench.report.tables import ON_REQUEST, TABLES
 from meshbench.terms.columns import Run
 
@@ -26,7 +26,7 @@ def stored(folder, rows):
     (folder / "runs.csv").write_text(
         encode_runs([Run(**row) for row in rows], header=True), encoding="utf-8"
     )
-    return summarise(read_runs(folder)[0])
+    return summarise(read_runs(folder)[0], read_manifest(folder))
 
 
 def table(results, name):

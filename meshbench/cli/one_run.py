@@ -63,7 +63,9 @@ def one_run(
         if others:
             raise _too_many(len(others) + 1, point.scenario.name)
         ((formulation, settings),) = plan.variants(point.network.limit)
-        run = replace(point.columns(), format=formulation.name, penalty=settings.penalty)
+        run = replace(
+            plan.columns(point, plan.request), format=formulation.name, penalty=settings.penalty
+        )
         task = Task(point.network, formulation, settings, plan.plugins, sweep.timeout, run)
         task = replace(task, scenario=point.scenario).made()
         options.warn_about(task.network)

@@ -85,23 +85,6 @@ class Request:
         rows = self._chosen_rows(np.array([each.name for each in listed], _TEXT), network)
         return Scenarios([listed[row] for row in rows], left_out, rows.tolist(), len(listed))
 
-    def flags(self) -> list[str]:
-        """The words of a command that define the scenarios, but not how many there are."""
-        if isinstance(self.source, Path):
-            is_shipped = self.source == _shipped_table(self.source.stem)
-            profile = ["--profile", self.profile] if self.profile else []
-            return ["--scenarios", self.source.stem if is_shipped else str(self.source), *profile]
-        words = []
-        if self.demand != DEFAULT_DEMAND:
-            words += ["--demand", "{:.12g}:{:.12g}".format(*self.demand)]
-        if self.noise != DEFAULT_NOISE:
-            words += ["--noise", f"{self.noise:.12g}"]
-        if self.outages:
-            words.append("--outages")
-        if self.seed and isinstance(self.source, int):
-            words += ["--seed", str(self.seed)]
-        return words
-
     def record(self) -> dict[str, Any]:
         """For `run.json`. More draws leave it the same, so that `--resume` extends a study."""
         if isinstance(self.source, int):

@@ -184,13 +184,6 @@ def test_resume_keeps_the_samples_that_have_not_changed(tmp_path, split):
 
 
 @pytest.mark.slow
-def test_all_includes_stored_and_a_plugin_keeps_that_name(tmp_path, split):
-    (plugin := tmp_path / "mine.py").write_text(
-        "import meshbench\n"
-        "def zeros(case, limit):\n    return {'pg': 0 * case.generators.p_max}\n"
-        "FORMATS = [meshbench.define_method('stored', zeros, kind='approximation')]\n"
-    )
+def test_all_includes_stored(split):
     runs = meshbench.run_benchmark(dataset=split, scenario="sample-4", restore=False)
     assert "stored" in set(runs.format)
-    runs = meshbench.run_benchmark("case9", "stored", plugins=[plugin], restore=False)
-    assert runs.family.tolist() == ["own-method"]

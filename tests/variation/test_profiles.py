@@ -258,7 +258,7 @@ def test_a_profile_is_recorded_and_compared(tmp_path):
     north = meshbench.run_benchmark("case9", "exact-1", profile="North [MW]", **common).iloc[0]
     assert north.objective == pytest.approx(3281.093, abs=1e-3)
     assert "--profile 'North [MW]'" in north.command
-    again = json.loads(cli("solve", *shlex.split(north.case_flags), "--json").stdout)
+    again = json.loads(cli("solve", *shlex.split(north.case_flags), "--json", cwd=tmp_path).stdout)
     assert again["objective"] == pytest.approx(north.objective)
     refusal = cli("explain", "--case", "case9", "--scenarios", path, "--profile", "South", expect=2)
     assert "--scenario '1.1.2024 0:00'" in refusal.stderr

@@ -5,7 +5,9 @@ import pytest
 from made_up_grids import bus, gen, grid, line
 
 from meshbench import InputError
+from meshbench.folder.command import point_flags
 from meshbench.network.elements import Elements, Load
+from meshbench.sweep.request import Sweep
 from meshbench.terms.settings import MAX_RUNS
 from meshbench.variation.request import Request, make_request
 from meshbench.variation.scenario import Noise, Scenario
@@ -107,7 +109,9 @@ def test_a_file_may_give_as_many_rows_as_the_limit_and_no_more(tmp_path):
     ],
 )
 def test_the_flags_name_only_what_differs_from_the_defaults(source, options, flags):
-    assert make_request(source, **options).flags() == flags.split()
+    request = Sweep(scenarios=make_request(source, **options), seed=options.get("seed", 0))
+    request = request.as_request() | {"grids": {"a": {"cases": ["a"]}}}
+    assert point_flags(request, "a", 1, "").split() == ["--case", "a", *flags.split()]
 
 
 def test_a_request_is_recorded_without_the_number_of_draws(tmp_path):
@@ -119,7 +123,6 @@ def test_a_request_is_recorded_without_the_number_of_draws(tmp_path):
     assert make_request(path).record() == {"kind": "file"}
     shaped = make_request(path, profile=" north ")
     assert shaped.record() == {"kind": "file", "profile": "north"}
-    assert shaped.flags() == ["--scenarios", str(path), "--profile", "north"]
     assert make_request(None) is None
 
 

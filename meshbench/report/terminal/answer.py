@@ -87,10 +87,11 @@ def _next_steps(results: Results, folder: Path, width: int) -> list[str]:
         steps["Why a run failed:"] = commands[0]
     elif more := command_to_add(results, USUAL_RIVALS):
         steps[f"To add {' and '.join(USUAL_RIVALS)}:"] = more
-    if worst := command_for_the_worst_point(results):
+    if worst := command_for_the_worst_point(results, local=True):
         steps["The worst scenario:"] = worst
     if results.speeds.pairs and not results.speeds.faster and results.ranking.solved.any():
-        steps["These runs cannot rank the formats by time. To do so:"] = way_to_rank(results)
+        way = way_to_rank(results, local=True)
+        steps["These runs cannot rank the formats by time. To do so:"] = way
     return [
         f"  {what} {how}" if len(what + how) + 3 <= width else f"  {what}\n    {how}"
         for what, how in steps.items()

@@ -195,7 +195,7 @@ def _origins(results: Results) -> str:
             f"The runs were made by {sittings} commands, and times are compared only within one."
         )
     if mixed := results.manifest.get("mixed"):
-        sentences.append(f"They were merged from studies that differ in: {', '.join(mixed)}.")
+        sentences.append(f"Those commands differ in: {', '.join(mixed)}.")
     return " ".join(sentences)
 
 

@@ -137,9 +137,9 @@ def _speed(results: Results) -> str:
     )
 
 
-def way_to_rank(results: Results) -> str:
+def way_to_rank(results: Results, local: bool = False) -> str:
     more = "more scenarios" if results.has_scenarios else "--repeat auto"
-    return command_to_rank(results) or f"the whole sweep again, with {more}"
+    return command_to_rank(results, local) or f"the whole sweep again, with {more}"
 
 
 def _fastest_to_feasible(results: Results) -> str:
