@@ -107,6 +107,8 @@ def assert_same(ours, theirs):
 def scale(net, factor):
     net.load.loc[~net.load.controllable, "scaling"] *= factor
     net.motor["scaling"] *= factor
+    limits = net.load.columns.intersection(list(LIMITS))
+    net.load[limits] *= factor
 
 
 def fixed_loads(net, bus):
