@@ -15,6 +15,7 @@ from numpy.lib import format as npy
 
 from meshbench.answers.question import Question, Reading, Stated
 from meshbench.errors import InputError, brief_list, one_line
+from meshbench.system.hdf5 import stored_in
 
 SUFFIXES = (".npz", ".h5", ".hdf5", ".h5.gz")
 _TIME, _CASE = "time_s", "case"
@@ -122,9 +123,7 @@ def _open_hdf5(path: Path, stack: ExitStack) -> dict[str, Any]:
     file = stack.enter_context(h5py.File(source, "r"))
     names = _wanted(path, [name for name in file if name != _CASE])
     for name in names:
-        is_here = isinstance(file.get(name, getlink=True), h5py.HardLink)
-        array = file[name] if is_here else None
-        if not isinstance(array, h5py.Dataset) or array.external or array.is_virtual:
+        if not isinstance(stored_in(file, name), h5py.Dataset):
             raise InputError(f"{path}: `{name}` is not an array that is stored in this file")
     return {name: file[name] for name in names}
 
