@@ -36,13 +36,14 @@ _SWITCHES = ("dc_lines", "as_published", "outages", "restore", "keep_solutions")
 
 # The files that a report had before version 5, and no longer has unasked.
 RETIRED_FILES = re.compile(
-    r"tables/(summary|table_\d\d_\w+|ranking|accuracy_vs_time|points|violations|regret|best_bound"
+    r"tables/(summary|table_\d\d_\w+|ranking|accuracy_vs_time|violations|regret|best_bound"
     r"|pglib_baseline|distribution_(cost_error|regret))\.md"
     r"|tables/((exact|approx|penalized)_(iterations|solver_time)|penalized_(objective|time)"
     r"|dispatch_(cost|voltage|active|reactive|branch)|distribution_(shift|time|feasible_time)"
     r"|restored_(cost|shift)|price_error_(mean|max)|cost_error|ac_mismatch|certified_gap"
-    r"|feasible_time|model_size|outcomes)\.(csv|tex|md)"
-    r"|plots/(cost_error|ac_mismatch|time|performance_profile)\.(png|pdf)"
+    r"|feasible_time|model_size|outcomes|points)\.(csv|tex|md)"
+    r"|plots/(cost_error|ac_mismatch|time|performance_profile|ranking|time_vs_size|load_levels)"
+    r"\.(png|pdf)"
 )
 
 

@@ -182,7 +182,7 @@ def test_penalties_load_levels_repeats_and_the_docs_plugin(tmp_path):
     assert float(gap["case30"]) == pytest.approx(
         100 * (1 - float(costs["soc"]["case30"]) / 576.891), abs=2e-3
     )
-    assert {"penalty_sweep.png", "load_levels.png"} <= {
+    assert {"penalty_sweep.png", "error_vs_demand.png"} <= {
         path.name for path in tmp_path.glob("plots/*")
     }
     assert "2 runs shared a machine" in (tmp_path / "report.html").read_text(encoding="utf-8")

@@ -57,7 +57,8 @@ def name_today(name):
 def test_a_released_folder_opens_whole(tmp_path, folder):
     copy = shutil.copytree(folder, tmp_path / "copy")
     shutil.rmtree(copy / "tables")
-    tables = [path for path in folder.glob("tables/*.csv") if path.stem != "model_size"]
+    of_another_shape = "model_size", "points"
+    tables = [path for path in folder.glob("tables/*.csv") if path.stem not in of_another_shape]
     requested = {name_today(path.stem) for path in tables} & set(ON_REQUEST)
     cli("report", copy, "--table", ",".join(requested))
     assert len(read_runs(copy)[0]) == len(read_csv(folder / "runs.csv"))

@@ -91,7 +91,7 @@ def test_a_new_baseline_is_one_file_and_one_line(tmp_path):
             words = {text.get_text() for text in figure.findobj(lambda a: hasattr(a, "get_text"))}
             assert ("unrated" in words) == ("soc" in words)
             drawn += "unrated" in words
-    assert drawn >= 4  # single runs rank nothing, so the plot of the ranking is left out
+    assert drawn == 3  # the others need scenarios or several penalties
 
 
 def test_no_other_source_file_names_a_formulation():
