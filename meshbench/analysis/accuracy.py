@@ -14,7 +14,7 @@ from meshbench.analysis.results import Results
 from meshbench.terms.columns import COST_ERROR, PRICE_ERROR, SCORE, SHIFT, Column
 from meshbench.terms.traits import Kind
 
-JUDGED = (COST_ERROR, SCORE, SHIFT)
+JUDGED = {"cost_error": COST_ERROR, "regret": SCORE, "shift_pct": SHIFT}  # as in verdict.json
 TIE = 1.01  # errors within this factor are equally good
 MISS_PCT = 100.0  # the shift of a dispatch that generates nothing, and the error of a cost of 0
 

@@ -3,9 +3,9 @@
 import numpy as np
 import pandas as pd
 
-from meshbench.analysis.accuracy import inexact
+from meshbench.analysis.accuracy import MISS_PCT
 from meshbench.analysis.costs import SAME_COST_PCT, gap_pct, percent_above
-from meshbench.analysis.estimates import medians_over_grids
+from meshbench.analysis.estimates import mean_over_grids
 from meshbench.analysis.results import Results
 from meshbench.terms.traits import Kind
 
@@ -29,31 +29,12 @@ def excess_cost(results: Results) -> pd.Series:
     return percent_above(cells.objective, cheapest).groupby(cells.label).max()
 
 
-def sooner_feasible(results: Results, than: list[str]) -> list[str]:
-    """The inexact formats that are shown to beat all of some others, with restoring counted."""
-    if not than or not results.has_feasible_times:
-        return []
-    faster = set(results.feasible_speeds.faster)
-    return [one for one in inexact(results) if all((one, other) in faster for other in than)]
-
-
-def for_a_bound(results: Results) -> pd.DataFrame:
-    """Of the formats that bound the most points, those whose bound is most often the tightest.
-
-    By label: the number of points, and the median and the largest gap to the optimum in percent.
-    For the median, as everywhere, the grids weigh the same and a missing bound is the worst.
-    """
+def for_a_bound(results: Results) -> pd.Series:
+    """The least mean gap in percent, for each format that has it. A missing bound is a miss."""
     cells = results.shared
-    gaps = gap_pct(cells.exact_cost, cells.lower_bound)
-    is_missed = cells.lower_bound.isna() & cells.exact_cost.notna()
-    medians = medians_over_grids(cells, gaps.mask(is_missed, np.inf))
-    best = cells.groupby("case").lower_bound.transform("max")
-    is_tightest = best - cells.lower_bound <= SAME_COST_PCT / 100 * best.abs()
-    bounded = cells.assign(is_tightest=is_tightest, gap=gaps).dropna(subset="lower_bound")
-    found = bounded.groupby("label", sort=False).agg(
-        points=("case", "size"), tightest=("is_tightest", "sum"), worst=("gap", "max")
-    )
-    found["median"] = medians.reindex(found.index)
-    for count in ("points", "tightest"):
-        found = found[found[count] == found[count].max()]
-    return found
+    # Where the optimum is not known, the best bound stands in for it.
+    reference = cells.exact_cost.fillna(cells.groupby("case").lower_bound.transform("max"))
+    gaps = gap_pct(reference, cells.lower_bound).fillna(MISS_PCT).clip(0, MISS_PCT)
+    means = mean_over_grids(cells, gaps.where(reference.notna()))
+    means = means[cells.label[cells.lower_bound.notna()].unique()]
+    return means[means <= means.min() + SAME_COST_PCT]

@@ -1,7 +1,6 @@
 """Which formats no other beats, on accuracy and time together."""
 
 import math
-from typing import NamedTuple
 
 import numpy as np
 import pandas as pd
@@ -11,20 +10,9 @@ from meshbench.analysis.results import Results
 from meshbench.terms.columns import COST_ERROR, MISMATCH, PRICE_ERROR, SCORE, Column
 
 
-class Criterion(NamedTuple):
-    column: Column
-    is_worst: bool = False  # or else the typical value
-
-    def of(self, results: Results) -> pd.Series:
-        return results.worst(self.column) if self.is_worst else typical_error(results, self.column)
-
-
-def criteria(results: Results) -> list[Criterion]:
+def criteria(results: Results) -> list[Column]:
     """The mismatch depends on a format's own angles, so it serves only if nothing was restored."""
-    if not results.has_restorations:
-        return [Criterion(COST_ERROR), Criterion(MISMATCH), Criterion(PRICE_ERROR)]
-    of_dispatch = [Criterion(SCORE), Criterion(SCORE, is_worst=True)]
-    return [*of_dispatch, Criterion(COST_ERROR), Criterion(PRICE_ERROR)]
+    return [SCORE if results.has_restorations else MISMATCH, COST_ERROR, PRICE_ERROR]
 
 
 def beaten_by(results: Results) -> pd.Series:
@@ -32,7 +20,7 @@ def beaten_by(results: Results) -> pd.Series:
     ranking, speeds = results.ranking[results.ranking.solved > 0], results.feasible_speeds
     ranking = ranking[ranking.index.isin(speeds.labels)]  # the others have no time to weigh
     errors = [
-        each.of(results)[ranking.index].fillna(math.inf).clip(lower=each.column.tolerance)
+        typical_error(results, each)[ranking.index].fillna(math.inf).clip(lower=each.tolerance)
         for each in criteria(results)
     ]
     error, faster = dict(zip(ranking.index, np.transpose(errors), strict=True)), set(speeds.faster)

@@ -79,7 +79,7 @@ def simulated_errors(folder, seed, factor):
                 restored = {"restored_cost": 100 + errors[1], "restored_shift_pct": errors[2]}
                 rows.append(on(grid, n, name, objective=100 - errors[0], **restored, **INEXACT))
     results = stored(folder, rows)
-    return [more_accurate(results, measure, ["dc", "soc"]) for measure in JUDGED]
+    return [more_accurate(results, measure, ["dc", "soc"]) for measure in JUDGED.values()]
 
 
 @pytest.mark.slow

@@ -185,12 +185,6 @@ def test_a_format_that_needs_no_restoring_has_one_time(tmp_path):
     assert results.feasible_times["exact-1"] == results.ranking.time["exact-1"]
 
 
-@pytest.mark.parametrize(("later", "is_suspect"), [(0.001, True), (0.1, False)])
-def test_answers_that_are_kept_between_repetitions_get_a_warning(tmp_path, later, is_suspect):
-    rows = [run("a", "dc", 1.0 if n == 1 else later, repetition=n) for n in (1, 2, 3)]
-    assert ("keeps answers" in " ".join(as_json(stored(tmp_path, rows))["warnings"])) == is_suspect
-
-
 def test_nor_does_not_being_run_on_them(tmp_path):
     rows = [run(case, "exact-1") for case in "ab"]
     rows += [run("a", "soc", objective=99.0, **INEXACT), run("b", "soc", objective=50.0, **INEXACT)]

@@ -159,7 +159,7 @@ def test_the_report_names_each_point_on_which_the_set_is_wrong(tmp_path):
     words = ["LOCALLY_SOLVED", "LOCALLY_SOLVED", "LOCALLY_INFEASIBLE", "ITERATION_LIMIT"]
     write_pglearn(tmp_path / "a" / "b", primal_objective_value=costs, termination_status=words)
     text = command(tmp_path, "run", "--dataset", "a/b", "--format", "exact-1,stored", "--out", "r")
-    assert "on 1 of the 2 points that have both: it is 2% higher on a-b#sample-2" in text
+    assert "on 1 of the 2 points where both are known: it is 2% higher on a-b#sample-2" in text
     assert "labels a-b#sample-3 infeasible, but a verified solution exists" in text
     assert "samples of the data set PGLearn" in (tmp_path / "r" / "report.html").read_text()
     assert "choose one" in command(tmp_path, "solve", "--dataset", "a/b")

@@ -59,20 +59,19 @@ def test_an_estimate_is_called_slower_only_if_that_is_shown(tmp_path):
 
 
 @pytest.mark.parametrize(
-    ("bounds", "median"),
+    ("bounds", "mean"),
     [
-        # Plain medians would be 1: the first grid has more draws, and the misses would drop out.
-        ({"a": [99, 99, 99], "b": [90], "c": [80]}, 10),
-        ({"a": [99, 99, 90, None, None]}, 10),
+        ({"a": [99, 99, 99], "b": [90], "c": [81]}, (1 + 10 + 19) / 3),
+        ({"a": [99, 99, 90, None, None]}, (1 + 1 + 10 + 100 + 100) / 5),
     ],
 )
-def test_a_bounds_median_weighs_grids_alike_and_counts_misses(tmp_path, bounds, median):
+def test_a_bounds_mean_gap_weighs_grids_alike_and_counts_misses(tmp_path, bounds, mean):
     rows = []
     for grid, own in bounds.items():
         for n, bound in enumerate(own, 1):
             found = {"objective": bound, "lower_bound": bound} if bound else {"status": "timeout"}
             rows += [on(grid, n, "exact-1"), on(grid, n, "soc", **found, **INEXACT)]
-    assert for_a_bound(stored(tmp_path, rows))["median"]["soc"] == pytest.approx(median)
+    assert for_a_bound(stored(tmp_path, rows))["soc"] == pytest.approx(mean)
 
 
 def test_a_bound_that_is_often_missing_is_not_advised(tmp_path):

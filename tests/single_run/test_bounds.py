@@ -163,7 +163,7 @@ def test_a_report_shows_no_bound_above_a_verified_cost(tmp_path):
     case = CLAIMS / "half_turn_loop.m"
     done = cli("run", "--case", case, "--format", "exact-1,polar,qc,sdp", "--out", tmp_path)
     assert "no relaxation" not in done.stdout
-    assert "no gap for polar" in done.stdout
+    assert "No gap is certified for polar" in done.stdout
     assert all(float(run["lower_bound"] or 0) < 5317.33 for run in read_csv(tmp_path / "runs.csv"))
     assert "polar" not in meshbench.load_results(tmp_path).table("certified_gap").index
 

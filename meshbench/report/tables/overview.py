@@ -6,22 +6,20 @@ from typing import Any
 
 import pandas as pd
 
-from meshbench.analysis.accuracy import MISS_PCT
+from meshbench.analysis.accuracy import MISS_PCT, typical_error
 from meshbench.analysis.estimates import FALSE_CLAIM_RATE
 from meshbench.analysis.results import Results
 from meshbench.analysis.speeds import FAILURE_FACTOR, NARROW
-from meshbench.analysis.trade_off import Criterion, beaten_by, criteria
+from meshbench.analysis.trade_off import beaten_by
 from meshbench.report.table import Number, Table, texts
 from meshbench.report.text import notes as words
-from meshbench.report.text.notes import (
-    MISS_IS_WORST,
-    REGRET_AND_SHIFT,
-)
 from meshbench.terms.columns import (
     COST_ERROR,
     FEASIBLE_TIME,
     MISMATCH,
+    PRICE_ERROR,
     REGRET,
+    SCORE,
     SHIFT,
     TIME,
 )
@@ -69,7 +67,7 @@ def ranking_table(results: Results) -> Table:
         f"Ratios are to {ranking.is_fastest.idxmax()}, on the same points and row orders, and all "
         f"intervals hold together with {1 - FALSE_CLAIM_RATE:.0%} confidence.",
         f"Cost error is the mean magnitude over {words.common_points(results, COST_ERROR)}. "
-        f"Mismatch is the median. {MISS_IS_WORST}",
+        f"Mismatch is the median. {words.MISS_IS_WORST}",
     ]
     return Table.of("Formats by success rate, then time", columns, notes)
 
@@ -78,20 +76,19 @@ def trade_off_table(results: Results) -> Table:
     winners, units = beaten_by(results), results.units
     labels = results.labels_where(results.labels.index.isin(winners.index) & (len(winners) > 1))
     columns: Columns = {"Format": labels, "Solved": solved_counts(results.ranking.loc[labels])}
-    parts = [Criterion(each, worst) for each in (REGRET, SHIFT) for worst in (False, True)]
-    shown = [*(parts if results.has_restorations else []), *criteria(results), Criterion(MISMATCH)]
-    for each in dict.fromkeys(shown):
-        title = f"Worst {each.column.title.lower()}" if each.is_worst else ""
-        columns[each.column.heading(units, title)] = texts(
-            each.column.style, each.of(results)[labels]
-        )
+    of_dispatch = [REGRET, SHIFT, SCORE] if results.has_restorations else []
+    for each in (*of_dispatch, COST_ERROR, PRICE_ERROR, MISMATCH):
+        columns[each.heading(units)] = texts(each.style, typical_error(results, each)[labels])
+        if each in of_dispatch:
+            worst = results.worst(each)[labels]
+            columns[each.heading(units, f"Worst {each.title.lower()}")] = texts(each.style, worst)
     columns |= time_columns(results, labels)
     columns["Beaten by"] = [winners[label] or "none" for label in labels]
     notes = [
         f"Over {words.shared_points(results)}, with the grids weighed equally. Cost and price "
         f"errors are mean magnitudes over {words.common_points(results, COST_ERROR)}, and times "
         "are typical ones. The other figures are medians, unless they are the worst. "
-        + MISS_IS_WORST,
+        + words.MISS_IS_WORST,
         "A format beats another if it is better in something and worse in nothing. Errors within "
         f"1% of each other tie, and so do all below {REGRET.tolerance:g}% of cost, "
         f"{SHIFT.tolerance:g}% of demand, 0.001 MVA and 0.001 {units.price}. Times tie where the "
@@ -100,9 +97,9 @@ def trade_off_table(results: Results) -> Table:
     if results.has_restorations:
         counted = (
             f"Regret + shift is a mean in which a miss counts as {MISS_PCT:g}%. Regret and shift "
-            "count only as this sum, and the mismatch does not count."
+            "count only as this mean, and the mismatch does not count."
         )
-        notes = [REGRET_AND_SHIFT, *notes, counted]
+        notes = [words.REGRET_AND_SHIFT, *notes, counted]
     if results.has_feasible_times:
         notes.append(f"{words.FEASIBLE_TIME} That is the time that counts.")
     notes += words.older_release(results)

@@ -14,18 +14,17 @@ from meshbench.analysis.reproduction import (
 )
 from meshbench.analysis.results import Results
 from meshbench.report.table import MARKS, NOT_RUN, Number, Table, texts
-from meshbench.terms.columns import COLUMNS
-from meshbench.terms.numbers import fixed
+from meshbench.terms.numbers import fixed, scientific
 
 _SUBJECTS = {
-    "V": "cost of the exact formats [$/h]",
-    "VI": "time of the exact formats [s]",
-    "VII": "cost of the convex formats [$/h]",
-    "VIII": "time of the convex formats [s]",
+    "V": "exact cost [$/h]",
+    "VI": "exact time [s]",
+    "VII": "convex cost [$/h]",
+    "VIII": "convex time [s]",
     "IX": "active loss gap [p.u.]",
     "X": "reactive loss gap [p.u.]",
-    "XI": "active loss gap with the penalty [p.u.]",
-    "XII": "reactive loss gap with the penalty [p.u.]",
+    "XI": "active loss gap, penalized [p.u.]",
+    "XII": "reactive loss gap, penalized [p.u.]",
 }
 _COSTS = (
     f"A cost is reproduced if ours is within {100 * reproduction.RELATIVE_TOLERANCE:g}% or "
@@ -51,7 +50,7 @@ def tally(results: Results) -> Table:
         "Subject": [_SUBJECTS[name].split(" [")[0] for name, _ in verdicts],
         "Reproduced": counts(MATCHED),
         "Not reproduced": counts(EXPLAINED, UNEXPLAINED),
-        "Of those, for no known reason": counts(UNEXPLAINED),
+        "Of those, unexplained": counts(UNEXPLAINED),
     }
     notes = [_COSTS, _GAPS, _TIMES]
     return Table.of("How many of the paper's cells are reproduced", columns, notes, text_columns=2)
@@ -62,7 +61,7 @@ def side_by_side(name: str, results: Results) -> Table:
     cells, figure = against_the_paper(results), reproduction.TABLES[name][1]
     cells = cells[cells.table == name]
     reasons = cells.reason[cells.verdict == EXPLAINED].unique().tolist()
-    style = fixed(2) if figure == "objective" else COLUMNS[figure].style
+    style = {"objective": fixed(2), "total_s": fixed(2)}.get(figure, _gap)
 
     def ours(cell: Any) -> Number:
         text = MARKS.get(cell.status) or style(cell.ours)
@@ -82,7 +81,12 @@ def side_by_side(name: str, results: Results) -> Table:
     if (cells.format == "MATPOWER").any():
         notes.append("In the row pypower, the paper has MATPOWER, and ours is its Python port.")
     title = f"The paper's Table {name} beside ours: {_SUBJECTS[name]}"
-    return Table(title, ["Format", "From", *cases], rows, notes, text_columns=2)
+    header = ["Format", "From", *(case.removeprefix("case_") for case in cases)]
+    return Table(title, header, rows, notes, text_columns=2)
+
+
+def _gap(gap: float) -> str:
+    return "closed" if gap <= reproduction.CLOSED_GAP else scientific(gap)
 
 
 def listing(results: Results) -> Table:

@@ -3,20 +3,13 @@
 from meshbench.analysis import accuracy
 from meshbench.analysis.results import Results
 from meshbench.report.text.notes import shared_points, short_names
-from meshbench.terms.columns import COST_ERROR, SCORE, Column
+from meshbench.terms.columns import Column
 
 
-def best_dispatch(results: Results) -> str:
-    return _least(results, SCORE, accuracy.inexact(results), "regret plus shift")
-
-
-def best_estimate(results: Results) -> str:
-    return _least(results, COST_ERROR, accuracy.inexact_and_convex(results), "cost error")
-
-
-def _least(results: Results, column: Column, rivals: list[str], noun: str) -> str:
+def least_error(results: Results, column: Column, rivals: list[str]) -> str:
     if not (best := accuracy.leaders(results, column, rivals)):
         return ""
+    noun = column.title.lower().replace("+", "plus")
     verb = "has" if len(best) == 1 else "have"
     sentences = [f"{short_names(best)} {verb} the least {noun}: {error_of(results, column, best)}."]
     behind = accuracy.mean_error(results, column)[rivals].drop(best).dropna()

@@ -9,7 +9,7 @@ from meshbench.analysis.results import Results
 from meshbench.errors import brief_list
 from meshbench.report.text.accuracy import doubt, error_of, percent
 from meshbench.report.text.notes import points_noun, short_names
-from meshbench.terms.columns import COLUMNS, COST_ERROR, SCORE
+from meshbench.terms.columns import COST_ERROR
 from meshbench.terms.numbers import short_gap
 
 
@@ -42,11 +42,6 @@ def _dispatch(results: Results, best: list[str]) -> str:
     text += "."
     if (excess := choices.excess_cost(results)[best].max()) > SAME_COST_PCT:
         text += f" It costs up to {excess:.2g}% more than the cheapest one known."
-    if sooner := choices.sooner_feasible(results, best):
-        text += (
-            f" It is quicker to restore the dispatch of {short_names(sooner)}, at a regret plus "
-            f"shift of {error_of(results, SCORE, sooner)}."
-        )
     return text
 
 
@@ -72,18 +67,16 @@ def _estimate(results: Results, feasible: list[str]) -> str:
 
 
 def _bound(results: Results) -> str:
-    if not results.has(COLUMNS["lower_bound"]) or (best := choices.for_a_bound(results)).empty:
+    if (gaps := choices.for_a_bound(results)).empty:
         return ""
-    text = f"For a lower bound, use {_any_of(list(best.index))}"
-    if math.isnan(median := best["median"].max()):
+    text, cells = f"For a lower bound, use {_any_of(list(gaps.index))}", results.shared
+    own = cells[cells.label.isin(gaps.index)]
+    if missed := own.case[own.lower_bound.isna()].nunique():
+        return f"{text}, though it gave none on {missed} of the {points_noun(results)}."
+    if own.exact_cost.isna().any():
         return f"{text}."
-    gap, tried = f"{short_gap(best.worst.max())}%", results.shared.case.nunique()
-    if tried > 1:
-        typical = f"{short_gap(median)}% at the median and " if math.isfinite(median) else ""
-        gap = f"{typical}{gap} at worst"
-    if missed := tried - best.points.min():
-        gap += f", but it gave no bound on {missed} of {tried} {points_noun(results)}"
-    return f"{text}: its bound is below the optimum by {gap}."
+    average = " on average" if cells.case.nunique() > 1 else ""
+    return f"{text}: its bound is below the optimum by {short_gap(gaps.max())}%{average}."
 
 
 def _any_of(labels: list[str]) -> str:

@@ -103,7 +103,7 @@ def _further_trouble(results: Results) -> list[str]:
         (is_feasible & (cells.proved_infeasible == 1),
          "{} wrongly rules out any solution of {}, where one passes the AC check."),
         (cells.beyond_bounds & is_bounded,
-         "The solution of {} on {} has over 90° across a branch, which no lower bound covers."),
+         "No gap is certified for {} on {}, as the bounds do not cover over 90° across a branch."),
     ):  # fmt: skip
         # Formats with the same trouble on the same points share a sentence.
         where = (

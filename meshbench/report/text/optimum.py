@@ -1,13 +1,13 @@
 """The answer to a run's first question: what is the optimum, and do the exact formats agree?"""
 
-from meshbench.analysis.costs import SAME_COST_PCT, gap_pct
+from meshbench.analysis.costs import SAME_COST_PCT, gap_pct, percent_above
 from meshbench.analysis.formats import is_yardstick
-from meshbench.analysis.points import INFEASIBLE, verified_costs
+from meshbench.analysis.points import FEASIBLE, INFEASIBLE, verified_costs
 from meshbench.analysis.results import Results
 from meshbench.errors import brief_list
 from meshbench.report.text.notes import limit_note, twin_formats
-from meshbench.report.text.stored import against_the_set
 from meshbench.terms.numbers import cost, short_gap
+from meshbench.terms.settings import Status
 from meshbench.terms.traits import Kind
 
 _MOST_CASES = 9
@@ -23,7 +23,8 @@ def optimum(results: Results, with_limit: bool = True) -> str:
         twin_formats(results),
         _lowered(results),
         _proof(results),
-        against_the_set(results),
+        _stored_optima(results),
+        _stored_labels(results),
     ]
     return " ".join(filter(None, sentences))
 
@@ -94,3 +95,37 @@ def _proof(results: Results) -> str:
         f"{short_gap(gap_pct(best.exact_cost, best.lower_bound))}% lower, unless it has over 90° "
         "across a branch."
     )
+
+
+def _stored_optima(results: Results) -> str:
+    """A data set's optima against those of our exact formats."""
+    cells = results.cells[results.cells.stored_cost.notna()]
+    exact = cells[cells.verified & is_yardstick(cells)].groupby("case", sort=False)
+    if (above := percent_above(exact.stored_cost.first(), exact.objective.min()).dropna()).empty:
+        return ""
+    differing = above[above.abs() > SAME_COST_PCT].sort_values(key=abs, ascending=False)
+    among = f"of the {len(above)} points where both are known"
+    if differing.empty:
+        return (
+            f"The data set's optimum is within {SAME_COST_PCT:g}% of ours on {len(above)} {among}."
+        )
+    listed = [
+        f"{abs(pct):.2g}% {'higher' if pct > 0 else 'lower'} on {case}"
+        for case, pct in differing.items()
+    ]
+    return (
+        f"The data set's optimum differs from ours on {len(differing)} {among}: it is "
+        f"{brief_list(listed, 3)}. runs.csv has each as stored_cost."
+    )
+
+
+def _stored_labels(results: Results) -> str:
+    cells, sentences = results.cells, []
+    for label, found, words in (
+        (Status.INFEASIBLE, FEASIBLE, "a verified solution exists"),
+        (Status.SOLVED, INFEASIBLE, "it is proved that no solution exists"),
+    ):
+        wrong = cells.case[(cells.stored_status == label) & (cells.point_class == found)]
+        if cases := brief_list(wrong.unique().tolist(), 3):
+            sentences.append(f"The data set labels {cases} {label}, but {words}.")
+    return " ".join(sentences)

@@ -7,6 +7,7 @@ from meshbench.analysis.accuracy import (
     JUDGED,
     inexact,
     inexact_and_convex,
+    mean_error,
     more_accurate,
     most_accurate,
 )
@@ -16,7 +17,8 @@ from meshbench.analysis.reproduction import MATCHED, TIMED, against_the_paper
 from meshbench.analysis.results import Results
 from meshbench.analysis.speeds import Speeds
 from meshbench.analysis.trade_off import beaten_by
-from meshbench.report.text import accuracy, failures, notes
+from meshbench.report.text import failures, notes
+from meshbench.report.text.accuracy import least_error
 from meshbench.report.text.advice import advice
 from meshbench.report.text.commands import command_for_the_worst_point, command_to_rank
 from meshbench.report.text.optimum import optimum
@@ -35,8 +37,10 @@ def verdict(results: Results) -> dict[str, str]:
         "Against the paper": _against_the_paper(results),
         "Points": failures.points(results, _MOST_NAMED_POINTS),
         "To see why a point has no solution": failures.command_for_no_solution(results),
-        "Best dispatch": accuracy.best_dispatch(results),
-        "Most accurate convex format": accuracy.best_estimate(results),
+        "Best dispatch": least_error(results, SCORE, inexact(results)),
+        "Most accurate convex format": least_error(
+            results, COST_ERROR, inexact_and_convex(results)
+        ),
         "To see the worst scenario": command_for_the_worst_point(results),
         "Speed": _speed(results),
         "Fastest to a feasible dispatch": _fastest_to_feasible(results),
@@ -51,9 +55,6 @@ def verdict(results: Results) -> dict[str, str]:
 def verdict_json(results: Results, findings: dict[str, str]) -> str:
     def number(value: float) -> float | None:
         return round(value, 4) if 0 < value < math.inf else None
-
-    def lead(ahead: float, behind: float) -> float | None:
-        return round(behind - ahead, 6) if math.isfinite(behind) and math.isfinite(ahead) else None
 
     false_answers = results.false_answers.to_dict()
     ranking = [
@@ -70,9 +71,6 @@ def verdict_json(results: Results, findings: dict[str, str]) -> str:
         for label, row in results.ranking.iterrows()
     ]
     rivals, classes = inexact(results), results.points.point_class
-    judged = dict(zip(("cost_error", "regret", "shift_pct"), JUDGED, strict=True))
-    pairs = {key: more_accurate(results, column, rivals) for key, column in judged.items()}
-    medians = {key: results.median(column) for key, column in judged.items()}
     content = {
         "generated_by": "meshbench",
         "false_claim_rate": FALSE_CLAIM_RATE,
@@ -85,10 +83,12 @@ def verdict_json(results: Results, findings: dict[str, str]) -> str:
         "least_regret": most_accurate(results, SCORE, rivals),
         "least_shift": most_accurate(results, SHIFT, rivals),
         "most_accurate": most_accurate(results, COST_ERROR, inexact_and_convex(results)),
-        "more_accurate": pairs,
-        "median_lead": {
-            key: [lead(medians[key][winner], medians[key][loser]) for winner, loser in own]
-            for key, own in pairs.items()
+        "more_accurate": {
+            key: more_accurate(results, each, rivals) for key, each in JUDGED.items()
+        },
+        "mean_error": {
+            key: mean_error(results, each).dropna().round(6).to_dict()
+            for key, each in JUDGED.items()
         },
         "unbeaten": [label for label, winner in beaten_by(results).items() if not winner],
         "command": command_to_rank(results),
