@@ -48,7 +48,8 @@ def test_what_runopf_saves_passes_and_what_rundcopf_saves_does_not(saved, case):
 @needs("octave-cli")
 def test_the_kind_of_limit_and_the_exit_status(saved):
     assert meshbench.check(saved / "ac.mat").feasible_under == ["mva", "current", "ampacity"]
-    assert meshbench.check(saved / "by_current.m").limit == "current"
+    by_current = meshbench.check(saved / "by_current.m")  # the file does not say how it was solved
+    assert (by_current.feasible, by_current.feasible_under) == (False, ["current", "ampacity"])
     assert "(mva), but not" in cli("check", saved / "ac_case30.m").stdout
     answer = json.loads(
         cli("check", saved / "ac_case30.m", "--limit", "current", "--json", expect=1).stdout

@@ -262,8 +262,8 @@ def test_an_island_that_is_short_is_named_in_the_proof():
 
 
 @needs("octave-cli")
-def test_both_remedies_make_a_saved_repair_solve_in_matpower(tmp_path):
-    with pytest.warns(meshbench.CaseWarning, match=r"--limit mva.*opf\.flow_lim"):
+def test_a_saved_repair_solves_in_matpower(tmp_path):
+    with pytest.warns(meshbench.CaseWarning, match=r"opf\.flow_lim"):
         meshbench.explain("case30", load_scale=1.3, limit="current").save(tmp_path / "by_current.m")
     assert "opf.flow_lim" in (tmp_path / "by_current.m").read_text()
     meshbench.explain("case30", load_scale=1.3, limit="mva").save(tmp_path / "by_power.m")
@@ -271,10 +271,3 @@ def test_both_remedies_make_a_saved_repair_solve_in_matpower(tmp_path):
     script = "o = mpoption('verbose', 0, 'out.all', 0); a = runopf('by_power', o); "
     script += "b = runopf('by_current', mpoption(o, 'opf.flow_lim', 'I')); "
     assert octave(script + "printf('%d', a.success, b.success)", tmp_path) == "11"
-
-
-def test_a_saved_solution_says_if_it_depends_on_the_kind_of_limit(tmp_path):
-    with pytest.warns(meshbench.CaseWarning, match="--limit mva"):
-        solved(load("case30")).save(tmp_path / "binding.m")
-    solved(load("case9")).save(tmp_path / "slack.m")
-    assert "--limit" not in (tmp_path / "slack.m").read_text()

@@ -89,7 +89,7 @@ def test_they_stay_out_unless_asked_for(tmp_path):
 def test_the_check_knows_the_loss(tmp_path):
     point = solved(plain_with(tmp_path, VARIANTS["forward"] + ON)).point
     lossier = plain_with(tmp_path, VARIANTS["forward"] + ON + "mpc.dcline(16) = 1.1;", "other.m")
-    assert check(load(lossier), point, "ampacity").violated == "a DC line's loss"
+    assert check(load(lossier), point, "mva").violated == "a DC line's loss"
 
 
 def test_an_island_fed_by_a_dc_line_alone(tmp_path):

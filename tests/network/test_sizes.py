@@ -39,7 +39,7 @@ def test_the_base_changes_no_cost_and_no_status(case, format, exponent, limit):
 def test_an_edited_model_on_any_base(base):
     model = meshbench.build_model(on_base(load("case30"), base))
     solution = solved(model)
-    assert solution.objective == pytest.approx(STOCK["case30"]["objective_current"], rel=1e-6)
+    assert solution.objective == pytest.approx(STOCK["case30"]["objective_mva"], rel=1e-6)
     assert solution.buses.price.tolist() == pytest.approx(
         solved(load("case30")).buses.price, rel=1e-5
     )
@@ -63,7 +63,7 @@ def test_a_30_kva_rating_on_a_spur_of_case9(impedance, limit):
 
 
 def test_the_check_judges_a_rating_against_its_size():
-    point = solved(with_spur(0.03003)).point
+    point = solved(with_spur(0.03003), limit="ampacity").point
     verdict = check(with_spur(0.03), point, "ampacity")
     assert (verdict.passed, verdict.violated) == (False, "a branch rating")
 

@@ -152,11 +152,6 @@ def test_a_solution_beyond_a_quarter_turn_gets_no_gap():
 
 def test_a_certificate_says_what_it_covers():
     assert "within ±90°" in solved(load("case9"), certify=True).certificate
-    assert "--limit" not in solved(load("case9"), certify=True).certificate
-    assert "--limit" not in solved(load("case30"), limit="mva", certify=True).certificate
-    bound_by_ratings = solved(load("case30"), certify=True).certificate
-    assert "--limit mva" in bound_by_ratings
-    assert "opf.flow_lim" in bound_by_ratings
 
 
 def test_a_report_shows_no_bound_above_a_verified_cost(tmp_path):

@@ -55,7 +55,7 @@ def test_without_losses_a_shortfall_is_shared_equally():
 def test_an_exact_optimum_hardly_moves(case):
     exact = solved(load(case))
     assert (exact.restored_cost, exact.restored_shift_pct) == (exact.objective, 0)
-    found = restore(load(case), OperatingPoint.of(load(case), exact.point.pg), "ampacity")
+    found = restore(load(case), OperatingPoint.of(load(case), exact.point.pg), exact.limit)
     assert found.shift_pct < 1e-3
     assert found.cost == pytest.approx(exact.objective, rel=1e-5)
 
