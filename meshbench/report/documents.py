@@ -2,7 +2,6 @@
 
 import base64
 import re
-from collections.abc import Iterator
 from dataclasses import dataclass, replace
 from importlib.resources import files
 
@@ -22,6 +21,7 @@ from meshbench.terms.literature import THE_PAPER, WORKS, in_words, versions
 _MOST_CASE_COLUMNS = 12
 _MOST_FAILURES = 200
 _LETTERS_ON_A4 = 112  # across a printed table, in the widest of the usual typefaces
+_SMALLEST_PRINT = 0.84  # of the usual size
 
 # The text is as wide as IEEEtran's and in its typeface, so what fits there fits here.
 _PREAMBLE = r"""\documentclass[a4paper]{article}
@@ -80,12 +80,8 @@ def html_report(contents: Contents) -> str:
     failed = results.runs[~results.runs.solved]
     if results.has_scenarios:  # one example for each grid, format and status
         failed = results.failed_runs.drop_duplicates(["level", "label", "status"])
-    summary = contents.tables[0]
-    if not results.summary_columns:  # the page's rows of families say what its last column does
-        summary = replace(summary, header=summary.header[:-1], rows=[r[:-1] for r in summary.rows])
     return environment.from_string(template).render(
         report=contents,
-        summary=summary,
         answer=f"{what_was_compared(results)} {optimum(results, with_limit=False)}",
         terms=" ".join([*families_briefly(results), limit_note(results)]),
         advice=advice(results),
@@ -95,6 +91,7 @@ def html_report(contents: Contents) -> str:
         families=families(results),
         timing=timing(results),
         parts=lambda table: _printable(_upright(table, results.by_grid)),
+        size=lambda part: round(min(1, _LETTERS_ON_A4 / sum(_letters(part))), 2),
         encoded=lambda image: base64.b64encode(image).decode(),
         failures=failed[["case", "label", "status", "message"]].head(_MOST_FAILURES).to_numpy(),
         more_failures=(~results.runs.solved).sum() - min(len(failed), _MOST_FAILURES),
@@ -109,11 +106,18 @@ def _upright(table: Table, results: Results) -> Table:
     return replace(table, header=["Case", *header[1:]], rows=rows)
 
 
-def _printable(table: Table) -> Iterator[Table]:
-    """Paper does not scroll, so a wide table comes in parts. Headings break between words."""
+def _printable(table: Table) -> list[Table]:
+    """Paper does not scroll. A wide table is printed smaller, and a wider one comes in parts."""
+    widths = _letters(table)
+    if sum(widths) <= _LETTERS_ON_A4 / _SMALLEST_PRINT:
+        return [table]
+    return list(table.side_by_side(widths, _LETTERS_ON_A4))
+
+
+def _letters(table: Table) -> list[int]:
+    """Each column's width. Its heading breaks between words."""
     columns = zip(table.header, *table.rows, strict=True)
-    widths = [1 + max(map(len, [*heading.split(), *cells])) for heading, *cells in columns]
-    return table.side_by_side(widths, _LETTERS_ON_A4)
+    return [1 + max(map(len, [*heading.split(), *cells])) for heading, *cells in columns]
 
 
 def markdown_report(contents: Contents) -> str:

@@ -68,6 +68,7 @@ def test_in_the_profile_a_miss_never_arrives(tmp_path):
     rows += [run("a", "dc", 1.0, feasible_s=3.0, **restored, **INEXACT)]
     rows += [run("b", "dc", 8.0, restored_status="error", **INEXACT)]
     rows += [run("c", "dc", 0.01, status="error"), run("d", "dc", 0.01, status="infeasible")]
+    rows += [run("without dc", "exact-1", 2.0, feasible_s=2.0, **restored)]
     rows += [run("no solution", name, status="infeasible") for name in ("exact-1", "dc")]
     with plot_style():
         time, to_feasible = PLOTS["profile"](stored(tmp_path, rows)).axes

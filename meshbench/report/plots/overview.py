@@ -62,7 +62,8 @@ def profile(results: Results) -> Figure | None:
     For the time to feasible, a dispatch that is not restored is a miss too.
     """
     labels = results.plotted.index[results.plotted.index.isin(results.speeds.labels)]
-    points = results.shared.case.unique()
+    counts = results.compared.case[results.compared.label.isin(labels)].value_counts(sort=False)
+    points = counts.index[counts == len(labels)]  # as not being run is no miss
     timed = results.runs[results.runs.label.isin(labels) & results.runs.case.isin(points)]
     if len(labels) < 2 or len(points) < 2 or not timed.solved.any():
         return None
