@@ -88,7 +88,7 @@ def test_a_few_draws_do_not_make_a_poor_estimate_as_good_as_the_best(tmp_path):
     rows += [on("a", n, name, objective=costs[name], **INEXACT) for n in (1, 2) for name in costs]
     assert advice(stored(tmp_path, rows))[1] == (
         "For a convex estimate of the cost, use approx-3: its error is 0.1% on average over the "
-        "scenarios, and 0.1% at worst. With these scenarios, the lead over dc may be luck."
+        "scenarios, and 0.1% at worst. More scenarios are needed to confirm its lead over dc."
     )
 
 

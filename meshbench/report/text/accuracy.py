@@ -23,7 +23,7 @@ def least_error(results: Results, column: Column, rivals: list[str]) -> str:
 def doubt(results: Results, column: Column, best: list[str], rivals: list[str]) -> list[str]:
     if not (near := accuracy.not_shown_worse(results, column, best, rivals)):
         return []
-    return [f"With these scenarios, the lead over {short_names(near)} may be luck."]
+    return [f"More scenarios are needed to confirm its lead over {short_names(near)}."]
 
 
 def error_of(results: Results, column: Column, labels: list[str]) -> str:
