@@ -40,7 +40,7 @@ def test_an_added_constraint_acts_like_a_limit_in_the_case(tmp_path, format):
 
 
 def test_a_model_without_a_physical_row_fails_the_check():
-    model = meshbench.build_model(load(PLAIN), "exact-1")
+    model = meshbench.build_model(load(PLAIN), "exact-1", limit="ampacity")
     model.eq_3j.deactivate()
     solution = meshbench.solve(model)
     assert solution.status == "inaccurate"

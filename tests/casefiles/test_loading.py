@@ -39,7 +39,10 @@ def test_cases_and_suites_as_people_save_them(tmp_path, encoding, newline):
     lines = ["# mine", "limit = MVA", "", "  réseau d'été\\Süd 1.M  # ours", '"ieee14"']
     suite.write_bytes(newline.join(lines).encode(encoding))
     found = load_suite(suite)
-    assert ([source.name for source in found.cases], found.limit) == (["Süd 1", "case14"], "mva")
+    assert [(each.name, each.limit) for each in found.cases] == [
+        ("Süd 1", "mva"),
+        ("case14", "mva"),
+    ]
     assert_same_tables(meshbench.load_case(found.cases[0].path).tables, load(PLAIN).tables)
 
 

@@ -102,7 +102,7 @@ def test_a_dispatch_is_restored_to_the_optimum_that_it_is_near():
 
 def test_so_is_a_bare_dispatch_by_way_of_a_relaxation():
     best = solved(load(WB5), "sdp+exact-1")
-    found = restore(load(WB5), OperatingPoint.of(load(WB5), best.point.pg), "ampacity")
+    found = restore(load(WB5), OperatingPoint.of(load(WB5), best.point.pg), best.limit)
     assert found.shift_pct < 1e-3
     assert found.cost == pytest.approx(946.58, abs=0.01)  # Bukhsh and others' global optimum
 

@@ -48,7 +48,7 @@ def test_the_check_rejects_a_spoiled_solution(field, change, complaint):
     ],
 )
 def test_the_check_rejects_a_balanced_point_outside_a_limit(tmp_path, statement, violated):
-    verdict = check(load(plain_with(tmp_path, statement)), solved(load(PLAIN)).point, "ampacity")
+    verdict = check(load(plain_with(tmp_path, statement)), solved(load(PLAIN)).point, "mva")
     assert (verdict.passed, verdict.violated) == (False, violated)
     assert verdict.mismatch_mva < 1e-3
 

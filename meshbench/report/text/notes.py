@@ -92,10 +92,7 @@ def twin_formats(results: Results) -> str:
     numbers = set(runs.format.str.extract(r"-(\d+)", expand=False).astype(int))
     if not any(number + 6 in numbers for number in numbers):
         return ""
-    return (
-        "Where ratings limit apparent power, formats 7 to 12 are the same problem as 1 to 6, as "
-        "they differ only in how they limit current."
-    )
+    return "With MVA limits, formats 7 to 12 are the same problem as 1 to 6."
 
 
 def older_release(results: Results) -> list[str]:
