@@ -13,7 +13,7 @@ _TAKE_A_PATH = ("--plugin", "--answers", "--dataset", "--out")
 _TAKE_A_NAME_OR_PATH = ("--case", "--suite", "--scenarios")
 PATH_FLAGS = (*_TAKE_A_PATH, *_TAKE_A_NAME_OR_PATH)
 
-WITH_PATHS = ("message", "restored_message", "case_notes")  # the columns that may quote any path
+WITH_PATHS = ("message", "restored_message", "case_notes", "solver")  # columns that may hold any
 _OF_FILES = (*SUFFIXES, ".py", ".csv", ".tsv", ".txt", ".npz", ".npy", ".h5", ".hdf5", ".gz")
 _PATH_IN_TEXT = re.compile(
     r"""(?<![\w.)\]$%/\\])(?:[A-Za-z]:|~\w*|\.\.)?[/\\]+  # from a root, a home or the folder above

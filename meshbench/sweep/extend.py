@@ -1,13 +1,14 @@
 """`--resume` with no case: each request of the folder is made again, with the flags now given."""
 
 import json
+import re
 from collections.abc import Callable, Collection
 from dataclasses import replace
 from itertools import filterfalse
 
 from meshbench.catalog.sources import CaseSource, find_case
 from meshbench.errors import InputError, brief_list
-from meshbench.folder.command import EFFORT, Request, without
+from meshbench.folder.command import EFFORT, Request, command_line, without
 from meshbench.folder.manifest import BUILT_IN, first_stage, format_name
 from meshbench.folder.runs_file import read_manifest, read_runs
 from meshbench.sweep.request import Sweep, with_scenarios
@@ -34,6 +35,7 @@ def extensions(sweep: Sweep, own: Collection[str], notify: Callable[[str], None]
 
     alike: dict[str, Request] = {}
     for request in requests:
+        _refuse_programs(without(request, *given), sweep)
         new = _with_given(request, given)
         # Formats that run together can be timed against each other.
         ignored = ("formats", *EFFORT) if "formats" in given else ("formats",)
@@ -54,8 +56,26 @@ def extensions(sweep: Sweep, own: Collection[str], notify: Callable[[str], None]
     return sweeps
 
 
+def _refuse_programs(taken: Request, sweep: Sweep) -> None:
+    """An outside solver is a program or a module, and a solver's option may load or write files."""
+    from meshbench.solvers.backends import options
+
+    solvers = {"solver": [taken.get("solver")]}
+    solvers["formats"] = [word.partition("@")[2] for word in _words(taken)]
+    names = [name for name, own in solvers.items() if set(own) - {None, "", *options.BUILT_IN}]
+    values = taken.get("solver_options", {}).values()
+    if any(isinstance(value, str) and re.search(r"[/\\.]", value) for value in values):
+        names.append("solver_options")
+    if names:
+        flags = command_line({name: taken[name] for name in names}).removeprefix("meshbench run ")
+        raise InputError(
+            f"{sweep.out}: its study has {flags}. An outside solver, or a solver's file, is never "
+            "taken from a folder; give that again if you trust it."
+        )
+
+
 def _words(request: Request) -> list[str]:
-    return [word.strip().lower() for word in request["formats"].split(",")]
+    return [word.strip().lower() for word in request.get("formats", "").split(",")]
 
 
 def _with_given(request: Request, given: Request) -> Request:

@@ -26,6 +26,7 @@ from meshbench.folder.command import (
     published_settings,
 )
 from meshbench.folder.manifest import digest_of, first_stage, format_name
+from meshbench.folder.paths import published_text
 from meshbench.folder.runs_file import KEY_LENGTH
 from meshbench.formulations.base import Formulation
 from meshbench.formulations.own.plugins import Plugin
@@ -154,7 +155,8 @@ class Plan:
             return ""
         if answers := self.answers.get(first_stage(run.format)):
             code = answers.get(run.case, NO_ANSWER).digest
-        solver = self.record["versions"].get(run.format.partition("@")[2] or self.sweep.solver)
+        versions, settings = self.record["versions"], self.record["settings"]
+        solver = versions.get(run.format.partition("@")[2] or settings["solver"])
         data = self.cases[run.case], point.network.limit, self._seed(run.repetition)
         digest = digest_of([run.identity, data, code, solver, self._of_all_keys])
         return f"k{digest}"[:KEY_LENGTH]  # a letter makes it text in a spreadsheet too
@@ -207,7 +209,8 @@ class Plan:
         """Of this invocation, for `run.json`."""
         sweep = self.sweep
         solvers = {each.obeyed(sweep.settings).solver or "ipopt" for each in self.formulations}
-        others = {name: outside.version(name) for name in sorted(solvers - BUILT_IN.keys())}
+        names = sorted(solvers - BUILT_IN.keys())
+        others = {published_text(name): outside.version(name) for name in names}
         chosen = {"solver": sweep.solver, "solver_options": self.request.get("solver_options", {})}
         return {
             "request": self.published,

@@ -56,7 +56,7 @@ class Desk:
         path.write_text(texts[name])
 
     def run(self, flags):
-        plugins._run.cache_clear()  # as in a new worker
+        plugins._run.cache_clear()  # noqa: SLF001 - as in a new worker
         self.witness.unlink(missing_ok=True)
         sweeps.run.main(["--no-restore", *flags.split()], standalone_mode=False)
 

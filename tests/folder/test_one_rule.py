@@ -10,6 +10,7 @@ from threading import Barrier
 import numpy as np
 import pandas as pd
 import pytest
+from made_up_sets import write_pglearn
 from support import ROOT, load
 
 from meshbench import InputError
@@ -45,6 +46,30 @@ def test_no_code_is_taken_from_a_folder(desk):
         desk.run("--out B --resume --format mine")
     desk.run("--out B --resume --format mine --plugin mine.py")
     assert ("case9@0.9", "mine") in desk.rows("B")
+
+
+@pytest.mark.parametrize(
+    ("flags", "refused"),
+    [
+        ("--format dc --solver highs", "--solver highs"),
+        ("--format dc@highs", "--format dc@highs"),
+        ("--format dc --solver-option ipopt.output_file=log.txt", "--solver-option ipopt.output"),
+    ],
+)
+def test_nor_is_an_outside_solver_or_a_solvers_file(desk, flags, refused):
+    desk.run(f"--case case9 {flags} --out B")
+    with pytest.raises(InputError, match=f"its study has {refused}.* never taken from a folder"):
+        desk.run("--out B --resume --load-scale 0.9")
+    desk.run(f"--out B --resume --load-scale 0.9 {flags}")
+    assert len(desk.rows("B")) == 2
+
+
+def test_a_data_set_is_extended_on_its_chosen_samples(desk):
+    write_pglearn(desk.folder / "four/test")
+    desk.run("--dataset four/test --scenario 1..2 --format dc --out B")
+    desk.run("--out B --resume --format soc")
+    desk.run("--out B --resume --scenario 3..3")
+    assert sorted(format for _, format in desk.rows("B")) == 3 * ["dc"] + 3 * ["soc"]
 
 
 def test_runs_stay_when_files_that_the_command_does_not_name_are_gone(desk):

@@ -66,9 +66,10 @@ def test_only_the_local_part_of_the_manifest_has_a_clients_folder(desk, monkeypa
     (client / "mine.py").write_text(FAILING)
     Path("work").mkdir()
     monkeypatch.chdir("work")
+    option = f"--solver-option ipopt.output_file={client}/log.txt"
     desk.run(
         f"--case {client}/grid.m --scenarios ../acme/day.csv --plugin {client}/mine.py --out out "
-        f"--answers net=../acme/net.npz --format dc,mine --solver-option ipopt.hsllib={client}/x.so"
+        f"--answers net=../acme/net.npz --format dc,mine {option}"
     )
     assert files_with("acme", "out") == ["run.json"]
     stored = json.loads(Path("out/run.json").read_text())
@@ -80,7 +81,7 @@ def test_only_the_local_part_of_the_manifest_has_a_clients_folder(desk, monkeypa
         assert f"--case {client}/grid.m " in offer(results, local=True)
     assert "--scenarios ../acme/day.csv" in commands.commands_to_explain(results, 1)[0]
     monkeypatch.chdir(desk.folder)
-    desk.run("--out work/out --resume --format soc")
+    desk.run("--out work/out --resume --format soc " + option)
     assert len(desk.rows("work/out")) == 12
 
 
