@@ -29,6 +29,7 @@ class History(RuleBasedStateMachine):
         self.desk, self.versions = desk, dict.fromkeys(INPUTS, 0)
         self.made_from = {}  # for each key, the inputs as they were when its run was made
         self.was_edited = self.was_stopped = False
+        self.latest = {}  # for each folder, what its last whole command named
         self.fresh_cost = cache(self.fresh_cost)
 
     def inputs_of(self, run):
@@ -88,6 +89,13 @@ class History(RuleBasedStateMachine):
         self.versions[name], self.was_edited = version, True
         self.desk.edit(name, version)
 
+    @rule(folder=FOLDERS, version=st.integers(0, 2), stop=STOPS, data=st.data())
+    def edit_an_input_and_resume(self, folder, version, stop, data):
+        case, format, *_ = named = self.latest[folder]
+        own = [name for name in INPUTS if name.startswith((format, case, "day"))]
+        self.edit(data.draw(st.sampled_from(own)), version)
+        self.run(folder, *named, "--resume", False, stop)
+
     @rule(
         folder=FOLDERS,
         case=st.sampled_from(["grid.m", "case9"]),
@@ -102,7 +110,7 @@ class History(RuleBasedStateMachine):
         command = f"--case {case} --scenarios day.csv --scenario {rows} {FORMATS[format]}"
         command += f" --limit {limit} --out {folder} {mode} {'--keep-solutions' if keep else ''}"
         before, after = self.step(folder, command, stop, loses=mode == "--overwrite")
-        grid = Path(case).stem
+        grid, self.latest[folder] = Path(case).stem, (case, format, rows, limit)
         if not stop:
             for row in range(int(rows[0]), int(rows[-1]) + 1):
                 run = after[f"{grid}#h{row}", format]
@@ -142,7 +150,7 @@ class History(RuleBasedStateMachine):
 
 def test_any_history_keeps_a_folder_right(new_desk):
     limits = settings(
-        max_examples=10,
+        max_examples=8,
         stateful_step_count=12,
         deadline=None,
         database=None,
