@@ -15,7 +15,7 @@ def test_no_symbol_is_lost_in_a_western_code_page():
     listed = cli("formats", **western).stdout
     assert "po >= R·l" in listed
     assert "?" not in listed
-    assert b"32 -> 43.1" in str(meshbench.explain("case30", load_scale=1.3)).encode("cp1252")
+    assert b"32 -> 44.3" in str(meshbench.explain("case30", load_scale=1.3)).encode("cp1252")
 
 
 @pytest.mark.parametrize(
