@@ -11,7 +11,7 @@ from meshbench.analysis.points import FEASIBLE
 from meshbench.analysis.results import Results
 from meshbench.folder.command import EFFORT, Request, command_line, point_flags, without
 from meshbench.system.terminal import shell_line
-from meshbench.terms.columns import COST_ERROR, REGRET, TIME
+from meshbench.terms.columns import COST_ERROR, SCORE, TIME
 from meshbench.terms.settings import DEFAULT_PENALTY, MAX_RUNS, Status
 
 # The lists that one command can join, with what each holds if it is not given.
@@ -71,9 +71,9 @@ def commands_to_explain(results: Results, most: int) -> list[str]:
 
 
 def command_for_the_worst_point(results: Results, local: bool = False) -> str:
-    """That which solves the scenario with the largest regret, or else cost error or time."""
+    """It solves the scenario with the most regret plus shift, or else cost error or time."""
     cells = results.compared[results.compared.scenario != ""]
-    for column in (REGRET, COST_ERROR, TIME):
+    for column in (SCORE, COST_ERROR, TIME):
         if (sizes := column.size(cells[column.name])).notna().any():
             worst = cells.loc[sizes.idxmax()]
             return one_run_command("solve", _local(results, worst) if local else worst)
