@@ -9,7 +9,7 @@ inputs:
     description: Further flags of `meshbench compare`, such as `--tolerance regret=0.01`.
     default: ""
   base:
-    description: The commit to compare with. By default, a pull request's base, or the commit before a push.
+    description: The commit to compare with. By default, what a pull request is merged into, or the branch before a push.
     default: ""
   requirements:
     description: A pip requirements file with what the plugin needs.
@@ -41,10 +41,11 @@ runs:
       env:
         RUN: ${{ inputs.run }}
         COMPARE: ${{ inputs.compare }}
-        BASE: ${{ inputs.base || github.event.pull_request.base.sha || github.event.merge_group.base_sha || github.event.before }}
+        BASE: ${{ inputs.base }}
         OUT: ${{ runner.temp }}/meshbench/${{ inputs.name }}
+      # A cancelled step signals only its first process, so Python takes the shell's place.
       run: >-
-        python "$GITHUB_ACTION_PATH/action/compare_commits.py"
+        exec python "$GITHUB_ACTION_PATH/action/compare_commits.py"
         --run="$RUN" --compare="$COMPARE" --base="$BASE" --out="$OUT" --summary="$GITHUB_STEP_SUMMARY"
     - if: ${{ !cancelled() }}
       uses: actions/upload-artifact@v7
@@ -52,3 +53,4 @@ runs:
         name: ${{ inputs.name }}
         path: ${{ runner.temp }}/meshbench/${{ inputs.name }}
         overwrite: true
+        include-hidden-files: true # or each folder would lose its ledger, .meshbench.json
