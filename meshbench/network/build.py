@@ -261,10 +261,7 @@ def _cost_warnings(tables: CaseTables, gen_on: np.ndarray) -> list[str]:
     if tables.objective == LOSSES:
         return []
     if tables.gencost is None:
-        return [
-            "the case has no costs, so all generation is priced at an assumed 1 $/MWh "
-            "(docs/cases.md says how to add costs)"
-        ]
+        return ["the case has no costs, so all generation is priced at an assumed 1 $/MWh"]
     rows = np.flatnonzero(np.resize(gen_on, len(tables.gencost))).tolist()
     warnings = _surplus_warnings(tables.gencost, rows)
     bent = [row for row in rows if _is_bent(tables.gencost[row])]

@@ -72,10 +72,7 @@ def dc_lines(tables: CaseTables, generators: int, warnings: list[str]) -> DcLine
     rows, table = counted(tables), tables.dcline
     status = table[:, DcLine.BR_STATUS : DcLine.BR_STATUS + 1]
     if not tables.dc_lines_count and len(table) and not (status.size and (status <= 0).all()):
-        warnings.append(
-            "`dcline` (DC lines) is left out, as in MATPOWER; "
-            "--dc-lines, or dc_lines=True in Python, makes it count"
-        )
+        warnings.append("`dcline` is left out, as in MATPOWER, because --dc-lines is not given")
     lines = table[rows].reshape(-1, len(DcLine))
     fixed, share = lines[:, DcLine.LOSS0], lines[:, DcLine.LOSS1]
     with np.errstate(invalid="ignore"):

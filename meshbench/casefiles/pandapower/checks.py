@@ -8,7 +8,6 @@ from typing import Any
 
 import numpy as np
 import pandas as pd
-from pandapower.network_structure import get_structure_dict
 
 from meshbench.casefiles.pandapower.columns import (
     BUS_COLUMNS,
@@ -17,6 +16,7 @@ from meshbench.casefiles.pandapower.columns import (
     POSITIVE,
     SWITCHED_TABLES,
 )
+from meshbench.casefiles.pandapower.plain_net import has_status
 from meshbench.casefiles.pandapower.rows import Mask, Rows, as_number, shown
 from meshbench.casefiles.pandapower.rules import check_rules
 from meshbench.casefiles.pandapower.topology import Topology
@@ -57,17 +57,18 @@ def check_and_clean(net: Any, source: str) -> list[str]:
 
 def _check_other_tables(net: Any, topology: Topology, source: str) -> list[str]:
     """Refuse the elements that would be lost. A table that pandapower does not know holds none."""
-    notes, known = [], get_structure_dict()
+    notes = []
     for name, table in net.items():
         if name in NUMBERS or name in _NOT_ELECTRICAL or str(name).startswith(("_", "res_")):
             continue
-        if not isinstance(table, pd.DataFrame) or "in_service" not in table or table.empty:
+        if not isinstance(table, pd.DataFrame) or table.empty:
             continue
         # A converter's table may have the name that an earlier version gave it.
-        if name not in known and table.filter(like="bus_dc").empty:
-            notes.append(
-                f"`{name}` is not one of pandapower's tables, and is left out as in runopp"
-            )
+        if not has_status(name) and table.filter(like="bus_dc").empty:
+            if "in_service" in table:
+                notes.append(
+                    f"`{name}` is not one of pandapower's tables, and is left out as in runopp"
+                )
         elif active := table.index[_carries_power(Rows(table, name, source), topology)].tolist():
             cause = f"meshbench does not model {name} elements, and these are in service"
             raise InputError(f"{source}, {name} {brief_list(active)}: {cause}")

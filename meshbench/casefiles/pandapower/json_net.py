@@ -12,17 +12,14 @@ from meshbench.errors import InputError
 
 
 def net_from_document(document: dict[str, Any], source: str) -> Any:
-    from pandapower.network_structure import get_structure_dict
-
     entries = document.get("_object", document)
     if isinstance(entries, str):  # as pandapower 2.0 wrote it
         entries = parsed_json(entries, source)
-    tables, known = {}, get_structure_dict()
+    tables = {}
     for name, entry in entries.items():
         cells = _cells(entry)
         if cells is None:
-            columns = known.get(name)
-            if is_needed(name, columns if isinstance(columns, dict) else ()):
+            if is_needed(name):
                 raise InputError(f"{source}: `{name}` is not a table that is stored in this file")
         elif is_needed(name, cells.columns):
             types = entry.get("dtype")

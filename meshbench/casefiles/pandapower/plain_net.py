@@ -13,6 +13,7 @@ import pandas as pd
 
 from meshbench.casefiles.pandapower.characteristics import value_at
 from meshbench.casefiles.pandapower.columns import BUS_COLUMNS, FLAGS, NUMBERS
+from meshbench.casefiles.pandapower.rows import shown
 from meshbench.errors import InputError
 
 VALUES = ("version", "format_version", "f_hz", "sn_mva", "sn_kva", "OPF_converged")
@@ -26,9 +27,19 @@ _OPF_TABLES = (
 
 def is_needed(name: str, columns: Iterable[Any] = ()) -> bool:
     """Any table with a status is needed too, as it may hold equipment that must not be lost."""
-    return name in (*_OPF_TABLES, "characteristic") or (
-        "in_service" in columns and name.isidentifier() and not name.startswith("_")
-    )
+    if name in (*_OPF_TABLES, "characteristic"):
+        return True
+    if not name.isidentifier() or name.startswith("_"):
+        return False
+    return "in_service" in columns or has_status(name)
+
+
+def has_status(name: str) -> bool:
+    """Whether pandapower knows this table, as one whose rows are in service or out of it."""
+    from pandapower.network_structure import get_structure_dict
+
+    columns = get_structure_dict().get(name)
+    return isinstance(columns, dict) and "in_service" in columns
 
 
 def typed(cells: pd.DataFrame, stated_types: Mapping[str, Any], place: str) -> pd.DataFrame:
@@ -48,7 +59,7 @@ def typed(cells: pd.DataFrame, stated_types: Mapping[str, Any], place: str) -> p
     table = pd.DataFrame(columns, index=range(len(cells)))
     index = pd.to_numeric(cells.index, errors="coerce")
     if len(odd := cells.index[index % 1 != 0]):
-        raise InputError(f"{place}: a row has the index {odd[0]}, but it must be a whole number")
+        raise InputError(f"{place}: a row's index is {shown(odd[0])}, but must be a whole number")
     return table.set_axis(index.astype(np.int64))
 
 

@@ -84,8 +84,8 @@ def tables_from_powermodels(document: dict[str, Any], source: str) -> CaseTables
         unit_mva = 1
         case.remark(
             "baseMVA",
-            "pandapower's convert_pp_to_pm mislabels the base, and writes powers in MW. That "
-            "is corrected here, but to_json keeps more of a pandapower network",
+            "pandapower's convert_pp_to_pm mislabels the base and writes powers in MW, which is "
+            "corrected here",
         )
 
     def elements(kind: str) -> Iterator[tuple[str, _Element]]:
@@ -126,7 +126,7 @@ def tables_from_powermodels(document: dict[str, Any], source: str) -> CaseTables
         for name, element in elements(kind):
             add(case, name, element)
     for kind, table in document.items():
-        if isinstance(table, dict) and kind not in (*FIELDS, "areas"):
+        if isinstance(table, dict) and kind not in FIELDS and not kind.startswith("area"):
             _check_unknown(case, kind, table)
     limit = _limit(case, [branch for _, branch in elements("branch")])
     return _with_references_at_zero(case.tables(_COLUMNS, limit))

@@ -91,6 +91,13 @@ def test_a_path_in_place_of_a_table_is_not_opened(tmp_path, name):
         load(tmp_path, content)
 
 
+def test_equipment_without_a_status_is_not_taken_as_off(tmp_path):
+    content = document()
+    content["_object"]["svc"] = table(bus=1)
+    with pytest.raises(InputError, match="svc 0: meshbench does not model"):
+        load(tmp_path, content)
+
+
 def feeder():
     net = pp.create_empty_network()
     pp.create_bus(net, 110, geodata=(0, 0), min_vm_pu=0.9, max_vm_pu=1.1)
@@ -180,8 +187,8 @@ def test_converting_an_older_file_does_not_hide_a_fault(tmp_path):
 @pytest.mark.parametrize(
     ("cell", "value", "message"),
     [
-        ("A2", None, "load: a row has the index nan"),
-        ("A2", "first", "load: a row has the index first"),
+        ("A2", None, "load: a row's index is blank"),
+        ("A2", "first", "load: a row's index is the text 'first'"),
         ("in_service", None, "load 0: in_service is blank"),
         ("p_mw", "20 MW", "load 0: p_mw is the text '20 MW'"),
     ],
