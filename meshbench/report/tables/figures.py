@@ -14,7 +14,7 @@ from meshbench.analysis.results import Results
 from meshbench.report.table import MARKS, NO_VALUE, NOT_RUN, Number, Table
 from meshbench.report.text import notes
 from meshbench.report.text.families import LOSS_GAP, XI
-from meshbench.terms.columns import COLUMNS, FIGURE, POWER_FLOW, RESTORING, SHIFT, Column
+from meshbench.terms.columns import COLUMNS, FIGURE, POWER_FLOW, REGRET, RESTORING, SHIFT, Column
 from meshbench.terms.numbers import Style, seconds
 from meshbench.terms.settings import Status
 from meshbench.terms.traits import GAPS, METHOD, PENALIZED_GAPS
@@ -140,6 +140,8 @@ def _of_figure(column: Column) -> FigureTable:
     if column.unit == "s":
         remarks.append(notes.timing)
     style = "{:.10g}".format if column.type is int else None
+    if column is SHIFT:
+        style = REGRET.style  # to which it is added
     beside = SHIFT if column.name in ("regret", "restored_cost") else None
     return FigureTable(column.name, title, partial(_having, column), remarks, style, beside)
 
