@@ -54,9 +54,12 @@ def judged(stored: Sequence[Run]) -> pd.DataFrame:
     # A time that another tool states is set apart here, so that no figure or claim rests on it.
     runs["stated_s"] = runs.total_s.where(runs.self_reported == 1)
     runs.loc[runs.self_reported == 1, [each.name for each in FIGURES if each.unit == "s"]] = np.nan
-    # A reference that cannot apply its point's kind of limit solves another problem.
-    chosen = runs.limit.where(runs.kind != Kind.REFERENCE).groupby(runs.case).transform("first")
-    runs["is_another_problem"] = chosen.notna() & (runs.limit != chosen)
+    # A reference solves another problem if it cannot apply its point's kind of limit, or the
+    # paper's conventions.
+    is_reference = runs.kind == Kind.REFERENCE
+    chosen = runs.limit.mask(is_reference).groupby(runs.case).transform("first")
+    has_another_limit = chosen.notna() & (runs.limit != chosen)
+    runs["is_another_problem"] = has_another_limit | (is_reference & (runs.as_published == 1))
     runs.loc[runs.is_another_problem, ["price_error_mean", "price_error_max"]] = np.nan
     runs["solved"] = runs.status == Status.SOLVED
     is_balanced = runs.mismatch_mva < MISMATCH_TOLERANCE_MVA

@@ -160,6 +160,7 @@ def _old_request(old: Manifest, number: str, runs: list[Run], limits: dict[str, 
         request |= {"cases": list(limits), "formats": ",".join(old["formats"])}
     if not request:
         return {}
+    request.setdefault("formats", "all")
     if len(kinds := set(limits.values())) == 1 and all(kinds):
         request["limit"] = kinds.pop()
     files = {Path(word).stem: word for word in request.get("cases", [])}

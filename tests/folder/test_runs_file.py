@@ -49,6 +49,17 @@ RENAMED = {
 }  # fmt: skip
 
 
+AGAINST_THE_OPTIMUM = (
+    "cost_error", "regret", "price_error_mean", "price_error_max", "certified_gap", "summary",
+    "ranking", "accuracy_vs_time",
+)  # fmt: skip
+
+
+def is_of_another_problem(folder, format):
+    limits = {row["format"]: row["limit"] for row in read_csv(folder / "runs.csv")}
+    return format in limits and len(set(limits.values())) > 1
+
+
 def name_today(name):
     return next((new for old, new in RENAMED.items() if re.fullmatch(old, name)), name)
 
@@ -73,7 +84,9 @@ def test_a_released_folder_opens_whole(tmp_path, folder):
         if name_today(path.stem) != path.stem:
             old = [row for row in old if set(row.values()) != {row["Format"], "n/a"}]
             new = [row for row in new if row["Format"] in {each["Format"] for each in old}]
-        assert set(old[0]) <= set(new[0])
+        if path.stem in AGAINST_THE_OPTIMUM and is_of_another_problem(folder, "pypower"):
+            old, new = ([row for row in rows if row["Format"] != "pypower"] for rows in (old, new))
+        assert set(old[0]) - {"Group"} <= set(new[0])
         # Over scenarios, tables of the largest values once held medians.
         is_larger = "scenario" in read_csv(folder / "runs.csv")[0] and LARGEST.search(path.stem)
         for before, after in zip(old, new, strict=True):

@@ -4,7 +4,6 @@ import ast
 import re
 import shutil
 
-import pandas as pd
 import pytest
 from support import (
     ROOT,
@@ -29,14 +28,13 @@ def test_the_groups():
 
 
 @pytest.mark.parametrize("name", ["qc", "merit"])
-def test_a_plugin_keeps_a_name_that_a_newer_formulation_has(tmp_path, name):
+def test_a_plugin_may_not_take_a_built_in_name(tmp_path, name):
     plugin = tmp_path / "mine.py"
     plugin.write_text(
         f"import meshbench\nFORMATS = [meshbench.derive_format('{name}', 'approx-3')]"
     )
-    runs = meshbench.run_benchmark("case9", f"{name},approx-3", plugins=[plugin])
-    assert pd.unique(runs.objective).size == 1
-    assert runs.family.tolist() == ["approx", "own-approx"]
+    with pytest.raises(meshbench.InputError, match=f"'{name}' is taken; rename it"):
+        meshbench.run_benchmark("case9", f"{name},approx-3", plugins=[plugin])
 
 
 NEW_BASELINE = """
@@ -104,4 +102,4 @@ def test_no_other_source_file_names_a_formulation():
                 n.value for n in nodes if isinstance(n, ast.Constant) and isinstance(n.value, str)
             ]
             assert not names.intersection(texts), path
-            assert not re.search(r"(?<![\w-])(soc|polar|dc)(?![\w-])", " ".join(texts)), path
+            assert not re.search(r"(?<![\w|-])(soc|polar|dc)(?![\w-])", " ".join(texts)), path

@@ -87,9 +87,10 @@ def test_they_stay_out_unless_asked_for(tmp_path):
 
 
 def test_the_check_knows_the_loss(tmp_path):
-    point = solved(plain_with(tmp_path, VARIANTS["forward"] + ON)).point
+    # Under this limit the line is not full, so that only its loss is broken.
+    point = solved(plain_with(tmp_path, VARIANTS["forward"] + ON), limit="ampacity").point
     lossier = plain_with(tmp_path, VARIANTS["forward"] + ON + "mpc.dcline(16) = 1.1;", "other.m")
-    assert check(load(lossier), point, "mva").violated == "a DC line's loss"
+    assert check(load(lossier), point, "ampacity").violated == "a DC line's loss"
 
 
 def test_an_island_fed_by_a_dc_line_alone(tmp_path):
