@@ -17,8 +17,8 @@ from commits import check_out, copy_tracked_files, find_base, git
 from trees import Tree, formats_that_run, publish, untracked_inputs
 
 from meshbench.errors import InputError, brief_list
-from meshbench.folder.paths import published_path, published_text
-from meshbench.report.escape import markdown
+from meshbench.results.folder.command import published_path, published_text
+from meshbench.results.report.escape import markdown
 
 LONGEST_SUMMARY = 65_000  # characters, as in a comment on GitHub
 FOLDER_FLAGS = ("--out", "--resume", "--overwrite")

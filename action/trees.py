@@ -13,10 +13,10 @@ from pathlib import Path
 
 from commits import tracked_files
 
+from meshbench.common.settings import Status
 from meshbench.errors import InputError
-from meshbench.folder.paths import with_paths
-from meshbench.folder.runs_file import MANIFEST, read_runs
-from meshbench.terms.settings import Status
+from meshbench.results.folder.command import with_paths
+from meshbench.results.folder.runs_file import MANIFEST, read_runs
 
 
 @dataclass(frozen=True)

@@ -12,32 +12,8 @@ from typing import TYPE_CHECKING, Any
 
 import pyomo.environ as pyo
 
-from meshbench.casefiles.load import load_network
-from meshbench.casefiles.pandapower.net import tables_from_net
-from meshbench.catalog.sources import find_case
-from meshbench.errors import CaseWarning, InputError
-from meshbench.formulations.base import Formulation
-from meshbench.formulations.clock import Clock
-from meshbench.formulations.own.defined import define_format as define_format
-from meshbench.formulations.own.derived import derive_format as derive_format
-from meshbench.formulations.own.methods import define_method as define_method
-from meshbench.formulations.selection import find_formulation
-from meshbench.network.build import (
-    build_network,
-    count_dc_lines,
-    scale_load,
-    with_limit,
-    with_objective,
-)
-from meshbench.network.data import Network
-from meshbench.single_run.certify import certify as certified
-from meshbench.single_run.run import check_runnable, judge, run_formulation
-from meshbench.single_run.solution import Solution
-from meshbench.single_run.tightening import Budget
-from meshbench.single_run.warm_start import solve_from_solution
-from meshbench.solvers.backends.options import BUILT_IN
-from meshbench.system.memory import collector_paused
-from meshbench.terms.settings import (
+from meshbench.common.processes import collector_paused
+from meshbench.common.settings import (
     COST,
     DEFAULT_PENALTY,
     Settings,
@@ -48,15 +24,38 @@ from meshbench.terms.settings import (
     check_timeout,
     solver_time_limit,
 )
-from meshbench.variation.request import make_request
-from meshbench.variation.scenario import Networks, Scenario, outages_of
+from meshbench.errors import CaseWarning, InputError
+from meshbench.formats.base import Clock, Formulation
+from meshbench.formats.plugins.methods import define_method as define_method
+from meshbench.formats.plugins.models import define_format as define_format
+from meshbench.formats.plugins.models import derive_format as derive_format
+from meshbench.formats.selection import find_formulation
+from meshbench.grid.build import (
+    build_network,
+    count_dc_lines,
+    scale_load,
+    with_limit,
+    with_objective,
+)
+from meshbench.grid.network import Network
+from meshbench.inputs.catalog import find_case
+from meshbench.inputs.load import load_network
+from meshbench.inputs.pandapower.net import tables_from_net
+from meshbench.inputs.scenarios.request import make_request
+from meshbench.inputs.scenarios.scenario import Networks, Scenario, outages_of
+from meshbench.opf.certify import certify as certified
+from meshbench.opf.run import check_runnable, judge, run_formulation
+from meshbench.opf.solution import Solution
+from meshbench.opf.tightening import Budget
+from meshbench.opf.warm_start import solve_from_solution
+from meshbench.solvers.backends.options import BUILT_IN
 
 if TYPE_CHECKING:
     import pandas as pd
 
-    from meshbench.diagnosis.explanation import Explanation
-    from meshbench.diagnosis.review import Review
-    from meshbench.report.loaded import LoadedResults
+    from meshbench.opf.diagnosis.explanation import Explanation
+    from meshbench.opf.review import Review
+    from meshbench.results.report.loaded import LoadedResults
 
 PathLike = str | os.PathLike[str]
 
@@ -239,7 +238,7 @@ def explain(
     timeout: float | None = None,
 ) -> "Explanation":
     """What the limits of a case cost, or why it does not solve and how to repair it."""
-    from meshbench.diagnosis.diagnose import diagnose
+    from meshbench.opf.diagnosis.diagnose import diagnose
 
     check_timeout(timeout)
     chosen = _formulation(format)
@@ -264,7 +263,7 @@ def check(
 
     `tolerance` is the power mismatch in MVA that each bus may have.
     """
-    from meshbench.diagnosis.review import review
+    from meshbench.opf.review import review
 
     check_timeout(timeout)
     with warnings.catch_warnings(action="ignore", category=CaseWarning):  # its DC lines may count
@@ -314,9 +313,9 @@ def run_benchmark(
     `cases` is one case or a list. The results folder is written only if `out` is given.
     `answers` has a name for each file or folder of another tool's answers.
     """
-    from meshbench.analysis.cells import with_worked_out
-    from meshbench.sweep.request import Sweep
-    from meshbench.sweep.run import Listener, run_sweep
+    from meshbench.benchmark.request import Sweep
+    from meshbench.benchmark.run import Listener, run_sweep
+    from meshbench.results.analysis.cells import with_worked_out
 
     if keep_solutions and not out:
         raise InputError("keep_solutions needs a folder to keep them in: give `out`")
@@ -357,7 +356,7 @@ def run_benchmark(
 
 def load_results(folder: PathLike) -> "LoadedResults":
     """A results folder, with its `runs`, and its `table`, `plot` and `arrays` by name."""
-    from meshbench.report.loaded import LoadedResults
+    from meshbench.results.report.loaded import LoadedResults
 
     return LoadedResults(Path(folder), warnings.warn)
 

@@ -8,11 +8,11 @@ import warnings
 from pathlib import Path
 
 import meshbench
-from meshbench.analysis.costs import CLOSED_GAP_PCT
-from meshbench.formulations.registry import LARGEST_RELAXATION
-from meshbench.single_run.tightening import Budget, Ending, tighten
-from meshbench.system.files import write_atomically
-from meshbench.terms.numbers import fixed, rounded_down, rounded_up
+from meshbench.common.costs import CLOSED_GAP_PCT
+from meshbench.common.files import write_atomically
+from meshbench.common.numbers import fixed, rounded_down, rounded_up
+from meshbench.formats.registry import LARGEST_RELAXATION
+from meshbench.opf.tightening import Budget, Ending, tighten
 
 ROOT = Path(__file__).parent.parent
 SPARE_SECONDS = 3  # as a solver looks at the clock only between two iterations

@@ -9,10 +9,10 @@ from collections.abc import Callable
 from functools import partial
 
 import meshbench
-from meshbench.catalog.sources import package_folder
-from meshbench.network.build import edited
-from meshbench.network.columns import Branch
-from meshbench.report.table import Table, as_markdown
+from meshbench.grid.build import edited
+from meshbench.grid.columns import Branch
+from meshbench.inputs.catalog import package_folder
+from meshbench.results.report.table import Table, as_markdown
 
 Jobs = dict[str, Callable[[], object]]
 

@@ -14,7 +14,7 @@ from typing import NamedTuple
 
 import pandas as pd
 
-from meshbench.report.table import Table
+from meshbench.results.report.table import Table
 
 COMMIT = "94ccb97"
 CHECKOUT = Path(__file__).resolve().parents[1]

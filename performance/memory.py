@@ -3,11 +3,11 @@
 import sys
 
 from meshbench import load_case
-from meshbench.formulations.selection import find_formulation
-from meshbench.report.table import Table, as_markdown
-from meshbench.sweep.pool import LocalPool
-from meshbench.sweep.task import Task
-from meshbench.terms.settings import Settings
+from meshbench.benchmark.pool import LocalPool
+from meshbench.benchmark.task import Task
+from meshbench.common.settings import Settings
+from meshbench.formats.selection import find_formulation
+from meshbench.results.report.table import Table, as_markdown
 
 
 def peak_mb(case: str, format: str) -> float:

@@ -18,18 +18,24 @@ import commands
 import earlier
 import memory
 
-from meshbench.casefiles.load import load_network
-from meshbench.catalog.sources import find_case
-from meshbench.catalog.suites import load_suite
-from meshbench.formulations.selection import find_formulation
-from meshbench.network.data import Network
-from meshbench.report.plots.style import legend_below, log_axis, new_figure, plot_style, render
-from meshbench.report.table import Table, as_markdown
-from meshbench.sweep import machine
-from meshbench.sweep.task import Task
-from meshbench.sweep.workers import Worker
-from meshbench.system.files import write_atomically
-from meshbench.terms.settings import Settings
+from meshbench.benchmark import machine
+from meshbench.benchmark.task import Task
+from meshbench.benchmark.workers import Worker
+from meshbench.common.files import write_atomically
+from meshbench.common.settings import Settings
+from meshbench.formats.selection import find_formulation
+from meshbench.grid.network import Network
+from meshbench.inputs.catalog import find_case
+from meshbench.inputs.load import load_network
+from meshbench.inputs.suites import load_suite
+from meshbench.results.report.plots.style import (
+    legend_below,
+    log_axis,
+    new_figure,
+    plot_style,
+    render,
+)
+from meshbench.results.report.table import Table, as_markdown
 
 LARGE = ["case1354pegase", "case2383wp", "case2869pegase"]
 LARGEST = ["case9241pegase", "case_ACTIVSg10k", "case13659pegase"]

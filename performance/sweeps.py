@@ -13,9 +13,9 @@ from typing import Any
 import earlier
 import psutil
 
-from meshbench.folder.runs_file import RUNS, encode_runs, read_runs
-from meshbench.report.table import as_markdown
-from meshbench.system.files import write_atomically
+from meshbench.common.files import write_atomically
+from meshbench.results.folder.runs_file import RUNS, encode_runs, read_runs
+from meshbench.results.report.table import as_markdown
 
 COMMAND = [sys.executable, "-m", "meshbench"]
 QUIET = subprocess.DEVNULL

@@ -10,12 +10,12 @@ import numpy as np
 import pandas as pd
 from run import DRAWS
 
-from meshbench.analysis.accuracy import errors
-from meshbench.analysis.costs import gap_pct
-from meshbench.analysis.estimates import mean_over_grids, quantiles_over_grids
-from meshbench.analysis.results import Results, summarise
-from meshbench.folder.runs_file import RUNS, read_manifest, read_runs
-from meshbench.terms.columns import COST_ERROR, REGRET, SCORE, SHIFT
+from meshbench.common.columns import COST_ERROR, REGRET, SCORE, SHIFT
+from meshbench.common.costs import gap_pct
+from meshbench.results.analysis.accuracy import errors
+from meshbench.results.analysis.estimates import mean_over_grids, quantiles_over_grids
+from meshbench.results.analysis.results import Results, summarise
+from meshbench.results.folder.runs_file import RUNS, read_manifest, read_runs
 
 FOLDER = Path(__file__).resolve().parents[1] / "results" / "study"
 YARDSTICK = "exact-1"

@@ -8,10 +8,10 @@ import pandas as pd
 from figures import FOLDER, SETS, results_of, summary
 from matplotlib.lines import Line2D
 
-from meshbench.analysis.points import FEASIBLE, INFEASIBLE, UNKNOWN
-from meshbench.report.plots.series import colours_of
-from meshbench.report.plots.style import (
+from meshbench.results.analysis.points import FEASIBLE, INFEASIBLE, UNKNOWN
+from meshbench.results.report.plots.style import (
     MARKERS,
+    colours_of,
     legend_below,
     log_axis,
     new_figure,

@@ -3,7 +3,7 @@
 import numpy as np
 from support import edited, load
 
-from meshbench.network.columns import Branch, Bus, Gen
+from meshbench.grid.columns import Branch, Bus, Gen
 
 
 def awkward_grid(seed):

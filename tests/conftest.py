@@ -1,7 +1,7 @@
 import os
 import tempfile
 
-from meshbench.terms.settings import ONE_THREAD
+from meshbench.common.settings import ONE_THREAD
 
 os.environ.update(ONE_THREAD)
 # Tests neither read nor fill the user's own cache. Processes that they start inherit this one.

@@ -3,7 +3,7 @@
 import numpy as np
 from support import PLAIN, edited, load
 
-from meshbench.network.columns import PQ, REFERENCE, Branch, Bus, Gen
+from meshbench.grid.columns import PQ, REFERENCE, Branch, Bus, Gen
 
 
 def _row(columns, cells):

@@ -1,9 +1,9 @@
 """Rows of `runs.csv` with chosen figures, for tests of what a report makes of them."""
 
-from meshbench.analysis.results import summarise
-from meshbench.folder.runs_file import encode_runs, read_manifest, read_runs
-from meshbench.report.tables import ON_REQUEST, TABLES
-from meshbench.terms.columns import Run
+from meshbench.common.columns import Run
+from meshbench.results.analysis.results import summarise
+from meshbench.results.folder.runs_file import encode_runs, read_manifest, read_runs
+from meshbench.results.report.tables import ON_REQUEST, TABLES
 
 INEXACT = {"mismatch_mva": 50.0}
 

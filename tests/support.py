@@ -14,8 +14,8 @@ import psutil
 import pytest
 
 import meshbench
-from meshbench.catalog.sources import known_cases, package_folder
-from meshbench.network.build import edited
+from meshbench.grid.build import edited
+from meshbench.inputs.catalog import known_cases, package_folder
 
 ROOT = Path(__file__).parent.parent
 SMALL = ROOT / "cases" / "small"

@@ -11,9 +11,9 @@ import pytest
 from support import ROOT, cli, load, solved, stored_runs
 
 import meshbench
-from meshbench.analysis.results import summarise
-from meshbench.folder.runs_file import read_runs
-from meshbench.report.text.method import method
+from meshbench.results.analysis.results import summarise
+from meshbench.results.folder.runs_file import read_runs
+from meshbench.results.report.text.method import method
 
 FAULTS, MISTAKES = ROOT / "cases" / "faults", ROOT / "cases" / "methods" / "mistakes.py"
 CABLE, CABLE_COST = FAULTS / "cable.json", 3302.44  # runopp's

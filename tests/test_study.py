@@ -10,10 +10,10 @@ from figures import SETS, cells_of, results_of, summary
 from support import ROOT
 
 import meshbench
-from meshbench.analysis.accuracy import inexact, mean_error, more_accurate
-from meshbench.analysis.results import summarise
-from meshbench.folder.runs_file import read_runs
-from meshbench.terms.columns import COST_ERROR
+from meshbench.common.columns import COST_ERROR
+from meshbench.results.analysis.accuracy import inexact, mean_error, more_accurate
+from meshbench.results.analysis.results import summarise
+from meshbench.results.folder.runs_file import read_runs
 
 PARTS = [part for parts in SETS.values() for part in parts]
 DRAWS = [part for part in PARTS if part[-1].isdigit()]

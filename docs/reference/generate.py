@@ -8,11 +8,11 @@ from pathlib import Path
 import click
 
 from meshbench.cli import commands
-from meshbench.terms.columns import COST, DERIVED, PRICE, STORED, Column
+from meshbench.common.columns import COST, DERIVED, PRICE, STORED, Column
 
 INTRODUCTION = """# The columns of runs.csv
 
-This page is generated from [the list of columns](../../meshbench/terms/columns.py). [Results](../results.md) describes the file.
+This page is generated from [the list of columns](../../meshbench/common/columns.py). [Results](../results.md) describes the file.
 
 An *identity* says which run it is, and a *setting* how it was asked for. A *fact* describes the point or the format, a *figure* is a result,
 and *provenance* records where and when it was made. Two values of a figure are equally good if they are within its tolerance.

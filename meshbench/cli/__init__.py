@@ -7,18 +7,13 @@ import sys
 
 import click
 
-from meshbench.cli.check import check
-from meshbench.cli.compare import compare
-from meshbench.cli.explain import explain
-from meshbench.cli.export import export
+from meshbench.cli.folders import compare, merge, report
 from meshbench.cli.listings import cases, formats
-from meshbench.cli.merge import merge
-from meshbench.cli.reports import report
-from meshbench.cli.solve import solve
-from meshbench.cli.sweeps import reproduce, run
+from meshbench.cli.single import check, explain, solve
+from meshbench.cli.sweeps import export, reproduce, run
+from meshbench.common.settings import ONE_THREAD
+from meshbench.common.terminal import SPELL_OUT
 from meshbench.errors import InputError
-from meshbench.system.terminal import SPELL_OUT
-from meshbench.terms.settings import ONE_THREAD
 from meshbench.version import __version__
 
 # Importing makes many objects that stay. By default Python would scan them again and again.

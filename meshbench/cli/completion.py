@@ -7,26 +7,26 @@ from typing import Any
 
 
 def cases(context: Any, option: Any, typed: str) -> list[str]:
-    from meshbench.catalog.sources import SUFFIXES, known_cases
+    from meshbench.inputs.catalog import SUFFIXES, known_cases
 
     return _starting(known_cases(), typed) + _paths(typed, SUFFIXES)
 
 
 def suites(context: Any, option: Any, typed: str) -> list[str]:
-    from meshbench.catalog.suites import bundled_suites
+    from meshbench.inputs.suites import bundled_suites
 
     return _starting(bundled_suites(), typed) + (_paths(typed, ("",)) if typed else [])
 
 
 def formats(context: Any, option: Any, typed: str) -> list[str]:
     """A plugin's are not offered, as its code must not run at the press of a key."""
-    from meshbench.formulations.selection import known_formulations
+    from meshbench.formats.selection import known_formulations
 
     return _starting(known_formulations(), typed)
 
 
 def format_lists(context: Any, option: Any, typed: str) -> list[str]:
-    from meshbench.formulations.selection import known_words
+    from meshbench.formats.selection import known_words
 
     before, comma, last = typed.rpartition(",")
     return [before + comma + word for word in _starting(sorted(known_words()), last)]

@@ -6,7 +6,7 @@ import click
 
 from meshbench.cli import completion
 from meshbench.cli.options import dc_lines_option, plugin_option, terminal_width
-from meshbench.terms.literature import in_words
+from meshbench.common.literature import in_words
 
 
 @click.command()
@@ -23,9 +23,9 @@ def cases(words: tuple[str, ...], dc_lines: bool) -> None:
     if not words:
         _list_cases()
         return
-    from meshbench.catalog.suites import gather_cases
-    from meshbench.diagnosis.describe import describe
-    from meshbench.sweep.pool import LocalPool
+    from meshbench.benchmark.pool import LocalPool
+    from meshbench.inputs.suites import gather_cases
+    from meshbench.opf.diagnosis.describe import describe
 
     sources = gather_cases(words, None).cases
     with LocalPool(1) as pool:
@@ -38,8 +38,8 @@ def cases(words: tuple[str, ...], dc_lines: bool) -> None:
 
 
 def _list_cases() -> None:
-    from meshbench.catalog.sources import known_cases
-    from meshbench.catalog.suites import bundled_suites
+    from meshbench.inputs.catalog import known_cases
+    from meshbench.inputs.suites import bundled_suites
 
     pglib = [name for name in known_cases() if name.startswith("pglib") and "__" not in name]
     groups = {
@@ -61,11 +61,11 @@ def _list_cases() -> None:
 @plugin_option
 def formats(plugins: tuple[Path, ...]) -> None:
     """List the formats, with their kinds, equations and sources."""
-    from meshbench.branchflow.equations import eq_5a
-    from meshbench.branchflow.recipes import RECIPES, paper_equation
-    from meshbench.formulations.base import Formulation
-    from meshbench.formulations.selection import known_formulations
-    from meshbench.sweep.pool import LocalPool
+    from meshbench.benchmark.pool import LocalPool
+    from meshbench.formats.base import Formulation
+    from meshbench.formats.paper.equations import eq_5a
+    from meshbench.formats.paper.recipes import RECIPES, paper_equation
+    from meshbench.formats.selection import known_formulations
 
     own: list[Formulation] = []
     if plugins:

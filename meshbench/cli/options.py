@@ -9,11 +9,9 @@ from typing import TYPE_CHECKING, Any
 
 import click
 
+from meshbench.benchmark.request import with_scenarios as with_scenarios
 from meshbench.cli import completion
-from meshbench.errors import CaseWarning, InputError
-from meshbench.folder.paths import with_paths as with_paths  # for the action's script
-from meshbench.sweep.request import with_scenarios as with_scenarios
-from meshbench.terms.settings import (
+from meshbench.common.settings import (
     COST,
     DEFAULT_DEMAND,
     DEFAULT_NOISE,
@@ -22,9 +20,11 @@ from meshbench.terms.settings import (
     OBJECTIVES,
     SolverOptions,
 )
+from meshbench.errors import CaseWarning, InputError
+from meshbench.results.folder.command import with_paths as with_paths  # for the action's script
 
 if TYPE_CHECKING:
-    from meshbench.network.data import Network
+    from meshbench.grid.network import Network
 
 PATH = click.Path(path_type=Path, readable=False)
 
@@ -54,7 +54,7 @@ def writing(path: Path) -> Iterator[None]:
 
 
 def check_output(path: Path | None, case_file: Path, suffixes: tuple[str, ...]) -> None:
-    from meshbench.system.files import check_writable
+    from meshbench.common.files import check_writable
 
     if path is None:
         return
@@ -64,7 +64,7 @@ def check_output(path: Path | None, case_file: Path, suffixes: tuple[str, ...]) 
     if path.exists() and path.samefile(case_file):
         raise InputError(f"{path}: this is the case itself; choose another name")
     if path.exists() and path.suffix.lower() == ".m":
-        from meshbench.casefiles.matpower.export import check_replaceable
+        from meshbench.inputs.matpower.export import check_replaceable
 
         check_replaceable(path)
 

@@ -1,21 +1,24 @@
-"""The commands that run many formats: `run` and `reproduce`."""
+"""The commands that take many points: `run`, `reproduce` and `export`."""
 
 import sys
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from functools import partial
+from pathlib import Path
 from typing import Any
 
 import click
 from click.core import ParameterSource
 
+from meshbench.benchmark.request import Sweep
 from meshbench.cli import completion, options
+from meshbench.cli.folders import print_results
 from meshbench.cli.options import notify
-from meshbench.cli.reports import print_results
+from meshbench.common.columns import Run
+from meshbench.common.settings import DEFAULT_PENALTY, Status
 from meshbench.errors import InputError
-from meshbench.sweep.request import Sweep
-from meshbench.terms.columns import Run
-from meshbench.terms.settings import DEFAULT_PENALTY, Status
+
+# The commands that run many formats: `run` and `reproduce`.
 
 
 @click.command()
@@ -81,7 +84,7 @@ def run(verbose: bool, **flags: Any) -> int:
       meshbench run --case case57 --scenarios 50 --format exact-1 --answers mine=solved
       meshbench run --out study --resume --format qc
     """
-    from meshbench.sweep.run import Listener, run_sweep
+    from meshbench.benchmark.run import Listener, run_sweep
 
     if flags["scheduler"] and flags["jobs"] > 1:
         raise InputError("--jobs and --scheduler exclude each other")
@@ -111,15 +114,15 @@ def reproduce(**flags: Any) -> int:
     Runs the paper's nine cases as published, on Ipopt. Exits with 1 if a cell of Table V or VII
     differs for no known reason.
     """
-    from meshbench.catalog.suites import bundled_suites
-    from meshbench.sweep.run import Listener, run_sweep
+    from meshbench.benchmark.run import Listener, run_sweep
+    from meshbench.inputs.suites import bundled_suites
 
     suite = bundled_suites()["paper"]
     sweep = Sweep(suite=suite, name="reproduce", as_published=True, solver="ipopt", **flags)
     with run_sweep(sweep, Listener(notify, options.warn_about, _progress)) as (files, _, results):
-        from meshbench.analysis.reproduction import is_reproduced
-        from meshbench.report.table import as_csv, as_text
-        from meshbench.report.tables import reproduction
+        from meshbench.results.analysis.reproduction import is_reproduced
+        from meshbench.results.report.table import as_csv, as_text
+        from meshbench.results.report.tables import reproduction
 
         assert results
         files.write({"reproduction.csv": as_csv(reproduction.listing(results))})
@@ -154,3 +157,38 @@ def _progress(total: int, done: int) -> Iterator[Callable[[Run], None]]:
                 click.echo(f"{done}/{total} {text}", err=True)
 
         yield advance
+
+
+# The command `export`.
+
+
+@click.command()
+@options.case_options
+@options.load_scales_option
+@options.scenario_options
+@options.objective_option
+@options.dc_lines_option
+@click.option("--out", required=True, type=options.PATH, metavar="DIR", help="A new folder.")
+def export(out: Path, **flags: Any) -> None:
+    """Write each point as an unsolved MATPOWER case, for another tool to solve.
+
+    `run --answers` then scores that tool's results. An element that a scenario takes out keeps its
+    row, with the status 0. If the grid has a bus 0, all bus numbers in the files are 1 higher.
+
+    \b
+    Example:
+      meshbench export --case case57 --scenarios 50 --out points
+    """
+    from meshbench.benchmark.run import Listener, export_sweep
+    from meshbench.results.folder.command import command_line
+
+    if not options.names_a_grid(flags):
+        raise click.UsageError("give --case or --suite, for example --case case118")
+    sweep = Sweep(formats="exact-1", **options.with_scenarios(flags))
+    count = export_sweep(sweep, out, Listener(options.notify, options.warn_about))
+    scoring = command_line(sweep.as_request() | {"answers": {"mine": "solved"}})
+    click.echo(
+        f"{out} has {count} {'case' if count == 1 else 'cases'}, and their list in points.csv.\n"
+        "Save each solution under its case's name in a folder such as `solved`. Then score them\n"
+        f"with:\n  {scoring}"
+    )

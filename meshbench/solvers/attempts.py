@@ -9,16 +9,15 @@ from typing import Any
 
 import numpy as np
 
+from meshbench.common.settings import Settings, Status
 from meshbench.solvers.backends import clarabel, ipopt, outside
 from meshbench.solvers.backends.options import BUILT_IN, options_for
-from meshbench.solvers.problem import twins
+from meshbench.solvers.problem import degeneracy
 from meshbench.solvers.problem.certificate import proves_infeasible
 from meshbench.solvers.problem.cones import NotConic
-from meshbench.solvers.problem.dear_variables import Discount, find_discount, without_discounts
-from meshbench.solvers.problem.matrices import Problem
+from meshbench.solvers.problem.degeneracy import Discount, find_discount, without_discounts
+from meshbench.solvers.problem.matrices import Problem, ScaledProblem
 from meshbench.solvers.problem.result import SolverResult, joined
-from meshbench.solvers.problem.scaled import ScaledProblem
-from meshbench.terms.settings import Settings, Status
 
 RESIDUAL_TOLERANCE = 1e-6
 
@@ -145,15 +144,15 @@ class Attempts:
 
     def _call_without_twins(self, problem: Problem) -> SolverResult:
         is_integer = self._scaled.is_integer
-        groups = [] if is_integer.any() else twins.find_twins(problem)
-        merged = twins.merged(problem, groups)
+        groups = [] if is_integer.any() else degeneracy.find_twins(problem)
+        merged = degeneracy.merged(problem, groups)
         if self._solver in BUILT_IN:
             result = BUILT_IN[self._solver].solve(merged, self._options, self._safe)
         else:
             result = outside.solve(merged, is_integer, self._solver, self._options)
         if result.x is None:
             return result
-        return replace(result, x=twins.shared_out(problem, groups, result.x))
+        return replace(result, x=degeneracy.shared_out(problem, groups, result.x))
 
     def _checked(self, result: SolverResult, problem: Problem) -> SolverResult:
         """Clarabel's tolerances are relative to the whole problem, so no verdict is trusted."""

@@ -1,15 +1,14 @@
 """Solve a built model on the solver that can take it, and load the solution into the model."""
 
+from meshbench.common.settings import Settings, Status
 from meshbench.errors import InputError
 from meshbench.solvers.attempts import Attempts, is_final
 from meshbench.solvers.backends import outside
 from meshbench.solvers.backends.options import BUILT_IN, options_for
+from meshbench.solvers.builders.from_pyomo import PyomoModel
 from meshbench.solvers.problem.cones import NotConic
-from meshbench.solvers.problem.result import SolverResult
-from meshbench.solvers.problem.scaled import ScaledProblem
-from meshbench.solvers.translation.built import BuiltModel
-from meshbench.solvers.translation.pyomo_model import PyomoModel
-from meshbench.terms.settings import Settings, Status
+from meshbench.solvers.problem.matrices import ScaledProblem
+from meshbench.solvers.problem.result import BuiltModel, SolverResult
 
 
 def solve_model(built: BuiltModel, solver: str, settings: Settings) -> SolverResult:

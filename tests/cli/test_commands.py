@@ -221,7 +221,7 @@ def test_a_wheel_carries_the_suites_and_the_template(tmp_path):
     with zipfile.ZipFile(next(tmp_path.glob("*.whl"))) as wheel:
         wheel.extractall(tmp_path)
     code = (
-        "from meshbench.catalog.suites import load_suite, bundled_suites as b;"
+        "from meshbench.inputs.suites import load_suite, bundled_suites as b;"
         "print(b()['paper'].resolve(), *(case.name for case in load_suite('paper').cases))"
     )
     path, *names = subprocess.check_output(
@@ -229,7 +229,7 @@ def test_a_wheel_carries_the_suites_and_the_template(tmp_path):
     ).split()
     assert path.startswith(str(tmp_path.resolve()))
     assert names == PAPER_CASES
-    assert (tmp_path / "meshbench/report/report.html.jinja").exists()
+    assert (tmp_path / "meshbench/results/report/report.html.jinja").exists()
 
 
 @pytest.mark.parametrize(

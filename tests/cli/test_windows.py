@@ -7,7 +7,7 @@ import pytest
 from support import PLAIN, cli
 
 import meshbench
-from meshbench.sweep.pool import LocalPool
+from meshbench.benchmark.pool import LocalPool
 
 
 def test_no_symbol_is_lost_in_a_western_code_page():
@@ -29,7 +29,7 @@ def test_no_symbol_is_lost_in_a_western_code_page():
     ],
 )
 def test_a_command_for_cmd_exe(word, quoted):
-    from meshbench.system.terminal import shell_line
+    from meshbench.common.terminal import shell_line
 
     assert shell_line(["meshbench", word], windows=True) == f"meshbench {quoted}"
 

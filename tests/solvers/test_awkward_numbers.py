@@ -7,7 +7,7 @@ from awkward_grids import awkward_grid
 from support import CLAIMS, PLAIN, STOCK, edited, load, solved, with_cell
 
 import meshbench
-from meshbench.network.columns import Branch, Gen
+from meshbench.grid.columns import Branch, Gen
 
 SHEDDERS = slice(6, None)  # the rows of shedding_units.m that shed load
 

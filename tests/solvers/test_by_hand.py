@@ -10,10 +10,10 @@ from pyomo.core.expr.calculus.derivatives import differentiate
 from support import PLAIN, QUIRKS, SMALL, load, solved
 
 import meshbench
-from meshbench.solvers.backends.ipopt.derivatives import nlp_functions
+from meshbench.common.settings import Settings
+from meshbench.solvers.backends.derivatives import nlp_functions
+from meshbench.solvers.builders.from_pyomo import PyomoModel
 from meshbench.solvers.driver import solve_model
-from meshbench.solvers.translation.pyomo_model import PyomoModel
-from meshbench.terms.settings import Settings
 
 SOLVERS = ["ipopt", "clarabel", "pounce"]
 

@@ -1,1 +1,1 @@
-"""The solvers: Ipopt, Clarabel, and any outside one that Pyomo can run."""
+"""One file for each solver."""

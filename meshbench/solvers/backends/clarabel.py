@@ -9,11 +9,10 @@ import clarabel
 import numpy as np
 from scipy.sparse import csc_array
 
+from meshbench.common.settings import SolverOptions, Status
 from meshbench.solvers.problem.conic_program import ConicProgram, conic_program
-from meshbench.solvers.problem.matrices import Problem
+from meshbench.solvers.problem.matrices import Problem, Triplets
 from meshbench.solvers.problem.result import SolverResult
-from meshbench.solvers.problem.triplets import Triplets
-from meshbench.terms.settings import SolverOptions, Status
 
 SAFE_OPTIONS: SolverOptions = {
     "tol_feas": 1e-8,

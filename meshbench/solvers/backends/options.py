@@ -2,9 +2,9 @@
 
 from functools import cache
 
+from meshbench.common.settings import SolverOptions
 from meshbench.errors import InputError
 from meshbench.solvers.backends import clarabel, ipopt, outside
-from meshbench.terms.settings import SolverOptions
 
 BUILT_IN = {"ipopt": ipopt, "clarabel": clarabel}
 

@@ -1,1 +1,1 @@
-"""An optimisation problem as matrices, which belongs to no solver and no modelling language."""
+"""An optimisation problem as matrices, and what can be learned from those alone."""

@@ -5,10 +5,8 @@ from dataclasses import dataclass, replace
 import numpy as np
 from scipy.sparse import csc_array, csr_array, vstack
 
-from meshbench.solvers.problem.cones import ConicForm, conic_form
-from meshbench.solvers.problem.functions import Functions
-from meshbench.solvers.problem.matrices import Problem
-from meshbench.solvers.problem.triplets import Triplets, row_maxima, stacked
+from meshbench.solvers.problem.cones import ConicForm, Functions, conic_form
+from meshbench.solvers.problem.matrices import Problem, Triplets, row_maxima, stacked
 
 
 @dataclass(frozen=True)

@@ -1,1 +1,0 @@
-"""Whether a format got worse from one results folder to another."""

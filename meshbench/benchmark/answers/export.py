@@ -1,0 +1,88 @@
+"""Each point as an unsolved MATPOWER case, under a name by which its answer is found again."""
+
+import hashlib
+import re
+from collections import Counter
+from collections.abc import Sequence
+from dataclasses import replace
+from pathlib import Path
+
+import numpy as np
+
+from meshbench.benchmark.answers.question import Question
+from meshbench.common.csv_files import csv_text, guard
+from meshbench.common.files import unwritable, write_atomically
+from meshbench.errors import InputError
+from meshbench.grid.columns import Bus
+from meshbench.grid.fingerprint import fingerprint
+from meshbench.grid.network import Network
+from meshbench.inputs.matpower.export import matpower_tables, write_case
+
+INDEX = "points.csv"
+_LONGEST_NAME = 63  # of a function in MATLAB
+
+
+def export(questions: Sequence[Question], folder: Path) -> list[str]:
+    """Gives what the user must know of the files."""
+    try:
+        folder.mkdir(parents=True, exist_ok=True)
+        (folder / INDEX).touch(exist_ok=False)  # fails for all but one of two commands that race
+    except FileExistsError:
+        raise InputError(f"{folder}: the folder is not empty; choose a new one") from None
+    except OSError as error:
+        raise unwritable(folder, error) from None
+    index, notes = [["file", "case", "scenario", "point_digest"]], dict[str, None]()
+    for question, stem in zip(questions, file_stems(questions), strict=True):
+        network, level = as_exported(question.network()), question.level.name
+        tables = matpower_tables(network, network.tables)
+        description = f"{question.name}, written by meshbench."
+        written = write_case(folder / f"{stem}.m", network, tables, description)
+        notes |= dict.fromkeys(f"{level}: {note}" for note in written)
+        index.append(
+            [f"{stem}.m", guard(level), guard(question.scenario.name), fingerprint(network)]
+        )
+    write_atomically(folder / INDEX, csv_text(index))
+    return list(notes)
+
+
+def check_empty(folder: Path) -> None:
+    """Files of an earlier export would pass for this one's, and may have been solved in place."""
+    try:
+        if folder.exists() and any(folder.iterdir()):
+            raise InputError(f"{folder}: the folder is not empty; choose a new one")
+    except OSError as error:
+        raise unwritable(folder, error) from None
+
+
+def as_exported(network: Network) -> Network:
+    """With the costs that are minimised, and without DC lines that do not count."""
+    tables = network.tables.with_costs_to_minimise()
+    if not len(network.dc_lines):
+        tables = replace(tables, dcline=np.zeros((0, 1)), dclinecost=np.zeros((0, 1)))
+    return replace(network, tables=tables)
+
+
+def exported_bus_numbers(network: Network) -> np.ndarray:
+    """MATPOWER has no bus 0."""
+    numbers = network.tables.bus[:, Bus.BUS_I].astype(int)
+    return numbers + (numbers.min() == 0)
+
+
+def file_stems(questions: Sequence[Question]) -> list[str]:
+    """Names of MATLAB functions, such as case57_draw_3, which differ even on Windows."""
+    plain = [plain_stem(each.name) for each in questions]
+    counts = Counter(stem.lower() for stem in plain)
+    return [
+        stem if counts[stem.lower()] == 1 and len(stem) <= _LONGEST_NAME else marked_stem(each.name)
+        for each, stem in zip(questions, plain, strict=True)
+    ]
+
+
+def plain_stem(name: str) -> str:
+    stem = re.sub(r"\W", "_", name, flags=re.ASCII)
+    return stem if stem[0].isalpha() else f"case_{stem}"
+
+
+def marked_stem(name: str) -> str:
+    mark = hashlib.sha256(name.encode(errors="replace")).hexdigest()[:8]
+    return f"{plain_stem(name)[: _LONGEST_NAME - 9]}_{mark}"

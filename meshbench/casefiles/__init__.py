@@ -1,1 +1,0 @@
-"""File formats: a reader for each, and the writer of MATPOWER files."""

@@ -1,1 +1,0 @@
-"""pandapower's networks, in memory or in its JSON and Excel files."""

@@ -1,1 +1,0 @@
-"""Finding cases: by name, path or suite, with the values published for them."""

@@ -1,1 +1,0 @@
-"""The field's public data sets. Each is one grid, with many solved samples of it."""

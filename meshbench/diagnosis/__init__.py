@@ -1,1 +1,0 @@
-"""Why a case does not solve, and what its limits cost if it does; and `check`."""

@@ -1,0 +1,1 @@
+"""The formulations beside the paper's, one in each file."""

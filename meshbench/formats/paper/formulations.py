@@ -1,0 +1,59 @@
+"""The paper's 36 formats, each made from its recipe."""
+
+from functools import partial
+
+from meshbench.common.literature import THE_PAPER
+from meshbench.common.settings import Settings
+from meshbench.common.traits import FAMILIES, GAPS, PENALIZED_GAPS, Kind
+from meshbench.formats.base import Formulation
+from meshbench.formats.paper import builder, duals
+from meshbench.formats.paper.recipes import EXACT, RECIPES, Recipe
+from meshbench.formats.parts.readout import Readout
+from meshbench.formats.parts.skeleton import Skeleton
+from meshbench.grid.network import Network
+
+SOURCE = THE_PAPER
+
+
+def from_recipe(name: str, recipe: Recipe, family: str, groups: tuple[str, ...]) -> Formulation:
+    labels, figures, takes = list(recipe.labels), [], ["as_published"]
+    if recipe.penalized:
+        labels.append("5a")
+        figures.append(PENALIZED_GAPS)
+        takes.append("penalty")
+    elif recipe.convex:
+        figures.append(GAPS)
+    return Formulation(
+        name,
+        " ".join(f"({label})" for label in labels),
+        SOURCE,
+        Kind.APPROXIMATION if recipe.convex else Kind.EXACT,
+        recipe.convex,
+        build=partial(_build, recipe),
+        read=builder.read,
+        limit_prices=partial(duals.prices, recipe),
+        remarks=_on_penalized_prices if recipe.penalized else None,
+        figures=tuple(figures),
+        groups=groups,
+        family=family,
+        takes=tuple(takes),
+    )
+
+
+def _build(recipe: Recipe, network: Network, settings: Settings) -> Skeleton:
+    return builder.build(network, recipe, settings)
+
+
+def _on_penalized_prices(solved: Readout) -> list[str]:
+    if not solved.settings.penalty:
+        return []
+    return ["its prices are those of the cost plus the penalty, which the objective leaves out"]
+
+
+def _numbered(family: str, number: int) -> Formulation:
+    name = f"{family}-{number}"
+    return from_recipe(name, RECIPES[name], family, groups=("all", family, str(number)))
+
+
+_ALL = [_numbered(family, number) for family in FAMILIES for number in EXACT]
+PAPER = {formulation.name: formulation for formulation in _ALL}

@@ -1,0 +1,72 @@
+"""Voltages as e + jf, with their limits, the references and the angle limits."""
+
+from collections.abc import Iterable
+from dataclasses import replace
+from functools import cached_property
+
+import numpy as np
+
+from meshbench.formats.parts import limit_prices
+from meshbench.formats.parts.readout import Readout
+from meshbench.formats.parts.skeleton import Skeleton
+from meshbench.formats.parts.views import BranchView, BusView, rotated, wedge
+from meshbench.grid.angles import with_fitting_turns
+from meshbench.grid.network import Network
+from meshbench.grid.point import LimitPrices, OperatingPoint
+from meshbench.solvers.builders.blueprint import Expression, Relation
+
+
+class RectangularBus(BusView):
+    e: Expression
+    f: Expression
+
+    @cached_property
+    def V(self) -> Expression:
+        return self.e**2 + self.f**2
+
+
+class RectangularBranch(BranchView):
+    @cached_property
+    def product(self) -> tuple[Expression, Expression]:
+        i, k = self.sending, self.receiving
+        real, imaginary = rotated((i.e * k.e + i.f * k.f, i.f * k.e - i.e * k.f), -self.shift)
+        return real / self.tap, imaginary / self.tap
+
+
+def rectangular_skeleton(
+    network: Network, flows: Iterable[str], view: type[RectangularBranch] = RectangularBranch
+) -> Skeleton:
+    model, buses = Skeleton(network, "ef", flows, view, RectangularBus), network.buses
+    model.buses.data["angle"] = buses.angle
+    model.add_rows("voltage", model.buses, lambda n: (n.v_min**2, n.V, n.v_max**2))
+    model.add_rows("reference", model.buses, _reference, buses.is_reference)
+    model.add_rows(
+        "angle_limit", model.branches, lambda b: wedge(b, b.product), model.has_angle_limit
+    )
+    return model
+
+
+def _reference(n: RectangularBus) -> dict[int, Relation]:
+    along, across = rotated((n.e, n.f), -n.angle)
+    return {0: across == 0, 1: along >= 0}
+
+
+def voltages(solved: Readout) -> np.ndarray:
+    return solved.values("e") + 1j * solved.values("f")
+
+
+def read(solved: Readout) -> OperatingPoint:
+    voltage = voltages(solved)
+    va = with_fitting_turns(solved.network, np.angle(voltage))
+    return replace(solved.point(), vm=abs(voltage), va=va)
+
+
+def prices(solved: Readout) -> LimitPrices:
+    """Of the voltage and angle limits."""
+    branches, vm = solved.network.branches, abs(voltages(solved))
+    of_squares = solved.duals("voltage", solved.network.buses.id)[0]
+    length = vm[branches.from_bus] * vm[branches.to_bus] / branches.tap
+    of_wedge = limit_prices.of_branches(solved, "angle_limit", 2).sum(axis=0) * length
+    return limit_prices.two_sided("v", 2 * vm * of_squares) | limit_prices.of_angles(
+        solved, of_wedge
+    )

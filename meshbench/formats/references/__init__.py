@@ -1,0 +1,1 @@
+"""Other programs' solutions, as formats to compare with."""

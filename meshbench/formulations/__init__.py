@@ -1,4 +1,0 @@
-"""Every way of stating the OPF that meshbench can run.
-
-A *format* is the name that users give, such as "exact-1". A `Formulation` is the object behind it.
-"""

@@ -1,1 +1,0 @@
-"""Formats that users add, in Python or in a plugin file."""

@@ -1,1 +1,0 @@
-"""Other programs' AC OPF, as rows to compare with."""

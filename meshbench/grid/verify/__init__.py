@@ -1,0 +1,1 @@
+"""Judge an operating point from complex voltages alone. This shares no code with the formats."""

@@ -1,0 +1,1 @@
+"""What users bring: case files, suites, data sets and scenarios."""

@@ -1,0 +1,1 @@
+"""MATPOWER's files: `.m` and `.mat` in, and `.m` out."""

@@ -1,0 +1,192 @@
+"""`.mat` files: MATLAB's versions 4 to 7.3, and the text that Octave saves by default."""
+
+import io
+import re
+import struct
+import warnings
+import zlib
+from collections.abc import Iterator
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+import scipy.io
+import scipy.sparse
+
+from meshbench.common.files import MAX_FILE_BYTES, decode, stored_in
+from meshbench.errors import InputError, one_line
+from meshbench.inputs.matpower.matlab.limits import MAX_NESTING
+
+# The text format that Octave's `save` writes unless told otherwise, whatever the suffix.
+
+_KEYWORD = re.compile(r"# (\w+): ?(.*)")
+
+
+def read_octave_text(text: str) -> dict[str, Any]:
+    """The variables of a file. Raises ValueError, naming the line, for what it cannot read."""
+    reader = _Reader(text.split("\n"))
+    variables = {}
+    try:
+        while reader.skip_to_variable():
+            name, value = reader.variable(depth=0)
+            variables[name] = value
+    except IndexError:
+        raise ValueError(f"line {reader.position}: the file ends too early") from None
+    except ValueError as error:
+        raise ValueError(f"line {reader.position}: {error}") from None
+    return variables
+
+
+class _Reader:
+    def __init__(self, lines: list[str]) -> None:
+        self.lines = lines
+        self.position = 0
+
+    def line(self) -> str:
+        line = self.lines[self.position]
+        self.position += 1
+        return line
+
+    def keyword(self, expected: str) -> str:
+        found = _KEYWORD.fullmatch(self.line())
+        if not found or found[1] != expected:
+            raise ValueError(f"expected `# {expected}:`")
+        return found[2].strip()
+
+    def skip_to_variable(self) -> bool:
+        while self.position < len(self.lines):
+            if self.lines[self.position].startswith("# name:"):
+                return True
+            if self.line().strip()[:1] not in ("", "#"):
+                raise ValueError("expected `# name:`")
+        return False
+
+    def members(self, count: int, depth: int) -> list[tuple[str, Any]]:
+        if depth > MAX_NESTING:
+            raise ValueError(f"nesting is over the limit of {MAX_NESTING}")
+        members = []
+        for _ in range(count):
+            self.skip_to_variable()
+            members.append(self.variable(depth + 1))
+        return members
+
+    def variable(self, depth: int) -> tuple[str, Any]:
+        name, kind = self.keyword("name"), self.keyword("type")
+        if kind in ("scalar", "bool"):
+            return name, np.array([[float(self.line())]])
+        if kind in ("matrix", "null_matrix"):
+            rows, columns = int(self.keyword("rows")), int(self.keyword("columns"))
+            table = [self.line().split() for _ in range(rows)]
+            return name, np.array(table, dtype=float).reshape(rows, columns)
+        if kind in ("string", "sq_string", "null_string", "null_sq_string"):
+            texts = []
+            for _ in range(int(self.keyword("elements"))):
+                self.keyword("length")
+                texts.append(self.line())
+            return name, "".join(texts)
+        if kind == "scalar struct":
+            self.keyword("ndims")
+            self.line()
+            return name, dict(self.members(int(self.keyword("length")), depth))
+        if kind == "cell":
+            count = int(self.keyword("rows")) * int(self.keyword("columns"))
+            return name, [value for _, value in self.members(count, depth)]
+        raise ValueError(f"`{name}` is a {kind}, which is not read; save the case with `save -v7`")
+
+
+_HDF5_MARK = b"\x89HDF\r\n\x1a\n"
+_COMPRESSED_ELEMENT = 15
+
+
+def read_mat(content: bytes, path: Path) -> dict[str, Any]:
+    """The fields of the case in a file: a struct of any name, or separate variables."""
+    if content.startswith((b"Octave-1", _HDF5_MARK, b"\x1f\x8b")):
+        raise InputError(f"{path}: a binary format of Octave's own; save it with `save -v7`")
+    try:
+        if content.startswith(b"#"):
+            variables = read_octave_text(decode(content, path))
+        elif content[512:520] == _HDF5_MARK:
+            variables = _read_hdf5(content)
+        else:
+            variables = _read_classic(content)
+    except InputError:
+        raise
+    except Exception as error:  # the libraries raise all kinds on a damaged file
+        raise InputError(f"{path}: not a readable .mat file ({one_line(error)})") from None
+
+    cases = [
+        name for name, value in variables.items() if isinstance(value, dict) and "bus" in value
+    ]
+    if "mpc" in cases or len(cases) == 1:
+        return variables["mpc" if "mpc" in cases else cases[0]]
+    if cases:
+        raise InputError(f"{path}: holds several cases ({', '.join(cases)}); name one of them mpc")
+    return variables
+
+
+def _read_classic(content: bytes) -> dict[str, Any]:
+    unpacked = 0
+    for element in _compressed_elements(content):
+        unpacked += len(zlib.decompressobj().decompress(element, MAX_FILE_BYTES + 1 - unpacked))
+        if unpacked > MAX_FILE_BYTES:
+            raise ValueError(f"it unpacks to more than the limit of {MAX_FILE_BYTES // 2**20} MiB")
+    with warnings.catch_warnings():
+        warnings.simplefilter("ignore")
+        variables = scipy.io.loadmat(io.BytesIO(content))
+    return {name: _from_scipy(value, 0) for name, value in variables.items() if name[:2] != "__"}
+
+
+def _compressed_elements(content: bytes) -> Iterator[bytes]:
+    order = {b"IM": "<", b"MI": ">"}.get(content[126:128])
+    position = 128
+    while order and position + 8 <= len(content):
+        kind, size = struct.unpack_from(f"{order}II", content, position)
+        position += 8 + size
+        if kind == _COMPRESSED_ELEMENT:
+            yield content[position - size : position]
+
+
+def _from_scipy(value: Any, depth: int) -> Any:
+    _check_depth(depth)
+    if scipy.sparse.issparse(value) or not isinstance(value, np.ndarray):
+        return value
+    if value.dtype.names and value.size == 1:
+        return {name: _from_scipy(value.flat[0][name], depth + 1) for name in value.dtype.names}
+    if value.dtype.kind == "U":
+        return "".join(value.ravel().tolist())
+    if value.dtype.kind == "O":
+        return [_from_scipy(cell, depth + 1) for cell in value.flat]
+    return value
+
+
+def _read_hdf5(content: bytes) -> dict[str, Any]:
+    import h5py
+
+    cells = 0
+
+    def convert(node: Any, depth: int) -> Any:
+        nonlocal cells
+        _check_depth(depth)
+        if node is None:
+            raise ValueError("it links to other data")
+        cells += getattr(node, "size", 0) or 10_000
+        if cells > MAX_FILE_BYTES // 8:
+            raise ValueError(f"it unpacks to more than the limit of {MAX_FILE_BYTES // 2**20} MiB")
+        if isinstance(node, h5py.Group):
+            names = [name for name in node if not name.startswith("#")]
+            return {name: convert(stored_in(node, name), depth + 1) for name in names}
+        if node.attrs.get("MATLAB_empty"):
+            return np.zeros((0, 0))
+        if node.attrs.get("MATLAB_class") == b"char":
+            return "".join(map(chr, node[()].ravel()))
+        if node.attrs.get("MATLAB_class") == b"cell":
+            return []  # names, which no model reads
+        return node[()].T  # MATLAB stores by columns
+
+    with h5py.File(io.BytesIO(content)) as file:
+        return convert(file, 0)
+
+
+def _check_depth(depth: int) -> None:
+    if depth > MAX_NESTING:
+        raise ValueError(f"nesting is over the limit of {MAX_NESTING}")

@@ -1,0 +1,110 @@
+"""The results that a pandapower network holds, by the rows of the tables that are made from it."""
+
+from typing import Any
+
+import numpy as np
+
+from meshbench.errors import brief_list
+from meshbench.grid.columns import DcLine
+from meshbench.grid.tables import StoredPoint
+from meshbench.inputs.pandapower.costs import SOURCES
+
+_INNER_VOLTAGE = ["vm_internal_pu", "va_internal_degree"]
+
+
+def stored_point(
+    given: Any, converted: Any, case: dict[str, Any], generator_rows: dict[tuple[str, int], int]
+) -> StoredPoint | None:
+    """`given` is the user's network, and `converted` the copy from which `case` was made."""
+    lookups, count = converted._pd2ppc_lookups, len(case["bus"])
+    live = converted.bus.index[converted.bus.in_service.astype(bool)]
+    of_buses = _results(given, "bus", live, ["vm_pu", "va_degree"])
+    if np.isnan(of_buses).all():
+        return None
+    voltages = np.full((count, 2), np.nan)
+    found = [(lookups["bus"][live], of_buses)]
+    added = dict.fromkeys(range(count), "the open end of a branch")
+    for element in ("trafo3w", "xward"):
+        if len(indices := converted[element].index):
+            places = lookups["bus"][lookups["aux"][element]]
+            found.append((places, _results(given, element, indices, _INNER_VOLTAGE)))
+            for place, index in zip(places.tolist(), indices, strict=True):
+                added[place] = f"the inner bus of {element} {index}"
+    for place in lookups["bus"][live].tolist():
+        added.pop(place, None)
+    for places, values in found:
+        is_kept = (places >= 0) & (places < count)
+        voltages[places[is_kept]] = values[is_kept]
+    if _is_dc(given, converted):
+        voltages[:, 0] = np.nan  # the magnitudes are set points, or left from an earlier run
+
+    generation = np.full((len(case["gen"]), 2), np.nan)
+    for (element, index), row in generator_rows.items():
+        if element in SOURCES:
+            power = _results(given, element, [index], ["p_mw", "q_mvar"])[0]
+            generation[row] = SOURCES[element] * power
+    # pandapower counts power into a line at both ends.
+    columns = ["p_from_mw", "p_to_mw", "q_from_mvar", "q_to_mvar"]
+    dc_lines = _results(given, "dcline", converted.dcline.index, columns) * [1, -1, -1, -1]
+    cells, notes = _power_flow_losses(converted.dcline, dc_lines, bool(given.get("OPF_converged")))
+    notes += _freed_wards(given, converted.xward)
+    return StoredPoint(voltages, generation, dc_lines, True, added, cells, tuple(notes))
+
+
+def _is_dc(given: Any, converted: Any) -> bool:
+    """Power flows, yet no branch has any loss."""
+    elements = "line", "trafo", "trafo3w", "impedance"
+    columns = ["pl_mw", "ql_mvar", "p_from_mw", "p_hv_mw"]
+    found = np.vstack([_results(given, each, converted[each].index, columns) for each in elements])
+    losses, flows = np.hsplit(np.nan_to_num(found), 2)
+    has_no_reactive = np.isnan(_results(given, "bus", converted.bus.index, ["q_mvar"])).all()
+    return bool(not losses.any() and (flows.any() or has_no_reactive))
+
+
+def _power_flow_losses(
+    lines: Any, flows: np.ndarray, is_opf: bool
+) -> tuple[dict[tuple[int, int], float], list[str]]:
+    """`runpp` takes loss_percent of what a line sends, and `runopp` of what its to end gets."""
+    cells, indices = dict[tuple[int, int], float](), []
+    for row, (line, (p_from, p_to)) in enumerate(
+        zip(lines.itertuples(), flows[:, :2], strict=True)
+    ):
+        kept, most = 1 - line.loss_percent / 100, np.fmin(line.max_p_mw, np.inf)
+        if not (line.in_service and 0 < kept <= 1 and (line.loss_percent or line.loss_mw)):
+            continue
+        # In MATPOWER's terms, PT = (1 − LOSS1)·PF − LOSS0, and the limits are on what is sent.
+        if line.p_mw > 0:
+            law = line.loss_mw, 1 - kept, 0, most
+        else:
+            law = line.loss_mw / kept, 1 - 1 / kept, -most, line.loss_mw
+        off = abs(p_to - (1 - law[1]) * p_from + law[0])
+        off_runopp = abs(p_from - (2 - kept) * p_to - line.loss_mw)
+        noise = 1e-9 * abs(p_to) + 1e-12
+        if off <= noise and (off_runopp > noise or not is_opf):  # they agree on an idle line
+            columns = DcLine.LOSS0, DcLine.LOSS1, DcLine.PMIN, DcLine.PMAX
+            cells |= {(row, column): value for column, value in zip(columns, law, strict=True)}
+            indices.append(line.Index)
+    note = (
+        f"dcline {brief_list(indices)} has the losses of runpp, which differ from those of runopp "
+        "and of `meshbench solve`. All figures here are with runpp's."
+    )
+    return cells, [note] if indices else []
+
+
+def _freed_wards(given: Any, wards: Any) -> list[str]:
+    inner = _results(given, "xward", wards.index, ["vm_internal_pu"])[:, 0]
+    is_freed = wards.in_service.to_numpy(bool) & (abs(inner - wards.vm_pu.to_numpy(float)) > 1e-5)
+    note = (
+        f"The inner voltage of xward {brief_list(wards.index[is_freed].tolist())} is not its "
+        "vm_pu. runopp lets it move, but runpp and meshbench hold it."
+    )
+    return [note] if is_freed.any() else []
+
+
+def _results(net: Any, element: str, indices: Any, columns: list[str]) -> np.ndarray:
+    """NaN for whatever is missing or is no number, as results have no bearing on the case."""
+    try:
+        table = net[f"res_{element}"].reindex(index=indices, columns=columns)
+        return table.to_numpy(float)
+    except (AttributeError, KeyError, TypeError, ValueError):
+        return np.full((len(indices), len(columns)), np.nan)

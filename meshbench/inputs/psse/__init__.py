@@ -1,0 +1,65 @@
+"""PSS/E RAW files, revisions 30 to 35, which the library powerio reads."""
+
+from meshbench.grid.tables import CaseTables
+from meshbench.inputs.assembly import Assembly
+from meshbench.inputs.psse import branches, dc_lines, injections
+from meshbench.inputs.psse.library import read_elements
+from meshbench.inputs.psse.records import Outline
+from meshbench.inputs.psse.sections import FACTS, MULTI_SECTION, SWITCH, VSC
+from meshbench.inputs.psse.substations import check_substations
+
+_COLUMNS = {
+    "RATE_A": "RATEA", "VMIN": "NVLO", "VMAX": "NVHI",
+    "PMIN": "PB", "PMAX": "PT", "QMIN": "QB", "QMAX": "QT",
+}  # fmt: skip
+_RATED_BY = {"XFRRAT": ("transformer",), "NXFRAT": ("branch", SWITCH)}
+_FIRST_RATINGS = ("RATEA", "RATEA1", "RATEA2", "RATEA3", "RATE1", "RATE1-1", "RATE2-1", "RATE3-1")
+
+
+def tables_from_raw(text: str, source: str) -> CaseTables:
+    outline = Outline(text, source)
+    check_substations(outline)
+    elements, remarks = read_elements(outline)
+    case = Assembly(source, outline.base_mva)
+    if outline.is_change:
+        case.remark(
+            "line 1",
+            "IC is 1, which marks changes to another case. The file is read as a whole case, "
+            "with PSS/E's default in each blank field",
+        )
+    injections.add_buses(case, elements["buses"])
+    injections.add_loads(case, elements["loads"])
+    injections.add_shunts(case, elements["shunts"])
+    injections.add_generators(case, elements["generators"])
+    branches.add_two_ended(case, elements["branches"])
+    branches.add_three_winding(case, elements["transformers_3w"], elements["buses"])
+    branches.add_switches(case, elements["switches"])
+    branches.join_sections(case, outline.sections[MULTI_SECTION])
+    dc_lines.add_two_terminal(case, elements["hvdc"])
+    dc_lines.add_voltage_sourced(case, outline.sections[VSC], outline.dead_buses)
+    injections.add_facts_devices(case, outline.sections[FACTS], outline.dead_buses)
+    case.remark("powerio", *remarks)
+    columns = _COLUMNS | ({"RATE_A": "RATE1"} if outline.revision >= 34 else {})
+    return case.tables(columns, _limit(case, outline))
+
+
+def _limit(case: Assembly, outline: Outline) -> str:
+    """The header has a field for lines and one for transformers. Only rated ones matter."""
+    stated = {
+        field: are_currents
+        for field, are_currents in outline.ratings_are_currents.items()
+        if any(
+            float(record.values.get(rating, 0))
+            for section in _RATED_BY[field]
+            for record in outline.sections[section]
+            for rating in _FIRST_RATINGS
+        )
+    }
+    if len(set(stated.values())) > 1:
+        of_lines, of_others = ("currents", "MVA") if stated["NXFRAT"] else ("MVA", "currents")
+        case.remark(
+            "line 1",
+            f"the file states the ratings of lines as {of_lines} (NXFRAT), and those of "
+            f"transformers as {of_others} (XFRRAT), but all are taken as one kind of limit",
+        )
+    return "current" if stated and all(stated.values()) else "mva"

@@ -1,1 +1,0 @@
-"""The data: case tables, and the immutable per-unit `Network` that they mean."""

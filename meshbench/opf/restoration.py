@@ -1,0 +1,102 @@
+"""The outcome of restoring a dispatch to the nearest one that is AC-feasible."""
+
+import math
+import threading
+from dataclasses import dataclass, replace
+from typing import Any
+
+import numpy as np
+
+from meshbench.common.settings import Status
+from meshbench.grid.network import Network
+from meshbench.grid.point import OperatingPoint
+
+LARGE_SHIFT_PCT = 5.0  # above this, another start may well find a nearer dispatch
+
+
+@dataclass(frozen=True, eq=False)
+class Restoration:
+    status: str  # as a run's, or empty if there was no attempt
+    message: str = ""
+    cost: float = math.nan
+    pg: np.ndarray | None = None  # the restored dispatch, which passes the AC check
+    shift_pct: float = math.nan
+    seconds: float = math.nan
+    is_hopeless: bool = False  # the case is proved to have no solution
+
+    @classmethod
+    def of_verified(cls, cost: float) -> "Restoration":
+        return cls(Status.SOLVED, cost=cost, shift_pct=0.0, seconds=0.0)
+
+    def measured_from(self, network: Network, pg: np.ndarray) -> "Restoration":
+        """With the shift: how much generation had to move, in percent of all demand."""
+        if self.pg is None:
+            return self
+        return replace(self, shift_pct=100 * abs(self.pg - pg).sum() / total_demand(network, pg))
+
+    def columns(self, total_s: float) -> dict[str, Any]:
+        """As in `runs.csv`, for a run that took so long itself."""
+        return {
+            "feasible_s": total_s + self.seconds if self.status == Status.SOLVED else math.nan,
+            "restored_cost": self.cost,
+            "restored_shift_pct": float(self.shift_pct),
+            "restored_status": str(self.status),
+            "restored_message": self.message,
+        }
+
+
+NOT_TRIED = Restoration("")
+
+
+def total_demand(network: Network, pg: np.ndarray) -> float:
+    """With what dispatchable loads take. If there is none, the power that is moved stands in."""
+    demand, dispatchable = network.buses.demand_p, np.maximum(-pg[network.own_generators], 0).sum()
+    net, consumed = demand.sum() + dispatchable, np.maximum(demand, 0).sum() + dispatchable
+    # Negative loads, such as rooftop panels, can cancel all demand.
+    total = net if net > consumed / 2 else consumed
+    return float(total or abs(pg).sum() or 1.0)
+
+
+# Remember the dispatches that have been restored, as many formats give the same one.
+
+_SAME = 1e-6  # of all demand, and of the cost; a restoration is no more accurate than this
+_SAME_VOLTAGE = 1e-4
+_MOST_ROUNDS = 16  # runs come round by round, so those further back are not asked for again
+
+# The formats of a round share restorations. Rounds do not, as each is a sample of the time.
+Round = tuple[object, ...]
+
+
+class Restorations:
+    """The threads that drive the workers share one."""
+
+    def __init__(self) -> None:
+        self._by_round: dict[Round, list[tuple[OperatingPoint, Restoration]]] = {}
+        self._lock = threading.Lock()
+
+    def find(self, key: Round, network: Network, point: OperatingPoint) -> Restoration | None:
+        """With its whole time, which counts for each format."""
+        with self._lock:
+            known = list(self._by_round.get(key, ()))
+        for other, restoration in known:
+            if restoration.is_hopeless:
+                return restoration
+            # A far or failed restoration may be its start's doing.
+            is_near = restoration.shift_pct <= LARGE_SHIFT_PCT
+            is_alike = is_near or np.allclose(point.voltage, other.voltage, 0, _SAME_VOLTAGE, True)
+            if is_alike and _is_same(network, point.pg, other.pg):
+                return restoration.measured_from(network, point.pg)
+        return None
+
+    def add(self, key: Round, point: OperatingPoint, restoration: Restoration) -> None:
+        with self._lock:
+            self._by_round.setdefault(key, []).append((point, restoration))
+            if len(self._by_round) > _MOST_ROUNDS:
+                del self._by_round[next(iter(self._by_round))]
+
+
+def _is_same(network: Network, pg: np.ndarray, other: np.ndarray) -> bool:
+    if abs(pg - other).sum() > _SAME * total_demand(network, pg):
+        return False
+    cost = network.cost(pg, None)
+    return abs(cost - network.cost(other, None)) <= _SAME * abs(cost)

@@ -1,1 +1,0 @@
-"""The sentences of a report: its findings, notes, method and commands."""

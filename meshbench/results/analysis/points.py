@@ -1,0 +1,96 @@
+"""What all runs of a point show together: whether it has a solution, its optimum and its bound."""
+
+import numpy as np
+import pandas as pd
+
+from meshbench.common.costs import gap_pct, is_clearly_above
+from meshbench.common.settings import Status
+from meshbench.common.traits import METHOD, OWN, Kind
+from meshbench.grid.angles import WIDEST_COVERED_DEG
+
+# What kind of format each row of a table is about. The answers come from its traits alone.
+
+
+def has(rows: pd.DataFrame, *figures: str) -> pd.Series:
+    return rows.figures.map(lambda own: not set(figures).isdisjoint(own.split())).astype(bool)
+
+
+def solves_ac(rows: pd.DataFrame) -> pd.Series:
+    """It takes the AC problem as it is."""
+    return rows.kind.isin([Kind.EXACT, Kind.REFERENCE]) & ~rows.convex
+
+
+def is_penalized(rows: pd.DataFrame) -> pd.Series:
+    """It takes ξ: one of the paper's, or one derived from those."""
+    return rows.family.isin(["penalized", f"{OWN}-penalized"])
+
+
+def is_yardstick(rows: pd.DataFrame) -> pd.Series:
+    """Its optimum stands for the point's.
+
+    A derived format may well have further limits, and a method may be a heuristic.
+    """
+    is_the_plain_problem = ~rows.family.isin([f"{OWN}-exact", METHOD])
+    return (rows.kind == Kind.EXACT) & ~rows.convex & is_the_plain_problem
+
+
+FEASIBLE, INFEASIBLE, UNKNOWN = CLASSES = "feasible", "proved infeasible", "unknown"
+
+_SAME_OPTIMUM = 1e-6
+
+
+def classes(runs: pd.DataFrame) -> pd.Series:
+    """A restored dispatch is a verified solution too, and a solution outweighs any proof."""
+    is_solution = runs.verified | (runs.restored_status == Status.SOLVED)
+    is_solution &= ~runs.is_another_problem
+    has_solution = is_solution.groupby(runs.case).any()
+    is_proved = (runs.proved_infeasible == 1).groupby(runs.case).any()
+    found = np.select([has_solution, is_proved], [FEASIBLE, INFEASIBLE], UNKNOWN)
+    return pd.Series(found, has_solution.index)
+
+
+def exact_optima(rows: pd.DataFrame) -> pd.Series:
+    """The lowest verified exact cost. As published none may be verified, and the first stands."""
+    exact = rows[rows.solved & is_yardstick(rows)]
+    lowest = exact[exact.verified & (exact.as_published != 1)].groupby("case").objective.min()
+    return lowest.combine_first(exact.groupby("case").objective.first())
+
+
+def optima(rows: pd.DataFrame) -> pd.Series:
+    """The exact formats' cost, unless some verified solution is clearly cheaper."""
+    exact = exact_optima(rows)
+    cheapest = verified_costs(rows).groupby(rows.case).min().reindex(exact.index)
+    return exact.mask(is_clearly_above(exact, cheapest), cheapest)
+
+
+def verified_costs(rows: pd.DataFrame) -> pd.Series:
+    """Of each solution, or else of its restoration. The paper's conventions are another problem."""
+    costs = rows.objective.where(rows.verified, rows.restored_cost)
+    return costs.mask((rows.as_published == 1) | rows.is_another_problem)
+
+
+def optimal_runs(rows: pd.DataFrame) -> pd.Series:
+    """For each point, the key of the first exact run that reaches their optimum."""
+    optimum = rows.case.map(exact_optima(rows))
+    reaches = (rows.objective - optimum).abs() <= _SAME_OPTIMUM * optimum.abs()
+    return rows[rows.solved & is_yardstick(rows) & reaches].groupby("case").run_key.first()
+
+
+def with_certified_gaps(cells: pd.DataFrame) -> pd.DataFrame:
+    """A bound above a verified cost is dropped, as `refuted`, or lowered if only by rounding."""
+    comparable = cells.verified & ~cells.is_another_problem
+    covered = comparable & ~(cells.widest_angle_deg > WIDEST_COVERED_DEG)
+
+    def cheapest(chosen: pd.Series) -> pd.Series:
+        return cells.objective.where(chosen).groupby(cells.case).transform("min")
+
+    refuted = is_clearly_above(cells.lower_bound, cheapest(comparable))
+    bounds = cells.lower_bound.mask(refuted).clip(upper=cheapest(comparable))
+    best = bounds.groupby(cells.case).transform("max")
+    return cells.assign(
+        beyond_bounds=comparable & ~covered,
+        refuted=refuted,
+        no_relaxation=is_clearly_above(cells.lower_bound, cheapest(covered & solves_ac(cells))),
+        lower_bound=bounds,
+        certified_gap=gap_pct(cells.objective, best).where(covered),
+    )

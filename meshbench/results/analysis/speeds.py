@@ -1,0 +1,218 @@
+"""Which formats the runs show to be faster than which, and the ranking that follows."""
+
+import math
+import warnings
+from dataclasses import dataclass
+from functools import cached_property
+from itertools import combinations, product
+
+import numpy as np
+import pandas as pd
+
+from meshbench.results.analysis.estimates import FALSE_CLAIM_RATE, Design, can_show, mean_over_grids
+
+# Which formats the runs show to be faster than which.
+#
+# A claim is about a format's *typical time*: its geometric mean on each grid, and then over the
+# grids. Two formats are compared on the rounds that they share. A round is one point, in one row
+# order, in one command, so a slow spell of the machine hits both alike.
+
+FAILURE_FACTOR = 10
+NARROW = 0.1  # the width of an interval of log ratios, so about ±5%
+STRAY = 0.3  # how far a run's log time counts from the expected, unless the grid is noisier
+
+_WIDEST_REACH = math.log(1000)  # an interval beyond this factor says nothing
+# A first round takes the formats in a fixed order, whose effect must not pass for speed.
+_ORDER_EFFECT, _LEAST_MARGIN = 0.2, 0.01
+
+
+@dataclass(frozen=True)
+class Ratio:
+    """Of two formats' typical times, with its interval."""
+
+    estimate: float
+    low: float
+    high: float
+
+
+def charged_times(runs: pd.DataFrame) -> pd.Series:
+    """A failure counts as much slower than any success on its point. NaN if there is none."""
+    solved = runs.total_s.where(runs.solved)
+    slowest = solved.groupby(runs.case).transform("max")
+    return solved.fillna(np.fmax(runs.timeout_s, FAILURE_FACTOR * slowest)).where(slowest.notna())
+
+
+class Speeds:
+    def __init__(
+        self,
+        runs: pd.DataFrame,
+        labels: list[str],
+        shown: list[str] | None = None,
+        ways_to_choose: int = 1,
+    ) -> None:
+        """Claims are made of the `shown` labels, and corrected for the pairs of all of them.
+
+        Another tool's answers were not timed here, so they are left out.
+        """
+        untimed = set(runs.label[runs.self_reported == 1])
+        self.labels = [label for label in shown or labels if label not in untimed]
+        runs, labels = runs[runs.self_reported != 1], [x for x in labels if x not in untimed]
+        self.pairs = math.comb(len(self.labels), 2)
+        self._comparisons = max(math.comb(len(labels), 2), 1) * ways_to_choose
+        self._ratios: dict[tuple[str, str], Ratio] = {}
+        keys = runs[["case", "repetition", "sitting", "cpu"]].fillna(0)
+        round_of = keys.groupby(list(keys)).ngroup().to_numpy()
+        rounds = runs.groupby(round_of)[
+            ["base_case", "level", "scenario", "sample", "repetition"]
+        ].first()
+        is_scenario = rounds.scenario != ""
+        row_order = rounds.repetition.astype(str).mask(is_scenario, "")
+        self._has_spread = len(rounds) > 1  # one round shows no difference, so none is looked for
+        self._design = Design(rounds.assign(sample=rounds["sample"] + "#" + row_order))
+
+        places = pd.Index(labels).get_indexer(runs.label), round_of
+        logs = np.full((len(labels), len(rounds)), np.nan)
+        logs[places] = np.log(charged_times(runs).clip(lower=1e-6))
+        has_a_cause = np.zeros(logs.shape, dtype=bool)
+        has_a_cause[places] = ~runs.solved | (runs.retries > 0)
+        typical = np.where(has_a_cause, logs, _without_strays(logs, self._design.stratum_of))
+        self._logs, self._typical = (
+            dict(zip(labels, each, strict=True)) for each in (logs, typical)
+        )
+
+        looks = max(runs.looks.fillna(1).max(), 1) if len(runs) else 1
+        self._level = FALSE_CLAIM_RATE / (2 * self._comparisons * looks)
+        in_fixed_order = ((rounds.repetition == 1) & ~is_scenario).sum() / max(len(rounds), 1)
+        self._margin = max(_ORDER_EFFECT * in_fixed_order, _LEAST_MARGIN)
+
+    def typical_time(self, label: str) -> float:
+        if label not in self._typical:
+            return math.nan
+        return math.exp(self._design.estimate(self._typical[label]).mean)
+
+    @cached_property
+    def faster(self) -> list[tuple[str, str]]:
+        """Winners and losers."""
+        found = []
+        for first, second in combinations(self.labels, 2) if self._has_spread else ():
+            ratio = self.ratio(first, second)
+            pair = (first, second) if ratio.high < 1 else (second, first)
+            if (ratio.high < 1 or ratio.low > 1) and self._holds_with_all_strays(*pair):
+                found.append(pair)
+        return found
+
+    def not_slower(self, labels: list[str]) -> list[str]:
+        """Those of some formats that are not shown to be slower than another of them."""
+        losers = {loser for winner, loser in self.faster if winner in labels}
+        # Pairs that share different rounds may beat each other in a circle.
+        return [label for label in labels if label not in losers] or labels
+
+    def ratio(self, label: str, to: str) -> Ratio:
+        """The interval is unbounded where the rounds are too few."""
+        if label not in self._typical or to not in self._typical:
+            return Ratio(math.nan, 0.0, math.inf)
+        if label == to:
+            return Ratio(1.0, 1.0, 1.0)
+        if (label, to) not in self._ratios:
+            ratio = self._ratios[label, to] = self._estimate_ratio(label, to)
+            low = 1 / ratio.high
+            high = 1 / ratio.low if ratio.low else math.inf
+            self._ratios[to, label] = Ratio(1 / ratio.estimate, low, high)
+        return self._ratios[label, to]
+
+    def _estimate_ratio(self, label: str, to: str) -> Ratio:
+        estimate = self._design.estimate(self._typical[label] - self._typical[to])
+        reach = estimate.reach(self._level) + self._margin
+        if not (can_show(estimate, self._level) and reach < _WIDEST_REACH):
+            return Ratio(math.exp(estimate.mean), 0.0, math.inf)
+        return Ratio(*np.exp(estimate.mean + np.array([0, -reach, reach])).tolist())
+
+    def is_as_fast(self, label: str, other: str) -> bool:
+        """Whether it is shown to be no more than a little slower."""
+        return self._has_spread and self.ratio(label, other).high <= 1 + NARROW
+
+    def is_narrow(self) -> bool:
+        """Whether more runs would say little: each interval is short, or short beside its ratio."""
+        ratios = (self.ratio(*pair) for pair in combinations(self.labels, 2))
+        return all(
+            math.isnan(each.estimate)
+            or (each.low > 0 and math.log(each.high / each.low) <= _allowed_width(each))
+            for each in ratios
+        )
+
+    def _holds_with_all_strays(self, winner: str, loser: str) -> bool:
+        """A format's slow runs may be its own, and no accident of the machine."""
+        estimate = self._design.estimate(self._logs[winner] - self._logs[loser])
+        # A second hurdle, so its level need not shrink with the pairs as far as the first's.
+        return estimate.mean + estimate.reach(max(0.02 / self._comparisons, 0.005)) < 0
+
+
+def _allowed_width(ratio: Ratio) -> float:
+    return max(NARROW, abs(math.log(ratio.estimate)) / 2)
+
+
+def _without_strays(logs: np.ndarray, stratum_of: np.ndarray) -> np.ndarray:
+    """Each log time is held near what its format and its round lead one to expect.
+
+    Otherwise one run that the machine has stalled would outweigh dozens of others.
+    """
+    cleaned = logs.copy()
+    strata, sizes = np.unique(stratum_of, return_counts=True)
+    for stratum in strata[sizes >= 3]:
+        own = logs[:, stratum_of == stratum]
+        with warnings.catch_warnings():
+            warnings.simplefilter("ignore", RuntimeWarning)  # a format may have no time here
+            of_round = np.nanmedian(own - np.nanmedian(own, axis=1, keepdims=True), axis=0)
+            expected = of_round + np.nanmedian(own - of_round, axis=1, keepdims=True)
+            deviation = 1.48 * np.nanmedian(
+                abs(own - expected)
+            )  # a standard one, if noise is normal
+        most = np.fmax(STRAY, 3 * deviation)
+        cleaned[:, stratum_of == stratum] = np.clip(own, expected - most, expected + most)
+    return cleaned
+
+
+# The formats in order, as far as the runs give them one.
+
+
+def rank_formats(cells: pd.DataFrame, labels: pd.DataFrame, speeds: Speeds) -> pd.DataFrame:
+    """The formats by the share of points that they solve, and then by typical time.
+
+    `cells` has the points on which formats are compared. All grids weigh the same.
+    """
+
+    def count(values: pd.Series) -> pd.Series:
+        return values.groupby(cells.label).sum().reindex(labels.index, fill_value=0).astype(int)
+
+    ranking = labels.assign(
+        solved=count(cells.solved),
+        tried=count(cells.case.notna()),
+        verified=count(cells.verified),
+        restored=count(cells.restored_cost.notna()),
+        rate=mean_over_grids(cells, cells.solved).round(12),
+        restored_rate=mean_over_grids(cells, cells.restored_cost.notna()).round(12),
+        time=[speeds.typical_time(label) for label in labels.index],
+    ).fillna({"rate": 0.0, "restored_rate": 0.0})
+    best = ranking.sort_values(["rate", "time"], ascending=[False, True]).index
+    first = next((label for label in best if label in speeds.labels), best[0])
+    ratios = [vars(speeds.ratio(label, first)) for label in ranking.index]
+    ranking = ranking.join(
+        pd.DataFrame(ratios, ranking.index).rename(columns={"estimate": "ratio"})
+    )
+    ranking["is_fastest"] = ranking.index == first
+    ranking = ranking.sort_values(["rate", "ratio"], ascending=[False, True], kind="stable")
+    ranking["time"] = ranking.time.where(ranking.solved > 0)
+    # A rank rests on time, so another tool's answers have none.
+    faster, timed = set(speeds.faster), ranking[ranking.index.isin(speeds.labels)]
+    ranks = dict(zip(timed.index, _ranks(timed, faster), strict=True))
+    return ranking.assign(rank=pd.Series(map(ranks.get, ranking.index), ranking.index, object))
+
+
+def _ranks(ranking: pd.DataFrame, faster: set[tuple[str, str]]) -> list[int]:
+    """A new rank begins only where all formats above are better than all from there on."""
+    order, rate, ranks = ranking.index.tolist(), ranking.rate.to_dict(), list[int]()
+    for place in range(len(order)):
+        pairs = product(order[:place], order[place:])
+        is_clear = all(rate[a] > rate[b] or (a, b) in faster for a, b in pairs)
+        ranks.append(place + 1 if is_clear else ranks[-1])
+    return ranks

@@ -1,0 +1,191 @@
+"""`runs.csv`: how rows are written and read back, also after a spreadsheet."""
+
+import io
+import json
+import math
+import re
+from collections.abc import Iterable
+from contextlib import suppress
+from copy import deepcopy
+from pathlib import Path
+from typing import Any
+
+from meshbench.common.columns import STORED, Run
+from meshbench.common.csv_files import NUMBER, csv_text, find_table, guard
+from meshbench.common.files import decode, is_unicode, read_bytes, read_text
+from meshbench.common.settings import Status
+from meshbench.common.traits import Kind
+from meshbench.errors import InputError
+from meshbench.results.folder.command import WITH_PATHS, command_line, from_here, published_text
+from meshbench.results.folder.manifest import FORMAT_VERSION, MANIFEST, Manifest, empty_manifest
+from meshbench.results.folder.older_versions import upgraded, upgraded_manifest
+
+RUNS = "runs.csv"
+KEY_LENGTH = 17
+
+_REQUIRED = list(STORED)[: list(STORED).index("message") + 1]
+_NUMERIC = {name for name, column in STORED.items() if column.type is not str}
+
+
+def encode_runs(runs: Iterable[Run], header: bool) -> str:
+    lines = [[_cell(name, getattr(run, name)) for name in STORED] for run in runs]
+    return csv_text([list(STORED), *lines] if header else lines)
+
+
+def _cell(name: str, value: Any) -> str:
+    if name in WITH_PATHS:
+        value = published_text(value or "")
+    if (kind := STORED[name].type) is str:
+        return guard(re.sub(r"[\x00-\x1f]", " ", str(value or "")))
+    return "" if value is None or math.isnan(value) else repr(kind(value))
+
+
+def read_manifest(folder: Path) -> Manifest:
+    """In today's form, with `local` as its requests from this working folder.
+
+    If `run.json` is missing or damaged, it has no `format_version`, and only what the runs show.
+    """
+    for stored in (_stored_manifest(folder), {}):
+        with suppress(InputError, ValueError, LookupError, TypeError, AttributeError):
+            manifest = stored
+            if stored.get("format_version", 0) < FORMAT_VERSION:
+                manifest = upgraded_manifest(stored, _read_rows(folder)[0], folder)
+            else:
+                local = stored.get("local", {})
+                start, whole = folder / local.get("started_in", "."), local.get("requests", {})
+                manifest["local"] = {
+                    number: from_here(whole[number], [start])
+                    if whole
+                    else deepcopy(each["request"])
+                    for number, each in stored["invocations"].items()
+                    if "request" in each
+                }
+            list(map(command_line, manifest["local"].values()))  # which raises if one is damaged
+            return manifest | {part: dict(manifest[part]) for part in empty_manifest()}
+    return empty_manifest()
+
+
+def _stored_manifest(folder: Path) -> Manifest:
+    try:
+        manifest = json.loads(read_text(folder / MANIFEST))
+        return manifest | {"format_version": int(manifest["format_version"])}
+    except (ValueError, LookupError, TypeError):
+        return {}
+
+
+def _refuse_newer_version(folder: Path) -> None:
+    version = _stored_manifest(folder).get("format_version", FORMAT_VERSION)
+    if version > FORMAT_VERSION:
+        raise InputError(
+            f"{folder / MANIFEST}: format version {version} is from a newer meshbench; "
+            f"this one reads up to {FORMAT_VERSION}"
+        )
+
+
+def read_runs(folder: Path) -> tuple[list[Run], list[str]]:
+    """A folder's runs, of any format version, and warnings about what was left out."""
+    runs, warnings, columns = _read_rows(folder)
+    runs = upgraded(runs, columns)
+    if len({run.minimises for run in runs}) > 1:
+        raise InputError(f"{folder / RUNS}: some runs minimise the cost and others the losses")
+    return runs, warnings
+
+
+def _read_rows(folder: Path) -> tuple[list[Run], list[str], list[str]]:
+    """As they stand in the file, with the warnings and the file's columns."""
+    path = folder / RUNS
+    if not path.is_file():
+        raise InputError(f"{folder}: not a results folder, as it has no {RUNS}")
+    _refuse_newer_version(folder)
+    content, warnings = read_bytes(path), []
+    whole_lines, _, last = content.rpartition(b"\n")
+    if re.match(rb"case,format,.*,run_key\n", content) and _is_half(last):
+        line = content.count(b"\n") + 1
+        content = whole_lines + b"\n"
+        warnings.append(f"{path}, line {line}: a half-written row is left out")
+    text = decode(content, path)
+    table = find_table(text, path, _header)
+    header, records = table.header, list(table.rows())
+    if not is_unicode(content):
+        warnings.append(f"{path}: read as Windows-1252; if names look wrong, save it as UTF-8")
+
+    numeric = [index for index, name in enumerate(header) if name in _NUMERIC]
+    decimal_comma = table.decimal_mark(numeric) == ","
+    runs, lines = dict[tuple, Run](), dict[tuple, int]()
+    for line, cells in records:
+        try:
+            run = _run(header, cells, decimal_comma)
+            # A killed command leaves the runs that it made again above their successors.
+            first = runs.get(run.identity)
+            if first and (first.run_key != run.run_key or first.sitting == run.sitting):
+                raise ValueError(f"the same run as on line {lines[run.identity]}")
+        except ValueError as error:
+            raise InputError(f"{path}, line {line}: {error}") from None
+        runs[run.identity], lines[run.identity] = run, line
+    return list(runs.values()), warnings, header
+
+
+def stored_columns(folder: Path) -> list[str]:
+    """Those of its `runs.csv`, which may be fewer than today's."""
+    return find_table(read_text(folder / RUNS), folder / RUNS, _header).header
+
+
+def has_runs_header(path: Path) -> bool:
+    """Whether a file is a `runs.csv` of ours, even if damaged further down."""
+    try:
+        with path.open("rb") if path.is_file() else io.BytesIO() as file:
+            start = file.read(20_000).replace(b"\0", b"").lower()  # of any Unicode encoding
+    except OSError:
+        return False
+    return (
+        sum(name.encode() in start for name in ("mismatch_mva", "gap_q", "build_s", "run_key")) > 2
+    )
+
+
+def _header(cells: list[str]) -> list[str]:
+    header = [cell.lower() for cell in cells]
+    if missing := [name for name in _REQUIRED if name not in header]:
+        raise ValueError(f"the header has no column {', '.join(missing)}")
+    return header
+
+
+def _is_half(last_line: bytes) -> bool:
+    """A spreadsheet may leave out the last line end too, but the row then ends with its key."""
+    has_its_key = re.search(rb",[k0-9a-f][0-9a-f]{16}[\s\x1a]*$", last_line)
+    return bool(last_line.strip(b", \r\x1a")) and not has_its_key
+
+
+def _run(header: list[str], cells: list[str], decimal_comma: bool) -> Run:
+    named = len(header) - next(i for i, name in enumerate(reversed(header)) if name)
+    if len(cells) < named or any(cells[len(header) :]):
+        raise ValueError(f"{len(cells)} cells, but the header has {named}")
+    values: dict[str, Any] = {
+        name: _number(name, cell, decimal_comma) if name in _NUMERIC else cell.removeprefix("'")
+        for name, cell in zip(header, cells, strict=False)
+        if cell and name in STORED
+    }
+    status = values["status"] = values.get("status", "").lower()
+    if status not in list(Status):
+        raise ValueError(f"the status {status!r} is not one of {', '.join(Status)}")
+    needed = ["case", "format", "repetition"]
+    if status == Status.SOLVED:
+        needed += ["objective"] if values.get("self_reported") else ["objective", "total_s"]
+    for name in needed:
+        if name not in values:
+            raise ValueError(f"{name} is empty")
+    if values.get("kind", "") not in ("", *Kind):
+        raise ValueError(f"the kind {values['kind']!r} is not one of {', '.join(Kind)}")
+    return Run(**values)
+
+
+def _number(name: str, cell: str, decimal_comma: bool) -> float:
+    kind, text = STORED[name].type, cell.replace(",", ".") if decimal_comma else cell
+    is_plain = text.lstrip("+-") == "inf" or ("," not in text and NUMBER.fullmatch(text))
+    if not is_plain or (decimal_comma and "." in cell):
+        raise ValueError(
+            f"{name} is {cell!r}, which is not a plain number; "
+            "save numbers with one kind of decimal mark and no grouping or units"
+        )
+    if kind is int and not float(text).is_integer():
+        raise ValueError(f"{name} is {cell!r}, which is not a whole number")
+    return kind(float(text))

@@ -1,0 +1,105 @@
+"""Plots of time: what a format's speed costs in accuracy, and the performance profile."""
+
+from typing import Any
+
+import numpy as np
+import pandas as pd
+from matplotlib.figure import Figure
+
+from meshbench.common.columns import COST_ERROR, FEASIBLE_TIME, MISMATCH, SCORE, TIME
+from meshbench.results.analysis.accuracy import typical_error
+from meshbench.results.analysis.choices import beaten_by
+from meshbench.results.analysis.results import Results
+from meshbench.results.report.plots.style import (
+    axis_title,
+    legend_below,
+    log_axis,
+    panels_in_a_line,
+    series_of,
+)
+
+
+def accuracy_vs_time(results: Results) -> Figure | None:
+    """Accuracy against time. Lower and further left is better.
+
+    Cost error is a format's own cost against the optimum. Regret is what the nearest AC-feasible
+    dispatch costs above the optimum, and shift is the generation that moves to reach it. The
+    figures are those of the table of the same name. Errors too small to matter are drawn at one
+    level.
+    """
+    rows = results.ranking.loc[results.plotted.index].assign(feasible=results.feasible_times)
+    rows = rows[(rows.solved > 0) & (rows.time > 0)]
+    wanted = COST_ERROR, SCORE if results.has(SCORE) else MISMATCH
+    errors = pd.DataFrame({each: typical_error(results, each)[rows.index] for each in wanted})
+    errors = errors.replace(np.inf, np.nan).dropna(how="all").dropna(how="all", axis="columns")
+    if len(rows := rows.loc[errors.index]) < 2:
+        return None
+
+    figure, panels = panels_in_a_line(len(errors.columns), "")
+    all_series = [each for each in series_of(results) if rows.index.isin(each.labels).any()]
+    entries: dict[str, Any] = {}
+    for axes, column in zip(panels, errors, strict=True):
+        values = errors[column].clip(lower=column.tolerance)
+        is_restored = column is SCORE and results.has_feasible_times
+        times = rows.feasible if is_restored else rows.time
+        for series in all_series:
+            own = rows.index.intersection(series.labels)
+            style = {"markersize": 4.5} | series.style | {"linestyle": ""}
+            (entries[series.name],) = axes.plot(times[own], values[own], **style)
+        # The trade-off is judged by the time to feasible, if the runs have one.
+        if results.feasible_speeds.faster and is_restored == results.has_feasible_times:
+            best = rows.index[beaten_by(results)[rows.index] == ""]
+            ring = {"color": "black", "mfc": "none", "mew": 0.4, "markersize": 8.5}
+            (entries["not shown to be beaten"],) = axes.plot(times[best], values[best], "o", **ring)
+        axes.set(ylabel=axis_title(results, column), ylim=(values.min() / 1.8, values.max() * 3))
+        axes.set_xlabel((FEASIBLE_TIME if is_restored else TIME).heading(results.units))
+        log_axis(axes, most_ticks=6)
+    # A short axis would blow up differences that are only luck.
+    panels[0].set_xlim(rows.time.min() / 1.5, 1.5 * rows[["time", "feasible"]].max(axis=None))
+    return _finished(figure, entries, results)
+
+
+def profile(results: Results) -> Figure | None:
+    """Performance profile, after Dolan and Moré.
+
+    A line gives the share of the feasible points that a format solves within so many times the
+    time of the fastest format on that point. A miss never arrives, so its line ends below 100%.
+    For the time to feasible, a dispatch that is not restored is a miss too.
+    """
+    labels = results.plotted.index[results.plotted.index.isin(results.speeds.labels)]
+    counts = results.compared.case[results.compared.label.isin(labels)].value_counts(sort=False)
+    points = counts.index[counts == len(labels)]  # as not being run is no miss
+    timed = results.runs[results.runs.label.isin(labels) & results.runs.case.isin(points)]
+    if len(labels) < 2 or len(points) < 2 or not timed.solved.any():
+        return None
+    if timed.groupby("case").sitting.nunique().max() > 1:  # then a point's times do not compare
+        return None
+    ratios = {}
+    for column in [TIME, FEASIBLE_TIME] if results.has_feasible_times else [TIME]:
+        times = results.grid(column.name, labels)[points].clip(lower=column.tolerance)
+        ratios[column.title] = times / times.min()
+    end = 1.3 * np.nanmax(list(ratios.values()))
+    figure, panels = panels_in_a_line(len(ratios), "")
+    entries = {}
+    for axes, (title, of_labels) in zip(panels, ratios.items(), strict=True):
+        for series in series_of(results):
+            for label in labels.intersection(series.labels):
+                steps = np.sort(of_labels.loc[label].dropna())
+                shares = 100 * np.append(np.arange(len(steps) + 1), len(steps)) / len(points)
+                marked = list(range(len(steps), 0, -1 - len(steps) // 6))
+                (entries[series.name],) = axes.step(
+                    [1, *steps, end], shares, where="post", markevery=marked, **series.style
+                )
+        axes.set(xlabel=f"{title}, as a multiple of the fastest", ylabel="Points solved [%]")
+        axes.set(xlim=(0.95, end), ylim=(-4, 104))
+    return _finished(figure, entries, results)
+
+
+def _finished(figure: Figure, entries: dict[str, Any], results: Results) -> Figure:
+    for axes in figure.axes:
+        axes.tick_params(labelbottom=True)
+    log_axis(figure.axes[0], "x", most_ticks=5)
+    if results.speeds.pairs and not results.speeds.faster:
+        figure.suptitle("No difference in time is shown to be more than luck", size="medium")
+    legend_below(figure, [(mark, name) for name, mark in entries.items()], results.highlighted)
+    return figure

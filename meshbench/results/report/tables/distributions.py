@@ -1,0 +1,124 @@
+"""Tables over many points: who finds a solution, and how errors and violations are spread."""
+
+import math
+from collections.abc import Iterator
+
+import pandas as pd
+
+from meshbench.common.columns import COLUMNS, REGRET, RESTORING, SHIFT, Column
+from meshbench.common.numbers import fixed, significant
+from meshbench.results.analysis.estimates import (
+    mean_over_grids,
+    quantile_interval,
+    quantiles_over_grids,
+)
+from meshbench.results.analysis.points import CLASSES
+from meshbench.results.analysis.results import Results
+from meshbench.results.analysis.violations import ANSWER, KINDS, violations
+from meshbench.results.report.table import NO_VALUE, Number, Table, or_mark, texts
+from meshbench.results.report.text import notes as words
+from meshbench.results.report.text.notes import common_points, shared_points
+
+# Tables over many points: who finds a solution, and how the errors are spread.
+
+
+def outcome_table(results: Results) -> Table:
+    rows = []
+    for grid, cells in _blocks(results, results.cells):
+        for label, own in cells.groupby("label", sort=False):
+            feasible, *others = (own.solved[own.point_class == each] for each in CLASSES)
+            counts = [Number(f"{of.sum()} of {len(of)}", of.sum()) for of in (~feasible, *others)]
+            rows.append([grid, str(label), *counts])
+    header = ["Grid", "Format", "Misses a feasible point", "Answers an infeasible one"]
+    header.append("Answers an unknown one")
+    note = "To answer is to report a solution. Where there is none, the right report is infeasible."
+    return Table("Missed and false answers", header, rows, [note], text_columns=2)
+
+
+def spread(column: Column, title: str, results: Results) -> Table:
+    rows, sizes, is_common = [], results.sizes(column), results.common(column)
+    shifts = results.sizes(SHIFT) if column is REGRET else None
+    for grid, cells in _blocks(results, results.shared):
+        if cells[column.name].isna().all():
+            continue
+        is_done = cells.restored_cost.notna() if column.step == RESTORING else cells.solved
+        shares = mean_over_grids(cells, is_done)
+        means = mean_over_grids(cells, sizes[cells.index].where(is_common))
+        for label, own in cells.groupby("label", sort=False):
+            found, worst = column.size(own[column.name]), NO_VALUE
+            if found.max() > column.tolerance:
+                worst = own.case[found.idxmax()].removeprefix(f"{grid}#")
+            figures = [*quantiles_over_grids(own, sizes[own.index], [0.5, 0.95, 1]), found.max()]
+            figures += [means[label], *quantile_interval(own, sizes[own.index], 0.95)]
+            row = [grid, str(label), worst, or_mark(fixed(1), 100 * shares[label])]
+            row += texts(column.style, figures)
+            if shifts is not None:
+                row += texts(SHIFT.style, quantiles_over_grids(own, shifts[own.index], [0.5, 1]))
+            rows.append(row)
+    header = ["Grid", "Format", "Worst point", "Solved [%]", "Median", "95th percentile", "Worst"]
+    header += ["Worst solved", "Mean", "95th percentile, from", "95th percentile, to"]
+    notes = [
+        f"Over {words.shared_points(results)}. In the rows for all grids, each grid weighs the "
+        f"same. {words.MISS_IS_WORST} The worst point is the worst that was solved. Means are "
+        f"over {words.common_points(results, column)}.",
+        "The worst value belongs to these very points. The 95th percentile of all such points lies "
+        "within its interval with 95% confidence. That has no upper end below 72 samples.",
+    ]
+    if column.step == RESTORING:
+        notes += ["A dispatch that is not restored is a miss.", words.REGRET_AND_SHIFT]
+    if shifts is not None:
+        header += ["Shift, median [%]", "Shift, worst [%]"]
+    return Table(title, header, rows, notes, text_columns=3)
+
+
+def _blocks(results: Results, cells: pd.DataFrame) -> Iterator[tuple[str, pd.DataFrame]]:
+    """All grids together, and then each that has more than one point."""
+    if len(results.cases) < 2 or cells.empty:
+        return
+    sizes = results.runs.groupby("base_case", sort=False).case.nunique()
+    if len(sizes) > 1:
+        yield "all", cells
+    for grid in sizes.index[sizes > 1]:
+        yield grid, cells[cells.base_case == grid]
+
+
+# The table of violations by kind, as papers on learned OPF have it.
+
+_NAMES = {
+    "voltage_pu": "Voltage", "active_mw": "Active generation",
+    "reactive_mvar": "Reactive generation", "branch_pct": "Branch rating", "angle_deg": "Angle",
+    "balance_mw": "Active balance", "balance_mvar": "Reactive balance",
+}  # fmt: skip
+
+
+def violations_table(results: Results) -> Table:
+    found = {
+        (kind, flow): violations(results, kind, flow).T.to_dict("list")
+        for kind in KINDS
+        for flow in (False, True)
+    }
+    rows = []
+    for label in results.labels.index if results.has(COLUMNS["own_active_mw"]) else ():
+        for kind in KINDS:
+            row = [label, COLUMNS[f"own_{kind}"].heading(results.units, _NAMES[kind])]
+            for after_flow in (False, True):
+                mean, worst, share, has_miss = found[kind, after_flow][label]
+                row += [_size(mean), Number("missed", math.inf) if has_miss == 1 else _size(worst)]
+                row.append(or_mark(fixed(1), 100 * share))
+            rows.append(row)
+    header = ["Format", "Kind"]
+    for place in ("Own", "After flow"):
+        header += [f"{place}, mean", f"{place}, worst", f"{place}, violated [%]"]
+    notes = [
+        "Each point counts with its largest violation of a kind, and what the AC check tolerates "
+        f"is none. Means rest on {common_points(results, ANSWER)}. The other figures rest on "
+        f"{shared_points(results)}, and a miss counts as the worst. Grids weigh the same.",
+        "Own figures are at the format's own point, and n/a if its answer lacks the quantities. "
+        "The others follow a power flow that holds its active powers and voltages, where the "
+        "generators at the reference bus take up the imbalance.",
+    ]
+    return Table("Violations of limits and balances", header, rows, notes, text_columns=2)
+
+
+def _size(value: float) -> Number:
+    return Number("diverged", value) if value == math.inf else or_mark(significant(3, 0, 6), value)

@@ -1,0 +1,253 @@
+"""What a reader must know to trust the figures."""
+
+import math
+import re
+from collections.abc import Sequence
+from itertools import groupby
+
+import numpy as np
+
+from meshbench.common.columns import BETWEEN_NOTES, Column
+from meshbench.common.numbers import MONEY
+from meshbench.common.settings import LIMIT_MEANINGS
+from meshbench.common.traits import FAMILIES, METHOD, Kind
+from meshbench.errors import brief_list
+from meshbench.formats.parts.readout import NOTICEABLE
+from meshbench.results.analysis.points import FEASIBLE, is_penalized
+from meshbench.results.analysis.results import Results
+
+REGRET_AND_SHIFT = (
+    "Each dispatch is restored to the nearest one that is AC-feasible. Regret is what that costs "
+    "above the optimum, and shift is the generation that moves, in percent of demand."
+)
+FEASIBLE_TIME = "The time to feasible is the run's, plus its restoration's if it needed one."
+MISS_IS_WORST = 'A miss counts as the worst, so a figure that depends on one reads "missed".'
+
+_SAME_OPTIMUM = 1e-5
+_NUMBERED = re.compile(rf"(?P<family>{'|'.join(FAMILIES)})-[1-9][0-9]*(?P<rest>@[^+]+| \(ξ=.*)?")
+
+
+def numbered_family(label: str) -> tuple[str, str] | None:
+    """Of one of the paper's formats: what stands before its number, and any solver or ξ after."""
+    found = _NUMBERED.fullmatch(label)
+    return (found["family"], found["rest"] or "") if found else None
+
+
+def short_names(labels: Sequence[str]) -> str:
+    """The formats of a family go by their numbers, as in approx-1, 4 to 6."""
+    parts = []
+    for family, members in groupby(labels, numbered_family):
+        if not family:
+            parts += list(members)
+            continue
+        name, rest = family
+        numbers = [int(label.removeprefix(f"{name}-").removesuffix(rest)) for label in members]
+        stretches = np.split(numbers, np.flatnonzero(np.diff(numbers) != 1) + 1)
+        texts = [
+            f"{each[0]} to {each[-1]}" if len(each) > 2 else ", ".join(map(str, each))
+            for each in stretches
+        ]
+        parts.append(f"{name}-{', '.join(texts)}{rest}")
+    return ", ".join(parts)
+
+
+def points_noun(results: Results) -> str:
+    """For a count of the points on which formats are compared."""
+    noun = "scenarios" if results.has_scenarios else "cases"
+    return noun if len(results.compared) == len(results.cells) else f"feasible {noun}"
+
+
+def shared_points(results: Results) -> str:
+    """The points that figures over many rest on."""
+    if len(results.shared) == len(results.compared):
+        return f"the {points_noun(results)}"
+    return f"the {_counted(results, results.shared.case.nunique())} on which every format was run"
+
+
+def common_points(results: Results, column: Column) -> str:
+    count = results.shared.case[results.common(column)].nunique()
+    whole = results.of_all_formats
+    is_missed = (whole.sizes(column) == math.inf).groupby(whole.shared.label).all()
+    but = " (of those with any answer)" if is_missed.any() else ""
+    return f"the {_counted(results, count)} that no format{but} missed"
+
+
+def _counted(results: Results, count: int) -> str:
+    return f"{count} {points_noun(results)}".removesuffix("s" if count == 1 else "")
+
+
+def assumptions(results: Results) -> list[str]:
+    """The readers' notes, each once, with the cases that it is about."""
+    cases_of: dict[str, list[str]] = {}
+    for case, notes in results.runs.groupby("base_case", sort=False).case_notes.max().items():
+        for note in filter(None, notes.split(BETWEEN_NOTES)):
+            cases_of.setdefault(note.removesuffix("."), []).append(str(case))
+    return [f"In {brief_list(cases)}, {note}." for note, cases in cases_of.items()]
+
+
+def twin_formats(results: Results) -> str:
+    """Formats N and N + 6 differ only in how they write a limit on current."""
+    runs = results.runs[results.runs.family.isin(FAMILIES) & (results.runs.limit == "mva")]
+    numbers = set(runs.format.str.extract(r"-(\d+)", expand=False).astype(int))
+    if not any(number + 6 in numbers for number in numbers):
+        return ""
+    return "With MVA limits, formats 7 to 12 are the same problem as 1 to 6."
+
+
+def older_release(results: Results) -> list[str]:
+    runs = results.of_all_formats.runs
+    if not runs.solved.any() or runs.own_active_mw.notna().any():
+        return []
+    return [
+        "These runs are from an older release, so they lack the time to feasible and the "
+        "violations. Times leave out any restoration."
+    ]
+
+
+def limit_note(results: Results) -> str:
+    runs = results.runs
+    ours = results.of_all_formats.runs[~results.of_all_formats.runs.is_another_problem]
+    grids = ours.groupby("limit", sort=False).base_case.unique()
+    meanings = [
+        LIMIT_MEANINGS.get(limit, "not recorded")
+        + (f" on {brief_list(list(cases))}" if len(grids) > 1 else "")
+        for limit, cases in grids.items()
+    ]
+    note = f"Branch limits: {'; '.join(meanings)}."
+    if results.units != MONEY:
+        note = f"The cost that is minimised is the total active loss. {note}"
+    if (runs.dc_lines > 0).any():
+        note += " DC lines count."
+    if (runs.as_published == 1).any():
+        note += " The paper's conventions, as published."
+    return note
+
+
+def references(results: Results) -> list[str]:
+    cells = results.cells[results.cells.kind == Kind.REFERENCE]
+    notes = []
+    for label, own in cells.groupby("label", sort=False):
+        notes.append(f"{label} is {own.summary.iloc[0]}.")
+        if limits := own.limit[own.is_another_problem].unique().tolist():
+            notes.append(
+                f"It cannot apply the chosen kind of limit, and limits {LIMIT_MEANINGS[limits[0]]} "
+                "instead. That is another problem, so it gets no cost error or regret there."
+            )
+    return notes
+
+
+def free_power(results: Results) -> list[str]:
+    cases = results.cells.case[results.cells.free_power_mw > 0].unique()
+    if not len(cases):
+        return []
+    return [
+        f"On {brief_list(cases.tolist())}, the relaxed loss of a negative resistance creates "
+        "power for free in some formats, so their cost is too low."
+    ]
+
+
+def slack(results: Results) -> list[str]:
+    cells = results.cells[results.cells.slack_mw > NOTICEABLE * results.cells.demand_mw.abs()]
+    notes = []
+    for label, own in cells.groupby("label", sort=False):
+        note = (
+            f"On {brief_list(own.case.unique().tolist())}, {label} needs a slack in its "
+            "equations, so its cost may be far off."
+        )
+        if (own.point_class != FEASIBLE).any():
+            note += " A slack can also mean that a point has no AC solution."
+        notes.append(note)
+    return notes
+
+
+def bound_scope(results: Results) -> str:
+    return f"A bound covers the AC solutions within ±90° across each branch. {limit_note(results)}"
+
+
+def bounds(results: Results) -> list[str]:
+    cells = results.of_all_formats.cells
+    bounding = " or ".join(cells.label[cells.lower_bound.notna()].unique())
+    best = results.best_bounds.reset_index().groupby("label", sort=False).case
+    sources = "; ".join(f"{label} on {brief_list(list(cases), 9)}" for label, cases in best)
+    return [
+        f"The distance of each verified AC solution from the best lower bound of {bounding}. "
+        f"That is from {sources}.",
+        bound_scope(results),
+    ]
+
+
+def xi(results: Results) -> list[str]:
+    """If it varies, the rows' names have it."""
+    values = results.penalties
+    return [f"ξ = {values[0]:g} {results.units.penalty}."] if len(values) == 1 else []
+
+
+def penalized_prices(results: Results) -> list[str]:
+    if not is_penalized(results.labels).any():
+        return []
+    return ["A penalized format's prices are those of its cost plus its penalty."]
+
+
+def other_optima(results: Results) -> list[str]:
+    cells = results.cells[results.cells.cost_spread > _SAME_OPTIMUM]
+    if cells.empty:
+        return []
+    which = brief_list([f"{row.label} on {row.case}" for row in cells.itertuples()])
+    return [
+        f"Row orders reach different optima, up to {100 * cells.cost_spread.max():.2g}% apart: "
+        f"{which}. Tables give the cost in the file's order."
+    ]
+
+
+def busy_machine(results: Results) -> list[str]:
+    """Some systems count CPU time in steps of 10 ms, so a short run alone shows nothing."""
+    runs = results.runs[results.runs.cpu_s.notna() & results.runs.total_s.notna()]
+    waited = runs.total_s - runs.cpu_s
+    stalled = (waited > 0.03) & (waited > runs.total_s / 3)
+    if not (waited.sum() > max(runs.total_s.sum() / 4, 0.03) or stalled.mean() > 0.1):
+        return []
+    return [
+        f"The machine was busy: CPU time is only {runs.cpu_s.sum() / runs.total_s.sum():.0%} of "
+        "wall time, so the times are too long. Run again on an idle one."
+    ]
+
+
+def stated_times(results: Results) -> list[str]:
+    runs = results.runs[results.runs.self_reported == 1]
+    listed = [
+        f"{label} {'states none' if np.isnan(seconds) else f'{seconds:.3g} s'}"
+        for label, seconds in runs.groupby("label", sort=False).stated_s.median().items()
+    ]
+    if not listed:
+        return []
+    return [f"Self-reported median times, which enter no claim about speed: {', '.join(listed)}."]
+
+
+def repetitions_in_words(results: Results) -> str:
+    """Such as "3", or "1 to 3" if some runs were made more often than others."""
+    counts = results.runs.groupby(["case", "label"]).size()
+    return " to ".join(map(str, sorted({counts.min(), counts.max()})))
+
+
+def timing(results: Results) -> list[str]:
+    runs, repetitions = results.runs, repetitions_in_words(results)
+    sample = "from a single run" if repetitions == "1" else f"the median of {repetitions} runs"
+    subject = "Each scenario's time" if results.has_scenarios else "Each time"
+    notes = [f"{subject} covers building and solving the model, and is {sample}."]
+    if repetitions != "1" and runs.seed.isna().all():
+        notes.append("All repetitions have one row order, whose luck may make a difference.")
+    for chosen, remark in (
+        (
+            (runs.family == METHOD) & (runs.self_reported != 1),
+            "the whole call is timed, with no split into building and solving",
+        ),
+        (runs.by_row == 1, "built row by row, which takes longer than the built-in formats' way"),
+    ):
+        if chosen.any():
+            notes.append(f"{brief_list(runs.label[chosen].unique().tolist())}: {remark}.")
+    notes += stated_times(results) + busy_machine(results)
+    if runs.sharing.max() > 1:
+        notes.append(f"Up to {runs.sharing.max():.0f} runs shared a machine, which can slow them.")
+    if len(cpus := list(filter(None, runs.cpu.unique()))) > 1:
+        return [*notes, f"Times from different CPUs ({brief_list(cpus)}) do not compare."]
+    return [*notes, *(f"CPU: {cpu}." for cpu in cpus)]

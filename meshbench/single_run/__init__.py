@@ -1,1 +1,0 @@
-"""Run one formulation on one network, and judge the result."""

@@ -1,1 +1,0 @@
-"""From a Pyomo model to a problem, and back again for outside solvers."""

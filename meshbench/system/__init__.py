@@ -1,1 +1,0 @@
-"""The operating system: files, memory, the terminal, and waiting for other processes."""

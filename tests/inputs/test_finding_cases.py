@@ -1,0 +1,59 @@
+"""Finding cases by name, path and suite."""
+
+import shutil
+
+import pytest
+from support import (
+    PAPER_CASES,
+    PLAIN,
+)  # fmt: skip
+
+from meshbench import InputError
+from meshbench.inputs.catalog import find_case, find_cases
+from meshbench.inputs.suites import gather_cases, load_suite
+
+
+@pytest.mark.parametrize(
+    ("spelling", "name"),
+    [("CASE118", "case118"), ("ieee118", "case118"), ("IEEE30", "case_ieee30"),
+     ("activsg500", "case_ACTIVSg500"), ("case9q", "case9Q"),
+     ("PGLIB_opf_case14_ieee__API", "pglib_opf_case14_ieee__api")],
+)  # fmt: skip
+def test_names(spelling, name):
+    assert find_case(spelling).name == name
+
+
+def test_a_near_miss_gets_a_suggestion():
+    with pytest.raises(InputError, match="Did you mean case118"):
+        find_case("case1188")
+
+
+def test_folders_globs_and_files_with_one_stem(tmp_path):
+    for name in ("a/grid.m", "b/grid.m", "b/grid.mat", "b/case9.m", "b/notes.txt"):
+        (tmp_path / name).parent.mkdir(exist_ok=True)
+        shutil.copy(PLAIN, tmp_path / name)
+    words = ["case9", f"{tmp_path}/a/*.m", tmp_path / "b", tmp_path / "a/../a/grid.m"]
+    names = [case.name for case in gather_cases(words, None).cases]
+    assert names == ["case9", "a/grid", "b/case9", "grid.m", "grid.mat"]
+
+
+def test_a_glob_matches_installed_names_unless_it_matches_files(tmp_path):
+    names = [case.name for case in find_cases("PGLIB_opf_case*_ieee__sad", tmp_path)]
+    assert names == [f"pglib_opf_case{size}_ieee__sad" for size in (14, 30, 57, 118, 300)]
+    with pytest.raises(InputError, match="no case file matches"):
+        find_cases("case*.m", tmp_path)  # which asks for files
+    shutil.copy(PLAIN, tmp_path / "case1.m")
+    assert [case.name for case in find_cases("case*", tmp_path)] == ["case1"]
+
+
+def test_bundled_suites():
+    assert [case.name for case in load_suite("paper").cases] == PAPER_CASES
+    for name in ("pglib", "pglib-api", "pglib-sad"):
+        assert len(load_suite(name).cases) == 37
+    assert len(load_suite("pegase").cases) == 6
+
+
+def test_a_bad_suite_names_its_line(tmp_path):
+    (tmp_path / "mine.txt").write_text("case9\nmissing.m\n")
+    with pytest.raises(InputError, match=r"mine\.txt, line 2: .*missing\.m: no such file"):
+        load_suite(tmp_path / "mine.txt")

@@ -1,0 +1,113 @@
+"""The real commands and solvers, but in this process, so that a test can afford many commands."""
+
+import shutil
+import sys
+from contextlib import contextmanager, suppress
+from pathlib import Path
+
+import click
+import numpy as np
+import pytest
+from support import PLAIN
+
+from meshbench.benchmark.workers import Worker
+from meshbench.cli import folders, sweeps
+from meshbench.formats.plugins import files as plugin_files
+from meshbench.results.folder.runs_file import read_runs
+from meshbench.results.folder.store import Store
+from meshbench.results.report import write
+from meshbench.results.report.text.commands import commands_to_repeat
+from meshbench.results.report.text.method import method
+
+PLUGIN = """
+import pathlib, meshbench
+pathlib.Path({witness!r}).touch()
+def solve(case, limit):
+    return {{"pg": [{share}] * len(case.generators)}}
+FORMATS = [meshbench.define_method("mine", solve, kind="approximation")]
+"""
+
+
+class Killed(BaseException):
+    """No code of meshbench handles it, as none handles a kill."""
+
+
+class Desk:
+    """A working folder with one input of each kind: grid.m, day.csv, mine.py and net.npz."""
+
+    def __init__(self, folder):
+        self.folder, self.witness = folder, folder / "the-plugin-ran"
+        for name in ("grid.m", "day.csv", "mine.py", "net.npz"):
+            self.edit(name, 0)
+
+    def edit(self, name, version):
+        """In day.csv and net.npz, only the first of three rows changes."""
+        path, number = self.folder / name, 1 + version / 10
+        if name == "net.npz":
+            np.savez(path, pg=[[number] * 3, [0.9] * 3, [0.8] * 3])
+            return
+        texts = {
+            "grid.m": PLAIN.read_text().replace("\t110\t", f"\t{110 + version}\t"),
+            "day.csv": f"name,scale\nh1,{0.5 * number}\nh2,0.7\nh3,0.8\n",
+            "mine.py": PLUGIN.format(witness=str(self.witness), share=number),
+        }
+        path.write_text(texts[name])
+
+    def run(self, flags):
+        plugin_files._run.cache_clear()  # noqa: SLF001 - as in a new worker
+        self.witness.unlink(missing_ok=True)
+        sweeps.run.main(["--no-restore", *flags.split()], standalone_mode=False)
+
+    def merge(self, flags):
+        folders.merge.main(flags.split(), standalone_mode=False)
+
+    def rows(self, folder):
+        return {(run.case, run.format): run for run in read_runs(self.folder / folder)[0]}
+
+    @contextmanager
+    def stopped(self, after, by_ctrl_c=False):
+        """Stop a command at a change to a file, counted from 0. Gives the changes that it began."""
+        changes = []
+
+        def stopping(function):
+            def change(*arguments, **options):
+                changes.append(function.__name__)
+                if len(changes) == after + 1:
+                    if function.__name__ == "_append" and not by_ctrl_c:
+                        store, name, text = arguments
+                        function(store, name, text[: len(text) // 2])
+                    raise KeyboardInterrupt if by_ctrl_c else Killed
+                return function(*arguments, **options)
+
+            return change
+
+        places = (Path, "replace"), (shutil, "copy2"), (Store, "_append"), (Path, "unlink")
+        with pytest.MonkeyPatch.context() as patch, suppress(Killed, click.Abort):
+            for owner, name in places:
+                patch.setattr(owner, name, stopping(getattr(owner, name)))
+            yield changes
+
+
+@pytest.fixture
+def new_desk(monkeypatch, tmp_path_factory):
+    def call_here(worker, function, *arguments, timeout=None):
+        return function(*arguments)
+
+    def short_report(files, results):
+        files.write({"method.md": "\n".join([method(results), *commands_to_repeat(results)])})
+
+    def new():
+        monkeypatch.chdir(folder := tmp_path_factory.mktemp("desk"))
+        return Desk(folder)
+
+    monkeypatch.setattr(Worker, "call", call_here)
+    monkeypatch.setattr(sys, "path", sys.path.copy())
+    monkeypatch.setattr(write, "write_reports", short_report)  # plots would take most of the time
+    for command in (sweeps, folders):
+        monkeypatch.setattr(command, "print_results", lambda *arguments: None)
+    return new
+
+
+@pytest.fixture
+def desk(new_desk):
+    return new_desk()
