@@ -9,6 +9,8 @@ if "MESHBENCH_TEST_CACHE" not in os.environ:
     _cache = tempfile.TemporaryDirectory(prefix="meshbench-cache-")
     os.environ["XDG_CACHE_HOME"] = os.environ["MESHBENCH_TEST_CACHE"] = _cache.name
 
+import pytest
+import same_process
 from hypothesis import HealthCheck, settings
 
 settings.register_profile(
@@ -19,3 +21,8 @@ settings.register_profile(
     suppress_health_check=list(HealthCheck),
 )
 settings.load_profile("seeded")
+
+
+@pytest.hookimpl(tryfirst=True)
+def pytest_runtest_setup(item):
+    same_process.switch(on=not item.get_closest_marker("real_processes"))

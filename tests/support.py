@@ -12,6 +12,7 @@ from pathlib import Path
 import numpy as np
 import psutil
 import pytest
+import same_process
 
 import meshbench
 from meshbench.grid.build import edited
@@ -116,10 +117,15 @@ def assert_same_tables(ours, theirs):
         np.testing.assert_allclose(getattr(ours, name), getattr(theirs, name), rtol=1e-13)
 
 
-def cli(*arguments, expect=0, **options):
-    done = subprocess.run(
-        [*COMMAND, *map(str, arguments)], capture_output=True, text=True, timeout=900, **options
-    )
+def cli(*arguments, expect=0, cwd=".", **options):
+    """In this process, unless the test is marked `real_processes` or gives `subprocess` options."""
+    words = list(map(str, arguments))
+    if options or same_process.is_off():
+        done = subprocess.run(
+            [*COMMAND, *words], capture_output=True, text=True, timeout=900, cwd=cwd, **options
+        )
+    else:
+        done = same_process.run_command(words, cwd)
     assert "Traceback" not in done.stderr, done.stderr
     assert done.returncode == expect, done.stdout + done.stderr
     return done

@@ -175,6 +175,7 @@ FORMATS = [define_method(name, counting, kind="approximation") for name in ("one
 """
 
 
+@pytest.mark.real_processes
 def test_a_plugin_is_never_timed_on_a_point_that_it_has_seen(tmp_path):
     (plugin := tmp_path / "counting.py").write_text(COUNTING)
     runs = meshbench.run_benchmark(

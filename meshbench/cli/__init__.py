@@ -64,16 +64,21 @@ def main() -> None:
     signal.signal(signal.SIGTERM, signal.default_int_handler)  # as a batch system sends it
     for stream in (sys.stdout, sys.stderr):
         stream.reconfigure(errors=SPELL_OUT)  # type: ignore[union-attr]
-    try:
-        status = commands.main(prog_name="meshbench", standalone_mode=False)
-    except click.ClickException as error:
-        error.show()
-        status = 2
-    except InputError as error:
-        click.echo(f"Error: {error}", err=True)
-        status = 2
-    except click.Abort:
-        click.echo("Interrupted.", err=True)
-        status = 130
+    status = invoke(sys.argv[1:])
     gc.freeze()  # or Python would scan every object of every library as it exits
     sys.exit(status)
+
+
+def invoke(arguments: list[str]) -> int:
+    """Run one command, and give its exit status."""
+    try:
+        return commands.main(arguments, prog_name="meshbench", standalone_mode=False) or 0
+    except click.ClickException as error:
+        error.show()
+        return 2
+    except InputError as error:
+        click.echo(f"Error: {error}", err=True)
+        return 2
+    except click.Abort:
+        click.echo("Interrupted.", err=True)
+        return 130

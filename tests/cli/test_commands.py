@@ -133,6 +133,7 @@ def test_an_infeasible_case_gives_rows_marks_and_status_1(tmp_path):
         assert {row["bad_infeasible"] for row in read_csv(table)} == {"infeasible"}
 
 
+@pytest.mark.real_processes
 def test_solve_prints_saves_and_plots(tmp_path):
     case = SMALL / "mesh_bus_numbers.m"
     outputs = "--save", tmp_path / "solved.m", "--plot", tmp_path / "plot.png"

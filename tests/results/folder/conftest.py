@@ -1,18 +1,16 @@
-"""The real commands and solvers, but in this process, so that a test can afford many commands."""
+"""Commands that write only a short report, so that a test can afford many of them."""
 
 import shutil
-import sys
 from contextlib import contextmanager, suppress
 from pathlib import Path
 
 import click
 import numpy as np
 import pytest
+import same_process
 from support import PLAIN
 
-from meshbench.benchmark.workers import Worker
 from meshbench.cli import folders, sweeps
-from meshbench.formats.plugins import files as plugin_files
 from meshbench.results.folder.runs_file import read_runs
 from meshbench.results.folder.store import Store
 from meshbench.results.report import write
@@ -54,7 +52,7 @@ class Desk:
         path.write_text(texts[name])
 
     def run(self, flags):
-        plugin_files._run.cache_clear()  # noqa: SLF001 - as in a new worker
+        same_process.forget_plugins()
         self.witness.unlink(missing_ok=True)
         sweeps.run.main(["--no-restore", *flags.split()], standalone_mode=False)
 
@@ -90,9 +88,6 @@ class Desk:
 
 @pytest.fixture
 def new_desk(monkeypatch, tmp_path_factory):
-    def call_here(worker, function, *arguments, timeout=None):
-        return function(*arguments)
-
     def short_report(files, results):
         files.write({"method.md": "\n".join([method(results), *commands_to_repeat(results)])})
 
@@ -100,8 +95,6 @@ def new_desk(monkeypatch, tmp_path_factory):
         monkeypatch.chdir(folder := tmp_path_factory.mktemp("desk"))
         return Desk(folder)
 
-    monkeypatch.setattr(Worker, "call", call_here)
-    monkeypatch.setattr(sys, "path", sys.path.copy())
     monkeypatch.setattr(write, "write_reports", short_report)  # plots would take most of the time
     for command in (sweeps, folders):
         monkeypatch.setattr(command, "print_results", lambda *arguments: None)

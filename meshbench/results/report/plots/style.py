@@ -75,8 +75,8 @@ def plot_style(width: str = "page") -> Iterator[None]:
 def is_drawable(letter: str) -> bool:
     if letter.isascii():
         return True
-    fonts = (get_font(findfont(FontProperties([name]))) for name in _SETTINGS["font.family"])
-    return any(font.get_char_index(ord(letter)) for font in fonts)
+    files = (findfont(FontProperties(family=name)) for name in _SETTINGS["font.family"])
+    return any(get_font(file).get_char_index(ord(letter)) for file in files)
 
 
 def figure_width() -> float:
