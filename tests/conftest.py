@@ -1,9 +1,11 @@
+import gc
 import os
 import tempfile
 
 from meshbench.common.settings import ONE_THREAD
 
 os.environ.update(ONE_THREAD)
+gc.set_threshold(100_000)  # as in the command, or the libraries are scanned again and again
 # Tests neither read nor fill the user's own cache. Processes that they start inherit this one.
 if "MESHBENCH_TEST_CACHE" not in os.environ:
     _cache = tempfile.TemporaryDirectory(prefix="meshbench-cache-")

@@ -8,11 +8,14 @@ import io
 import sys
 import tempfile
 import warnings
+from concurrent.futures import Executor, Future, ThreadPoolExecutor
 from contextlib import chdir, redirect_stderr, redirect_stdout
 from subprocess import CompletedProcess
+from unittest.mock import patch
 
 import cloudpickle
 
+from meshbench.benchmark import pool
 from meshbench.benchmark.workers import Worker
 from meshbench.cli import invoke
 from meshbench.formats.plugins import files as plugin_files
@@ -21,8 +24,27 @@ _CALL_IN_A_PROCESS = Worker.call
 _FIRST_PATH = sys.path.copy()
 
 
+class _InThisThread(Executor):
+    """While they solve, Pyomo and PYPOWER replace `sys.stdout` and `sys.stderr` for all threads.
+
+    So a worker that warmed up in the background would hand the command a stream, and then close it.
+    """
+
+    def __init__(self, jobs):
+        pass
+
+    def submit(self, function, *arguments):
+        future = Future()
+        try:
+            future.set_result(function(*arguments))
+        except Exception as error:
+            future.set_exception(error)
+        return future
+
+
 def switch(on):
     Worker.call = _call_here if on else _CALL_IN_A_PROCESS
+    pool.ThreadPoolExecutor = _InThisThread if on else ThreadPoolExecutor
     forget_plugins()
 
 
@@ -31,7 +53,9 @@ def is_off():
 
 
 def _call_here(worker, function, *arguments, timeout=None):
-    return _copied(function(*_copied(arguments)))
+    # A worker collects before each run. Here that would scan all that the tests have imported.
+    with patch("gc.collect", lambda: 0):
+        return _copied(function(*_copied(arguments)))
 
 
 def _copied(value):

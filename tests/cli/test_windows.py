@@ -34,6 +34,7 @@ def test_a_command_for_cmd_exe(word, quoted):
     assert shell_line(["meshbench", word], windows=True) == f"meshbench {quoted}"
 
 
+@pytest.mark.real_processes
 def test_the_main_thread_never_waits_without_a_timeout(monkeypatch):
     """On Windows, only the end of a wait lets Python see Ctrl-C."""
     endless, usual_wait = [], threading.Condition.wait
