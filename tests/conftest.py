@@ -5,7 +5,6 @@ import tempfile
 from meshbench.common.settings import ONE_THREAD
 
 os.environ.update(ONE_THREAD)
-gc.set_threshold(100_000)  # as in the command, or the libraries are scanned again and again
 # Tests neither read nor fill the user's own cache. Processes that they start inherit this one.
 if "MESHBENCH_TEST_CACHE" not in os.environ:
     _cache = tempfile.TemporaryDirectory(prefix="meshbench-cache-")
@@ -15,6 +14,7 @@ import pytest
 import same_process
 from hypothesis import HealthCheck, settings
 
+gc.set_threshold(100_000)  # as in the command, or the libraries are scanned again and again
 settings.register_profile(
     "seeded",
     derandomize=True,
