@@ -1,4 +1,4 @@
-"""The error and the warning that meshbench addresses to its user."""
+"""The errors and the warning that meshbench addresses to its user, and parts of their wording."""
 
 import difflib
 import inspect
@@ -33,7 +33,7 @@ def brief_list(items: Sequence[object], most: int = 6) -> str:
 
 
 def in_a_sentence(items: Sequence[str]) -> str:
-    """As in "a, b and c"."""
+    """Join the items as in "a, b and c"."""
     return " and ".join(filter(None, [", ".join(items[:-1]), *items[-1:]]))
 
 
@@ -54,7 +54,7 @@ class Place(NamedTuple):
 
 
 def callers_place() -> Place:
-    """Where the function that asks was called from."""
+    """The line that called the function which calls this one."""
     frame, line = next(islice(traceback.walk_stack(inspect.currentframe()), 2, None))
     file = frame.f_code.co_filename
     return Place(file, line, str(frame.f_globals.get("__file__") or file))

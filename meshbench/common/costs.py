@@ -16,7 +16,7 @@ def percent_above(cost: Any, optimum: Any) -> Any:
 
 
 def gap_pct(cost: Any, bound: Any) -> Any:
-    """A share of the cost, and not of the bound. If the cost is nothing, a share of 1 $/h."""
+    """The gap is a share of the cost, not of the bound. If the cost is zero, it is one of 1 $/h."""
     return 100 * (cost - bound) / np.where(abs(cost) > NO_COST, abs(cost), 1)
 
 

@@ -10,8 +10,6 @@ from typing import Generic, NamedTuple, TypeVar
 
 from meshbench.errors import InputError
 
-# A CSV file as people and spreadsheets save it: its delimiter, header line and decimal mark.
-
 NUMBER = re.compile(r"[-+]?(?:\d+(?:[.,]\d*)?|[.,]\d+)(?:[eE][-+]?\d+)?", re.ASCII)
 _MAYBE_GROUPED = re.compile(r"[-+]?[1-9]\d{0,2}[.,]\d{3}", re.ASCII)
 # Such as 1,234.5 or 1 234, which can be read in one way only.
@@ -33,7 +31,7 @@ class CsvTable(NamedTuple, Generic[Header]):
     header: Header
 
     def rows(self) -> Iterator[Record]:
-        """Those below the header that are not empty. Each is read when it is asked for."""
+        """The rows below the header that are not empty. Each is read when it is asked for."""
         return _records(self.text, self.delimiter, self.path, self.line)
 
     def decimal_mark(
@@ -42,9 +40,10 @@ class CsvTable(NamedTuple, Generic[Header]):
         small: Collection[int | None] = (),
         notify: Callable[[str], None] = lambda text: None,
     ) -> str:
-        """A number such as 1.050 is ambiguous, unless another shows what the mark means.
+        """Whether the numbers in these columns have a decimal point or a decimal comma.
 
-        The `small` columns cannot hold thousands.
+        A number such as 1.050 is ambiguous, unless another shows what the mark means, or it is in
+        one of the `small` columns, which cannot hold thousands.
         """
         doubts, with_hundreds = dict[int, tuple[int, str, bool]](), set()
         for line, cells in self.rows():
@@ -82,7 +81,10 @@ def number_in(text: str, decimal_mark: str) -> float | None:
 
 
 def find_table(text: str, path: Path, header_of: Callable[[list[str]], Header]) -> CsvTable[Header]:
-    """The header is the first of the widest lines that `header_of` takes without a ValueError."""
+    """Find the delimiter and the header together, as a title may stand above the header.
+
+    The header is the first of the widest lines that `header_of` takes without a ValueError.
+    """
     found, complaints = [], []
     for delimiter in ",;\t|":
         if delimiter not in ",;" and delimiter not in text:
@@ -139,8 +141,6 @@ def _holds_rows(cells: list[str], delimiter: str) -> bool:
     later = [line for cell in cells for line in cell.split("\n")[1:]]
     return any(NUMBER.fullmatch(part.strip()) for line in later for part in line.split(delimiter))
 
-
-# Writing CSV that a spreadsheet opens as it is meant.
 
 # What a spreadsheet would take for a formula, a number, a date or a truth value.
 _NEEDS_GUARD = re.compile(r"[=+\-@'\s]|[\d\s.,:/eE%$()+-]+$|(?i:true|false)$")

@@ -1,25 +1,22 @@
 """Reading files as people save them, and writing files without losing the old content."""
 
-import codecs
+import gzip
+import json
 import os
 import re
+import shutil
 import stat
+import tempfile
+import weakref
 from collections.abc import Iterable
 from contextlib import suppress
+from functools import cached_property
 from pathlib import Path
 from typing import Any
 
 from meshbench.errors import InputError
 
 MAX_FILE_BYTES = 128 * 2**20
-
-# UTF-32's little-endian mark begins with UTF-16's, so it is tried first.
-_MARKS = (
-    (codecs.BOM_UTF32_LE, "utf-32"),
-    (codecs.BOM_UTF32_BE, "utf-32"),
-    (codecs.BOM_UTF16_LE, "utf-16"),
-    (codecs.BOM_UTF16_BE, "utf-16"),
-)
 
 
 def bundled(relative: str) -> Path:
@@ -50,13 +47,15 @@ def read_text(path: Path) -> str:
 
 def decode(content: bytes, path: Path) -> str:
     """Text with Unix line ends, from any Unicode encoding or the Western Windows code page."""
-    encoding = _wide_encoding(content)
+    # This goes by byte-order marks and zero bytes alone. Libraries that guess from the letters
+    # misread short files, such as a UTF-8 table with one "€" in it.
+    encoding = json.detect_encoding(content)
     try:
-        text = content.decode(encoding or "utf-8")
+        text = content.decode(encoding)
     except UnicodeDecodeError as error:
-        if encoding:
+        if not encoding.startswith("utf-8"):
             raise InputError(f"{path}, byte {error.start}: damaged {encoding} text") from None
-        text = content.removeprefix(codecs.BOM_UTF8).decode("cp1252", errors="replace")
+        text = error.object.decode("cp1252", errors="replace")  # the object lacks the mark
     # DOS editors end a file with Ctrl-Z.
     text = text.lstrip("\ufeff").rstrip("\x1a")
     if "\r" in text:
@@ -68,23 +67,39 @@ def decode(content: bytes, path: Path) -> str:
 
 
 def is_unicode(content: bytes) -> bool:
-    """Otherwise `decode` has to assume a code page."""
-    return bool(_wide_encoding(content)) or content.decode(errors="replace").encode() == content
+    """Whether `decode` can read the content without assuming a code page."""
+    try:
+        content.decode(json.detect_encoding(content))
+    except UnicodeDecodeError:
+        return False
+    return True
 
 
-def _wide_encoding(content: bytes) -> str | None:
-    for mark, encoding in _MARKS:
-        if content.startswith(mark):
-            return encoding
-    # Without a mark, UTF-16 shows as a zero in every other byte of mostly ASCII text.
-    head = content[:400]
-    for zeros, letters, encoding in (
-        (head[1::2], head[::2], "utf-16-le"),
-        (head[::2], head[1::2], "utf-16-be"),
-    ):
-        if zeros.count(0) > len(zeros) / 2 and 0 not in letters:
-            return encoding
-    return None
+class PackedFile:
+    """A file that gzip may have compressed, for a reader that must jump about in it."""
+
+    def __init__(self, path: Path) -> None:
+        self.path = path
+
+    @cached_property
+    def unpacked(self) -> Path:
+        """The file itself, or else an unpacked copy that lasts as long as this object."""
+        with self.path.open("rb") as file:
+            if file.read(2) != b"\x1f\x8b":
+                return self.path
+        handle, name = tempfile.mkstemp(prefix="meshbench-")
+        copy = Path(name)
+        weakref.finalize(self, copy.unlink, missing_ok=True)
+        room = shutil.disk_usage(copy.parent).free // 2  # a small archive can hold a huge file
+        with os.fdopen(handle, "wb") as target, gzip.open(self.path) as packed:
+            while chunk := packed.read(2**20):
+                target.write(chunk)
+                if target.tell() > room:
+                    raise InputError(
+                        f"{self.path}: unpacked, it would take more than half of the free space in "
+                        f"{copy.parent}; unpack it yourself, or set TMPDIR to a larger folder"
+                    )
+        return copy
 
 
 def draft_of(path: Path) -> Path:
@@ -93,7 +108,7 @@ def draft_of(path: Path) -> Path:
 
 
 def remove_drafts(folder: Path, names: Iterable[str]) -> None:
-    """Those that a killed process has left. No other may be writing to the folder."""
+    """Remove the drafts that a killed process left. No other may be writing to the folder."""
     paths = {folder / name for name in names}
     for parent in {path.parent for path in paths}:
         for draft in parent.glob(".*.tmp"):
@@ -133,11 +148,8 @@ def unwritable(path: Path, error: OSError) -> InputError:
     return InputError(f"{path}: cannot be written: {error.strerror or error}")
 
 
-# HDF5 files as data: a link or a stored path in one never leads to another file.
-
-
 def stored_in(group: Any, name: str) -> Any:
-    """The array or group with this name. None if there is none, or if its data lies elsewhere."""
+    """An HDF5 group's member, or None if it is missing or a link that may lead to another file."""
     import h5py
 
     if not isinstance(group.get(name, getlink=True), h5py.HardLink):

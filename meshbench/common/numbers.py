@@ -5,11 +5,11 @@ from collections.abc import Callable
 from decimal import ROUND_CEILING, ROUND_FLOOR, Context, Decimal
 from typing import NamedTuple
 
-# Numbers as text. A bound rounds down and a gap rounds up, so that what is printed is proved.
-
 Style = Callable[[float], str]
 
 _LEAST_GAP_PCT = 1e-4  # no cost is known more closely
+_SMALL_MW = 1.0  # below this, a power reads better in kW
+_SMALL_LOSSES_MW = 3.0  # so that all of a set of feeders is in kW
 
 
 def fixed(decimals: int) -> Style:
@@ -29,12 +29,12 @@ seconds = significant(3, 3)
 
 
 def rounded_down(style: Style) -> Style:
-    """For a lower bound. The style must give plain decimals."""
+    """The same style for a lower bound. It must give plain decimals, with no exponent."""
     return lambda value: _rounded(value, style, ROUND_FLOOR)
 
 
 def rounded_up(style: Style) -> Style:
-    """For a gap in percent. The style must give plain decimals."""
+    """The same style for a gap in percent. It must give plain decimals, with no exponent."""
     return lambda value: _rounded(max(value, _LEAST_GAP_PCT), style, ROUND_CEILING)
 
 
@@ -55,13 +55,9 @@ def _rounded(value: float, style: Style, direction: str) -> str:
     return f"{exact.quantize(Decimal(nearest), direction, Context(prec=400)):zf}"
 
 
-# The units in which an objective and its prices are shown.
-
-_SMALL_MW = 1.0  # below this, a power reads better in kW
-_SMALL_LOSSES_MW = 3.0  # so that all of a set of feeders is in kW
-
-
 class Units(NamedTuple):
+    """The units in which an objective and its prices are shown."""
+
     stored: str  # of an objective, as programs get it
     cost: str  # of an objective, as people read it
     price: str  # of one more MW
@@ -81,7 +77,7 @@ _MEGAWATTS = Units("MW", "MW", "MW/MW", "MW per Mvar", noun="loss")
 
 
 def units_of(minimises_losses: bool, size: float | None) -> Units:
-    """`size` is that of the objective, if it is known."""
+    """Costs are in $/h, and losses in MW, or in kW if their `size` is known to be small."""
     if not minimises_losses:
         return MONEY
     if size is not None and abs(size) < _SMALL_LOSSES_MW:

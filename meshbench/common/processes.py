@@ -11,11 +11,13 @@ from contextlib import contextmanager, suppress
 from pathlib import Path
 from typing import TypeVar
 
-# How much memory there is, how much a process has taken, and when it is collected.
+Result = TypeVar("Result")
+
+WAKE_SECONDS = 0.2
 
 
 def available_memory_mb() -> float:
-    """Also within a container's or a batch job's limit."""
+    """The memory that is free, and no more than a container's or a batch job's limit."""
     import psutil
 
     available = psutil.virtual_memory().available
@@ -29,7 +31,7 @@ def available_memory_mb() -> float:
 
 
 def reset_peak_memory() -> None:
-    """Only Linux can. Elsewhere the peak is that of the process's whole life."""
+    """This works only on Linux. Elsewhere the peak is that of the process's whole life."""
     with suppress(OSError):
         Path("/proc/self/clear_refs").write_text("5")
 
@@ -60,15 +62,8 @@ def collector_paused() -> Iterator[None]:
             gc.enable()
 
 
-# Waiting for work that goes on in another thread or process.
-
-Result = TypeVar("Result")
-
-WAKE_SECONDS = 0.2
-
-
 def result_of(future: Future[Result], timeout: float | None = None) -> Result:
-    """On Windows, Ctrl-C is not seen until a wait ends. So each is short."""
+    """Wait in short steps, because Windows does not see Ctrl-C until a wait ends."""
     deadline = time.monotonic() + (math.inf if timeout is None else timeout)
     while not future.done():
         if (left := deadline - time.monotonic()) <= 0:

@@ -10,7 +10,7 @@ class Kind(StrEnum):
     REFERENCE = "reference"  # another program's AC OPF
 
 
-# Figures. So is the name of a column of PGLib's baseline that a formulation should match.
+# The figures that a formulation may report. It may also name a column of PGLib's baseline.
 GAPS, PENALIZED_GAPS = "gaps", "penalized_gaps"
 
 FAMILIES = ("exact", "approx", "penalized")

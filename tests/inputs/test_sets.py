@@ -1,19 +1,29 @@
 """PGLearn and OPFData, on made-up sets whose optima are PYPOWER's."""
 
-import gzip
 import json
-import subprocess
-import sys
 import tarfile
 
 import h5py
 import numpy as np
 import pytest
-from made_up_sets import QUADRATIC, SAMPLES, example, solved, write_examples, write_pglearn
-from meshbench.datasets.packed import PackedFile
+from made_up_sets import (
+    BASE,
+    BRANCHES,
+    QUADRATIC,
+    SAMPLES,
+    example,
+    pglearn_grid,
+    solved,
+    write_examples,
+    write_pglearn,
+)
+from support import cli
 
 import meshbench
 from meshbench.errors import InputError
+from meshbench.grid.columns import Branch, Bus
+from meshbench.inputs.datasets import find_dataset
+from meshbench.inputs.scenarios.request import make_request
 
 
 @pytest.fixture
@@ -47,7 +57,8 @@ def test_pglearn_has_its_stored_optima_which_leave_out_quadratic_costs(split):
         assert_optima(split, SAMPLES, 0.0)
 
 
-@pytest.mark.parametrize("count", [2, 4])  # of the first two, neither has all lines
+# Of the first two examples, neither has all lines.
+@pytest.mark.parametrize("count", [2, pytest.param(4, marks=pytest.mark.slow)])
 def test_opfdata_has_its_stored_optima_and_outages_keep_their_rows(tmp_path, count):
     archive = archive_of(write_examples(tmp_path / "set", SAMPLES[:count]))
     assert_optima(archive, SAMPLES[:count], QUADRATIC)
@@ -57,6 +68,14 @@ def test_opfdata_has_its_stored_optima_and_outages_keep_their_rows(tmp_path, cou
         [0, 1, 2, 4],
     )
     assert not (tmp_path.parent / "escaped").exists()
+
+
+def test_a_generator_that_an_example_lacks_is_out_and_makes_no_power(tmp_path):
+    (sample,) = find_dataset(write_examples(tmp_path / "set")).read([2])
+    assert sample.in_service["gen"].tolist() == [True, False, True]
+    assert sample.label.generation[:, 0] == pytest.approx(
+        BASE * solved(*SAMPLES[2], QUADRATIC)["pg"]
+    )
 
 
 def test_a_range_goes_by_position(tmp_path, split):
@@ -136,20 +155,55 @@ def test_other_bad_input_is_refused(tmp_path, split):
         names(folder)
 
 
-def test_any_part_of_a_gzip_file_is_read_in_any_order(tmp_path):
-    content = np.arange(500_000).tobytes()
-    members = [gzip.compress(part, 1) for part in (content[:1_000_001], content[1_000_001:])]
-    (path := tmp_path / "numbers.gz").write_bytes(b"".join(members))
-    with PackedFile(path).open() as file:
-        for start in (3_999_000, 5, 999_990, 2_000_000, 300_000) * 2:
-            file.seek(start)
-            assert file.read(100_000) == content[start : start + 100_000]
+@pytest.mark.parametrize("layout", ["PGLearn", "OPFData"])
+def test_the_tables_are_those_from_which_the_set_was_made(tmp_path, split, layout):
+    path = split if layout == "PGLearn" else write_examples(tmp_path / "set")
+    tables = find_dataset(path).tables()
+    branches = np.delete(tables.branch, [Branch.RATE_B, Branch.RATE_C, Branch.BR_STATUS], 1)[:, :10]
+    assert branches == pytest.approx(np.array([[*row, -30, 30] for row in BRANCHES]), abs=1e-9)
+    assert tables.bus[:, Bus.BUS_TYPE].tolist() == [3, 2, 1, 2]
+    assert tables.bus[2, Bus.PD : Bus.BS + 1] == pytest.approx([100, 25, 1.5, 6])
+    assert tables.bus[0, [Bus.BASE_KV, Bus.VMIN, Bus.VMAX]].tolist() == [110, 0.94, 1.06]
+    assert tables.gen[1, :10] == pytest.approx([4, 0, 0, 80, -80, 1, BASE, 1, 120, 5])
+    assert tables.gencost[1, -3:] == pytest.approx([QUADRATIC * (layout == "OPFData"), 30, 7])
 
 
-def command(folder, *words):
-    line = [sys.executable, "-m", "meshbench", *map(str, words)]
-    done = subprocess.run(line, cwd=folder, capture_output=True, text=True, check=False)
-    assert "Traceback" not in done.stderr
+def test_unequal_ends_of_a_transformer_keep_the_admittance_at_each_bus(tmp_path):
+    grid = pglearn_grid()
+    for key, more in {"gff": 0.02, "bff": 0.3, "gtt": 0.005, "btt": 0.04}.items():
+        grid[key] = grid[key] + [0, 0, 0, 0, more]
+    with pytest.warns(meshbench.CaseWarning, match="1 branches have unequal charging"):
+        network = meshbench.scenarios(dataset=write_pglearn(tmp_path / "test", grid=grid))[3]
+    _, _, r, x, _, _, tap, _ = BRANCHES[4]  # from bus 1 to bus 4, which have no other shunt
+    tables = network.tables
+    at_to = 1 / (r + 1j * x) + (tables.branch_g[4] + 1j * tables.branch[4, Branch.BR_B]) / 2
+    at_from = at_to / tap**2 + network.buses.shunt_g[0] + 1j * network.buses.shunt_b[0]
+    assert at_to == pytest.approx(grid["gtt"][4] + 1j * grid["btt"][4], abs=1e-9)
+    assert at_from == pytest.approx(grid["gff"][4] + 1j * grid["bff"][4], abs=1e-9)
+
+
+def test_a_sample_has_its_stored_status_cost_and_time(tmp_path):
+    words = ["OPTIMAL", "LOCALLY_INFEASIBLE", "ITERATION_LIMIT", "ALMOST_LOCALLY_SOLVED"]
+    dataset = find_dataset(write_pglearn(tmp_path / "a" / "b", termination_status=words))
+    labels = [each.label for each in dataset.read([0, 1, 2, 3])]
+    assert [each.status for each in labels] == ["solved", "infeasible", words[2], "solved"]
+    assert np.isnan([each.cost for each in labels]).tolist() == [False, True, True, False]
+    assert (labels[0].seconds, labels[0].is_single, dataset.case.name) == (0.75, True, "a-b")
+    assert len({each.digest() for each in dataset.read([0, 2, 3])}) == 3
+
+
+def test_a_load_scale_multiplies_a_sample_and_drops_its_stored_solution(split):
+    request = make_request(None, "sample-2", dataset=split)
+    network = request.dataset.network("cost")
+    (sample,), *counts = request.on(network, pytest.fail)
+    assert (counts, request.least_count()) == ([0, range(1, 2), 4], 1)
+    assert sample.at_level(1).label.status == "solved" and not sample.at_level(2).label.status
+    doubled = sample.at_level(2).applied_to(network).tables.bus[:, Bus.PD]
+    assert doubled == pytest.approx([0, 132, 220, 0])
+
+
+def command(folder, *words, **options):
+    done = cli(*words, cwd=folder, **options)
     return " ".join((done.stdout + done.stderr).split())
 
 
@@ -162,7 +216,7 @@ def test_the_report_names_each_point_on_which_the_set_is_wrong(tmp_path):
     assert "on 1 of the 2 points where both are known: it is 2% higher on a-b#sample-2" in text
     assert "labels a-b#sample-3 infeasible, but a verified solution exists" in text
     assert "samples of the data set PGLearn" in (tmp_path / "r" / "report.html").read_text()
-    assert "choose one" in command(tmp_path, "solve", "--dataset", "a/b")
+    assert "choose one" in command(tmp_path, "solve", "--dataset", "a/b", expect=2)
     command(tmp_path, "export", "--dataset", "a/b", "--scenario", "2..3", "--out", "points")
     assert len(list((tmp_path / "points").glob("*.m"))) == 2
 

@@ -1,4 +1,4 @@
-"""What every data set gives, whatever its layout: a grid, and many solved samples of it."""
+"""What the layouts of data sets share: solved samples, checked arrays, and the grid's tables."""
 
 import hashlib
 import os
@@ -19,7 +19,7 @@ from meshbench.grid.network import Network
 from meshbench.grid.tables import CaseTables, StoredPoint, tables_from_fields
 from meshbench.inputs.catalog import CaseSource, printable
 
-# What every data set gives, whatever its layout.
+_ROUNDING = 1e-11  # of a branch's series admittance
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)
@@ -33,7 +33,7 @@ class Label(StoredPoint):
 
     @classmethod
     def of(cls, vm: Any, va: Any, pg: Any, qg: Any, base_mva: float, **facts: Any) -> "Label":
-        """From values per unit and in radians."""
+        """Make a label from values that are per unit and in radians."""
         voltages = np.column_stack([vm, np.degrees(va, dtype=float)])
         generation = np.column_stack([pg, qg]).astype(float) * base_mva
         return cls(voltages, generation, np.zeros((0, 4)), True, **facts)
@@ -43,7 +43,7 @@ NO_LABEL = replace(Label.of([], [], [], [], 1), is_result=False)
 
 
 def label_of(network: Network) -> Label | None:
-    """None unless the network is a sample of a data set."""
+    """The stored solution, or None unless the network is a sample of a data set."""
     stored = network.tables.stored_point
     return stored if isinstance(stored, Label) else None
 
@@ -83,7 +83,7 @@ class Dataset(ABC):
 
     @abstractmethod
     def tables(self) -> CaseTables:
-        """The whole grid."""
+        """The grid with all its elements, of which a sample may lack some."""
 
     @abstractmethod
     def count(self) -> int: ...
@@ -96,7 +96,7 @@ class Dataset(ABC):
 
     @abstractmethod
     def read(self, places: Sequence[int]) -> list[Sample]:
-        """The places are in ascending order."""
+        """Read the samples at these places, which are in ascending order."""
 
 
 @contextmanager
@@ -106,7 +106,9 @@ def reading(place: object) -> Iterator[None]:
         yield
     except InputError:
         raise
-    except (OSError, EOFError, ValueError, RuntimeError, KeyError, zlib.error) as error:
+    except EOFError:
+        raise InputError(f"{place}: it ends too early, as after a broken download") from None
+    except (OSError, ValueError, RuntimeError, KeyError, zlib.error) as error:
         cause = getattr(error, "strerror", None) or " ".join(str(error).split())[:200]
         raise InputError(f"{place}: it cannot be read ({cause})") from None
 
@@ -118,14 +120,14 @@ class Fields:
         self._document, self.source = document, source
 
     def get(self, key: str) -> Any:
-        """By a path such as grid.nodes.bus. None if there is nothing."""
+        """The value at a path such as grid.nodes.bus, or None if there is none."""
         value = self._document
         for part in key.split("."):
             value = value.get(part) if isinstance(value, dict) else None
         return value
 
     def numbers(self, key: str, *shape: int) -> np.ndarray:
-        """One length in `shape` may be -1, for any."""
+        """The array at a path. One length in `shape` may be -1, which stands for any."""
         if (value := self.get(key)) is None:
             raise InputError(f"{self.source}: it has no `{key}`")
         try:
@@ -140,7 +142,7 @@ class Fields:
         return array
 
     def number(self, key: str) -> float:
-        """It may stand alone in nested lists."""
+        """The one number at a path. It may stand alone in nested lists."""
         value = self.get(key)
         while isinstance(value, list) and len(value) == 1:
             value = value[0]
@@ -149,7 +151,7 @@ class Fields:
         return float(value)
 
     def indices(self, key: str, length: int, among: range) -> np.ndarray:
-        """Counted from 0, wherever `among` starts."""
+        """The indices at a path, which must be in `among`. The result counts them from 0."""
         array = self.numbers(key, length)
         if len(wrong := array[~np.isin(array, among)]):
             raise InputError(
@@ -168,14 +170,12 @@ def check_shape(found: tuple[int, ...], wanted: tuple[int, ...], subject: str) -
         raise InputError(f"{subject} has {shape} values, but needs {needed}")
 
 
-# MATPOWER's tables from a set's arrays, which are per unit and in radians.
-
-_ROUNDING = 1e-11  # of a branch's series admittance
-
-
 @dataclass(frozen=True, kw_only=True)
 class GridArrays:
-    """Buses are counted from 0. Each pair of limits is a row of lower ones and a row of upper."""
+    """A set's grid, per unit and in radians, from which MATPOWER's tables are made.
+
+    Buses are counted from 0. Each array of limits has a row of lower ones and a row of upper ones.
+    """
 
     base_mva: float
     base_kv: np.ndarray

@@ -13,7 +13,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from meshbench.common.files import MAX_FILE_BYTES, read_bytes
+from meshbench.common.files import MAX_FILE_BYTES, PackedFile, read_bytes
 from meshbench.common.settings import Status
 from meshbench.errors import InputError
 from meshbench.grid.columns import REFERENCE
@@ -29,16 +29,21 @@ from meshbench.inputs.datasets.base import (
     in_mva,
     reading,
 )
-from meshbench.inputs.datasets.packed import PackedFile
 
-# OPFData's files example_N.json, at any depth of a folder or an archive, in the order of N.
+_NAME = r"example_(0|[1-9][0-9]{0,11})"
+_FILE = re.compile(rf"(?:.*/)?{_NAME}\.json", re.DOTALL)
+# The grid is put together from so many. Half of the N−1 examples have all branches, and half all
+# generators, so the chance that none of these does is below 1e-9.
+_FOR_THE_GRID = 32
 
-NAME = r"example_(0|[1-9][0-9]{0,11})"
-_FILE = re.compile(rf"(?:.*/)?{NAME}\.json", re.DOTALL)
+_Rows = list[tuple[float, ...]]
 
 
-class ExampleFiles:
-    """It holds three numbers for each. An archive's own paths are never used as paths."""
+class _ExampleFiles:
+    """The files example_N.json at any depth of a folder or an archive, in the order of N.
+
+    Only three numbers are held for each. An archive's own paths are never used as paths.
+    """
 
     def __init__(self, path: Path) -> None:
         self._path, self._folders = path, list[str]()
@@ -60,23 +65,19 @@ class ExampleFiles:
                 f"{path}: it has example_{twice[0]}.json twice, so it holds more than one set"
             )
 
-    def contents(self, places: Sequence[int]) -> Iterator[tuple[int, str, bytes]]:
-        """Each place with its file's name and bytes, in the order that is quickest to read."""
+    def fields(self, place: int) -> Fields:
+        name = f"example_{self.numbers[place]}.json"
+        start, size = self._starts[place], self._sizes[place]
         if self._archive is None:
-            for place in places:
-                path = Path(self._folders[self._starts[place]], self._file_name(place))
-                yield place, str(path), read_bytes(path)
-            return
-        with reading(self._path), self._archive.open() as file:
-            for place in sorted(places, key=self._starts.__getitem__):
-                source = f"{self._path}, {self._file_name(place)}"
-                if self._sizes[place] > MAX_FILE_BYTES:
-                    raise InputError(f"{source}: it is above {MAX_FILE_BYTES // 2**20} MiB")
-                file.seek(self._starts[place])
-                yield place, source, file.read(self._sizes[place])
-
-    def _file_name(self, place: int) -> str:
-        return f"example_{self.numbers[place]}.json"
+            path = Path(self._folders[start], name)
+            with reading(path):
+                return Fields(json.loads(read_bytes(path)), str(path))
+        source = f"{self._path}, {name}"
+        if size > MAX_FILE_BYTES:
+            raise InputError(f"{source}: it is above {MAX_FILE_BYTES // 2**20} MiB")
+        with reading(source), self._archive.unpacked.open("rb") as file:
+            file.seek(start)
+            return Fields(json.loads(file.read(size)), source)
 
     def _in_folder(self) -> Iterator[tuple[int, int, int]]:
         """Each example's number, and that of its folder."""
@@ -92,7 +93,7 @@ class ExampleFiles:
     def _in_archive(self, archive: PackedFile) -> Iterator[tuple[int, int, int]]:
         """Each example's number, and the start and the length of its bytes."""
         try:
-            with archive.open() as file, tarfile.open(fileobj=file, mode="r:") as tar:
+            with tarfile.open(archive.unpacked, "r:") as tar:
                 while member := tar.next():
                     tar.members.clear()  # type: ignore[attr-defined]  # it would keep them all
                     if member.isfile() and (match := _FILE.fullmatch(member.name)):
@@ -104,20 +105,13 @@ class ExampleFiles:
             ) from None
 
 
-# The grid is put together from so many. Half of the N−1 examples have all branches, and half all
-# generators, so the chance that none of these does is below 1e-9.
-_FOR_THE_GRID = 32
-
-Rows = list[tuple[float, ...]]
-
-
 class _Example(NamedTuple):
     base_mva: float
     buses: np.ndarray  # base kV, 1 for a reference, vmin, vmax, gs, bs
     demand: np.ndarray
     # A generator has its bus, four limits and three costs. Each branch has a transformer's columns,
     # after its two buses.
-    elements: dict[str, Rows]
+    elements: dict[str, _Rows]
 
 
 class OPFData(Dataset):
@@ -133,7 +127,7 @@ class OPFData(Dataset):
         return f"example_{self._files.numbers[place]}"
 
     def place_of(self, name: str) -> int | None:
-        if not (match := re.fullmatch(NAME, name)):
+        if not (match := re.fullmatch(_NAME, name)):
             return None
         place = int(np.searchsorted(self._files.numbers, int(match[1])))
         return place if place < self.count() and self.name_at(place) == name else None
@@ -165,24 +159,17 @@ class OPFData(Dataset):
         ).tables(str(self.path))
 
     def read(self, places: Sequence[int]) -> list[Sample]:
-        samples = {place: self._sample(place, fields) for place, fields in self._documents(places)}
-        return [samples[place] for place in places]
+        return [self._sample(place) for place in places]
 
     @cached_property
-    def _files(self) -> ExampleFiles:
-        return ExampleFiles(self.path)
-
-    def _documents(self, places: Sequence[int]) -> Iterator[tuple[int, Fields]]:
-        for place, source, content in self._files.contents(places):
-            with reading(source):
-                document = json.loads(content)
-            yield place, Fields(document, source)
+    def _files(self) -> _ExampleFiles:
+        return _ExampleFiles(self.path)
 
     @cached_property
     def _whole(self) -> _Example:
-        """With the first example's demand. It does not depend on which examples are chosen."""
+        """The grid with all elements and the first example's demand, whichever are chosen."""
         places = range(min(self.count(), _FOR_THE_GRID))
-        first, *others = (_example(next(self._documents([place]))[1]) for place in places)
+        first, *others = (_example(self._files.fields(place)) for place in places)
         elements = {}
         for kind in first.elements:
             tables = (each.elements[kind] for each in (first, *others))
@@ -196,7 +183,8 @@ class OPFData(Dataset):
             elements[kind] = united if is_outage else longest
         return first._replace(elements=elements)
 
-    def _sample(self, place: int, fields: Fields) -> Sample:
+    def _sample(self, place: int) -> Sample:
+        fields = self._files.fields(place)
         whole, example = self._whole, _example(fields)
 
         def another_grid(kind: str) -> InputError:
@@ -226,7 +214,7 @@ def _example(fields: Fields) -> _Example:
     buses = range(len(base_kv))
 
     def nodes(kind: str, width: int) -> tuple[np.ndarray, np.ndarray]:
-        """Their buses, and their columns."""
+        """The bus of each element of this kind, and the columns of their table."""
         rows, link = fields.numbers(f"grid.nodes.{kind}", -1, width), f"grid.edges.{kind}_link"
         senders = fields.indices(f"{link}.senders", len(rows), range(len(rows)))
         if len(set(senders)) < len(rows):
@@ -266,8 +254,8 @@ def _label(fields: Fields, example: _Example, has_generator: np.ndarray) -> Labe
     return Label.of(vm, va, power[:, 0], power[:, 1], example.base_mva, **facts)
 
 
-def _kept(rows: Rows, whole: Rows) -> np.ndarray | None:
-    """Which rows of the whole table are left. None if `rows` has any other."""
+def _kept(rows: _Rows, whole: _Rows) -> np.ndarray | None:
+    """Which rows of the whole table are in `rows`, or None if `rows` has any other."""
     mask, found = np.zeros(len(whole), bool), 0
     for index, row in enumerate(whole):
         if found < len(rows) and rows[found] == row:
@@ -276,7 +264,7 @@ def _kept(rows: Rows, whole: Rows) -> np.ndarray | None:
     return mask if found == len(rows) else None
 
 
-def _united(first: Rows, second: Rows) -> Rows:
+def _united(first: _Rows, second: _Rows) -> _Rows:
     rows = []
     for change, a, b, c, d in SequenceMatcher(None, first, second, autojunk=False).get_opcodes():
         rows += first[a:b] if change == "equal" else second[c:d] + first[a:b]

@@ -12,7 +12,7 @@ from typing import Any
 
 import numpy as np
 
-from meshbench.common.files import MAX_FILE_BYTES, stored_in
+from meshbench.common.files import MAX_FILE_BYTES, PackedFile, stored_in
 from meshbench.common.settings import Status
 from meshbench.errors import InputError
 from meshbench.grid.columns import Branch, Gen
@@ -29,7 +29,6 @@ from meshbench.inputs.datasets.base import (
     in_mva,
     reading,
 )
-from meshbench.inputs.datasets.packed import PackedFile, read_whole
 
 INPUT, _CASE = "input.h5", "case.json"
 _PRIMAL, _META = "ACOPF/primal.h5", "ACOPF/meta.h5"
@@ -38,11 +37,12 @@ _STATUSES = {
     **dict.fromkeys(("INFEASIBLE", "LOCALLY_INFEASIBLE"), Status.INFEASIBLE),
 }
 _TEXT = "termination_status"
+_MAX_CASE_BYTES = 4 * MAX_FILE_BYTES  # the grid's file has solutions too
 _DIGITS = 13  # a ratio that is worked out from admittances is exact to these
 
 
 def find_file(folder: Path, name: str) -> Path | None:
-    """An unpacked file is quicker to read."""
+    """The file with this name, or else its compressed form, which is slower to read."""
     return next(filter(os.path.isfile, (folder / name, folder / f"{name}.gz")), None)
 
 
@@ -119,7 +119,7 @@ class PGLearn(Dataset):
         import h5py
 
         packed = self._files[name]
-        with reading(packed.path), packed.open() as file, h5py.File(file, "r") as arrays:
+        with reading(packed.path), h5py.File(packed.unpacked, "r") as arrays:
             yield arrays
 
     def _array(self, arrays: Any, name: str, key: str, shape: tuple[int, ...]) -> Any:
@@ -133,7 +133,7 @@ class PGLearn(Dataset):
     def _rows(
         self, name: str, places: Sequence[int], widths: dict[str, Any]
     ) -> dict[str, np.ndarray]:
-        """A width of None stands for one value a sample."""
+        """Read these rows of each array in `widths`. A width of None means one value a sample."""
         stretches = np.split(np.array(places), np.flatnonzero(np.diff(places) != 1) + 1)
         rows = {}
         with self._opened(name) as arrays:
@@ -145,13 +145,16 @@ class PGLearn(Dataset):
 
     @cached_property
     def _grid(self) -> tuple[CaseTables, np.ndarray]:
-        """With the bus of each load."""
+        """The grid's tables, and the bus of each load."""
         above = Path(os.path.normpath(self.path / ".."))
         path = find_file(above, _CASE) or find_file(self.path.resolve().parent, _CASE)
         if path is None:
             raise InputError(f"{self.path}: the folder above it lacks the grid, {_CASE}.gz")
-        with reading(path), PackedFile(path).open() as file:
-            document = json.loads(read_whole(file, 4 * MAX_FILE_BYTES))  # it has solutions too
+        packed = PackedFile(path)
+        with reading(path):
+            if packed.unpacked.stat().st_size > _MAX_CASE_BYTES:
+                raise InputError(f"{path}: it holds more than {_MAX_CASE_BYTES // 2**20} MiB")
+            document = json.loads(packed.unpacked.read_bytes())
         case = Fields(Fields(document, str(path)).get("data"), f"{path}, under `data`")
         load_bus = _owners(case, "bus_loads", len(case.numbers("pd", -1)))
         tables = _grid_arrays(case, load_bus).tables(str(self.path))
