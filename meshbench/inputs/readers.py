@@ -1,38 +1,79 @@
-"""Choose the reader for a file that holds data and no statements."""
+"""The formats of case files: the reader for each suffix, and advice on those that have none.
+
+To add a format, give it a row in `READERS`. Finding a case imports this module, so each reader is
+imported only when it is called.
+"""
+
+from __future__ import annotations
 
 import json
+import zipfile
+import zlib
 from collections import Counter
+from contextlib import suppress
 from pathlib import Path
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 from meshbench.common.files import decode
 from meshbench.errors import InputError, one_line
-from meshbench.grid.tables import CaseTables
-from meshbench.inputs.catalog import SUFFIXES, redirection
 
-# The readers of files that hold data and no statements, by suffix.
+if TYPE_CHECKING:
+    from meshbench.grid.tables import CaseTables
+
+
+def _matlab(content: bytes, path: Path) -> CaseTables:
+    from meshbench.inputs.matpower.editing import tables_as_edited
+    from meshbench.inputs.matpower.matlab import read_matlab
+
+    return tables_as_edited(read_matlab(decode(content, path), str(path)), str(path))
+
+
+def _mat_file(content: bytes, path: Path) -> CaseTables:
+    from meshbench.grid.tables import tables_from_fields
+    from meshbench.inputs.matpower.matfile import read_mat
+
+    return tables_from_fields(read_mat(content, path), str(path))
+
+
+def _json(content: bytes, path: Path) -> CaseTables:
+    return tables_from_json(decode(content, path), str(path))
+
+
+def _raw(content: bytes, path: Path) -> CaseTables:
+    from meshbench.inputs.psse import tables_from_raw
+
+    return tables_from_raw(decode(content, path), str(path))
+
+
+def _workbook(content: bytes, path: Path) -> CaseTables:
+    from meshbench.inputs.pandapower.net import tables_from_workbook
+
+    return tables_from_workbook(content, str(path))
+
+
+READERS = {".m": _matlab, ".mat": _mat_file, ".json": _json, ".raw": _raw, ".xlsx": _workbook}
+SUFFIXES = tuple(READERS)
 
 
 def read_other_program(content: bytes, path: Path) -> CaseTables:
-    """A file that is not MATPOWER's. Each reader is imported only if it is needed."""
-    suffix = path.suffix.lower()
-    if suffix == ".json":
-        return tables_from_json(decode(content, path), str(path))
-    if suffix == ".raw":
-        from meshbench.inputs.psse import tables_from_raw
-
-        return tables_from_raw(decode(content, path), str(path))
-    if suffix == ".xlsx":
-        from meshbench.inputs.pandapower.net import tables_from_workbook
-
-        return tables_from_workbook(content, str(path))
+    """Read a case file with the reader for its suffix."""
+    if reader := READERS.get(path.suffix.lower()):
+        return reader(content, path)
     raise InputError(redirection(path) or f"{path}: a case file must end in {', '.join(SUFFIXES)}")
 
 
-# Read any JSON file, and tell which program's network it holds.
+def is_case_file(path: Path) -> bool:
+    """Whether a file in a folder of cases is one. The folder may well hold other workbooks."""
+    if path.suffix.lower() == ".xlsx":
+        unreadable = suppress(OSError, KeyError, ValueError, zipfile.BadZipFile, zlib.error)
+        with unreadable, zipfile.ZipFile(path) as book, book.open("xl/workbook.xml") as sheets:
+            return b'name="bus"' in sheets.read(100_000)
+        return False
+    return path.suffix.lower() in SUFFIXES and path.is_file()
 
 
 def tables_from_json(text: str, source: str) -> CaseTables:
+    """Tell from its keys which program's network a JSON file holds, and read it."""
     document = parsed_json(text, source)
     if isinstance(document, dict) and document.keys() & {"baseMVA", "per_unit", "nw"}:
         from meshbench.inputs.powermodels import tables_from_powermodels
@@ -64,3 +105,42 @@ def parsed_json(text: str, source: str) -> Any:
         raise InputError(f"{source}, line {error.lineno}: not JSON: {error.msg}") from None
     except (RecursionError, ValueError) as error:
         raise InputError(f"{source}: not readable as JSON ({one_line(error)})") from None
+
+
+# Formats that meshbench does not read, and the way to one that it does, if one is tested.
+
+# The converters that were tried on these drop ratings, transformers or DC lines without a word.
+_NO_ROUTE = "which meshbench does not read. No converter is known to keep all of such a grid"
+_AS_RAW = "Export it as PSS/E RAW from the program that made it"
+_PYPSA = f"a PyPSA network, {_NO_ROUTE}"
+_NOT_READ = {
+    **dict.fromkeys((".nc", ".h5"), _PYPSA),
+    **dict.fromkeys((".xml", ".rdf", ".zip"), f"CGMES, it seems, {_NO_ROUTE}. {_AS_RAW}"),
+    **dict.fromkeys((".uct", ".ucte"), f"UCTE-DEF, {_NO_ROUTE}. {_AS_RAW}"),
+    **dict.fromkeys((".aux", ".pwb"), f"a PowerWorld file, {_NO_ROUTE}. {_AS_RAW}"),
+    ".sav": "PSS/E's binary format, which meshbench does not read. Save it from PSS/E as RAW",
+}
+
+
+def redirection(path: Path) -> str:
+    """What to do with a file or a folder of a known format that has no reader, or else nothing."""
+    if not path.is_dir():
+        what = _rawx(path) if path.suffix.lower() == ".rawx" else _NOT_READ.get(path.suffix.lower())
+    elif (path / "buses.csv").exists():
+        what = _PYPSA
+    elif rawx := min(path.glob("*.rawx"), default=None):
+        return redirection(rawx)
+    else:
+        what = next((_NOT_READ[s] for s in _NOT_READ if any(path.glob(f"*{s}"))), None)
+    return f"{path}: this is {what}" if what else ""
+
+
+def _rawx(path: Path) -> str:
+    target = path.with_name(f"{path.stem}_converted.raw")  # a RAW file of its own name may exist
+    return (
+        "PSS/E RAWX, which meshbench does not read. Save it from PSS/E as RAW, or convert it with "
+        "this line of Python. It prints what is lost, such as impedance correction tables: "
+        f"import powerio; case = powerio.parse({str(path)!r}); "
+        f"done = powerio.emit(case, 'psse35', {str(target)!r}); "
+        "print(*[each.message for each in [*case.diagnostics, *done.diagnostics]], sep='\\n')"
+    )

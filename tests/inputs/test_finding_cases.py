@@ -3,13 +3,10 @@
 import shutil
 
 import pytest
-from support import (
-    PAPER_CASES,
-    PLAIN,
-)  # fmt: skip
+from support import PAPER_CASES, PLAIN
 
 from meshbench import InputError
-from meshbench.inputs.catalog import find_case, find_cases
+from meshbench.inputs.catalog import CaseSource, find_case, find_cases, published_baseline
 from meshbench.inputs.suites import gather_cases, load_suite
 
 
@@ -57,3 +54,38 @@ def test_a_bad_suite_names_its_line(tmp_path):
     (tmp_path / "mine.txt").write_text("case9\nmissing.m\n")
     with pytest.raises(InputError, match=r"mine\.txt, line 2: .*missing\.m: no such file"):
         load_suite(tmp_path / "mine.txt")
+
+
+def test_a_suite_has_one_limit_which_is_not_that_of_further_cases(tmp_path):
+    (path := tmp_path / "mine.txt").write_text("case9\nlimit: current\n")
+    suite = gather_cases(["case14", "case9"], path)
+    assert (suite.name, [case.limit for case in suite.cases]) == ("mine", ["current", None])
+    for text, words in [
+        ("case9\nlimit = mva\nlimit = current", "line 3: the limit is already set to mva"),
+        ("case9\nlimit = amps", "line 2: unknown limit 'amps'"),
+        ("# case9", "names no case"),
+    ]:
+        path.write_text(text)
+        with pytest.raises(InputError, match=words):
+            load_suite(path)
+
+
+def test_cases_without_a_suite_give_it_their_names():
+    assert gather_cases(PAPER_CASES[:3], None).name == "case9+case14+case30"
+    assert gather_cases(PAPER_CASES[:4], None).name == "case9+3-more"
+
+
+def test_a_name_wins_over_a_folder_and_several_cases_are_not_one(tmp_path):
+    (tmp_path / "case9").mkdir()
+    assert find_cases("case9", tmp_path) == [find_case("case9")]
+    with pytest.raises(InputError, match="stands for 2 cases"):
+        find_case("case*Q")
+
+
+def test_only_pglibs_own_file_has_its_published_values():
+    source = find_case("pglib_opf_case14_ieee")
+    assert published_baseline(source) == {
+        "published_ac": 2178.1, "published_dc": 2051.5,
+        "published_soc_gap": 0.11, "published_qc_gap": 0.11,
+    }  # fmt: skip
+    assert published_baseline(CaseSource(source.name, PLAIN)) == {}
