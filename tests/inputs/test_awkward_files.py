@@ -5,7 +5,7 @@ import re
 import shutil
 
 import pytest
-from support import FILES, converted_as_suggested, read_csv, solved
+from support import FILES, converted_as_suggested, load, read_csv, solved
 
 import meshbench
 from meshbench import InputError
@@ -50,28 +50,29 @@ def test_the_optimum(file, options):
     ("file", "name"), [("outage_keeps_setpoint.json", "gen-2"), ("double_circuit.json", "branch-1")]
 )
 def test_an_outage(file, name):
-    (network,) = meshbench.scenarios(FILES / file, "n-1", scenario=name)
+    (network,) = meshbench.scenarios(load(FILES / file), "n-1", scenario=name)
     assert solved(network, limit="current").objective == right(file)
     assert "proved" not in str(meshbench.explain(network, limit="current"))
 
 
-@pytest.mark.parametrize("stem", ["pv_beside_load", "coupled_busbars"])
-def test_a_row_that_repeats_the_demand(stem):
-    (network,) = meshbench.scenarios(FILES / f"{stem}.json", FILES / f"{stem}.csv")
+@pytest.mark.parametrize(("stem", "mw"), [("pv_beside_load", 2), ("coupled_busbars", 1)])
+def test_a_row_that_repeats_the_demand(tmp_path, stem, mw):
+    (tmp_path / "row.csv").write_text(f"scenario,bus 2\nunchanged,{mw}\n")
+    (network,) = meshbench.scenarios(load(FILES / f"{stem}.json"), tmp_path / "row.csv")
     assert solved(network, **LOSSES).objective == right(f"{stem}.json", "--scenarios")
 
 
 def test_a_load_scale_leaves_the_solar_panels():
-    network = scale_load(meshbench.load_case(FILES / "pv_beside_load.json"), 0.3)
+    network = scale_load(load(FILES / "pv_beside_load.json"), 0.3)
     assert solved(network, **LOSSES).objective == right("pv_beside_load.json", "--load-scale")
 
 
 def test_a_three_winding_transformer_fails_as_one_by_any_of_its_rows():
     file = "three_winding_outage.raw"
-    names = [each.name.partition("#")[2] for each in meshbench.scenarios(FILES / file, "n-1")]
+    names = [each.name.partition("#")[2] for each in meshbench.scenarios(load(FILES / file), "n-1")]
     assert names == ["branch-1", "branch-2", "branch-3"]
     for name in ("branch-3", "branch-5"):
-        (network,) = meshbench.scenarios(FILES / file, "n-1", scenario=name)
+        (network,) = meshbench.scenarios(load(FILES / file), "n-1", scenario=name)
         assert solved(network, **IN_MVA).objective == right(file)
         assert not any("island" in each for each in network.warnings)
 
@@ -87,7 +88,7 @@ def test_a_three_winding_transformer_fails_as_one_by_any_of_its_rows():
     ],
 )
 def test_a_warning(file, words):
-    assert re.search(words, "\n".join(meshbench.load_case(FILES / file).warnings))
+    assert re.search(words, "\n".join(load(FILES / file).warnings))
 
 
 def test_a_file_beside_this_one_may_start_with_a_dot():

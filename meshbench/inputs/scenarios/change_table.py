@@ -27,7 +27,7 @@ _AREA_LOAD = TABLES["CT_TAREALOAD"], LOADS["CT_LOAD_ALL_P"]
 
 
 def read_change_table(path: Path) -> np.ndarray:
-    """Refuses any kind of change that MATPOWER's own tables do not have."""
+    """Read the matrix, and refuse any kind of change that MATPOWER's own tables do not have."""
     content = read_bytes(path)
     if path.suffix.lower() == ".mat":
         from meshbench.inputs.matpower.matfile import read_mat

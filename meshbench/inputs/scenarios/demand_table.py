@@ -1,13 +1,14 @@
-"""A CSV file of demands, with a row for each scenario, read into names and numbers."""
+"""Scenarios from a CSV file of demands: its header, its numbers, and what they mean on a grid."""
 
 import math
 import re
-from collections.abc import Callable, Iterator
+from collections import Counter
+from collections.abc import Callable, Iterator, Sequence
 from contextlib import suppress
 from dataclasses import dataclass
 from itertools import chain, islice
 from pathlib import Path
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -15,9 +16,11 @@ from meshbench.common.csv_files import NUMBER, CsvTable, Record, find_table, num
 from meshbench.common.files import decode, read_bytes
 from meshbench.common.processes import collector_paused
 from meshbench.errors import InputError, brief_list, suggestion
+from meshbench.grid.columns import Bus
+from meshbench.grid.loads import Loads, bus_regions, bus_rows
+from meshbench.grid.network import Network
 from meshbench.inputs.scenarios.row_names import DATE_OR_CLOCK, Naming, may_name_rows, tell_apart
-
-# What the titles in a scenario file's header mean.
+from meshbench.inputs.scenarios.scenario import RegionDemand, Scenario
 
 _REMARK = re.compile(r"(remark|note|comment)s?|weekday|time ?zone|dst ?(flag)?")
 _DEMAND = re.compile(
@@ -25,12 +28,19 @@ _DEMAND = re.compile(
     r"(?: ?(?P<after>[pq])d?)?(?: ?[(\[]?(?P<unit>mw|mvar)[)\]]?)?",
     re.ASCII,
 )
+_COLUMN_OF = {"area": Bus.BUS_AREA, "zone": Bus.ZONE}
+_CELLS_AT_A_TIME = 20_000
+_LARGEST = 1e12
+_NO_VALUE = ("", "-", "n/a", "#n/a", "na", "n/e", "nan", "null")  # in a published profile
+_ARCHIVES = (b"PK\x03\x04", b"\xd0\xcf\x11\xe0")  # how .xlsx, .ods and .zip begin, and .xls
+
+Notify = Callable[[str], None]
 
 
 class Demand(NamedTuple):
     """What a column gives the demand of."""
 
-    kind: str  # "bus", "area" or "zone"; empty if the title does not say
+    kind: str  # "bus", "area" or "zone"
     number: int
     is_reactive: bool = False
 
@@ -47,8 +57,8 @@ class Header:
         return [*([] if self.factor is None else [self.factor]), *self.demands.values()]
 
 
-def header_of(cells: list[str], profile: str | None) -> Header:
-    """Raises a ValueError for a line that cannot be the header."""
+def _header_of(cells: list[str], profile: str | None) -> Header:
+    """Read a line as the header, and raise a ValueError if it cannot be one."""
     titles = list(cells)
     while not titles[-1]:
         titles.pop()
@@ -67,7 +77,7 @@ def header_of(cells: list[str], profile: str | None) -> Header:
     return Header(titles, factor, {}, {at: each for at, each in enumerate(plain) if at != factor})
 
 
-def unknown_column(title: str) -> str:
+def _unknown_column(title: str) -> str:
     return (
         f"the column {title!r} is no time, `scenario`, `scale`, bus or area."
         f"{suggestion(title, ['scenario', 'scale'])} To take one column as the shape of all "
@@ -91,8 +101,14 @@ def _of_demands(titles: list[str], plain: list[str]) -> Header:
             others[place] = title
         elif re.fullmatch(r"[-+]?\d*[.,]\d+", title):
             raise ValueError("the header is missing, as this line holds data")
+        elif number := re.fullmatch(r"(\d+)\W*(mw\W*)?", title):
+            raise ValueError(
+                f"the title {titles[place]!r} may mean `bus {number[1]}`, `area {number[1]}` or "
+                f"`zone {number[1]}`; write one of these, or take the column as the shape of all "
+                "demand with --profile COLUMN. If the header is missing, add one, such as `scale`"
+            )
         else:
-            raise ValueError(unknown_column(titles[place]))
+            raise ValueError(_unknown_column(titles[place]))
     if factor is None and not demands:
         raise ValueError(
             "the header needs a column `scale`, or one for each bus or area; "
@@ -102,7 +118,7 @@ def _of_demands(titles: list[str], plain: list[str]) -> Header:
 
 
 def _plain(title: str) -> str:
-    """NumPy starts its header with #."""
+    """A title in lower case and with single spaces. NumPy starts its header with #."""
     return " ".join(title.lstrip("#").lower().replace("_", " ").split())
 
 
@@ -110,23 +126,17 @@ def _demand(title: str) -> Demand | None:
     if not (match := _DEMAND.fullmatch(title)):
         return None
     powers = {word in ("q", "mvar") for word in match.group("before", "after", "unit") if word}
-    is_reactive, kind = True in powers, match["kind"] or ""
-    if len(powers) > 1 or (is_reactive and kind not in ("", "bus")):
+    is_reactive = True in powers
+    # Only a bus has a title such as P7, or a reactive demand.
+    kind = match["kind"] or ("bus" if match["before"] or match["after"] or is_reactive else None)
+    if kind is None or len(powers) > 1 or (is_reactive and kind != "bus"):
         return None
-    return Demand("bus" if is_reactive else kind, int(match["number"]), is_reactive)
-
-
-_CELLS_AT_A_TIME = 20_000
-_LARGEST = 1e12
-_NO_VALUE = ("", "-", "n/a", "#n/a", "na", "n/e", "nan", "null")  # in a published profile
-_ARCHIVES = (b"PK\x03\x04", b"\xd0\xcf\x11\xe0")  # how .xlsx, .ods and .zip begin, and .xls
-
-Notify = Callable[[str], None]
+    return Demand(kind, int(match["number"]), is_reactive)
 
 
 @dataclass(frozen=True)
 class DemandTable:
-    """It holds plain arrays, as a file may have millions of rows."""
+    """A file's names and numbers. They are plain arrays, as it may have millions of rows."""
 
     path: Path
     header: Header
@@ -141,7 +151,7 @@ class DemandTable:
 def read_demand_table(
     path: Path, profile: str | None, most_rows: int | None, notify: Notify
 ) -> DemandTable:
-    table = find_table(_text(path), path, lambda cells: header_of(cells, profile))
+    table = find_table(_text(path), path, lambda cells: _header_of(cells, profile))
     header = table.header
     if most_rows and list(islice(table.rows(), most_rows, most_rows + 1)):
         raise InputError(
@@ -153,7 +163,7 @@ def read_demand_table(
         raise InputError(f"{path}: it has a header, but no row with a scenario")
     naming = Naming.of(header.others, first[1], bool(profile))
     if naming.unknown and not profile:
-        cause = unknown_column(header.titles[naming.unknown[0]])
+        cause = _unknown_column(header.titles[naming.unknown[0]])
         raise InputError(f"{path}, line {table.line}: {cause}")
     mark = table.decimal_mark(header.numeric, [] if profile else [header.factor], notify)
 
@@ -166,7 +176,6 @@ def read_demand_table(
     lines, names, values = map(np.concatenate, zip(*parts, strict=True))
     parts.clear()
 
-    _refuse_data_as_header(table, values)
     _refuse_sums(path, lines, names, values, notify)
     nameless = np.flatnonzero(names == "")
     names[nameless] = np.strings.add("row-", (nameless + 1).astype(names.dtype))
@@ -190,7 +199,7 @@ def _text(path: Path) -> str:
 
 
 def _data_rows(table: CsvTable[Header], notify: Notify) -> Iterator[Record]:
-    """Without comments and repeated headers, and each with a cell for every column."""
+    """The rows without comments and repeated headers, each with a cell for every column."""
     header, commented = table.header, []
     titles = [title.lower() for title in header.titles]
     width, last = len(titles), max(header.numeric)
@@ -249,26 +258,10 @@ def _column(
     return np.array(values)
 
 
-def _refuse_data_as_header(table: CsvTable[Header], values: np.ndarray) -> None:
-    """A first line of plain numbers may be bus numbers, or a row like those below it."""
-    titles = table.header.titles
-    if table.header.factor is not None or not all(map(NUMBER.fullmatch, titles)):
-        return
-    numbers = np.array(titles, float)
-    is_alike = (numbers > values.min(axis=0) / 2) & (numbers <= 2 * values.max(axis=0))
-    is_counter = values[0] == numbers + 1
-    if (is_alike | is_counter).mean() >= 0.8:
-        raise InputError(
-            f"{table.path}, line {table.line}: the header seems to be missing, as this line is "
-            f"like the rows below it. Add one, such as `scale`, or write `bus {numbers[0]:.15g}` "
-            "for a bus"
-        )
-
-
 def _refuse_sums(
     path: Path, lines: np.ndarray, names: np.ndarray, values: np.ndarray, notify: Notify
 ) -> None:
-    """A row that holds the sums of all others. With a name, it may be meant, and gets a note."""
+    """Refuse a row that is the sum of all others. One with a name may be meant, and gets a note."""
     half = np.nansum(values, axis=0) / 2
     if len(values) < 3 or not half.any():
         return
@@ -279,3 +272,87 @@ def _refuse_sums(
             raise InputError(f"{cause}; remove it, or give it a name if it is a scenario")
         if is_no_accident:
             notify(f"{cause}, but is taken as a scenario")
+
+
+@dataclass(frozen=True)
+class _Rows(Sequence[Scenario]):
+    """The scenarios of some rows. Each is made when it is asked for."""
+
+    table: DemandTable
+    rows: np.ndarray
+
+    def __len__(self) -> int:
+        return len(self.rows)
+
+    def __getitem__(self, index: Any) -> Any:
+        if isinstance(index, slice):
+            return _Rows(self.table, self.rows[index])
+        table, row = self.table, self.rows[index]
+        regions, active, reactive = [], dict[int, float](), dict[int, float]()
+        for column, power in zip(table.header.demands, table.demands[row].tolist(), strict=True):
+            if column.kind == "bus":
+                (reactive if column.is_reactive else active)[column.number] = power
+            else:
+                of_buses = int(_COLUMN_OF[column.kind])
+                regions.append(RegionDemand(of_buses, column.number, power, True))
+        factor = float(table.factors[row])
+        return Scenario(table.names[row], factor, None, tuple(regions), active, reactive)
+
+
+def without_gaps(table: DemandTable, rows: np.ndarray, notify: Notify) -> np.ndarray:
+    """Leave out the rows in which a profile has no value."""
+    if (is_gap := np.isnan(table.factors[rows])).any():
+        gaps = f"{table.path}, line {brief_list(table.lines[rows[is_gap]].tolist())}"
+        if is_gap.all():
+            raise InputError(f"{gaps}: the profile has no value")
+        notify(f"{gaps}: left out, as the profile has no value")
+    return rows[~is_gap]
+
+
+def scenarios_of(
+    table: DemandTable, rows: np.ndarray, network: Network, notify: Notify
+) -> Sequence[Scenario]:
+    _check_columns(table, network, notify)
+    for row in rows[table.factors[rows] <= 0][:1]:
+        raise InputError(
+            f"{table.path}, line {table.lines[row]}: the scale is {table.factors[row]:g}, "
+            "but must be above 0"
+        )
+    return _Rows(table, rows)
+
+
+def _check_columns(table: DemandTable, network: Network, notify: Notify) -> None:
+    """The grid must have every bus, area and zone of the header, and no two may overlap."""
+    loads, row_of = Loads(network.tables), bus_rows(network.tables)
+    place, columns = f"{table.path}, line {table.header_line}", table.header.demands
+    buses = [each.number for each in columns if each.kind == "bus"]
+    if unknown := [number for number in buses if number not in row_of]:
+        raise InputError(f"{place}: {network.name} has no bus {brief_list(unknown)}")
+    regions = {kind: bus_regions(network.tables, column) for kind, column in _COLUMN_OF.items()}
+    given = Counter[int]()  # how many columns give each bus its active demand
+    for kind, number, is_reactive in columns:
+        if kind == "bus":
+            given[number] += not is_reactive
+        elif loads.power[loads.in_region(_COLUMN_OF[kind], number), 0].sum():
+            members = [bus for bus, region in regions[kind].items() if region == number]
+            given.update(members)
+            if len(members) == len(row_of):  # as in a file whose writer filled the column with 1
+                notify(
+                    f"{place}: every bus of {network.name} is in {kind} {number}, so that column "
+                    "gives the demand of the whole grid"
+                )
+        else:
+            raise InputError(f"{place}: {network.name} {_lack_of(kind, number, regions)}")
+    for number, count in given.items():
+        if count > 1:
+            raise InputError(f"{place}: two columns give the demand of bus {number}")
+
+
+def _lack_of(kind: str, number: int, regions: dict[str, dict[int, float]]) -> str:
+    lack = f"has no {kind} {number} with any demand to scale"
+    if not regions[kind]:
+        lack = f"gives its buses no {kind} numbers"
+    article, other = ("a", "zone") if kind == "area" else ("an", "area")
+    if number in regions[other].values():
+        lack += f", but it has {article} `{other} {number}`"
+    return lack

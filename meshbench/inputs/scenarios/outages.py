@@ -15,8 +15,6 @@ from meshbench.grid.elements import Elements
 from meshbench.grid.network import Network
 from meshbench.grid.tables import CaseTables
 
-# Switch one of the user's elements off or on, with all that belongs to it in the tables.
-
 _ENDS = [Branch.F_BUS, Branch.T_BUS]
 
 
@@ -26,7 +24,7 @@ class Switching(NamedTuple):
     status: float = 0
 
 
-def branch_elements(tables: CaseTables) -> np.ndarray:
+def _branch_elements(tables: CaseTables) -> np.ndarray:
     """For each row of the branch table, a number that the rows of one element share."""
     count = len(tables.branch)
     if not tables.elements or not tables.elements.inner_buses:
@@ -39,11 +37,15 @@ def branch_elements(tables: CaseTables) -> np.ndarray:
 
 
 def switched(tables: CaseTables, switchings: Iterable[Switching]) -> CaseTables:
-    """A row stands for its whole element, but for only one of several circuits."""
+    """A copy of the tables with these elements switched.
+
+    A row stands for its whole element, such as all windings of a transformer. But of a row with
+    several circuits, only one is switched off.
+    """
     tables = replace(
         tables, bus=tables.bus.copy(), gen=tables.gen.copy(), branch=tables.branch.copy()
     )
-    element_of = branch_elements(tables)
+    element_of = _branch_elements(tables)
     for table, row, status in switchings:
         elements = tables.elements or Elements()
         if table == "gen":
@@ -64,7 +66,7 @@ def switched(tables: CaseTables, switchings: Iterable[Switching]) -> CaseTables:
 
 
 def _with_one_circuit_fewer(tables: CaseTables, elements: Elements, row: int) -> CaseTables:
-    """It changes the branch table in place."""
+    """Scale a row down to the circuits that are left. The branch table is changed in place."""
     count = elements.circuits[row]
     share = (count - 1) / count
     tables.branch[row, [Branch.BR_R, Branch.BR_X]] /= share
@@ -81,15 +83,12 @@ def _with_one_circuit_fewer(tables: CaseTables, elements: Elements, row: int) ->
 def _switch_inner_buses(
     tables: CaseTables, elements: Elements, branches: np.ndarray, is_on: bool
 ) -> None:
-    """One with demand or a generator stays in the case, so that its demand is not lost."""
+    """Switch the buses inside an element, such as a star point, unless they have power on them."""
     inner = elements.inner_buses & set(tables.branch[branches][:, _ENDS].ravel().tolist())
     bus = tables.bus
     is_bare = np.isin(bus[:, Bus.BUS_I], list(inner - set(tables.gen[:, Gen.GEN_BUS].tolist())))
     is_bare &= ~bus[:, [Bus.PD, Bus.QD]].any(axis=1)
     bus[is_bare, Bus.BUS_TYPE] = PQ if is_on else ISOLATED
-
-
-# The single outages that leave a grid in one piece.
 
 
 class SingleOutages(NamedTuple):
@@ -100,7 +99,10 @@ class SingleOutages(NamedTuple):
 
 
 def single_outages(network: Network) -> SingleOutages:
-    """Dispatchable loads, DC lines and the equivalents of other grids do not fail."""
+    """The outages that leave a grid in one piece.
+
+    Dispatchable loads, DC lines and the equivalents of other grids do not fail.
+    """
     generators, own = network.generators, network.own_generators
     elements = network.tables.elements or Elements()
     is_plant = ~((generators.p_min < 0) & (generators.p_max * network.base_mva <= 1e-9))
@@ -126,7 +128,7 @@ def _branch_outages(network: Network, elements: Elements) -> tuple[list[list[int
     is_bare &= (buses.demand_p == 0) & (buses.demand_q == 0)
     is_bare[network.generators.bus] = False
     # Each element is a node between its buses, as it may have three.
-    element_of = len(buses) + branch_elements(network.tables)[branches.row]
+    element_of = len(buses) + _branch_elements(network.tables)[branches.row]
     graph, rows = networkx.Graph(), defaultdict(list)
     for ends in (branches.from_bus, branches.to_bus):
         graph.add_edges_from(np.column_stack([element_of, ends])[~is_bare[ends]].tolist())

@@ -18,8 +18,7 @@ from meshbench.grid.network import Network
 from meshbench.inputs.catalog import package_folder
 from meshbench.inputs.datasets import find_dataset
 from meshbench.inputs.datasets.base import Dataset
-from meshbench.inputs.scenarios import change_table, table_scenarios
-from meshbench.inputs.scenarios.demand_table import DemandTable, read_demand_table
+from meshbench.inputs.scenarios import change_table, demand_table
 from meshbench.inputs.scenarios.outages import SingleOutages, single_outages
 from meshbench.inputs.scenarios.samples import Samples, chosen_places
 from meshbench.inputs.scenarios.scenario import Noise, Scenario, Switching
@@ -51,7 +50,7 @@ class Request:
         return self.source if isinstance(self.source, Dataset) else None
 
     def least_count(self) -> int:
-        """Of one grid, as far as that is known before the grid is loaded."""
+        """How many scenarios a grid has at least, as far as that is known before it is loaded."""
         if self.dataset:
             return len(chosen_places(self.dataset, self.only))
         return self.source if isinstance(self.source, int) and not self.only else 1
@@ -59,7 +58,7 @@ class Request:
     def on(
         self, network: Network, notify: Callable[[str], None], most: int | None = MAX_RUNS
     ) -> Scenarios:
-        """A file that gives more than `most` scenarios is refused as early as possible."""
+        """List a grid's scenarios. A file with more than `most` is refused as early as possible."""
         left_out = 0
         if isinstance(self.source, Dataset):
             places = chosen_places(self.source, self.only)
@@ -86,7 +85,7 @@ class Request:
         return Scenarios([listed[row] for row in rows], left_out, rows.tolist(), len(listed))
 
     def record(self) -> dict[str, Any]:
-        """For `run.json`. More draws leave it the same, so that `--resume` extends a study."""
+        """What `run.json` keeps. More draws leave it the same, so `--resume` extends a study."""
         if isinstance(self.source, int):
             return {
                 "kind": "draws",
@@ -101,7 +100,7 @@ class Request:
         return {"kind": "file" if isinstance(self.source, Path) else N_MINUS_1}
 
     def _draws(self, count: int, network: Network) -> Scenarios:
-        """Each has seeds of its own, so it does not depend on how many others there are."""
+        """Each draw has seeds of its own, so it does not depend on how many others there are."""
         found = _some_outages(network) if self.outages else None
         draws = []
         names = np.array([f"draw-{number}" for number in range(1, count + 1)], _TEXT)
@@ -123,12 +122,12 @@ class Request:
         self, path: Path, network: Network, notify: Callable[[str], None], most: int | None
     ) -> Scenarios:
         most_rows = None if self.only else most
-        table: DemandTable = self._once(path, read_demand_table, self.profile, most_rows, notify)
+        table = self._once(path, demand_table.read_demand_table, self.profile, most_rows, notify)
         rows = self._chosen_rows(table.names, network, table.goes_by_row)
         if most and len(rows) > most:
             raise InputError(f"{path}: {len(rows):,} rows are chosen, and the limit is {most:,}")
-        rows = table_scenarios.without_gaps(table, rows, notify)
-        chosen = table_scenarios.scenarios_of(table, rows, network, notify)
+        rows = demand_table.without_gaps(table, rows, notify)
+        chosen = demand_table.scenarios_of(table, rows, network, notify)
         # A gap is no point, so it has no row in an array of answers either.
         counts = np.cumsum(~np.isnan(table.factors))
         return Scenarios(chosen, 0, (counts[rows] - 1).tolist(), int(counts[-1]))
@@ -165,7 +164,10 @@ def make_request(
     profile: str | None = None,
     dataset: str | os.PathLike[str] | None = None,
 ) -> Request | None:
-    """None if no scenario is asked for. Without `scenarios`, the names in `only` say which kind."""
+    """Check the user's flags, and give None if they ask for no scenario.
+
+    Without `scenarios`, the names in `only` say which kind is meant.
+    """
     only = (only,) if isinstance(only, str) else tuple(map(str, only))
     source: int | str | Path | Dataset | None
     if dataset is None:
@@ -220,7 +222,7 @@ def _is_csv(path: Path) -> bool:
 
 
 def _shipped_table(name: str) -> Path | None:
-    """One of MATPOWER's own change tables."""
+    """The path of the change table with this name that MATPOWER ships, if there is one."""
     folder = package_folder("matpower")
     if not folder or not re.fullmatch(r"(contab|scenarios)_\w{1,40}", name):
         return None

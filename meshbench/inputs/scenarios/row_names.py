@@ -43,6 +43,8 @@ def may_name_rows(title: str, place: int) -> bool:
 
 @dataclass(frozen=True)
 class Naming:
+    """How a row's name is put together from its cells."""
+
     template: str  # for `str.format`, with a row's cells
     times: list[int]  # the places of the dates and times that begin with a digit
     unknown: list[int]  # the places of the columns that turned out to be neither
@@ -50,7 +52,7 @@ class Naming:
 
     @classmethod
     def of(cls, titles: Mapping[int, str], first: list[str], is_profile: bool) -> "Naming":
-        """`first` is the first row, which shows what the columns hold."""
+        """Choose the columns by their titles, and by what the `first` row holds in them."""
         labels, times, index, unknown = [], [], [], []
         for place, title in titles.items():
             if title in _LABELS:
@@ -80,7 +82,7 @@ class Naming:
         return cls(template, [at for at in times if first[at][:1].isdigit()], unknown, goes_by_row)
 
     def names(self, rows: list[Record], path: Path) -> list[str]:
-        """Empty for a row without one."""
+        """The name of each row, which is empty if the row has none."""
         names = [" ".join(self.template.format(*cells).split()) for _, cells in rows]
         if found := _SUM.search("\n".join(names)):
             raise InputError(
@@ -125,7 +127,7 @@ def tell_apart(
 
 
 def _day_and_hour(name: str) -> tuple[str, int]:
-    """("", -1) for a name that is no time."""
+    """The day and the hour in a name, or ("", -1) if the name is no time."""
     if clock := _CLOCK.search(name):
         return f"day {name[: clock.start()]}", int(clock["hour"]) + (12 if clock["pm"] else 0)
     day, _, hour = name.rpartition(" ")

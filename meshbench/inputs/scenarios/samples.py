@@ -21,7 +21,7 @@ _BUSES_AT_ONCE = 100_000  # over the samples of one read, which so take a few me
 
 @dataclass(frozen=True, kw_only=True)
 class SampleScenario(Scenario):
-    """`scale` multiplies the sample's own demand."""
+    """One sample as a scenario. Its `scale` multiplies the sample's own demand."""
 
     digest: str  # stands for the arrays, in a comparison and in the digest of a point
     demand: np.ndarray = field(repr=False, compare=False)
@@ -39,7 +39,7 @@ class SampleScenario(Scenario):
         return cls(sample.name, switchings=switchings, digest=sample.digest(), **own)
 
     def at_level(self, factor: float) -> "SampleScenario":
-        """What the set stores is no solution at another level."""
+        """At another load scale, what the set stores is no solution."""
         return self if factor == 1 else replace(self, scale=factor, label=NO_LABEL)
 
     def applied_to(self, network: Network) -> Network:
@@ -50,7 +50,7 @@ class SampleScenario(Scenario):
 
 
 class Samples(Sequence[SampleScenario]):
-    """They are read in blocks as they are asked for, and only the last block is held."""
+    """The chosen samples. They are read in blocks on demand, and only the last block is held."""
 
     def __init__(self, dataset: Dataset, grid: CaseTables, places: Sequence[int]) -> None:
         self._dataset, self._grid, self._places = dataset, grid, places

@@ -47,7 +47,7 @@ class Scenario:
         return network.name if self == BASE else f"{network.name}#{self.name}"
 
     def at_level(self, factor: float) -> "Scenario":
-        """The same, with every demand that it states in MW or Mvar multiplied by a load scale."""
+        """Multiply every demand that the scenario states in MW or Mvar by a load scale."""
         return replace(
             self,
             regions=tuple(each._replace(mw=each.mw * factor) for each in self.regions),
@@ -107,7 +107,7 @@ class Networks(Sequence[Network]):
 
 
 def outages_of(network: Network, table: str, rows: Iterable[int]) -> list[Switching]:
-    """From a user's rows, which are counted from 1."""
+    """The outages of a user's rows, which are counted from 1."""
     count, outages = len(getattr(network.tables, table)), list[Switching]()
     for row in rows:
         if not isinstance(row, Integral) or not 1 <= row <= count:

@@ -30,7 +30,7 @@ def demands(folder, text, encoding="utf-8"):
         ("scale\nname,scale\n# by hand\nnight,0.5\n\ufeffName,Scale\nnoon,1.1\n", "utf-8"),
         ('Demand, 2024\nname,scale,note\nnight,0.5,"calm,\nand cold"\nnoon,1.1,\n', "utf-8"),
         (",P_5,Pd7 [MW]\nnight,45,50\nnoon,99,110\n", "utf-8"),
-        (",hour,5,bus 7\n0,night,45,50\n1,noon,99,1.1e2\n", "utf-8"),
+        (",hour,bus 5,bus 7\n0,night,45,50\n1,noon,99,1.1e2\n", "utf-8"),
     ],
 )
 def test_forms_of_one_table(tmp_path, text, encoding):
@@ -38,7 +38,7 @@ def test_forms_of_one_table(tmp_path, text, encoding):
 
 
 def test_a_bus_without_a_column_keeps_its_demand_and_rows_need_no_names(tmp_path):
-    assert demands(tmp_path, "5\n10\n20.5\n") == {"row-1": [10, 100], "row-2": [20.5, 100]}
+    assert demands(tmp_path, "bus 5\n10\n20.5\n") == {"row-1": [10, 100], "row-2": [20.5, 100]}
 
 
 @pytest.mark.parametrize(
@@ -51,32 +51,36 @@ def test_a_bus_without_a_column_keeps_its_demand_and_rows_need_no_names(tmp_path
         ("name,scale\na,1\na,2\n", "line 3: the name 'a' is also that of line 2"),
         ("name,scale\na,1\nb,2\nTotal,3\n", "line 4: the row 'Total' seems to be a sum"),
         ("name,scale\na,0\n", "line 2: the scale is 0"),
-        ("5,7\n1,2\n3\n", "line 3: 1 cells"),
-        ("5;7\n1,234;20\n", "line 2: 1,234 may have a decimal mark or a mark for thousands"),
-        ("5,77\n1,2\n", "case9 has no bus 77"),
-        ("hour,5\n1,980\n2,1.050\n", "line 3: 1.050 .* ambiguous; write 1050 or 1.0500"),
-        ("hour\t5\n1\t1.050\n2\t980\n", "line 2: 1.050 .* ambiguous"),
-        ("hour;5\n1;1.050\n", "line 2: 1.050 .* ambiguous"),
-        ("1\n0.9\n0.8\n", "line 1: the header seems to be missing"),
-        ("1,5,7\n2,6,8\n3,4,6\n", "line 1: the header seems to be missing"),
+        ("bus 5,bus 7\n1,2\n3\n", "line 3: 1 cells"),
+        ("P5;P7\n1,234;20\n", "line 2: 1,234 may have a decimal mark or a mark for thousands"),
+        ("bus 5,bus 77\n1,2\n", "case9 has no bus 77"),
+        ("hour,bus 5\n1,980\n2,1.050\n", "line 3: 1.050 .* ambiguous; write 1050 or 1.0500"),
+        ("hour\tbus 5\n1\t1.050\n2\t980\n", "line 2: 1.050 .* ambiguous"),
+        ("hour;bus 5\n1;1.050\n", "line 2: 1.050 .* ambiguous"),
+        ("1\n0.9\n0.8\n", "line 1: the title '1' .* If the header is missing"),
+        ("1,5,7\n2,6,8\n3,4,6\n", "line 1: the title '1' .* If the header is missing"),
+        ("hour,7\n1,20\n", "line 1: the title '7' may mean `bus 7`, `area 7` or `zone 7`"),
+        ("hour,bus 5,7 [MW]\n1,9,20\n", "line 1: the title .* may mean `bus 7`"),
+        ("hour,area 1 Mvar\n1,20\n", "line 1: the column 'area 1 Mvar' is no"),
+        ("hour;bus 5\n1;980\n2;1.050\n", "line 3: 1.050 .* ambiguous"),
+        ("hour,bus 5,bus 7\n1,90,100\n2,80,90\n,170,190\n", "line 4: .* sum"),
         ("0.9\n1\n", "line 1: the header is missing"),
         ("2024-01-01 00:00,5\n2024-01-01 01:00,7\n", "line 1: the header is missing"),
         (",load\n4,5\n1,7\n", "line 1: the column 'load' .* --profile"),
         ("time;load\n1,5;2,5\n", "line 1: the column 'load' .* --profile"),
         ("hourly load,scale\n5,1\n", "line 1: the column 'hourly load' .* --profile"),
-        ("name,5,7\na,1,2\nname,7,5\nb,1,2\n", "line 3: it seems to be another header"),
-        ("name,5\na,1\nname,5,7\nb,1,2\n", "line 3: 3 cells"),
-        ("5,7\n90,100\n5,7\n80,90\n", "line 3: it seems to be another header"),
-        ("5,7\n90,100\n80,90\n170,190\n", "line 4: this row is the sum"),
-        ("name,5\n,170\na,90\nb,80\n", "line 2: this row is the sum"),
-        ("hour,5\n1,90\n2,80\nAverage,85\n", "line 4: it lacks a time"),
+        ("name,P5,P7\na,1,2\nname,P7,P5\nb,1,2\n", "line 3: it seems to be another header"),
+        ("name,bus 5\na,1\nname,bus 5,bus 7\nb,1,2\n", "line 3: 3 cells"),
+        ("bus 5,bus 7\n90,100\n80,90\n170,190\n", "line 4: this row is the sum"),
+        ("name,bus 5\n,170\na,90\nb,80\n", "line 2: this row is the sum"),
+        ("hour,bus 5\n1,90\n2,80\nAverage,85\n", "line 4: it lacks a time"),
         ('name,scale,note\na,1,"5 inch\nb,1,6 inch"\n', "line 2: a quotation mark is not closed"),
         ("time,scale\n14:00,1\n14:00,1\n", "line 3: the name '14:00' is also that of line 2"),
         ("time,scale\n2:00 PM,1\n2:00 PM,1\n", "line 3: the name"),
         ("time,scale\n02:00,1\n02:00,1\n02:00,1\n", "line 4: the name"),
         ("time,scale\n01:00,1\n02:00,1\n01:00,1\n02:00,1\n", "line 5: the name"),
-        ("name,5,bus 5\na,1,2\n", "line 1: two columns give the demand of bus 5"),
-        ("name,area 1,5\na,1,2\n", "line 1: two columns give the demand of bus 5"),
+        ("name,P5,bus 5\na,1,2\n", "line 1: the column 'bus 5' is there twice"),
+        ("name,area 1,bus 5\na,1,2\n", "line 1: two columns give the demand of bus 5"),
         ("name,area 2\na,1\n", "line 1: case9 has no area 2"),
         ("name,q5 MW\na,1\n", "line 1: the column 'q5 MW'"),
     ],
@@ -89,9 +93,9 @@ def test_bad_tables_name_the_place_and_the_cause(tmp_path, text, words):
 @pytest.mark.parametrize(
     ("text", "last", "note"),
     [
-        ("hour\t5\n1\t1.050\n", 1.05, "line 2: the point in 1.050 is read as a decimal point"),
-        ("hour,5\n1,90\n#2,80\n", 90, "line 3: left out, as it starts with #"),
-        ("name,5,7\na,1,2\nb,2,4\nall,3,6\n", 3, "line 4: this row is the sum of the others"),
+        ("hour\tbus 5\n1\t1.050\n", 1.05, "line 2: the point in 1.050 is read as a decimal point"),
+        ("hour,bus 5\n1,90\n#2,80\n", 90, "line 3: left out, as it starts with #"),
+        ("name,P5,P7\na,1,2\nb,2,4\nall,3,6\n", 3, "line 4: this row is the sum of the others"),
     ],
 )
 def test_a_doubtful_reading_is_named(tmp_path, text, last, note):
@@ -103,13 +107,16 @@ def test_a_doubtful_reading_is_named(tmp_path, text, last, note):
 @pytest.mark.parametrize(
     ("text", "at_bus_5"),
     [
-        ('hour,5\n1,980\n2,"1,050.5"\n3,1.120\n', [980, 1050.5, 1.12]),
-        ("hour;5\n1;1.050,5\n2;1 120\n3;1,120\n", [1050.5, 1120, 1.12]),
+        ('hour,bus 5\n1,980\n2,"1,050.5"\n3,1.120\n', [980, 1050.5, 1.12]),
+        ("hour;bus 5\n1;1.050,5\n2;1 120\n3;1,120\n", [1050.5, 1120, 1.12]),
         ("hour;scale\n1;1.050\n", [94.5]),
+        ("bus 5,bus 7\n90,100\nbus 5,bus 7\n5,7\n", [90, 5]),
+        ("scale\n0,5\n1,1\n", [45, 99]),
+        ("hour|5 P\n1|10\n", [10]),
         ("scale\n0.4\n0.6\n1\n", [36, 54, 90]),
         ("name,scale\n#1,1\n#2,2\n", [90, 180]),
-        ("# 5,7\n6,8\n", [6]),
-        ("date,hour,5\n2024-01-01,1,10\n,2,20\n", [10, 20]),
+        ("# bus 5,bus 7\n6,8\n", [6]),
+        ("date,hour,bus 5\n2024-01-01,1,10\n,2,20\n", [10, 20]),
     ],
 )
 def test_what_has_one_reading_gets_no_note(tmp_path, text, at_bus_5):
@@ -132,13 +139,19 @@ def peak_bytes(action):
 
 
 def test_too_many_rows_are_refused_before_they_are_held(tmp_path):
-    path, case = long_file(tmp_path, 150_001), meshbench.load_case("case9")
+    path, case = long_file(tmp_path, 100_000), load("case9")
 
     def refuse():
-        with pytest.raises(meshbench.InputError, match=r"long.csv.*150,000.*--scenario"):
-            make_request(path).on(case, print)
+        with pytest.raises(meshbench.InputError, match=r"long.csv.*1,000 runs.*--scenario"):
+            make_request(path).on(case, print, most=1000)
 
     assert peak_bytes(refuse) < 3 * path.stat().st_size  # its bytes, and its text
+
+
+@pytest.mark.slow
+def test_a_sweep_takes_no_more_than_150_000_rows(tmp_path):
+    with pytest.raises(meshbench.InputError, match=r"long.csv.*150,000.*--scenario"):
+        make_request(long_file(tmp_path, 150_001)).on(load("case9"), print)
 
 
 def test_rows_beyond_the_limit_can_be_chosen_or_listed(tmp_path):

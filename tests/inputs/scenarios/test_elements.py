@@ -67,6 +67,11 @@ def random_net(seed):
     return net
 
 
+@pytest.fixture(scope="module")
+def network():
+    return meshbench.load_case(random_net(0))
+
+
 def edited(net, edit, *arguments):
     net = pickle.loads(pickle.dumps(net))
     edit(net, *arguments)
@@ -153,13 +158,15 @@ def test_a_demand_is_the_same_edit_in_pandapower(seed, tmp_path):
     other = {bus: random.uniform(0, 9) for bus in random.choice(buses, 5).tolist()}
     assert_same(meshbench.vary_case(network, demand_mw=other), edited(net, set_demand, other))
 
-    rows = [["scenario", *buses], ["same", *(float(demand_of(net, bus)) for bus in buses)]]
+    titles = ["scenario", *(f"bus {bus}" for bus in buses)]
+    rows = [titles, ["same", *(float(demand_of(net, bus)) for bus in buses)]]
     (tmp_path / "rows.csv").write_text("\n".join(",".join(map(str, row)) for row in rows))
     (repeated,) = meshbench.scenarios(network, tmp_path / "rows.csv")
     assert_same(repeated, network)
 
 
-@pytest.mark.parametrize("seed", SEEDS)
+@pytest.mark.slow
+@pytest.mark.parametrize("seed", range(9))
 def test_each_single_outage_is_the_same_edit_in_pandapower(seed):
     net = random_net(seed)
     network, failed = meshbench.load_case(net), []
@@ -178,8 +185,7 @@ def test_each_single_outage_is_the_same_edit_in_pandapower(seed):
     assert sorted(failed) == sorted(harmless)
 
 
-def test_a_draw_moves_each_load_by_a_factor_of_its_own_and_nothing_else():
-    network = meshbench.load_case(random_net(0))
+def test_a_draw_moves_each_load_by_a_factor_of_its_own_and_nothing_else(network):
     (drawn,) = meshbench.scenarios(network, 1, demand=(1, 1), noise=0.2)
     before, after = (
         np.array([each.power.real for each in case.tables.elements.loads])
@@ -196,15 +202,14 @@ def test_a_row_given_twice_takes_both_circuits():
     assert 0 not in meshbench.vary_case(network, branches_out=[1, 1]).branches.row
 
 
-def test_an_xward_cannot_be_told_to_fail():
-    network = meshbench.load_case(random_net(0))
+def test_an_xward_cannot_be_told_to_fail(network):
     with pytest.raises(InputError, match="xward 0: it is the equivalent of another grid"):
         meshbench.vary_case(network, generators_out=[len(network.tables.gen)])
 
 
 def test_a_summary_has_the_loads_apart_from_fixed_generation():
     net = pp.from_json(FILES / "pv_beside_load.json")
-    figures = describe(meshbench.load_case(net))
+    figures = describe(load(FILES / "pv_beside_load.json"))
     for words, table in (("load", net.load), ("fixed generation", net.sgen)):
         assert float(figures[words].split()[0]) == pytest.approx(table.p_mw.sum())
 

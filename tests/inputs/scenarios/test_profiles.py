@@ -138,6 +138,11 @@ def test_a_profile_that_cannot_be_trusted_is_refused(tmp_path, text, words):
         totals(written(tmp_path, text), profile="mw")
 
 
+def test_a_row_like_a_header_of_numbers_is_not_skipped(tmp_path):
+    with pytest.raises(InputError, match="line 3: it seems to be another header"):
+        totals(written(tmp_path, "5,7\n90,100\n5,7\n80,90\n"), profile="5")
+
+
 @pytest.mark.parametrize("source", [None, 5, "n-1", "contab_ACTIVSg200"])
 def test_a_profile_needs_a_csv_file(source):
     with pytest.raises(InputError, match="--profile names a column of a CSV file"):
@@ -176,22 +181,15 @@ def test_an_area_is_scaled_to_its_column_and_keeps_its_power_factor(tmp_path):
         assert varied.tables.bus[:, column] == pytest.approx(factors * case.tables.bus[:, column])
 
 
-def test_columns_1_2_3_are_never_guessed(tmp_path):
-    path = written(tmp_path, RTS)
-    with pytest.warns(CaseWarning, match="1, 2, 3 are taken as areas"):
-        first, _ = meshbench.scenarios(load("case_RTS_GMLC"), path)
-    assert by_area(first, Bus.PD) == pytest.approx([40, 30, 20])
-    for case in ("case30", "case9"):  # the first has those areas, and both have those buses
-        with pytest.raises(InputError, match="line 1: the titles 1, 2, 3 may be buses or areas"):
-            meshbench.scenarios(load(case), path)
-    for case, text in (("case30", "hour,1,2,3\n1,4,5,6\n"), ("case9", "hour,1\n1,300\n")):
-        with pytest.raises(InputError, match="may be buses or areas"):
-            meshbench.scenarios(load(case), written(tmp_path, text))
+@pytest.mark.parametrize("case", ["case9", "case30"])  # both have these buses, and one these areas
+def test_columns_1_2_3_are_never_guessed(tmp_path, case):
+    with pytest.raises(InputError, match="line 1: the title '1' may mean `bus 1`, `area 1` or"):
+        meshbench.scenarios(load(case), written(tmp_path, RTS))
 
 
 @pytest.mark.parametrize("title", ["5 Mvar", "bus 5 (MVAr)", "Q5", "qd_5", "bus_5_q"])
 def test_a_column_of_reactive_demand(tmp_path, title):
-    (varied,) = meshbench.scenarios(load("case9"), written(tmp_path, f"5,{title},7\n45,-3,50\n"))
+    (varied,) = meshbench.scenarios(load("case9"), written(tmp_path, f"P5,{title},P7\n45,-3,50\n"))
     assert varied.tables.bus[[4, 6], Bus.PD : Bus.QD + 1].tolist() == [[45, -3], [50, 17.5]]
 
 
@@ -200,7 +198,8 @@ def test_a_load_scale_multiplies_what_the_file_gives(tmp_path):
         points = points_of(Grid(load("case9")), [0.5, 1, 1.5], make_request(path), print)
         return [p.scenario.applied_to(p.network).tables.bus[:, column].sum() for p in points]
 
-    assert at_levels(FILES / "all_buses.csv", Bus.PD) == pytest.approx([157.5, 315, 472.5])
+    path = written(tmp_path, "scenario,bus 5,bus 7,bus 9\nday,90,100,125\n")
+    assert at_levels(path, Bus.PD) == pytest.approx([157.5, 315, 472.5])
     path = written(tmp_path, "area 1,5 Mvar\n630,10\n")
     assert at_levels(path, Bus.QD) == pytest.approx([90, 180, 270])  # 10 + 2·(35 + 50)
 
@@ -208,10 +207,8 @@ def test_a_load_scale_multiplies_what_the_file_gives(tmp_path):
 @pytest.mark.parametrize(
     ("name", "words"),
     [
-        ("noheader_scales.csv", "line 1: the header seems to be missing"),
-        ("semicolon_thousands.csv", "line 3: 1.050 .* ambiguous"),
+        ("noheader_scales.csv", "line 1: the header is missing"),
         ("openquote.csv", "line 2: a quotation mark is not closed"),
-        ("totalblank.csv", "line 4: .* sum"),
         ("scen.xlsx", "workbook.* as CSV"),
     ],
 )
@@ -220,9 +217,10 @@ def test_files_that_invite_a_misreading(name, words):
         totals(FILES / name)
 
 
-def test_times_name_the_rows_and_a_range_counts_them():
-    assert totals(FILES / "repeat_header.csv") == {"1": 315, "2": 295}
-    indexed = FILES / "pandas_ts_index.csv"
+def test_times_name_the_rows_and_a_range_counts_them(tmp_path):
+    repeated = written(tmp_path, "hour,P5,P7\n1,90,100\nhour,P5,P7\n2,80,90\n")
+    assert totals(repeated) == {"1": 315, "2": 295}
+    indexed = written(tmp_path, ",P5,P7\n2024-01-01 00:00,90,100\n2024-01-01 01:00,91,101\n")
     assert totals(indexed) == {"2024-01-01 00:00": 315, "2024-01-01 01:00": 317}
     assert totals(indexed, scenario="row-2") == {"2024-01-01 01:00": 317}
     times = [row["timestamp"] for row in read_csv(FILES / "quarter.csv")]
