@@ -9,15 +9,23 @@ from support import QUIRKS, SMALL, assert_same_tables, edited, load, solved
 import meshbench
 
 quirks = st.sampled_from(sorted(QUIRKS))
+randoms = st.randoms(use_true_random=True)  # each has a seed that Hypothesis draws
 
 
-@pytest.fixture(scope="module")
-def scratch(tmp_path_factory):
-    return tmp_path_factory.mktemp("properties") / "case.m"
+def for_examples(quick, slow, **strategies):
+    """Make a test of a few examples, and a slow one of many."""
+
+    def with_counts(check):
+        @pytest.mark.parametrize("count", [quick, pytest.param(slow, marks=pytest.mark.slow)])
+        def test(tmp_path, count):
+            settings(max_examples=count)(given(**strategies)(check))(tmp_path / "case.m")
+
+        return test
+
+    return with_counts
 
 
-@settings(max_examples=80)
-@given(quirks, st.randoms(use_true_random=False), st.booleans())
+@for_examples(12, 80, quirk=quirks, random=randoms, keep_plain=st.booleans())
 def test_reformatting_changes_nothing(scratch, quirk, random, keep_plain):
     tables = load(SMALL / f"{quirk}.m").tables
     gaps = [" ", "\t", "  "] + ([] if keep_plain else [",", " , ", " ... note\n "])
@@ -39,11 +47,11 @@ def test_reformatting_changes_nothing(scratch, quirk, random, keep_plain):
     assert_same_tables(meshbench.load_case(scratch).tables, tables)
 
 
-@settings(max_examples=60)
-@given(
-    quirks, st.integers(0, 2**32), st.sampled_from(["exact-1", "exact-11", "approx-3", "soc", "dc"])
-)
-def test_renumbering_and_reordering_change_no_result(quirk, seed, format):
+formats = st.sampled_from(["exact-1", "exact-11", "approx-3", "soc", "dc"])
+
+
+@for_examples(10, 60, quirk=quirks, seed=st.integers(0, 2**32), format=formats)
+def test_renumbering_and_reordering_change_no_result(scratch, quirk, seed, format):
     network, random = load(SMALL / f"{quirk}.m"), np.random.default_rng(seed)
     tables = network.tables
     bus, gen, branch = tables.bus.copy(), tables.gen.copy(), tables.branch.copy()
@@ -72,17 +80,10 @@ def test_renumbering_and_reordering_change_no_result(quirk, seed, format):
 pieces = st.sampled_from(
     [*"[](){};,:'%=-+*/^.\n 019e~", "...", "end", "if ", "Inf", "NaN", "mpc", "1e308"]
 )
+damage = st.tuples(st.floats(0, 1), st.integers(0, 12), pieces | st.text(max_size=2))
 
 
-@settings(max_examples=400)
-@given(
-    quirks,
-    st.lists(
-        st.tuples(st.floats(0, 1), st.integers(0, 12), pieces | st.text(max_size=2)),
-        min_size=1,
-        max_size=4,
-    ),
-)
+@for_examples(60, 400, quirk=quirks, damages=st.lists(damage, min_size=1, max_size=4))
 def test_damaged_text_loads_or_gets_our_own_error(scratch, quirk, damages):
     text = (SMALL / f"{quirk}.m").read_text(encoding="utf-8")
     for place, length, piece in damages:

@@ -3,7 +3,7 @@
 import shutil
 
 import pytest
-from support import PLAIN, ROOT, SMALL, needs, octave, plain_with, read_csv, solved
+from support import PLAIN, ROOT, SMALL, load, needs, octave, plain_with, read_csv, solved
 
 import meshbench
 from meshbench import CaseWarning, InputError
@@ -15,7 +15,7 @@ USERS = ROOT / "cases" / "users"
     "row", [r for r in read_csv(USERS / "expected.csv") if r["objective"]], ids=lambda r: r["file"]
 )
 def test_users_files(row):
-    solution = solved(USERS / row["file"], limit=row["limit"])
+    solution = solved(load(USERS / row["file"]), limit=row["limit"])
     assert solution.objective == pytest.approx(float(row["objective"]), rel=1e-6)
 
 
@@ -28,8 +28,7 @@ def test_users_files(row):
     ],
 )
 def test_what_changes_the_meaning_is_warned_of(file, warning):
-    with pytest.warns(CaseWarning, match=warning):
-        meshbench.load_case(USERS / file)
+    assert any(warning in each for each in load(USERS / file).warnings)
 
 
 def test_a_matpower_case_without_voltage_limits(tmp_path):
@@ -37,17 +36,29 @@ def test_a_matpower_case_without_voltage_limits(tmp_path):
         meshbench.load_case(plain_with(tmp_path, "mpc.bus(2, 12) = Inf;"))
 
 
-@needs("octave-cli")
-@pytest.mark.parametrize("cost", ["2 0 0 3 0.3 40 7 0 0 0", "1 0 0 3 -40 -1200 -15 -900 0 0"])
+# The cost row of a dispatchable load, and MATPOWER's optimum at half of the demand.
+AT_HALF = {"2 0 0 3 0.3 40 7 0 0 0": 2462.109895, "1 0 0 3 -40 -1200 -15 -900 0 0": 2319.347363}
+
+
+def with_dispatchable_load(folder, cost):
+    case = folder / "mesh_dispatchable_load.m"
+    case.write_text(f"{(SMALL / case.name).read_text()}\nmpc.gencost(4, 1:10) = [{cost}];")
+    return case
+
+
+@pytest.mark.parametrize("cost", AT_HALF)
 def test_a_load_scale_reaches_a_dispatchable_load_as_in_matpower(tmp_path, cost):
-    text = (SMALL / "mesh_dispatchable_load.m").read_text()
-    case = tmp_path / "mesh_dispatchable_load.m"
-    case.write_text(f"{text}\nmpc.gencost(4, 1:10) = [{cost}];")
-    script = f"mpc = scale_load(0.5, loadcase('{case}'));"
+    halved = meshbench.vary_case(with_dispatchable_load(tmp_path, cost), load_scale=0.5)
+    assert solved(halved).objective == pytest.approx(AT_HALF[cost], rel=1e-5)
+
+
+@needs("octave-cli")
+@pytest.mark.slow
+@pytest.mark.parametrize("cost", AT_HALF)
+def test_those_optima_are_matpowers(tmp_path, cost):
+    script = f"mpc = scale_load(0.5, loadcase('{with_dispatchable_load(tmp_path, cost)}'));"
     script += "printf('%.8f', runopf(mpc, mpoption('verbose', 0, 'out.all', 0)).f)"
-    theirs = float(octave(script, tmp_path).split()[-1])
-    halved = meshbench.vary_case(case, load_scale=0.5)
-    assert solved(halved).objective == pytest.approx(theirs, rel=1e-5)
+    assert float(octave(script, tmp_path).split()[-1]) == pytest.approx(AT_HALF[cost], rel=1e-7)
 
 
 def test_repeated_points_of_a_cost_count_once(tmp_path):

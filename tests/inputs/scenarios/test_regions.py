@@ -1,6 +1,7 @@
 """A column such as `zone 2` means the zone that the user's own file gives."""
 
 import json
+from functools import cache
 
 import pandapower as pp
 import pytest
@@ -29,6 +30,11 @@ def net_with(zones):
     return net
 
 
+@cache
+def case_with(*zones):
+    return load_case(net_with(zones))
+
+
 @pytest.fixture
 def table(tmp_path):
     def written(titles, values="10"):
@@ -44,7 +50,7 @@ def demands(case, path):
 
 @pytest.mark.parametrize("zones", [[1, 1, 2, 1], [None, "1", "2", 1.0], ["North", 1, 2, 1]])
 def test_pandapowers_zones_hold_even_across_a_closed_switch(zones, table):
-    case = load_case(net_with(zones))
+    case = case_with(*zones)
     assert demands(case, table("zone 1")) == pytest.approx([0, 2, 2 + 8])
     assert demands(case, table("zone 2,bus 3", "10,5")) == pytest.approx([0, 1, 10 + 5])
     with pytest.raises(InputError, match="two columns give the demand of bus 3"):
@@ -62,7 +68,7 @@ def test_pandapowers_zones_hold_even_across_a_closed_switch(zones, table):
 )
 def test_a_grouping_that_the_network_lacks_is_refused(zones, title, words, table):
     with pytest.raises(InputError, match=words):
-        demands(load_case(net_with(zones)), table(title))
+        demands(case_with(*zones), table(title))
 
 
 def test_a_change_table_goes_by_pandapowers_zones(tmp_path):
@@ -71,12 +77,12 @@ def test_a_change_table_goes_by_pandapowers_zones(tmp_path):
         "chgtab = [1 0 CT_TAREALOAD 1 CT_LOAD_ALL_P CT_REP 10];\n"
     )
     with pytest.warns(CaseWarning, match="its zones are used"):
-        assert demands(load_case(net_with([1, 1, 2, 2])), path) == pytest.approx([0, 10, 6])
+        assert demands(case_with(1, 1, 2, 2), path) == pytest.approx([0, 10, 6])
 
 
 def test_zones_enter_the_digest_only_of_a_point_that_uses_them(table):
     def digests(request):
-        grids = [Grid(load_case(net_with(zones))) for zones in ([1, 1, 2, 2], [1, 2, 1, 1])]
+        grids = [Grid(case_with(*zones)) for zones in ([1, 1, 2, 2], [1, 1, 2, 1])]
         return {points_of(grid, [1], request, print)[0].digest for grid in grids}
 
     assert len(digests(make_request(1))) == 1

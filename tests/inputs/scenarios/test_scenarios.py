@@ -90,6 +90,7 @@ def test_a_draw_depends_on_its_seed_and_number_alone():
     assert (third(3, 1).bus != third(3, 2).bus).any()
 
 
+@pytest.mark.slow
 def test_resuming_extends_a_study_whose_solutions_are_a_data_set(tmp_path):
     options = {"outages": True, "demand": (0.5, 0.7), "keep_solutions": True, "out": tmp_path}
     first = meshbench.run_benchmark(PLAIN, "exact-1", scenarios=2, **options)
