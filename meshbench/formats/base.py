@@ -63,7 +63,7 @@ class Formulation:
 
     name: str
     summary: str
-    source: str  # what to cite: a key of `literature.WORKS`, or a user's own words
+    source: str  # what to cite: a key of `registry.WORKS`, or a user's own words
     kind: Kind
     convex: bool  # it needs convex solves only, so it runs on Clarabel
     build: Callable[[Network, Settings], Any] | None = None  # a `Blueprint`, or a Pyomo model

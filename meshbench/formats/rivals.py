@@ -1,4 +1,3 @@
-"""Apart from the registry, so that a report need not import the models."""
+"""This has moved to `registry.py`."""
 
-# The field's usual shortcuts, which a first comparison should have.
-USUAL_RIVALS = "dc", "soc"
+from meshbench.formats.registry import USUAL_RIVALS as USUAL_RIVALS

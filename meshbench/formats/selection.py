@@ -2,14 +2,26 @@
 
 import re
 from collections.abc import Iterable, Sequence
+from importlib import import_module
 from itertools import product
 
 from meshbench.errors import InputError, suggestion
 from meshbench.formats.base import Formulation
+from meshbench.formats.others import polar, qc, sdp, soc
 from meshbench.formats.paper.formulations import PAPER
 from meshbench.formats.paper.recipes import EXACT
-from meshbench.formats.registry import OTHERS
+from meshbench.formats.references import stored
+from meshbench.formats.registry import MODULES
 from meshbench.formats.warm_starts import one_after_the_other
+
+OTHERS: list[Formulation] = [
+    import_module(f"meshbench.formats.{module}").FORMULATION for module in MODULES
+]
+# Proofs try the relaxations in this order, the quickest first.
+RELAXATIONS = [soc.FORMULATION, qc.FORMULATION, sdp.FORMULATION]
+QUICKEST_RELAXATION, LARGEST_RELAXATION = soc.FORMULATION, sdp.FORMULATION
+OF_A_DATASET = stored.FORMULATION  # it gives a data set's own solution
+ANY_ANGLE = polar.FORMULATION  # it is exact, and allows more than 90° across a branch
 
 
 def known_formulations(plugins: Sequence[Formulation] = ()) -> dict[str, Formulation]:

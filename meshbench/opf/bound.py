@@ -9,7 +9,7 @@ from scipy.sparse import csr_array, vstack
 from meshbench.common.settings import Settings
 from meshbench.common.traits import ASSUMES_QUARTER_TURN
 from meshbench.formats.base import Answer
-from meshbench.formats.registry import QUICKEST_RELAXATION
+from meshbench.formats.selection import QUICKEST_RELAXATION
 from meshbench.grid.angles import QUARTER_TURN, largest_loop_shift
 from meshbench.grid.costs import Polynomial
 from meshbench.grid.network import Network

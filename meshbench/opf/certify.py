@@ -9,7 +9,7 @@ from meshbench.common.costs import CLOSED_GAP_PCT, NO_COST, gap_pct, is_clearly_
 from meshbench.common.numbers import MONEY, Units, short_gap
 from meshbench.common.settings import Settings, Status, solver_time_limit
 from meshbench.formats.base import Formulation
-from meshbench.formats.registry import QUICKEST_RELAXATION, RELAXATIONS
+from meshbench.formats.selection import QUICKEST_RELAXATION, RELAXATIONS
 from meshbench.grid.angles import WIDEST_COVERED_DEG
 from meshbench.opf.solution import Solution
 from meshbench.opf.tightening import Budget, Ending, tighten

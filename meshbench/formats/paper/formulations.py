@@ -2,7 +2,6 @@
 
 from functools import partial
 
-from meshbench.common.literature import THE_PAPER
 from meshbench.common.settings import Settings
 from meshbench.common.traits import FAMILIES, GAPS, PENALIZED_GAPS, Kind
 from meshbench.formats.base import Formulation
@@ -12,7 +11,7 @@ from meshbench.formats.parts.readout import Readout
 from meshbench.formats.parts.skeleton import Skeleton
 from meshbench.grid.network import Network
 
-SOURCE = THE_PAPER
+SOURCE = "yuan2021"
 
 
 def from_recipe(name: str, recipe: Recipe, family: str, groups: tuple[str, ...]) -> Formulation:
