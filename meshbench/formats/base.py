@@ -1,4 +1,4 @@
-"""One value that says all that the other packages know of a formulation."""
+"""A `Formulation` says all that other packages know of a format, and gives a timed `Answer`."""
 
 import os
 import re
@@ -20,7 +20,7 @@ from meshbench.solvers.builders.by_row import build_by_row
 from meshbench.solvers.driver import solve_model
 from meshbench.solvers.problem.result import SolverResult
 
-# The wall and CPU time of a run.
+_NAME = re.compile(r"[a-z][a-z0-9_.-]*")
 
 
 class Times(NamedTuple):
@@ -42,9 +42,6 @@ def _cpu_seconds() -> float:
     """An outside solver may run as a child process."""
     spent = os.times()
     return process_time() + spent.children_user + spent.children_system
-
-
-# One value that says all that the other layers know of a formulation.
 
 
 @dataclass(frozen=True)
@@ -79,15 +76,13 @@ class Formulation:
     self_reported: bool = False  # it ran elsewhere, and only its answers and times are read
     check_installed: Callable[[], None] | None = None  # the program that it runs in, if not Python
     solver: str | None = None  # in place of the settings'
-    defined_at: Place | None = None  # if it is a user's own
+    defined_at: Place | None = None  # if it comes from a plugin
     files: tuple[str, ...] = ()  # the data that a user's code reads
     limits: tuple[str, ...] = LIMITS  # those it can apply; the first stands in for any other
     parts: tuple["Formulation", ...] = ()  # if it runs some others in turn
 
     def __post_init__(self) -> None:
-        is_plain = isinstance(self.name, str) and re.fullmatch(
-            r"[a-z][a-z0-9_.-]*", self.plain_name
-        )
+        is_plain = isinstance(self.name, str) and _NAME.fullmatch(self.plain_name)
         if not (is_plain or self.parts):
             raise InputError(
                 f"format name {self.name!r}: start with a small letter, "
@@ -112,7 +107,7 @@ class Formulation:
         return is_free and (self.convex or solver != "clarabel")
 
     def on(self, solver: str) -> "Formulation":
-        """The same formulation as a row of its own, such as approx-3@ipopt."""
+        """Give the same formulation as a row of its own, such as approx-3@ipopt."""
         return replace(self, name=f"{self.plain_name}@{solver}", solver=solver)
 
     @property
@@ -130,7 +125,7 @@ class Formulation:
         }
 
     def obeyed(self, settings: Settings) -> Settings:
-        """The settings as they apply to this formulation."""
+        """Give the settings as they apply to this formulation."""
         limit, published = settings.limit, settings.as_published and "as_published" in self.takes
         if limit not in self.limits:  # the paper ran MATPOWER with its default
             limit = "mva" if settings.as_published else self.limits[0]

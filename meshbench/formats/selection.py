@@ -47,7 +47,7 @@ def the_only_one(formulations: Sequence[Formulation], word: str) -> Formulation:
 def select_formulations(
     spec: str | Iterable[str], plugins: Sequence[Formulation]
 ) -> list[Formulation]:
-    """The formats of a list, each once, in the order of the tables. `@` names a word's solver."""
+    """Give a list's formats, each once, in the order of the tables. `@` names a word's solver."""
     parts = spec.split(",") if isinstance(spec, str) else spec
     words = [part.strip().lower() for part in parts if part.strip()]
     if not words:

@@ -61,7 +61,7 @@ def lower_bound(network: Network, answer: Answer, cost: float | None) -> float:
 
 
 def assumes_quarter_turn(answer: Answer) -> bool:
-    """Whether the relaxation leaves out AC solutions with more than 90° across a branch."""
+    """Say whether the relaxation leaves out AC solutions with more than 90° across a branch."""
     return bool(answer.readout and answer.readout.attribute(ASSUMES_QUARTER_TURN))
 
 
@@ -81,11 +81,8 @@ def _dual_solution(problem: Problem, x: np.ndarray) -> tuple[Proof, ...]:
         raise NoBound("the model is not known to be convex") from None
 
 
-# A quick proof that a case has no AC solution.
-
-
 def with_even_costs(network: Network) -> Network:
-    """For a relaxation that is only asked whether it has a solution. Clarabel needs some cost."""
+    """Give all generators one price, to ask only if there is a solution. Clarabel needs a cost."""
     return replace(network, p_costs=(Polynomial((0, 1)),) * len(network.generators), q_costs=())
 
 

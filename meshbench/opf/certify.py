@@ -163,7 +163,7 @@ def _is_closed(proof: _Proof, solution: Solution) -> bool:
 
 
 def _is_refuted(relaxed: Solution, verified_cost: float) -> bool:
-    """Whether a relaxation rules out a solution that passes the AC check."""
+    """Say whether a relaxation rules out a solution that passes the AC check."""
     if relaxed.status == Status.INFEASIBLE:
         return verified_cost < math.inf
     return is_clearly_above(relaxed.lower_bound, verified_cost)

@@ -21,22 +21,32 @@ from meshbench.solvers.builders.by_equation import built
 from meshbench.solvers.problem.certificate import safe_bound
 from meshbench.solvers.problem.conic_program import ConicProgram, conic_program
 
-# The limits that are narrowed, as one list: each bus's squared voltage, then each branch's angle.
-#
-# A branch's angle is the one across its series impedance, so without its shift.
-
 LOWER, UPPER = 0, 1
 _MARGIN = 1e-6  # for solutions that pass the AC check only within its tolerance
+# A limit need be found only to a thousandth of its width. Looser feasibility would cost more in
+# the safe bound than it saves in iterations.
+_ROUGH: SolverOptions = {
+    "tol_feas": 1e-6,
+    "tol_gap_abs": 1e-3,
+    "iterative_refinement_enable": False,
+    "max_iter": 60,
+}
+_ABOVE_THE_COST = 1e-6
 
 
 @dataclass(frozen=True, eq=False)
 class Limits:
+    """The limits to narrow, as one list: each bus's squared voltage, then each branch's angle.
+
+    A branch's angle is the one across its series impedance, so without its shift.
+    """
+
     case: Network
     sides: np.ndarray  # two rows: LOWER and UPPER
 
     @classmethod
     def of(cls, case: Network) -> Self:
-        """The case's own, and the ±90° that every bound assumes."""
+        """Take the case's own limits, and the ±90° that every bound assumes."""
         voltages = np.stack([case.buses.v_min, case.buses.v_max]) ** 2
         angles = np.stack([case.branches.angle_min, case.branches.angle_max])
         angles = np.clip(angles - unwrapped_shifts(case), -QUARTER_TURN, QUARTER_TURN)
@@ -64,7 +74,7 @@ class Limits:
         return replace(self, sides=np.stack([lower, upper]))
 
     def network(self) -> Network:
-        """The case with these limits in place of its own."""
+        """Give the case with these limits in place of its own."""
         case, count = self.case, len(self.case.buses)
         v_min, v_max = np.sqrt(self.sides[:, :count])
         angle_min, angle_max = self.sides[:, count:] + unwrapped_shifts(case)
@@ -73,19 +83,6 @@ class Limits:
             buses=replace(case.buses, v_min=v_min, v_max=v_max),
             branches=replace(case.branches, angle_min=angle_min, angle_max=angle_max),
         )
-
-
-# A relaxation within some limits. It is built once, and then solved for many objectives.
-
-# A limit need be found only to a thousandth of its width. Looser feasibility would cost more in
-# the safe bound than it saves in iterations.
-_ROUGH: SolverOptions = {
-    "tol_feas": 1e-6,
-    "tol_gap_abs": 1e-3,
-    "iterative_refinement_enable": False,
-    "max_iter": 60,
-}
-_ABOVE_THE_COST = 1e-6
 
 
 class Relaxed:
@@ -115,14 +112,14 @@ class Relaxed:
         self._real, self._imaginary = self._Vs - r @ p - x @ q, x @ p - r @ q  # vs·vr·exp(jθ)
 
     def least_cost(self) -> tuple[float, np.ndarray | None]:
-        """A lower bound within the limits, and the point that the solver ended at."""
+        """Give a lower bound within the limits, and the point that the solver ended at."""
         result = clarabel.solve_program(self._program, {}, False, self._should_stop)
         if result.x is None or not np.isfinite(result.x).all():
             return -math.inf, None
         bound = safe_bound(*result.proofs[0], self._scaled.box)
         return bound - ALLOWANCE * abs(bound), result.x
 
-    def no_dearer_than(self, cost: float, bound: float, x: np.ndarray) -> ConicProgram:
+    def costing_at_most(self, cost: float, bound: float, x: np.ndarray) -> ConicProgram:
         """`bound` and `x` are those of `least_cost`, and serve the scaling only."""
         most = cost + _ABOVE_THE_COST * abs(cost)
         return self._program.with_objective_at_most(most, x, room=cost - bound)
@@ -130,7 +127,7 @@ class Relaxed:
     def furthest(
         self, program: ConicProgram, position: int, side: int, known: float
     ) -> tuple[float, np.ndarray | None]:
-        """A new limit that no AC solution in `program` passes, and the point that came nearest.
+        """Give a limit that no AC solution in `program` passes, and the point that came nearest.
 
         `known` is the value at a verified solution, which the limit always includes.
         """
@@ -157,7 +154,7 @@ class Relaxed:
         return known + outwards * distance, result.x
 
     def values_at(self, x: np.ndarray) -> np.ndarray:
-        """In the order of the limits."""
+        """Give a point's squared voltages and angles, in the order of the limits."""
         return np.append(self._V @ x, np.arctan2(self._imaginary @ x, self._real @ x))
 
     def looseness_at(self, x: np.ndarray) -> np.ndarray:
@@ -176,7 +173,7 @@ class Relaxed:
         return np.append(of_buses, of_branches)
 
     def exact_start(self, x: np.ndarray) -> dict[str, np.ndarray]:
-        """The point in the variables of an exact format."""
+        """Give the point in the variables of an exact format."""
         start = {name: self._variables(name) @ x for name in ("pg", "qg", "p", "q", "po", "qo")}
         buses = self._network.buses
         v = np.clip(np.sqrt(np.maximum(self._V @ x, 0)), buses.v_min, buses.v_max)
@@ -197,7 +194,7 @@ class Relaxed:
 
 
 def widest_angle_within(most: float, least_product: float, so_far: float) -> float:
-    """A bound on φ ≤ `so_far`, if m·sin φ ≤ `most` for some m ≥ `least_product`. Never below 0."""
+    """Bound φ ≤ `so_far`, if m·sin φ ≤ `most` for some m ≥ `least_product`, but not below 0."""
     if not max(most, 0) < least_product:
         return math.inf
     angle = math.asin(max(most, 0) / least_product)

@@ -1,4 +1,4 @@
-"""The outcome of restoring a dispatch to the nearest one that is AC-feasible."""
+"""The outcome of restoring a dispatch. A command keeps these before it imports any model."""
 
 import math
 import threading
@@ -12,6 +12,12 @@ from meshbench.grid.network import Network
 from meshbench.grid.point import OperatingPoint
 
 LARGE_SHIFT_PCT = 5.0  # above this, another start may well find a nearer dispatch
+_SAME = 1e-6  # of all demand, and of the cost; a restoration is no more accurate than this
+_SAME_VOLTAGE = 1e-4
+_MOST_ROUNDS = 16  # runs come round by round, so those further back are not asked for again
+
+# The formats of a round share restorations. Rounds do not, as each is a sample of the time.
+Round = tuple[object, ...]
 
 
 @dataclass(frozen=True, eq=False)
@@ -29,13 +35,13 @@ class Restoration:
         return cls(Status.SOLVED, cost=cost, shift_pct=0.0, seconds=0.0)
 
     def measured_from(self, network: Network, pg: np.ndarray) -> "Restoration":
-        """With the shift: how much generation had to move, in percent of all demand."""
+        """Add the shift, which is how much generation had to move, in percent of all demand."""
         if self.pg is None:
             return self
         return replace(self, shift_pct=100 * abs(self.pg - pg).sum() / total_demand(network, pg))
 
     def columns(self, total_s: float) -> dict[str, Any]:
-        """As in `runs.csv`, for a run that took so long itself."""
+        """Give its columns of `runs.csv`, for a run that took `total_s` itself."""
         return {
             "feasible_s": total_s + self.seconds if self.status == Status.SOLVED else math.nan,
             "restored_cost": self.cost,
@@ -49,7 +55,7 @@ NOT_TRIED = Restoration("")
 
 
 def total_demand(network: Network, pg: np.ndarray) -> float:
-    """With what dispatchable loads take. If there is none, the power that is moved stands in."""
+    """Sum the demand, with dispatchable loads. If there is none, the power moved stands in."""
     demand, dispatchable = network.buses.demand_p, np.maximum(-pg[network.own_generators], 0).sum()
     net, consumed = demand.sum() + dispatchable, np.maximum(demand, 0).sum() + dispatchable
     # Negative loads, such as rooftop panels, can cancel all demand.
@@ -57,25 +63,15 @@ def total_demand(network: Network, pg: np.ndarray) -> float:
     return float(total or abs(pg).sum() or 1.0)
 
 
-# Remember the dispatches that have been restored, as many formats give the same one.
-
-_SAME = 1e-6  # of all demand, and of the cost; a restoration is no more accurate than this
-_SAME_VOLTAGE = 1e-4
-_MOST_ROUNDS = 16  # runs come round by round, so those further back are not asked for again
-
-# The formats of a round share restorations. Rounds do not, as each is a sample of the time.
-Round = tuple[object, ...]
-
-
 class Restorations:
-    """The threads that drive the workers share one."""
+    """Remembers restored dispatches, as many formats give the same one. Threads may share it."""
 
     def __init__(self) -> None:
         self._by_round: dict[Round, list[tuple[OperatingPoint, Restoration]]] = {}
         self._lock = threading.Lock()
 
     def find(self, key: Round, network: Network, point: OperatingPoint) -> Restoration | None:
-        """With its whole time, which counts for each format."""
+        """Find a restoration of the same dispatch. Its whole time counts for each format."""
         with self._lock:
             known = list(self._by_round.get(key, ()))
         for other, restoration in known:

@@ -18,8 +18,8 @@ from meshbench.common.settings import Settings, SolverOptions, Status, solver_ti
 from meshbench.formats.base import Answer, Clock, Formulation
 from meshbench.formats.paper.formulations import PAPER
 from meshbench.formats.parts.skeleton import Skeleton
-from meshbench.formats.parts.warm import start_at, values_at
 from meshbench.formats.selection import ANY_ANGLE, QUICKEST_RELAXATION
+from meshbench.formats.warm_starts import start_at, values_at
 from meshbench.grid.costs import Polynomial
 from meshbench.grid.network import Network
 from meshbench.grid.point import OperatingPoint

@@ -1,16 +1,18 @@
 """Run any format, and let the checks decide its status."""
 
 import signal
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import replace
 
 import numpy as np
 
 from meshbench.common.settings import Settings, Status
 from meshbench.common.traits import Kind
-from meshbench.errors import one_line, place_of
-from meshbench.formats.base import Answer, Formulation
+from meshbench.errors import InputError, one_line, place_of
+from meshbench.formats.base import Answer, Clock, Formulation
+from meshbench.formats.paper.formulations import PAPER
 from meshbench.formats.parts.readout import NOTICEABLE, Readout
+from meshbench.formats.warm_starts import check_startable, run_from, start_at, staying_near
 from meshbench.grid.angles import widest_angle
 from meshbench.grid.network import Network
 from meshbench.grid.point import OperatingPoint
@@ -36,15 +38,36 @@ def run_formulation(network: Network, formulation: Formulation, settings: Settin
     return judge(network, formulation, settings, formulation.run(network, settings))
 
 
+def solve_from_solution(
+    start: Solution, network: Network, exact: Formulation, settings: Settings
+) -> Solution:
+    check_startable(exact)
+    if not isinstance(start, Solution) or start.point is None:
+        raise InputError("start must be a result of solve that has a solution")
+    if not np.array_equal(start.network.tables.bus[:, 0], network.tables.bus[:, 0]):
+        raise InputError(f"start is a solution of {start.case}, which has other buses")
+    settings = exact.obeyed(settings)
+    answer = run_from(start.point, start.network, exact, network, settings)
+    return judge(network, exact, settings, answer)
+
+
+def solve_from(start: Mapping[str, np.ndarray], network: Network, settings: Settings) -> Solution:
+    """`start` has values by the variables' names. The others begin where they always do."""
+    exact = PAPER["exact-1"]
+    assert exact.build
+    clock, model = Clock(), exact.build(network, settings)
+    start_at(model, start)
+    settings = staying_near(settings)
+    return judge(network, exact, settings, exact.solve(model, network, settings, clock))
+
+
 def run_or_fail(network: Network, formulation: Formulation, settings: Settings) -> Solution:
     """A failure of any kind, such as in a user's equation, is a result too."""
     try:
         return run_formulation(network, formulation, settings)
     except BaseException as error:  # sys.exit() too
-        if (
-            isinstance(error, KeyboardInterrupt)
-            and signal.getsignal(signal.SIGINT) != signal.SIG_IGN
-        ):
+        heeds_ctrl_c = signal.getsignal(signal.SIGINT) != signal.SIG_IGN
+        if isinstance(error, KeyboardInterrupt) and heeds_ctrl_c:
             raise  # a worker ignores Ctrl-C, so there only the user's code can have raised it
         message = one_line(error)
         if formulation.defined_at and formulation.defined_at.file not in message:

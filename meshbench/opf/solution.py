@@ -22,86 +22,12 @@ from meshbench.opf.restoration import NOT_TRIED, Restoration
 from meshbench.opf.restore import restore
 from meshbench.solvers.problem.result import joined
 
-# An operating point as tables of buses, generators, branches and DC lines, in MW and degrees.
+if TYPE_CHECKING:
+    import pandas as pd
 
 Tables = dict[str, dict[str, np.ndarray]]
 
 _BINDING_PCT = 99.99
-
-
-def terminal_powers(network: Network, point: OperatingPoint) -> tuple[np.ndarray, np.ndarray]:
-    """A model's own flows if it has any, and else those that its voltages imply."""
-    voltage = point.voltage if point.has_voltages else point.voltage * np.nan
-    return point.terminal_powers or ac.terminal_powers(network, voltage)
-
-
-def loading_pct(network: Network, point: OperatingPoint, limit: str) -> np.ndarray:
-    """Each branch's flow as a share of its rating, under a kind of limit. NaN if it has none."""
-    rating = network.branches.rating
-    flow = ac.limited_flow(network, point.vm, terminal_powers(network, point), limit)
-    return np.where(np.isinf(rating), np.nan, 100 * flow / rating)
-
-
-def solution_tables(network: Network, point: OperatingPoint, limit: str) -> Tables:
-    ids, branches, base = network.buses.id, network.branches, network.base_mva
-    powers = terminal_powers(network, point)
-    sending, receiving = (power * base for power in powers)
-    loading = loading_pct(network, point, limit)
-    own, lines, at_bus = network.own_generators, network.dc_lines, ids[network.generators.bus]
-    no_gaps = np.full(len(branches), np.nan)
-    gap_p, gap_q = (no_gaps if gap is None else gap for gap in (point.gap_p, point.gap_q))
-    vm = np.where(point.has_set_points, point.vm, np.nan)
-    qg = np.where(point.reactive or point.is_dc, point.qg, np.nan)
-    tables = {
-        "buses": {
-            "id": ids,
-            "vm": vm,
-            "va_deg": np.degrees(point.va),
-            "price": point.price,
-            "demand_mw": network.buses.demand_p * base,
-            "demand_mvar": network.buses.demand_q * base,
-        },
-        "generators": {
-            "row": network.generators.row[own] + 1,
-            "bus": at_bus[own],
-            "p_mw": point.pg[own] * base,
-            "q_mvar": qg[own] * base,
-        },
-        "branches": {
-            "row": branches.row + 1,
-            "from_bus": ids[branches.from_bus],
-            "to_bus": ids[branches.to_bus],
-            "p_from_mw": sending.real,
-            "q_from_mvar": sending.imag,
-            "p_to_mw": receiving.real,
-            "q_to_mvar": receiving.imag,
-            "loss_mw": (sending + receiving).real,
-            "loss_mvar": (sending + receiving).imag,
-            "loading_pct": loading,
-            "binding": loading >= _BINDING_PCT,
-            "gap_p": gap_p,
-            "gap_q": gap_q,
-        },
-        "dc_lines": {
-            "row": lines.row + 1,
-            "from_bus": at_bus[lines.from_end],
-            "to_bus": at_bus[lines.to_end],
-            "p_from_mw": -point.pg[lines.from_end] * base,
-            "q_from_mvar": -qg[lines.from_end] * base,
-            "p_to_mw": -point.pg[lines.to_end] * base,
-            "q_to_mvar": -qg[lines.to_end] * base,
-            "loss_mw": -(point.pg[lines.from_end] + point.pg[lines.to_end]) * base,
-        },
-    }
-    for name, columns in priced_limits(network, point).items():
-        tables[name] |= {key: column for key, column in columns.items() if key.endswith("_price")}
-    return tables
-
-
-# One checked run, in the units that people read.
-
-if TYPE_CHECKING:
-    import pandas as pd
 
 
 @dataclass(frozen=True, eq=False)
@@ -206,7 +132,7 @@ class Solution:
         return self._frame("dc_lines")
 
     def to_dict(self) -> dict[str, Any]:
-        """What `meshbench solve --json` prints. A value that does not exist is None."""
+        """Give what `meshbench solve --json` prints. A value that does not exist is None."""
         figures = self.figures() | self._restored.columns(self.total_s)
         result = {name: _plain(value) for name, value in figures.items()}
         for name, table in self.tables().items():
@@ -232,22 +158,22 @@ class Solution:
         if self.message:
             description += f" Note: {self.message}."
         network = with_limit(self.network, self.limit)  # a reference may have taken another
-        powers = terminal_powers(network, self.point)
+        powers = _terminal_powers(network, self.point)
         for note in save_solved_case(Path(path), network, self.point, powers, description):
             warnings.warn(f"{path}: {note}", CaseWarning, stacklevel=2)
 
     def noting(self, note: str, **changes: Any) -> "Solution":
-        """A copy with one more remark in its message."""
+        """Give a copy with one more remark in its message."""
         return replace(self, message=joined(self.message, note), **changes)
 
     def figures(self) -> dict[str, Any]:
-        """The public fields, without the tables."""
+        """Give the public fields, without the tables."""
         return {each.name: getattr(self, each.name) for each in fields(self) if each.repr}
 
     def tables(self) -> Tables:
         if self.point is None:
             return {"buses": {}, "generators": {}, "branches": {}, "dc_lines": {}}
-        return solution_tables(self.network, self.point, self.limit)
+        return _tables_of(self.network, self.point, self.limit)
 
     def _frame(self, name: str) -> "pd.DataFrame":
         import pandas as pd
@@ -257,3 +183,67 @@ class Solution:
 
 def _plain(value: Any) -> Any:
     return None if isinstance(value, float) and not math.isfinite(value) else value
+
+
+def _terminal_powers(network: Network, point: OperatingPoint) -> tuple[np.ndarray, np.ndarray]:
+    """A model's own flows if it has any, and else those that its voltages imply."""
+    voltage = point.voltage if point.has_voltages else point.voltage * np.nan
+    return point.terminal_powers or ac.terminal_powers(network, voltage)
+
+
+def _tables_of(network: Network, point: OperatingPoint, limit: str) -> Tables:
+    """Give a point as tables of buses, generators, branches and DC lines, in MW and degrees."""
+    ids, branches, base = network.buses.id, network.branches, network.base_mva
+    powers = _terminal_powers(network, point)
+    sending, receiving = (power * base for power in powers)
+    flow = ac.limited_flow(network, point.vm, powers, limit)
+    loading = np.where(np.isinf(branches.rating), np.nan, 100 * flow / branches.rating)
+    own, lines, at_bus = network.own_generators, network.dc_lines, ids[network.generators.bus]
+    no_gaps = np.full(len(branches), np.nan)
+    gap_p, gap_q = (no_gaps if gap is None else gap for gap in (point.gap_p, point.gap_q))
+    vm = np.where(point.has_set_points, point.vm, np.nan)
+    qg = np.where(point.reactive or point.is_dc, point.qg, np.nan)
+    tables = {
+        "buses": {
+            "id": ids,
+            "vm": vm,
+            "va_deg": np.degrees(point.va),
+            "price": point.price,
+            "demand_mw": network.buses.demand_p * base,
+            "demand_mvar": network.buses.demand_q * base,
+        },
+        "generators": {
+            "row": network.generators.row[own] + 1,
+            "bus": at_bus[own],
+            "p_mw": point.pg[own] * base,
+            "q_mvar": qg[own] * base,
+        },
+        "branches": {
+            "row": branches.row + 1,
+            "from_bus": ids[branches.from_bus],
+            "to_bus": ids[branches.to_bus],
+            "p_from_mw": sending.real,
+            "q_from_mvar": sending.imag,
+            "p_to_mw": receiving.real,
+            "q_to_mvar": receiving.imag,
+            "loss_mw": (sending + receiving).real,
+            "loss_mvar": (sending + receiving).imag,
+            "loading_pct": loading,
+            "binding": loading >= _BINDING_PCT,
+            "gap_p": gap_p,
+            "gap_q": gap_q,
+        },
+        "dc_lines": {
+            "row": lines.row + 1,
+            "from_bus": at_bus[lines.from_end],
+            "to_bus": at_bus[lines.to_end],
+            "p_from_mw": -point.pg[lines.from_end] * base,
+            "q_from_mvar": -qg[lines.from_end] * base,
+            "p_to_mw": -point.pg[lines.to_end] * base,
+            "q_to_mvar": -qg[lines.to_end] * base,
+            "loss_mw": -(point.pg[lines.from_end] + point.pg[lines.to_end]) * base,
+        },
+    }
+    for name, columns in priced_limits(network, point).items():
+        tables[name] |= {key: column for key, column in columns.items() if key.endswith("_price")}
+    return tables

@@ -2,8 +2,8 @@
 
 Only solutions that cost no more than the best known one matter. So each limit moves in as far as
 the relaxation proves that all of those lie. Narrower limits give it stronger cuts, which raise its
-bound and let the limits move again. A solution outside them is dearer than the best, so the bound
-holds for the whole case.
+bound and let the limits move again. A solution outside them costs more than the best, so the
+bound holds for the whole case.
 """
 
 import math
@@ -24,56 +24,12 @@ from meshbench.errors import TooLarge
 from meshbench.formats.base import Formulation
 from meshbench.grid.angles import WIDEST_COVERED_DEG
 from meshbench.opf.narrowed import LOWER, UPPER, Limits, Relaxed
+from meshbench.opf.run import solve_from
 from meshbench.opf.solution import Solution
-from meshbench.opf.warm_start import solve_from
 from meshbench.solvers.problem.cones import NotConic
-
-# Which limits to narrow next, and when none is left that would move.
 
 _NOTABLE = 0.05  # a share of a limit's width. A solve that cannot gain so much is skipped
 _NARROWEST = 1e-5
-
-
-class Schedule:
-    """The loosest first, but one that was just narrowed waits until others have moved."""
-
-    def __init__(self, count: int) -> None:
-        self._turns_since = np.full(count, np.inf)
-        self._is_stuck = np.zeros(count, dtype=bool)  # it was tried, and nothing has moved since
-
-    def next(self, limits: Limits, looseness: np.ndarray, count: int) -> list[int]:
-        """Positions of limits. There are none once the narrowing has stalled."""
-        is_open = (looseness > 0) & (limits.widths > _NARROWEST) & ~self._is_stuck
-        readiness = np.minimum(self._turns_since / len(looseness), 1) ** 2
-        order = np.argsort(-looseness * readiness, kind="stable")
-        return order[is_open[order]][:count].tolist()
-
-    def record(self, tried: list[int], before: Limits, after: Limits) -> None:
-        self._turns_since[tried] = 0
-        self._turns_since += len(tried)
-        self._is_stuck[tried] = True
-        if (after.widths < (1 - _NOTABLE) * before.widths).any():
-            self._is_stuck[:] = False
-
-
-class Reached:
-    """The extremes of the points that one relaxation has given. No limit can move past them."""
-
-    def __init__(self, limits: Limits, values: np.ndarray) -> None:
-        self._limits, self._lowest, self._highest = limits, values.copy(), values.copy()
-
-    def add(self, values: np.ndarray) -> None:
-        np.minimum(self._lowest, values, out=self._lowest)
-        np.maximum(self._highest, values, out=self._highest)
-
-    def leaves_room(self, position: int, side: int) -> bool:
-        if side == LOWER:
-            room = self._lowest[position] - self._limits.sides[LOWER, position]
-        else:
-            room = self._limits.sides[UPPER, position] - self._highest[position]
-        return bool(room > _NOTABLE * self._limits.widths[position])
-
-
 _LIMITS_PER_ROUND = 10
 _RESERVE = 1.3  # times the last solve for the cost, which the end of a round must leave time for
 
@@ -89,7 +45,7 @@ class Ending(StrEnum):
 
 @dataclass(frozen=True)
 class Tightening:
-    """The state after a round. Any AC solution no dearer than `best` is within `limits`."""
+    """The state after a round. `limits` hold every AC solution up to the cost of `best`."""
 
     best: Solution
     bound: float
@@ -113,7 +69,7 @@ class Budget:
 def tighten(
     solution: Solution, relaxation: Formulation, bound: float, budget: Budget
 ) -> Tightening:
-    """From a verified solution, and a bound that is proved already."""
+    """Narrow the limits, starting from a verified solution and a bound that is proved already."""
     loop = _Loop(Tightening(solution, bound, Limits.of(solution.network)), relaxation, budget)
     try:
         ending = loop.run()
@@ -188,7 +144,7 @@ class _Loop:
     def _narrow(self, relaxed: Relaxed, x: np.ndarray, chosen: list[int]) -> None:
         best, limits = self.state.best, self.state.limits
         assert best.point
-        program = relaxed.no_dearer_than(best.objective, self.state.bound, x)
+        program = relaxed.costing_at_most(best.objective, self.state.bound, x)
         known, reached = limits.values_at(best.point), Reached(limits, relaxed.values_at(x))
         reached.add(known)
         # No solve needs more memory than this process has had at its peak.
@@ -211,3 +167,43 @@ class _Loop:
                 proved[side, position], solves = limit, solves + 1
         self._advance(solves, limits=limits.narrowed_to(proved))
         self._schedule.record(chosen, limits, self.state.limits)
+
+
+class Schedule:
+    """The loosest first, but one that was just narrowed waits until others have moved."""
+
+    def __init__(self, count: int) -> None:
+        self._turns_since = np.full(count, np.inf)
+        self._is_stuck = np.zeros(count, dtype=bool)  # it was tried, and nothing has moved since
+
+    def next(self, limits: Limits, looseness: np.ndarray, count: int) -> list[int]:
+        """Give the positions of the limits to narrow next, or none if the narrowing has stalled."""
+        is_open = (looseness > 0) & (limits.widths > _NARROWEST) & ~self._is_stuck
+        readiness = np.minimum(self._turns_since / len(looseness), 1) ** 2
+        order = np.argsort(-looseness * readiness, kind="stable")
+        return order[is_open[order]][:count].tolist()
+
+    def record(self, tried: list[int], before: Limits, after: Limits) -> None:
+        self._turns_since[tried] = 0
+        self._turns_since += len(tried)
+        self._is_stuck[tried] = True
+        if (after.widths < (1 - _NOTABLE) * before.widths).any():
+            self._is_stuck[:] = False
+
+
+class Reached:
+    """The extremes of the points that one relaxation has given. No limit can move past them."""
+
+    def __init__(self, limits: Limits, values: np.ndarray) -> None:
+        self._limits, self._lowest, self._highest = limits, values.copy(), values.copy()
+
+    def add(self, values: np.ndarray) -> None:
+        np.minimum(self._lowest, values, out=self._lowest)
+        np.maximum(self._highest, values, out=self._highest)
+
+    def leaves_room(self, position: int, side: int) -> bool:
+        if side == LOWER:
+            room = self._lowest[position] - self._limits.sides[LOWER, position]
+        else:
+            room = self._limits.sides[UPPER, position] - self._highest[position]
+        return bool(room > _NOTABLE * self._limits.widths[position])

@@ -118,7 +118,7 @@ class Attempts:
         return failed
 
     def _until_all_rows_hold(self, problem: Problem) -> SolverResult:
-        """With some rows only, and then with all if the solution breaks one of the others."""
+        """Solve with some rows only, and then with all if the solution breaks one of the others."""
         result = self._call(problem)
         left_out = self._all_rows & ~self._rows
         if result.status != Status.SOLVED or result.x is None or not left_out.any():
@@ -205,7 +205,7 @@ def rows_with_variables(problem: Problem) -> np.ndarray:
 
 
 def far_from_binding(problem: Problem) -> np.ndarray:
-    """Rows such as a rating of 1e9 MVA, whose size would swamp Clarabel's tolerances."""
+    """Mark rows such as a rating of 1e9 MVA, whose size would swamp Clarabel's tolerances."""
     values = problem.evaluate(problem.start)[0][:-1]
     with np.errstate(invalid="ignore"):  # a row may have no value at the start
         return np.minimum(values - problem.row_lower, problem.row_upper - values) > _FAR

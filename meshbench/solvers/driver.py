@@ -27,7 +27,7 @@ def solve_model(built: BuiltModel, solver: str, settings: Settings) -> SolverRes
 
 
 def size_and_residual(built: BuiltModel, result: SolverResult) -> tuple[int, int | None, float]:
-    """The variables and constraints that the solver got, and how far its solution breaks any."""
+    """Count the variables and constraints that the solver got, and give its worst violation."""
     if built.scaled:
         problem = built.scaled.problem
         residual = 0.0 if result.x is None else problem.residual(result.x)

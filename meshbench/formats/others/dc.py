@@ -8,8 +8,7 @@ import numpy as np
 from meshbench.common.settings import Settings
 from meshbench.common.traits import BASELINES, Kind
 from meshbench.formats.base import Formulation
-from meshbench.formats.parts import limit_prices
-from meshbench.formats.parts.readout import Readout
+from meshbench.formats.parts.readout import Readout, two_sided
 from meshbench.formats.parts.skeleton import Skeleton
 from meshbench.formats.parts.views import BranchView, BusView, angle_limit
 from meshbench.grid.network import Network
@@ -48,10 +47,10 @@ def read(solved: Readout) -> OperatingPoint:
 
 
 def prices(solved: Readout) -> LimitPrices:
-    angles = limit_prices.two_sided("angle", limit_prices.of_branches(solved, "angle_limit")[0])
-    ends = limit_prices.two_sided("flow", limit_prices.of_branches(solved, "rating")[0])
+    angles = two_sided("angle", solved.branch_duals("angle_limit")[0])
+    ends = two_sided("flow", solved.branch_duals("rating")[0])
     rating = np.stack([ends["flow_max"], ends["flow_min"]])
-    return limit_prices.of_generators(solved) | angles | {"rating": rating}
+    return solved.generator_prices() | angles | {"rating": rating}
 
 
 FORMULATION = Formulation(

@@ -13,7 +13,6 @@ import numpy as np
 from meshbench.common.settings import Settings
 from meshbench.common.traits import BASELINES, Kind
 from meshbench.formats.base import Formulation
-from meshbench.formats.parts import limit_prices
 from meshbench.formats.parts.pairs import add_pairs, within_limits
 from meshbench.formats.parts.readout import Readout, burnt_power
 from meshbench.formats.parts.skeleton import Skeleton
@@ -36,7 +35,7 @@ def build(network: Network, settings: Settings) -> Skeleton:
 
 
 def _along_its_pair(b: BranchView) -> tuple[Expression, float]:
-    """The flow, and the factor on the impedance, of a branch turned to run as its pair does."""
+    """Turn a branch to run as its pair does. Give its flow, and the factor on its impedance."""
     return (b.p_from, 1) if b.direction > 0 else (b.p_to, b.tap**2)
 
 
@@ -67,8 +66,8 @@ def read(solved: Readout) -> OperatingPoint:
 
 
 def prices(solved: Readout) -> LimitPrices:
-    rating = np.abs(limit_prices.of_branches(solved, "rating", 2))
-    return limit_prices.of_generators(solved) | {"rating": rating}
+    rating = np.abs(solved.branch_duals("rating", 2))
+    return solved.generator_prices() | {"rating": rating}
 
 
 def remarks(solved: Readout) -> list[str]:

@@ -18,11 +18,10 @@ from pyomo.core import cos, sin
 from meshbench.common.settings import Settings
 from meshbench.common.traits import GAPS, Kind
 from meshbench.formats.base import Formulation
-from meshbench.formats.paper import builder, duals
+from meshbench.formats.paper import builder
 from meshbench.formats.paper.equations import eq_1o
 from meshbench.formats.paper.formulations import SOURCE
 from meshbench.formats.paper.recipes import Recipe
-from meshbench.formats.parts import limit_prices
 from meshbench.formats.parts.pairs import add_current_cuts, prices_of_current_cuts
 from meshbench.formats.parts.readout import Readout, burnt_power, remark_on_power
 from meshbench.formats.parts.skeleton import Skeleton
@@ -32,16 +31,35 @@ from meshbench.grid.network import Network
 from meshbench.grid.point import LimitPrices, OperatingPoint
 from meshbench.solvers.builders.blueprint import Relation
 
-# (1k) to first order, with a slack. It stands in for (2e), which is its tangent at no load.
-
 SLACKS = ("over", "under")
 _LEAST_VOLTAGE = 1e-4  # squared
-# A slack is small and dear. At the size of a flow, its cost would dwarf all others in the solver.
+# A slack is small and expensive. At the size of a flow, its cost would dwarf all others.
 _SLACK_SIZE = 0.01
+SLACK_PRICE = 100.0  # times the average slope of the costs
+_HARD_ROWS = Recipe(("2b", "2c", "2d", "2h", "1o", "3j"), convex=True)
+_WIDEST_ROUGH_ANGLE = 0.7  # radians; beyond it the tangent is too flat to steer a flow
+_HIGH_IN_ITS_RANGE = 0.9  # an optimum raises voltages, as that lowers the losses
+_USUAL_VOLTAGES = 0.9, 1.1
+
+
+def build(network: Network, settings: Settings) -> Skeleton:
+    model = builder.build(network, _HARD_ROWS, settings)
+    add_current_cuts(model, settings.limit)
+    may_bind = model.has_angle_limit & ~_rating_holds_the_angle(model)
+    model.add_rows("angle_limit", model.branches, _angle_limits, may_bind)
+    add_tangent(model)
+    touch_at(model, _rough_voltages(network) ** 2, _rough_angles(model))
+    price = SLACK_PRICE * _average_slope(model)
+    model.add_cost(model.branches, lambda b: price * (b.over + b.under))
+    _let_negative_resistances_give(model, price)
+    return model
 
 
 def add_tangent(model: Skeleton) -> None:
-    """`touch_at` says where it touches, and the slacks still need a cost."""
+    """Add (1k) to first order, in place of (2e), which is its tangent at no load.
+
+    `touch_at` says where the tangent touches, and its slacks still need a cost.
+    """
     model.add_rows("eq_1k_tangent", model.branches, _tangent_of_1k)
     for name in SLACKS:
         model.add_variables(name, model.branches, lower=0, scale=_SLACK_SIZE * model.sizes.power)
@@ -64,27 +82,6 @@ def _tangent_of_1k(b: BranchView) -> Relation:
     tangent = product * sin(b.theta0) / 2 * (b.Vs / b.Vs0 + b.Vr / b.Vr0)
     tangent += product * cos(b.theta0) * (b.theta - b.theta0)
     return tangent == b.X * b.p - b.R * b.q + b.Z * (b.over - b.under)
-
-
-SLACK_PRICE = 100.0  # times the average slope of the costs
-
-_HARD_ROWS = Recipe(("2b", "2c", "2d", "2h", "1o", "3j"), convex=True)
-_WIDEST_ROUGH_ANGLE = 0.7  # radians; beyond it the tangent is too flat to steer a flow
-_HIGH_IN_ITS_RANGE = 0.9  # an optimum raises voltages, as that lowers the losses
-_USUAL_VOLTAGES = 0.9, 1.1
-
-
-def build(network: Network, settings: Settings, slack_price: float = SLACK_PRICE) -> Skeleton:
-    model = builder.build(network, _HARD_ROWS, settings)
-    add_current_cuts(model, settings.limit)
-    may_bind = model.has_angle_limit & ~_rating_holds_the_angle(model)
-    model.add_rows("angle_limit", model.branches, _angle_limits, may_bind)
-    add_tangent(model)
-    touch_at(model, _rough_voltages(network) ** 2, _rough_angles(model))
-    price = slack_price * _average_slope(model)
-    model.add_cost(model.branches, lambda b: price * (b.over + b.under))
-    _let_negative_resistances_give(model, price)
-    return model
 
 
 def _angle_limits(b: BranchView) -> dict[int, Relation]:
@@ -128,7 +125,7 @@ def _rough_voltages(network: Network) -> np.ndarray:
 
 
 def _rough_angles(model: Skeleton) -> np.ndarray:
-    """Across each branch, in a DC flow where an island's generators are all equally loaded."""
+    """Give the branches' angles in a DC flow that loads an island's generators equally."""
     network, data = model.network, model.branches.data
     buses, branches, at = network.buses, network.branches, network.generators.bus
     lowest, highest = _usable_range(model, network.generators.p_min, network.generators.p_max)
@@ -153,10 +150,10 @@ def _usable_range(
 
 
 def _average_slope(model: Skeleton) -> float:
-    """In $/h per unit, so it scales with the costs and with the base.
+    """Give the slope of the costs in $/h per unit, so it scales with them and with the base.
 
     Each cost weighs as much as it changes over its range. Otherwise many free generators would
-    make the slack cheaper than the one dear generator that can relieve a line.
+    make the slack cheaper than the one expensive generator that can relieve a line.
     """
     network, generators = model.network, model.network.generators
     p_range = _usable_range(model, generators.p_min, generators.p_max)
@@ -174,7 +171,7 @@ def _average_slope(model: Skeleton) -> float:
 
 
 def _slack(solved: Readout) -> np.ndarray:
-    """Of each branch."""
+    """Give each branch's slack, with any power that its negative resistance creates."""
     created = np.where(solved.network.branches.r < 0, -solved.values("po"), 0)
     return np.maximum(sum(map(solved.values, SLACKS)) + created, 0)
 
@@ -188,9 +185,9 @@ def prices(solved: Readout) -> LimitPrices:
     branches, flow = solved.network.branches, solved.values("p") + 1j * solved.values("q")
     sending = solved.values("V")[branches.from_bus] / branches.tap**2
     length = abs(sending - (branches.r - 1j * branches.x) * flow)
-    of_wedge = limit_prices.of_branches(solved, "angle_limit", 2).sum(axis=0) * length
-    known = limit_prices.of_generators(solved, "eq_2c") | limit_prices.of_angles(solved, of_wedge)
-    return known | {"rating": duals.of_ratings(solved) + prices_of_current_cuts(solved)}
+    of_wedge = solved.branch_duals("angle_limit", 2).sum(axis=0) * length
+    known = solved.generator_prices("eq_2c") | solved.angle_prices(of_wedge)
+    return known | {"rating": builder.rating_prices(solved) + prices_of_current_cuts(solved)}
 
 
 def remarks(solved: Readout) -> list[str]:
@@ -199,16 +196,11 @@ def remarks(solved: Readout) -> list[str]:
     flow = solved.values("p") ** 2 + solved.values("q") ** 2
     true_loss = branches.r * flow * branches.tap**2 / squared[branches.from_bus]
     burnt = np.where(branches.r > 0, solved.values("po") - true_loss, 0)
-    return _on_slack(network, slack) + burnt_power(network, burnt)
-
-
-def _on_slack(network: Network, slack: np.ndarray) -> list[str]:
-    return remark_on_power(
-        network,
-        slack,
+    words = (
         "its flows need a slack of {total}, most in branch {row}, so the grid may have no AC "
-        "solution; its prices include the slack's, which the objective leaves out",
+        "solution; its prices include the slack's, which the objective leaves out"
     )
+    return remark_on_power(network, slack, words) + burnt_power(network, burnt)
 
 
 FORMULATION = Formulation(

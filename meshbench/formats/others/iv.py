@@ -9,7 +9,7 @@ import numpy as np
 from meshbench.common.settings import Settings
 from meshbench.common.traits import BASELINES, Kind
 from meshbench.formats.base import Formulation
-from meshbench.formats.parts import limit_prices, rectangular
+from meshbench.formats.parts import rectangular
 from meshbench.formats.parts.readout import Readout
 from meshbench.formats.parts.rectangular import RectangularBranch, RectangularBus
 from meshbench.formats.parts.skeleton import Skeleton
@@ -18,10 +18,10 @@ from meshbench.grid.network import Network
 from meshbench.grid.point import LimitPrices, OperatingPoint
 from meshbench.solvers.builders.blueprint import Expression, Relation, View
 
-Complex = tuple[Expression, Expression]
+_Complex = tuple[Expression, Expression]
 
 
-def _times(a: Complex, b: Complex) -> Complex:
+def _times(a: _Complex, b: _Complex) -> _Complex:
     return a[0] * b[0] - a[1] * b[1], a[0] * b[1] + a[1] * b[0]
 
 
@@ -30,16 +30,16 @@ class _Branch(RectangularBranch):
     ji: Expression
 
     @cached_property
-    def behind_tap(self) -> Complex:
+    def behind_tap(self) -> _Complex:
         return rotated((self.sending.e / self.tap, self.sending.f / self.tap), -self.shift)
 
     @cached_property
-    def current_from(self) -> Complex:
+    def current_from(self) -> _Complex:
         real, imaginary = _times((self.G, self.B), self.behind_tap)
         return rotated(((self.jr + real) / self.tap, (self.ji + imaginary) / self.tap), self.shift)
 
     @cached_property
-    def current_to(self) -> Complex:
+    def current_to(self) -> _Complex:
         real, imaginary = _times((self.G, self.B), (self.receiving.e, self.receiving.f))
         return real - self.jr, imaginary - self.ji
 
@@ -95,7 +95,7 @@ def _ratings(limit: str, b: _Branch) -> dict[str, Relation]:
 
 
 def _nodal_prices(solved: Readout) -> np.ndarray:
-    """Active and reactive as one complex number, from the prices of current."""
+    """Give active and reactive prices as one complex number, from the prices of current."""
     real, imaginary = solved.duals("kirchhoff", solved.network.buses.id, 2)
     return (real - 1j * imaginary) / rectangular.voltages(solved).conj() / solved.network.base_mva
 
@@ -105,9 +105,9 @@ def read(solved: Readout) -> OperatingPoint:
 
 
 def prices(solved: Readout) -> LimitPrices:
-    own = {"rating": -2 * limit_prices.of_branches(solved, "rating", 2)}
+    own = {"rating": -2 * solved.branch_duals("rating", 2)}
     own["demand_q"] = _nodal_prices(solved).imag
-    return limit_prices.of_generators(solved) | rectangular.prices(solved) | own
+    return solved.generator_prices() | rectangular.prices(solved) | own
 
 
 FORMULATION = Formulation(

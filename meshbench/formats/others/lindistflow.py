@@ -8,7 +8,7 @@ import numpy as np
 from meshbench.common.settings import Settings
 from meshbench.common.traits import BASELINES, Kind
 from meshbench.formats.base import Formulation
-from meshbench.formats.parts import injection, limit_prices
+from meshbench.formats.parts import injection
 from meshbench.formats.parts.pairs import PairView, add_pairs
 from meshbench.formats.parts.readout import Readout
 from meshbench.formats.parts.skeleton import Skeleton
@@ -45,7 +45,7 @@ def _no_loss(b: _Branch) -> dict[str, Relation]:
 
 
 def _drop(b: _Branch) -> Relation:
-    """From the end at which the branch's pair starts."""
+    """State the voltage drop from the end at which the branch's pair starts."""
     if b.direction > 0:
         return b.Vs - b.Vr == 2 * (b.R * b.p_from + b.X * b.q_from)
     return b.Vr - b.Vs == 2 * (b.R * b.p_to + b.X * b.q_to)
@@ -74,7 +74,7 @@ FORMULATION = Formulation(
     convex=True,
     build=build,
     read=read,
-    limit_prices=lambda solved: injection.prices(solved) | limit_prices.of_voltages(solved),
+    limit_prices=lambda solved: injection.prices(solved) | solved.voltage_prices(),
     ignores="losses, the angles round a loop, and so the flows that shifts drive",
     groups=(BASELINES,),
 )

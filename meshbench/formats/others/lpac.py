@@ -11,7 +11,7 @@ import numpy as np
 from meshbench.common.settings import Settings
 from meshbench.common.traits import BASELINES, Kind
 from meshbench.formats.base import Formulation
-from meshbench.formats.parts import injection, limit_prices
+from meshbench.formats.parts import injection
 from meshbench.formats.parts.pairs import add_pairs, cosine_cap, within_limits
 from meshbench.formats.parts.readout import Readout, burnt_power, created_power
 from meshbench.formats.parts.skeleton import Skeleton
@@ -54,7 +54,7 @@ def build(network: Network, settings: Settings) -> Skeleton:
 
 
 def _pairing(model: Skeleton) -> dict[str, np.ndarray]:
-    """For `remarks`: each branch's pair, its direction in that, and the pair's data."""
+    """Keep for `remarks` each branch's pair, its direction in that, and the pair's data."""
     pairs, pair = model.branches.links["pair"]
     of_pairs = {name: column[pair] for name, column in pairs.data.items()}
     return of_pairs | {"pair": pair, "direction": model.branches.data["direction"]}
@@ -85,7 +85,7 @@ FORMULATION = Formulation(
     convex=True,
     build=build,
     read=read,
-    limit_prices=lambda solved: injection.prices(solved) | limit_prices.of_voltages(solved),
+    limit_prices=lambda solved: injection.prices(solved) | solved.voltage_prices(),
     remarks=remarks,
     groups=(BASELINES,),
 )

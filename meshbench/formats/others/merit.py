@@ -16,11 +16,8 @@ from meshbench.solvers.builders.blueprint import Blueprint, Group
 
 def build(network: Network, settings: Settings) -> Blueprint:
     """Each island has one balance. Shunt conductance draws what it would at 1 p.u."""
-    model, buses, sizes = (
-        Blueprint(attributes={"network": network}),
-        network.buses,
-        sizes_of(network),
-    )
+    model = Blueprint(attributes={"network": network})
+    buses, sizes = network.buses, sizes_of(network)
     generators = add_generators(model, network, starting_point(network), sizes, reactive=False)
     demand = np.bincount(buses.island, buses.demand_p + buses.shunt_g)
     supplied, island = np.unique(buses.island[network.generators.bus], return_inverse=True)

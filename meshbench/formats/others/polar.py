@@ -3,8 +3,8 @@
 from meshbench.common.settings import Settings
 from meshbench.common.traits import BASELINES, Kind
 from meshbench.formats.base import Formulation
-from meshbench.formats.parts import injection, limit_prices
-from meshbench.formats.parts.readout import Readout
+from meshbench.formats.parts import injection
+from meshbench.formats.parts.readout import Readout, two_sided
 from meshbench.formats.parts.skeleton import Skeleton
 from meshbench.formats.parts.views import angle_limit
 from meshbench.grid.network import Network
@@ -22,8 +22,8 @@ def build(network: Network, settings: Settings) -> Skeleton:
 
 
 def prices(solved: Readout) -> LimitPrices:
-    angles = limit_prices.two_sided("angle", limit_prices.of_branches(solved, "angle_limit")[0])
-    return injection.prices(solved) | limit_prices.of_voltages(solved) | angles
+    angles = two_sided("angle", solved.branch_duals("angle_limit")[0])
+    return injection.prices(solved) | solved.voltage_prices() | angles
 
 
 FORMULATION = Formulation(

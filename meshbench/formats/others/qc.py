@@ -12,7 +12,6 @@ from meshbench.common.settings import Settings
 from meshbench.common.traits import ASSUMES_QUARTER_TURN, BASELINES, GAPS, Kind
 from meshbench.formats.base import Formulation
 from meshbench.formats.others import soc
-from meshbench.formats.parts.limit_prices import of_branches
 from meshbench.formats.parts.pairs import PairView, cosine_cap, sending_current, within_limits
 from meshbench.formats.parts.readout import Readout
 from meshbench.formats.parts.skeleton import Skeleton
@@ -21,7 +20,7 @@ from meshbench.grid.network import Network
 from meshbench.grid.point import LimitPrices
 from meshbench.solvers.builders.blueprint import Expression, Relation
 
-Range = tuple[float, float]
+_Range = tuple[float, float]
 
 
 def build(network: Network, settings: Settings) -> Skeleton:
@@ -62,7 +61,7 @@ def _square(n: BusView) -> dict[int, Relation]:
 
 
 def _trigonometry(pair: PairView) -> dict[int, Relation]:
-    """Chords and tangents. The sine is concave above 0, and convex below."""
+    """Hold C and S by chords and tangents. The sine is concave above 0, and convex below."""
     delta, middle, half = pair.theta, (pair.theta_min + pair.theta_max) / 2, pair.theta_widest / 2
     cosine_chord = cos(middle) * cos(pair.half) - sin(middle) * pair.sinc * (delta - middle)
     sine_chord = sin(middle) * cos(pair.half) + cos(middle) * pair.sinc * (delta - middle)
@@ -74,21 +73,22 @@ def _trigonometry(pair: PairView) -> dict[int, Relation]:
 def _products(pair: PairView) -> dict[int, Relation]:
     i, k, both = pair.sending, pair.receiving, (pair.least, pair.most)
     real, imaginary = soc.bus_product(pair.first, -pair.centre)
+    cosine_range = cos(pair.theta_widest), cos(pair.theta_nearest)
     sine_range = sin(pair.theta_min), sin(pair.theta_max)
     rows = [
         *_mccormick(
             pair.magnitudes, i.magnitude, (i.v_min, i.v_max), k.magnitude, (k.v_min, k.v_max)
         ),
-        *_mccormick(real, pair.magnitudes, both, pair.cosine, pair.cosine_range),
+        *_mccormick(real, pair.magnitudes, both, pair.cosine, cosine_range),
         *_mccormick(imaginary, pair.magnitudes, both, pair.sine, sine_range),
     ]
     return dict(enumerate(rows))
 
 
 def _mccormick(
-    product: Expression, a: Expression, of_a: Range, b: Expression, of_b: Range
+    product: Expression, a: Expression, of_a: _Range, b: Expression, of_b: _Range
 ) -> list[Relation]:
-    """The convex hull of product = a·b on a box."""
+    """Give the convex hull of product = a·b on a box."""
 
     def above_plane(at_a: float, at_b: float) -> Expression:
         return product - at_a * b - at_b * a + at_a * at_b
@@ -108,7 +108,7 @@ def _current(b: BranchView) -> Relation:
 
 def prices(solved: Readout) -> LimitPrices:
     branches, known = solved.network.branches, soc.prices(solved)
-    of_current = of_branches(solved, "current")[0]
+    of_current = solved.branch_duals("current")[0]
     at = np.flatnonzero(of_current)
     per_volt = branches.tap[at] / solved.network.buses.v_min[branches.from_bus[at]]
     known["rating"][0, at] -= of_current[at] * 2 * branches.rating[at] * per_volt**2

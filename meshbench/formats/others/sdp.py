@@ -30,11 +30,30 @@ from meshbench.grid.costs import CostCurve, Piecewise, Polynomial
 from meshbench.grid.network import Network
 from meshbench.solvers.builders.blueprint import Group, Relation, View
 
-# The cliques of a chordal graph that contains a network's, and the pairs of buses in them.
+_BYTES_PER_ENTRY = 80  # measured, of the dense matrix that the solver keeps for each block
+
+
+def build(network: Network, settings: Settings) -> Skeleton:
+    cliques = [clique for clique in chordal_cliques(network) if len(clique) > 2]
+    _refuse_if_too_large(cliques)
+    model = soc.build(_without_other_costs(network), settings)
+    _add_other_costs(model, network)
+    if cliques:
+        entries = _Entries(cliques, len(network.buses))
+        _add_entries_of_w(model, entries)
+        _tie_entries_to_branches(model, entries)
+        _add_blocks(model, entries, cliques)
+    return model
+
+
+def remarks(solved: Readout) -> list[str]:
+    if solved.network.has_convex_costs():
+        return []
+    return ["it minimises the convex hull of each cost, so its dispatch may be far from cheapest"]
 
 
 def chordal_cliques(network: Network) -> list[np.ndarray]:
-    """The maximal ones, as sorted positions of buses.
+    """List the maximal cliques of a chordal graph that holds the grid, as sorted bus positions.
 
     Eliminating buses by minimum degree fills the graph in to a chordal one. SuperLU does that to
     the Laplacian, in which nothing cancels, and each column of its factor is then a clique.
@@ -52,7 +71,7 @@ def chordal_cliques(network: Network) -> list[np.ndarray]:
     return [np.sort(columns[at]) for at in np.setdiff1d(np.arange(count), contained)]
 
 
-class Entries:
+class _Entries:
     """The places above a matrix's diagonal whose two buses share a clique, in sorted order."""
 
     def __init__(self, cliques: list[np.ndarray], buses: int) -> None:
@@ -65,7 +84,7 @@ class Entries:
         self.row, self.column = np.divmod(self._keys, buses)
 
     def position(self, i: np.ndarray, k: np.ndarray) -> np.ndarray:
-        """Of the entries that join buses i and k, in either order; -1 where there is none."""
+        """Find the entries that join buses i and k, in either order, or -1 where there is none."""
         keys = self._key(i, k)
         found = np.searchsorted(self._keys, keys).clip(max=len(self._keys) - 1)
         return np.where(self._keys[found] == keys, found, -1)
@@ -74,11 +93,65 @@ class Entries:
         return np.minimum(i, k) * self._buses + np.maximum(i, k)
 
 
-# Costs of any degree for `sdp`, whose solver takes convex quadratic ones only.
-#
-# Such a generator's power becomes its lowest value plus many short pieces, each with a quadratic
-# cost of its own. A convex curve is met at the ends of each piece, and is nowhere below them. A
-# curve that is not convex is replaced by its convex hull.
+def _add_entries_of_w(model: Skeleton, entries: _Entries) -> None:
+    """W[i, k] = wr + j·wi above the diagonal. On the diagonal, W[i, i] is the variable V."""
+    buses, i, k = model.network.buses, entries.row, entries.column
+    group = Group(list(zip(buses.id[i].tolist(), buses.id[k].tolist(), strict=True)))
+    most = buses.v_max[i] * buses.v_max[k]
+    for name, start in (("wr", 1.0), ("wi", 0.0)):
+        model.add_variables(name, group, start).known_range[:] = -most, most
+
+
+def _tie_entries_to_branches(model: Skeleton, entries: _Entries) -> None:
+    """Where a branch joins two buses, its flows give the product of their voltages."""
+    pairs = model.groups["pairs"]
+    start, end = (pairs.links[side][1] for side in ("sending", "receiving"))
+    position = entries.position(start, end)
+    joined = np.flatnonzero(position >= 0)
+    group = Group(
+        [pairs.keys[at] for at in joined.tolist()],
+        data={"direction": np.where(start < end, 1.0, -1.0)[joined]},  # W[k, i] = conj(W[i, k])
+        links={"pair": (pairs, joined), "entry": (model.variables["wr"].group, position[joined])},
+    )
+    model.add_rows("product", group, _same_as_branch)
+
+
+def _same_as_branch(joined: View) -> dict[str, Relation]:
+    real, imaginary = soc.bus_product(joined.pair.first)
+    return {"wr": joined.entry.wr == real, "wi": joined.direction * joined.entry.wi == imaginary}
+
+
+def _add_blocks(model: Skeleton, entries: _Entries, cliques: list[np.ndarray]) -> None:
+    """A clique's block A + jB is semidefinite if the real matrix [[A, −B], [B, A]] is.
+
+    That matrix has each eigenvalue twice, so its last row and column can go. A model states a
+    matrix as the variable in each place and a weight for it.
+    """
+    of_v, of_wr, of_wi = map(model.columns, ("V", "wr", "wi"))
+    for clique in cliques:
+        position = entries.position(clique[:, None], clique[None, :])
+        in_a = np.where(np.eye(len(clique), dtype=bool), of_v[clique], of_wr[position])
+        in_b = of_wi[position]
+        weights_a = np.ones(position.shape)
+        weights_b = np.triu(weights_a, 1) - np.tril(weights_a, -1)  # B is skew, with a 0 diagonal
+        variables = np.block([[in_a, in_b], [in_b, in_a]])
+        weights = np.block([[weights_a, -weights_b], [weights_b, weights_a]])
+        model.semidefinite.append((variables[:-1, :-1], weights[:-1, :-1]))
+
+
+def _refuse_if_too_large(cliques: list[np.ndarray]) -> None:
+    entries = sum((len(clique) * (2 * len(clique) - 1)) ** 2 for clique in cliques)
+    needed, available = _BYTES_PER_ENTRY * entries / 2**30, available_memory_mb() / 2**10
+    if needed > available:
+        raise TooLarge(
+            f"not started, as cliques of up to {max(map(len, cliques))} buses would need about "
+            f"{needed:.3g} GiB of memory, and {available:.3g} GiB is free; qc needs far less"
+        )
+
+
+# Clarabel takes convex quadratic costs only. With any other, a generator's power becomes its lowest
+# value plus many short pieces, each with a quadratic cost of its own. A convex curve is met at the
+# ends of each piece, and is nowhere below them. Any other curve is replaced by its convex hull.
 
 _REACH = 10  # times all demand. Beyond it, one straight piece serves for a limit of 99999 MW
 _FIRST_PIECE = 1e-4  # of the range
@@ -94,7 +167,7 @@ class _Pieces(NamedTuple):
     square: np.ndarray
 
 
-def without_other_costs(network: Network) -> Network:
+def _without_other_costs(network: Network) -> Network:
     """With only the costs that the solver takes as they are."""
 
     def kept(curves: tuple[CostCurve, ...]) -> tuple[CostCurve, ...]:
@@ -103,7 +176,7 @@ def without_other_costs(network: Network) -> Network:
     return replace(network, p_costs=kept(network.p_costs), q_costs=kept(network.q_costs))
 
 
-def add_other_costs(model: Skeleton, network: Network) -> None:
+def _add_other_costs(model: Skeleton, network: Network) -> None:
     reach = _REACH * (abs(network.buses.demand_p).sum() + abs(network.buses.demand_q).sum()) or 1.0
     for power, curves in (("pg", network.p_costs), ("qg", network.q_costs)):
         others = {
@@ -113,12 +186,6 @@ def add_other_costs(model: Skeleton, network: Network) -> None:
         }
         if others:
             _add_in_pieces(model, power, others, reach)
-
-
-def remarks(solved: Readout) -> list[str]:
-    if solved.network.has_convex_costs():
-        return []
-    return ["it minimises the convex hull of each cost, so its dispatch may be far from cheapest"]
 
 
 def _is_conic(curve: CostCurve) -> bool:
@@ -190,7 +257,7 @@ def _pieces(cost: Polynomial, points: np.ndarray, lowest: float, highest: float)
 
 
 def _most(curve: Curve, points: np.ndarray) -> np.ndarray:
-    """A polynomial's largest value between each two neighbouring points."""
+    """Give a polynomial's largest value between each two neighbouring points."""
     left, right = points[:-1], points[1:]
     turns = [np.clip(root.real, left, right) for root in curve.trim().deriv().roots()]
     return np.max([curve(place) for place in (left, right, *turns)], axis=0)
@@ -202,78 +269,6 @@ def _on_lower_hull(powers: np.ndarray, costs: np.ndarray) -> np.ndarray:
         slopes = (costs[at + 1 :] - costs[at]) / (powers[at + 1 :] - powers[at])
         hull.append(at + 1 + int(slopes.argmin()))
     return powers[hull]
-
-
-_BYTES_PER_ENTRY = 80  # measured, of the dense matrix that the solver keeps for each block
-
-
-def build(network: Network, settings: Settings) -> Skeleton:
-    cliques = [clique for clique in chordal_cliques(network) if len(clique) > 2]
-    _refuse_if_too_large(cliques)
-    model = soc.build(without_other_costs(network), settings)
-    add_other_costs(model, network)
-    if cliques:
-        entries = Entries(cliques, len(network.buses))
-        _add_entries_of_w(model, entries)
-        _tie_entries_to_branches(model, entries)
-        _add_blocks(model, entries, cliques)
-    return model
-
-
-def _add_entries_of_w(model: Skeleton, entries: Entries) -> None:
-    """W[i, k] = wr + j·wi above the diagonal. On the diagonal, W[i, i] is the variable V."""
-    buses, i, k = model.network.buses, entries.row, entries.column
-    group = Group(list(zip(buses.id[i].tolist(), buses.id[k].tolist(), strict=True)))
-    most = buses.v_max[i] * buses.v_max[k]
-    for name, start in (("wr", 1.0), ("wi", 0.0)):
-        model.add_variables(name, group, start).known_range[:] = -most, most
-
-
-def _tie_entries_to_branches(model: Skeleton, entries: Entries) -> None:
-    """Where a branch joins two buses, its flows give the product of their voltages."""
-    pairs = model.groups["pairs"]
-    start, end = (pairs.links[side][1] for side in ("sending", "receiving"))
-    position = entries.position(start, end)
-    joined = np.flatnonzero(position >= 0)
-    group = Group(
-        [pairs.keys[at] for at in joined.tolist()],
-        data={"direction": np.where(start < end, 1.0, -1.0)[joined]},  # W[k, i] = conj(W[i, k])
-        links={"pair": (pairs, joined), "entry": (model.variables["wr"].group, position[joined])},
-    )
-    model.add_rows("product", group, _same_as_branch)
-
-
-def _same_as_branch(joined: View) -> dict[str, Relation]:
-    real, imaginary = soc.bus_product(joined.pair.first)
-    return {"wr": joined.entry.wr == real, "wi": joined.direction * joined.entry.wi == imaginary}
-
-
-def _add_blocks(model: Skeleton, entries: Entries, cliques: list[np.ndarray]) -> None:
-    """A clique's block A + jB is semidefinite if the real matrix [[A, −B], [B, A]] is.
-
-    That matrix has each eigenvalue twice, so its last row and column can go. A model states a
-    matrix as the variable in each place and a weight for it.
-    """
-    of_v, of_wr, of_wi = map(model.columns, ("V", "wr", "wi"))
-    for clique in cliques:
-        position = entries.position(clique[:, None], clique[None, :])
-        in_a = np.where(np.eye(len(clique), dtype=bool), of_v[clique], of_wr[position])
-        in_b = of_wi[position]
-        weights_a = np.ones(position.shape)
-        weights_b = np.triu(weights_a, 1) - np.tril(weights_a, -1)  # B is skew, with a 0 diagonal
-        variables = np.block([[in_a, in_b], [in_b, in_a]])
-        weights = np.block([[weights_a, -weights_b], [weights_b, weights_a]])
-        model.semidefinite.append((variables[:-1, :-1], weights[:-1, :-1]))
-
-
-def _refuse_if_too_large(cliques: list[np.ndarray]) -> None:
-    entries = sum((len(clique) * (2 * len(clique) - 1)) ** 2 for clique in cliques)
-    needed, available = _BYTES_PER_ENTRY * entries / 2**30, available_memory_mb() / 2**10
-    if needed > available:
-        raise TooLarge(
-            f"not started, as cliques of up to {max(map(len, cliques))} buses would need about "
-            f"{needed:.3g} GiB of memory, and {available:.3g} GiB is free; qc needs far less"
-        )
 
 
 FORMULATION = Formulation(

@@ -14,9 +14,8 @@ from pyomo.core import cos
 from meshbench.common.settings import Settings
 from meshbench.common.traits import ASSUMES_QUARTER_TURN, BASELINES, GAPS, Kind
 from meshbench.formats.base import Formulation
-from meshbench.formats.paper import builder, duals
+from meshbench.formats.paper import builder
 from meshbench.formats.paper.recipes import Recipe
-from meshbench.formats.parts import limit_prices
 from meshbench.formats.parts.pairs import PairView, add_pairs
 from meshbench.formats.parts.readout import Readout
 from meshbench.formats.parts.skeleton import Skeleton
@@ -61,7 +60,7 @@ def _same_product(b: BranchView) -> dict[int, Relation]:
 
 
 def _angle_cuts(pair: PairView) -> dict[int, Relation]:
-    """The wedge that the angle limits leave the product, and the two lifted cuts across its tip."""
+    """Hold the product in the wedge of the angle limits, with two lifted cuts across its tip."""
     lowest, highest = pair.theta_min + pair.centre, pair.theta_max + pair.centre
     cuts = [bus_product(pair.first, -lowest)[1] >= 0, bus_product(pair.first, -highest)[1] <= 0]
     sending, receiving = ((bus.v_min, bus.v_max) for bus in (pair.sending, pair.receiving))
@@ -82,7 +81,7 @@ def _angle_cuts(pair: PairView) -> dict[int, Relation]:
 
 
 def _known_ranges(network: Network, limit: str) -> dict[str, tuple[np.ndarray, np.ndarray]]:
-    """Ranges that hold every AC solution. They are no rows, and serve only the proof of a bound."""
+    """Give ranges that hold every AC solution. They are no rows, and serve only proofs."""
     buses, branches = network.buses, network.branches
     vs, vr = buses.v_max[branches.from_bus] / branches.tap, buses.v_max[branches.to_bus]
     with np.errstate(all="ignore"):
@@ -100,12 +99,8 @@ def _known_ranges(network: Network, limit: str) -> dict[str, tuple[np.ndarray, n
             current = np.fmin(current, np.sqrt(spare / branches.r))
         losses = (np.where(z == 0, 0, z * current**2) for z in (branches.r, branches.x))
         po, qo = ((np.minimum(loss, 0), np.maximum(loss, 0)) for loss in losses)
-    return {
-        "p": (-vs * current, vs * current),
-        "q": (-vs * current, vs * current),
-        "po": po,
-        "qo": qo,
-    }
+    flow = -vs * current, vs * current
+    return {"p": flow, "q": flow, "po": po, "qo": qo}
 
 
 def read(solved: Readout) -> OperatingPoint:
@@ -115,7 +110,7 @@ def read(solved: Readout) -> OperatingPoint:
 
 def prices(solved: Readout) -> LimitPrices:
     """Voltage and angle limits also shape the cuts, so no one dual is their price."""
-    return limit_prices.of_generators(solved, "eq_2c") | {"rating": duals.of_ratings(solved)}
+    return solved.generator_prices("eq_2c") | {"rating": builder.rating_prices(solved)}
 
 
 FORMULATION = Formulation(

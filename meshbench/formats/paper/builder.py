@@ -1,4 +1,4 @@
-"""The one builder of all branch flow formats, and the reader of their solutions."""
+"""The one builder of all branch flow formats, and the reader of their solutions and prices."""
 
 from dataclasses import replace
 from typing import Any
@@ -11,18 +11,19 @@ from meshbench.formats.paper.published import AsPublished
 from meshbench.formats.paper.recipes import AMPACITY_EQUATIONS, BUS_EQUATIONS, MVA_EQUATIONS, Recipe
 from meshbench.formats.parts.readout import Readout
 from meshbench.formats.parts.skeleton import Skeleton
+from meshbench.grid.angles import QUARTER_TURN, unwrapped_shifts
 from meshbench.grid.network import Network
-from meshbench.grid.point import OperatingPoint
+from meshbench.grid.point import LimitPrices, OperatingPoint
 
 _ANGLE_EQUATIONS = ("1c", "4a")
 
 
-def conventions_of(settings: Settings) -> Conventions:
+def _conventions_of(settings: Settings) -> Conventions:
     return AsPublished() if settings.as_published else Conventions()
 
 
 def build(network: Network, recipe: Recipe, settings: Settings) -> Skeleton:
-    conventions, branches = conventions_of(settings), network.branches
+    conventions, branches = _conventions_of(settings), network.branches
     model = Skeleton(network, "V" if recipe.convex else "v", branch_view=conventions.branch_view)
     conventions.restrict_losses(model.variables["po"], model.variables["qo"], branches, recipe)
 
@@ -32,32 +33,41 @@ def build(network: Network, recipe: Recipe, settings: Settings) -> Skeleton:
     ]
     where: dict[str, Any] = {label: None for label in recipe.labels if label in BUS_EQUATIONS}
     for labels, among in ((others, True), (limits, branches.rating < np.inf)):
-        for mask, own_labels in conventions.labels_by_class(branches, labels, recipe):
+        for mask, of_class in conventions.labels_by_class(branches, labels, recipe):
             if (mask & among).any():
-                for label in own_labels:
+                for label in of_class:
                     where[label] = where.get(label, False) | (mask & among)
 
     # Without limits from the case, the angle rows hardly ever bind.
     wide_angles = not model.has_angle_limit.any()
     for label, mask in where.items():
-        own = recipe.own_equations.get(label)
+        from_plugin = recipe.plugin_equations.get(label)
         model.add_rows(
             f"eq_{label}",
             model.buses if label in BUS_EQUATIONS else model.branches,
-            own or conventions.equation(label),
+            from_plugin or conventions.equation(label),
             mask,
-            np.nan if own else conventions.scale(label, branches, model.sizes),
+            np.nan if from_plugin else conventions.scale(label, branches, model.sizes),
             lazy=label == "1c_cos" or (wide_angles and label in _ANGLE_EQUATIONS),
         )
     if recipe.penalized:  # ξ is a price per Mvar
         price = settings.penalty * network.base_mva
         model.add_cost(model.branches, lambda b: price * conventions.penalty(b))
-    model.has_users_equations, model.extend = bool(recipe.own_equations), recipe.extend
+    model.has_users_equations, model.extend = bool(recipe.plugin_equations), recipe.extend
     return model
 
 
+def _limit_labels(recipe: Recipe, limit: str) -> list[str]:
+    ampacity = [label for label in recipe.labels if label in AMPACITY_EQUATIONS]
+    if limit == "mva":
+        return list(MVA_EQUATIONS)
+    if limit == "current":
+        return ampacity + [f"{label}_receiving" for label in ampacity]
+    return ampacity
+
+
 def read(solved: Readout) -> OperatingPoint:
-    conventions, branches = conventions_of(solved.settings), solved.network.branches
+    conventions, branches = _conventions_of(solved.settings), solved.network.branches
     point, is_convex = solved.point(), solved.has("V")
     squared = solved.values("V") if is_convex else point.vm**2
     p, q, po, qo = map(solved.values, ("p", "q", "po", "qo"))
@@ -78,10 +88,39 @@ def read(solved: Readout) -> OperatingPoint:
     )
 
 
-def _limit_labels(recipe: Recipe, limit: str) -> list[str]:
-    ampacity = [label for label in recipe.labels if label in AMPACITY_EQUATIONS]
-    if limit == "mva":
-        return list(MVA_EQUATIONS)
-    if limit == "current":
-        return ampacity + [f"{label}_receiving" for label in ampacity]
-    return ampacity
+def prices(recipe: Recipe, solved: Readout) -> LimitPrices:
+    """A user's equation may use any limit in any way, so then only the generators' are known."""
+    known = solved.generator_prices("eq_2c" if recipe.convex else "eq_1i")
+    if recipe.plugin_equations or recipe.extend:
+        return known
+    angles = solved.branch_duals("eq_1c")[0] + (_through_4a(solved) if recipe.convex else 0)
+    known |= solved.voltage_prices() | solved.angle_prices(angles)
+    return known | {"rating": rating_prices(solved)}
+
+
+def rating_prices(solved: Readout) -> np.ndarray:
+    branches, published = solved.network.branches, solved.settings.as_published
+    if solved.settings.limit == "mva":
+        ends = [solved.branch_duals(f"eq_mva_{end}")[0] for end in ("sending", "receiving")]
+        return -2 * np.stack(ends)
+    factors = {"3g": 1, "3j": branches.r if published else 1, "3k": branches.x if published else 1}
+    sending, receiving = (
+        sum(
+            factor * solved.branch_duals(f"eq_{label}{end}")[0] for label, factor in factors.items()
+        )
+        for end in ("", "_receiving")
+    )
+    rating = np.where(np.isinf(branches.rating), 0, branches.rating)
+    return -2 * rating * np.stack([sending * (1 if published else branches.tap**2), receiving])
+
+
+def _through_4a(solved: Readout) -> np.ndarray:
+    """(4a) widens with the wider of a branch's two limits. Signed as the duals of (1c) are."""
+    branches, squared = solved.network.branches, solved.values("V")
+    limits = np.stack([branches.angle_min, branches.angle_max]) - unwrapped_shifts(solved.network)
+    below, above = np.minimum(abs(limits), QUARTER_TURN)
+    product = squared[branches.from_bus] / branches.tap**2 * squared[branches.to_bus]
+    saving = -solved.branch_duals("eq_4a")[0] * product * np.sin(2 * np.maximum(below, above))
+    theta = branches.x * solved.values("p") - branches.r * solved.values("q")
+    is_upper = np.where(np.isclose(below, above), theta > 0, above > below)
+    return np.where(is_upper, -saving, saving)

@@ -27,7 +27,7 @@ class Conventions:
         return paper_equation(label)
 
     def scale(self, label: str, branches: Branches, sizes: Sizes) -> Any:
-        """The size of a row, so that a small rating is held as closely as a large one."""
+        """Give the size of a row, so that a small rating is held as closely as a large one."""
         if label in BUS_EQUATIONS:
             return sizes.balance
         if label == "1o":
@@ -42,7 +42,7 @@ class Conventions:
     def labels_by_class(
         self, branches: Branches, labels: list[str], recipe: Recipe
     ) -> list[tuple[np.ndarray, Collection[str]]]:
-        """Masks of branches, each with the rows that those have.
+        """Sort the branches into classes, and give a mask of each class with the rows that it has.
 
         Where R is 0, so is po, and a row in po says nothing: the rating would be lost, and with
         (1o) qo would be free. Its twin in qo takes its place. The same goes for an R so small that

@@ -5,7 +5,7 @@ from functools import partial
 from meshbench.common.settings import Settings
 from meshbench.common.traits import FAMILIES, GAPS, PENALIZED_GAPS, Kind
 from meshbench.formats.base import Formulation
-from meshbench.formats.paper import builder, duals
+from meshbench.formats.paper import builder
 from meshbench.formats.paper.recipes import EXACT, RECIPES, Recipe
 from meshbench.formats.parts.readout import Readout
 from meshbench.formats.parts.skeleton import Skeleton
@@ -30,7 +30,7 @@ def from_recipe(name: str, recipe: Recipe, family: str, groups: tuple[str, ...])
         recipe.convex,
         build=partial(_build, recipe),
         read=builder.read,
-        limit_prices=partial(duals.prices, recipe),
+        limit_prices=partial(builder.prices, recipe),
         remarks=_on_penalized_prices if recipe.penalized else None,
         figures=tuple(figures),
         groups=groups,

@@ -52,7 +52,7 @@ class Recipe:
     convex: bool  # V is the variable, and the format claims no AC feasibility
     penalized: bool = False
     is_relaxation: bool = False  # then it keeps every AC solution
-    own_equations: Mapping[str, Equation] = field(default_factory=dict)  # not the paper's
+    plugin_equations: Mapping[str, Equation] = field(default_factory=dict)  # not the paper's
     extend: Callable[[Any], None] | None = None  # edits the finished Pyomo model
 
     @property

@@ -5,7 +5,6 @@ from functools import partial
 
 import numpy as np
 
-from meshbench.formats.parts import limit_prices
 from meshbench.formats.parts.readout import Readout
 from meshbench.formats.parts.skeleton import Skeleton
 from meshbench.formats.parts.views import BranchView, BusView
@@ -27,7 +26,7 @@ def add_ratings_and_balances(model: Skeleton, limit: str) -> None:
 
 
 def _flows(b: BranchView) -> dict[tuple[str, str], Relation]:
-    """The power that enters at each end, through the series admittance g + jy and the shunt."""
+    """State the power that enters at each end, through the admittance g + jy and the shunt."""
     g, y, (real, imaginary) = b.R / b.Z**2, -b.X / b.Z**2, b.product
     return {
         ("p", "from"): b.p_from == (g + b.G) * b.Vs - g * real - y * imaginary,
@@ -61,8 +60,8 @@ def terminal_powers(solved: Readout) -> tuple[np.ndarray, np.ndarray]:
 
 
 def prices(solved: Readout) -> LimitPrices:
-    """Of the generators' limits and the ratings."""
+    """Price the generators' limits and the ratings."""
     squared = abs(np.array(terminal_powers(solved))) ** 2
     slope = 2 * squared / solved.network.branches.rating**2  # of a row that binds
-    rating = -limit_prices.of_branches(solved, "rating", 2) * slope
-    return limit_prices.of_generators(solved) | {"rating": rating}
+    rating = -solved.branch_duals("rating", 2) * slope
+    return solved.generator_prices() | {"rating": rating}

@@ -1,11 +1,10 @@
-"""What relaxations share: the products of voltages over pairs of buses, and currents in them."""
+"""What convex models share: pairs of buses with their angle limits, and cuts on currents."""
 
 from functools import cached_property
 
 import numpy as np
 from pyomo.core import cos
 
-from meshbench.formats.parts.limit_prices import of_branches
 from meshbench.formats.parts.readout import Readout
 from meshbench.formats.parts.skeleton import Skeleton
 from meshbench.formats.parts.views import BranchView, BusView
@@ -13,13 +12,14 @@ from meshbench.grid.angles import QUARTER_TURN
 from meshbench.grid.network import Branches
 from meshbench.solvers.builders.blueprint import Expression, Group, Relation, View
 
-# Pairs of buses that branches join. Parallel branches share one angle difference and product.
-
 _SMALL_SHIFT = np.radians(2)
 
 
 class PairView(View):
-    """It runs as its first branch in the file does, and has the tightest limits of all."""
+    """Two buses that branches join. Parallel branches share one angle difference and product.
+
+    A pair runs as its first branch in the file does, and has the tightest limits of them all.
+    """
 
     sending: BusView
     receiving: BusView
@@ -32,10 +32,6 @@ class PairView(View):
     def theta(self) -> Expression:
         """δ"""
         return self.sending.theta - self.receiving.theta - self.centre
-
-    @property
-    def cosine_range(self) -> tuple[float, float]:
-        return cos(self.theta_widest), cos(self.theta_nearest)
 
 
 def add_pairs(model: Skeleton, centred: bool = False) -> Group:
@@ -91,13 +87,13 @@ def add_pairs(model: Skeleton, centred: bool = False) -> Group:
 
 
 def _is_small(shift: np.ndarray, branches: Branches) -> np.ndarray:
-    """Beside the branch's angle limits. PowerModels measures δ from 0 whatever the shift."""
+    """Compare a shift with the angle limits. PowerModels measures δ from 0 whatever the shift."""
     room = np.minimum(-branches.angle_min, branches.angle_max)
     return abs(shift) <= np.minimum(_SMALL_SHIFT, room / 10)
 
 
 def cosine_cap(pair: PairView) -> Relation:
-    """The parabola through the cosine's top and its values at the widest angle."""
+    """Give the parabola through the cosine's top and its values at the widest angle."""
     return (1 - cos(pair.theta_widest)) / pair.theta_widest**2 * pair.theta**2 <= 1 - pair.cosine
 
 
@@ -105,11 +101,8 @@ def within_limits(pair: PairView) -> Relation:
     return pair.theta_min, pair.theta, pair.theta_max
 
 
-# The squared current at a branch's terminals, which is linear in a relaxation's variables.
-
-
 def sending_current(b: BranchView) -> Expression:
-    """Behind the transformer."""
+    """Give the squared current behind the transformer, which is linear in these variables."""
     return _in_series(b) + (b.G**2 + b.B**2) * b.Vs + 2 * (b.G * b.p - b.B * b.q)
 
 
@@ -118,7 +111,7 @@ def receiving_current(b: BranchView) -> Expression:
 
 
 def add_current_cuts(model: Skeleton, limit: str) -> None:
-    """What a rating in MVA implies for the current: I² = S²/V ≤ rating²/V, at either end.
+    """Add what a rating in MVA implies for the current at each end: I² = S²/V ≤ rating²/V.
 
     Without this, a relaxation can pass any current through a branch that is at its rating.
     """
@@ -135,7 +128,7 @@ def prices_of_current_cuts(solved: Readout) -> np.ndarray:
     """What more rating would save through the cuts, for each end of each branch."""
     buses, branches = solved.network.buses, solved.network.branches
     ends = np.stack([branches.from_bus, branches.to_bus])
-    duals = of_branches(solved, "current_cuts", 2)
+    duals = solved.branch_duals("current_cuts", 2)
     with np.errstate(all="ignore"):  # where there is no cut
         chord = _chord_of_inverse(solved.values("V"), buses.v_min, buses.v_max)[ends]
         slopes = 2 * branches.rating * chord
@@ -159,5 +152,5 @@ def _above_inverse(n: BusView) -> Expression:
 
 
 def _chord_of_inverse(squared: Expression, v_min: Expression, v_max: Expression) -> Expression:
-    """The chord of 1/V between a bus's limits."""
+    """Give the chord of 1/V between a bus's limits."""
     return (v_min**2 + v_max**2 - squared) / (v_min * v_max) ** 2

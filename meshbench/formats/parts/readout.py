@@ -1,4 +1,4 @@
-"""Read the operating point and the prices out of a solved model, and remark on unreal losses."""
+"""Read a solved model: its operating point, what its limits cost, and any unreal losses."""
 
 from dataclasses import dataclass, replace
 from typing import Any
@@ -6,11 +6,12 @@ from typing import Any
 import numpy as np
 
 from meshbench.common.settings import Settings
+from meshbench.grid.angles import QUARTER_TURN, unwrapped_shifts
 from meshbench.grid.network import Network
-from meshbench.grid.point import OperatingPoint
+from meshbench.grid.point import LimitPrices, OperatingPoint
 from meshbench.solvers.problem.result import BuiltModel, SolverResult
 
-# Read the operating point and the prices out of a solved model.
+NOTICEABLE = 1e-4  # a power that is worth a remark, as a share of all demand
 
 
 @dataclass(frozen=True)
@@ -30,23 +31,46 @@ class Readout:
         return self.built.attribute(name)
 
     def duals(self, name: str, keys: np.ndarray, parts: int = 1, absent: float = 0.0) -> np.ndarray:
-        """How the cost changes with some rows' bounds, by part and element. NaN if not known."""
+        """Give the cost's slope in some rows' bounds, by part and element, or NaN if unknown."""
         duals, scaled = self.result.row_duals, self.built.scaled
         if duals is None or scaled is None:
             return np.full((parts, len(keys)), np.nan)
         # A row that does not exist is at -1, which picks the appended value.
         return np.append(duals / scaled.row_scales, absent)[self.built.rows(name, keys, parts)]
 
+    def branch_duals(self, name: str, parts: int = 1) -> np.ndarray:
+        return self.duals(name, self.network.branches.row + 1, parts)
+
     def bound_duals(self, name: str) -> np.ndarray:
-        """Above zero at a lower bound, and below at an upper one. NaN for a fixed variable."""
+        """Give duals that are positive at a lower bound, negative at an upper, and NaN if fixed."""
         duals, scaled = self.result.bound_duals, self.built.scaled
         if duals is None or scaled is None:
             return np.full(len(self.values(name)), np.nan)
         return np.append(duals / scaled.variable_scales, np.nan)[self.built.columns(name)]
 
     def prices(self, balance: str = "balance_p") -> np.ndarray:
-        """In $/MWh, or $/Mvarh."""
+        """Give the buses' prices in $/MWh, or in $/Mvarh for a reactive balance."""
         return self.duals(balance, self.network.buses.id, absent=np.nan)[0] / self.network.base_mva
+
+    def generator_prices(self, balance_q: str = "balance_q") -> LimitPrices:
+        """Price the generators' limits, and with them the buses' reactive demand."""
+        prices = two_sided("p", self.bound_duals("pg"))
+        if self.has("qg"):
+            prices |= two_sided("q", self.bound_duals("qg")) | {"demand_q": self.prices(balance_q)}
+        return prices
+
+    def voltage_prices(self) -> LimitPrices:
+        if self.has("v"):
+            return two_sided("v", self.bound_duals("v"))
+        return two_sided("v", 2 * np.sqrt(abs(self.values("V"))) * self.bound_duals("V"))
+
+    def angle_prices(self, duals: np.ndarray) -> LimitPrices:
+        """Price the case's angle limits, but not the ±90° that the same rows hold."""
+        branches, shift = self.network.branches, unwrapped_shifts(self.network)
+        return {
+            "angle_min": np.maximum(duals, 0) * (branches.angle_min - shift > -QUARTER_TURN),
+            "angle_max": np.maximum(-duals, 0) * (branches.angle_max - shift < QUARTER_TURN),
+        }
 
     def point(self) -> OperatingPoint:
         point = OperatingPoint.of(
@@ -64,9 +88,9 @@ class Readout:
         )
 
 
-# Remarks on a solution whose branches lose more, or less, than any real branch could.
-
-NOTICEABLE = 1e-4  # of all demand
+def two_sided(name: str, duals: np.ndarray) -> LimitPrices:
+    """Split the duals of a range by their sign, into the prices of its two limits."""
+    return {f"{name}_min": np.maximum(duals, 0), f"{name}_max": np.maximum(-duals, 0)}
 
 
 def burnt_power(network: Network, excess_loss: np.ndarray) -> list[str]:

@@ -6,8 +6,7 @@ from functools import cached_property
 
 import numpy as np
 
-from meshbench.formats.parts import limit_prices
-from meshbench.formats.parts.readout import Readout
+from meshbench.formats.parts.readout import Readout, two_sided
 from meshbench.formats.parts.skeleton import Skeleton
 from meshbench.formats.parts.views import BranchView, BusView, rotated, wedge
 from meshbench.grid.angles import with_fitting_turns
@@ -62,11 +61,9 @@ def read(solved: Readout) -> OperatingPoint:
 
 
 def prices(solved: Readout) -> LimitPrices:
-    """Of the voltage and angle limits."""
+    """Price the voltage and angle limits."""
     branches, vm = solved.network.branches, abs(voltages(solved))
     of_squares = solved.duals("voltage", solved.network.buses.id)[0]
     length = vm[branches.from_bus] * vm[branches.to_bus] / branches.tap
-    of_wedge = limit_prices.of_branches(solved, "angle_limit", 2).sum(axis=0) * length
-    return limit_prices.two_sided("v", 2 * vm * of_squares) | limit_prices.of_angles(
-        solved, of_wedge
-    )
+    of_wedge = solved.branch_duals("angle_limit", 2).sum(axis=0) * length
+    return two_sided("v", 2 * vm * of_squares) | solved.angle_prices(of_wedge)

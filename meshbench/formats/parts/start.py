@@ -34,12 +34,7 @@ def starting_point(network: Network) -> Start:
 def _near_the_middle(generators: Generators) -> np.ndarray:
     """Twin generators that start alike stay alike, and can hold Ipopt on a saddle point."""
     lower, upper = generators.p_min, generators.p_max
-    span = np.where(np.isfinite(lower) & np.isfinite(upper), upper - lower, 0.0)
+    is_bounded = np.isfinite(lower) & np.isfinite(upper)
+    low, high = np.where(is_bounded, [lower, upper], 0.0)
     offset = (generators.row * _GOLDEN_RATIO) % 1 - 0.5  # neighbouring rows get distant ones
-    return _middle(lower, upper, 0.0) + 0.2 * offset * span
-
-
-def _middle(lower: np.ndarray, upper: np.ndarray, otherwise: float) -> np.ndarray:
-    bounded = np.isfinite(lower) & np.isfinite(upper)
-    middle = (np.where(bounded, lower, otherwise) + np.where(bounded, upper, otherwise)) / 2
-    return np.clip(middle, lower, upper)
+    return np.clip((low + high) / 2, lower, upper) + 0.2 * offset * (high - low)

@@ -100,28 +100,24 @@ class BranchView(View):
         """The rating as a current behind the transformer."""
         return self.rating * self.tap
 
-    @property
-    def theta_bounds(self) -> tuple[float, float]:
-        return self.theta_min, self.theta_max
-
     def sending_power(self) -> tuple[Expression, Expression]:
-        """What enters the branch at the sending terminal."""
+        """Give what enters the branch at the sending terminal."""
         return _plus(self.p, self.G, self.Vs_pi), _plus(self.q, -self.B, self.Vs_pi)
 
     def receiving_power(self) -> tuple[Expression, Expression]:
-        """What leaves the branch at the receiving terminal."""
+        """Give what leaves the branch at the receiving terminal."""
         return _plus(self.p - self.po, -self.G, self.Vr), _plus(self.q - self.qo, self.B, self.Vr)
 
 
 def angle_limit(b: BranchView) -> Relation:
-    """The case's own limit, without the paper's ±90°."""
+    """Give the case's own limit, without the paper's ±90°."""
     if b.angle_min == -math.inf and b.angle_max == math.inf:
         return None
     return (b.angle_min - b.shift, b.theta, b.angle_max - b.shift)
 
 
 def rotated(number: tuple[Expression, Expression], angle: float) -> tuple[Expression, Expression]:
-    """A complex number times exp(j·angle), both as their two parts."""
+    """Give a complex number times exp(j·angle), both as their two parts."""
     real, imaginary = number
     return cos(angle) * real - sin(angle) * imaginary, sin(angle) * real + cos(angle) * imaginary
 
@@ -132,9 +128,8 @@ def product_of_flows(b: BranchView) -> tuple[Expression, Expression]:
 
 
 def wedge(b: BranchView, product: tuple[Expression, Expression]) -> dict[int, Relation]:
-    """The angle limits, on the product of the two voltages."""
-    lowest, highest = b.theta_bounds
-    return {0: rotated(product, -lowest)[1] >= 0, 1: rotated(product, -highest)[1] <= 0}
+    """Give the angle limits, on the product of the two voltages."""
+    return {0: rotated(product, -b.theta_min)[1] >= 0, 1: rotated(product, -b.theta_max)[1] <= 0}
 
 
 def _plus(power: Expression, admittance: float, squared_voltage: Expression) -> Expression:

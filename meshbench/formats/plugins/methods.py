@@ -35,7 +35,7 @@ def define_method(
     summary: str = "",
     source: str = "",
 ) -> Formulation:
-    """A format of one's own, from a function `solve(case, limit)` that need not use Pyomo.
+    """Make a format from a function `solve(case, limit)` that need not use Pyomo.
 
     It returns None for no solution, or a mapping with `pg`, and optionally `qg`, `v`, `theta`,
     `price` and `iterations`. Arrays follow `case.generators` and `case.buses`, per unit and in

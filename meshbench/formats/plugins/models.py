@@ -22,46 +22,9 @@ from meshbench.grid.network import Network
 from meshbench.grid.point import OperatingPoint
 from meshbench.solvers.builders.blueprint import Equation
 
-# What `define_format`, `derive_format` and `define_method` have in common.
-
 Files = str | os.PathLike[str] | Iterable[str | os.PathLike[str]]
 
 _KINDS = (Kind.EXACT, Kind.RELAXATION, Kind.APPROXIMATION)
-
-
-def checked_kind(name: str, kind: str) -> Kind:
-    if kind not in _KINDS:
-        raise InputError(f"format {name}: its kind is {kind!r}, not one of {', '.join(_KINDS)}")
-    return Kind(kind)
-
-
-def summary_line(summary: str, function: Callable[..., Any]) -> str:
-    """Without a summary, the first line of a plain function's docstring."""
-    if not summary and hasattr(function, "__code__"):
-        summary = function.__doc__ or ""
-    return " ".join(summary.strip().split("\n")[0].split())
-
-
-def data_files(name: str, files: Files, defined_at: Place) -> tuple[str, ...]:
-    """Absolute paths. A relative name is looked for in the working folder and beside the code."""
-    given = [files] if isinstance(files, str | os.PathLike) else files
-    if not isinstance(given, Iterable):
-        raise InputError(f"format {name}: `files` must be a list of paths")
-    found: list[Path] = []
-    for entry in given:
-        if not isinstance(entry, str | os.PathLike):
-            raise InputError(f"format {name}: `files` holds {entry!r}, which is not a path")
-        places = [Path(entry), Path(defined_at.path).parent / entry]
-        if not any(path.exists() for path in places):
-            raise InputError(f"format {name}: its file {os.fspath(entry)} does not exist")
-        for path in places:
-            found += sorted(path.rglob("*")) if path.is_dir() else [path]
-    # Path.resolve would follow links, and the user's code opens a file by the name that it gave.
-    absolute = (os.path.abspath(path) for path in found if path.is_file())  # noqa: PTH100
-    return tuple(dict.fromkeys(absolute))
-
-
-# `define_format`: a formulation from any Pyomo model that has the agreed components.
 
 
 class MalformedModel(InputError):
@@ -78,7 +41,7 @@ def define_format(
     summary: str = "",
     source: str = "",
 ) -> Formulation:
-    """A format of one's own, from a function `build(case, limit)` that gives a Pyomo model.
+    """Make a format from a function `build(case, limit)` that gives a Pyomo model.
 
     The model has one objective, `pg` and `qg` by generator row, and `v` and `theta` by bus number.
     Only an exact one needs more than `pg`. Any other is taken as convex, unless `convex` says not.
@@ -111,6 +74,69 @@ def define_format(
         defined_at=defined_at,
         files=data_files(name, files, defined_at),
     )
+
+
+def derive_format(
+    name: str,
+    base: str,
+    *,
+    equations: Mapping[str, Equation | None] | None = None,
+    extend: Callable[[Any], None] | None = None,
+    files: Files = (),
+) -> Formulation:
+    """Make a format by changing one of the paper's.
+
+    `equations` maps a label to a function of a branch. A label that the base format has is
+    replaced, any other is added, and None removes one. `extend` may edit the finished model.
+    `files` names the data that these functions read.
+    """
+    if base not in RECIPES:
+        raise InputError(f"format {name}: its base {base!r} is not one of the paper's 36 formats")
+    parent, changes = RECIPES[base], dict(equations or {})
+    for label, equation in changes.items():
+        if equation is None and label not in parent.labels:
+            raise InputError(f"format {name}: {base} has no equation {label!r} to remove")
+        if equation is not None and not callable(equation):
+            raise InputError(f"format {name}: equation {label!r} is not a function")
+    own = {label: equation for label, equation in changes.items() if equation is not None}
+    labels = [label for label in parent.labels if label not in changes or label in own]
+    labels += [label for label in own if label not in labels]
+    recipe = replace(parent, labels=tuple(labels), plugin_equations=own, extend=extend)
+    formulation = from_recipe(name, recipe, f"{OWN}-{PAPER[base].family}", groups=("all",))
+    place = callers_place()
+    return replace(formulation, defined_at=place, files=data_files(name, files, place))
+
+
+def checked_kind(name: str, kind: str) -> Kind:
+    if kind not in _KINDS:
+        raise InputError(f"format {name}: its kind is {kind!r}, not one of {', '.join(_KINDS)}")
+    return Kind(kind)
+
+
+def summary_line(summary: str, function: Callable[..., Any]) -> str:
+    """Without a summary, the first line of a plain function's docstring."""
+    if not summary and hasattr(function, "__code__"):
+        summary = function.__doc__ or ""
+    return " ".join(summary.strip().split("\n")[0].split())
+
+
+def data_files(name: str, files: Files, defined_at: Place) -> tuple[str, ...]:
+    """Give absolute paths. A relative name is sought in the working folder and beside the code."""
+    given = [files] if isinstance(files, str | os.PathLike) else files
+    if not isinstance(given, Iterable):
+        raise InputError(f"format {name}: `files` must be a list of paths")
+    found: list[Path] = []
+    for entry in given:
+        if not isinstance(entry, str | os.PathLike):
+            raise InputError(f"format {name}: `files` holds {entry!r}, which is not a path")
+        places = [Path(entry), Path(defined_at.path).parent / entry]
+        if not any(path.exists() for path in places):
+            raise InputError(f"format {name}: its file {os.fspath(entry)} does not exist")
+        for path in places:
+            found += sorted(path.rglob("*")) if path.is_dir() else [path]
+    # Path.resolve would follow links, and the user's code opens a file by the name that it gave.
+    absolute = (os.path.abspath(path) for path in found if path.is_file())  # noqa: PTH100
+    return tuple(dict.fromkeys(absolute))
 
 
 def _dc_line_rows(network: Network, pg: Any) -> dict[int, Any]:
@@ -177,37 +203,3 @@ def _read(solved: Readout) -> OperatingPoint:
     pg, qg, vm, va = (_values(solved, name) for name in ("pg", "qg", "v", "theta"))
     assert pg is not None
     return OperatingPoint.of(solved.network, pg, qg, vm, va, _prices(solved), of_a_model=True)
-
-
-# `derive_format`: a user's variant of one of the paper's formats.
-
-
-def derive_format(
-    name: str,
-    base: str,
-    *,
-    equations: Mapping[str, Equation | None] | None = None,
-    extend: Callable[[Any], None] | None = None,
-    files: Files = (),
-) -> Formulation:
-    """A format of one's own, made from one of the paper's.
-
-    `equations` maps a label to a function of a branch. A label that the base format has is
-    replaced, any other is added, and None removes one. `extend` may edit the finished model.
-    `files` names the data that these functions read.
-    """
-    if base not in RECIPES:
-        raise InputError(f"format {name}: its base {base!r} is not one of the paper's 36 formats")
-    parent, changes = RECIPES[base], dict(equations or {})
-    for label, equation in changes.items():
-        if equation is None and label not in parent.labels:
-            raise InputError(f"format {name}: {base} has no equation {label!r} to remove")
-        if equation is not None and not callable(equation):
-            raise InputError(f"format {name}: equation {label!r} is not a function")
-    own = {label: equation for label, equation in changes.items() if equation is not None}
-    labels = [label for label in parent.labels if label not in changes or label in own]
-    labels += [label for label in own if label not in labels]
-    recipe = replace(parent, labels=tuple(labels), own_equations=own, extend=extend)
-    formulation = from_recipe(name, recipe, f"{OWN}-{PAPER[base].family}", groups=("all",))
-    place = callers_place()
-    return replace(formulation, defined_at=place, files=data_files(name, files, place))

@@ -44,7 +44,7 @@ def _is_from(module: Any, path: str) -> bool:
 
 
 class _Digester(cloudpickle.Pickler):
-    """Writes a function's code and all that it refers to, without what differs between sessions.
+    """Writes a function's code and all that it refers to, without what differs between processes.
 
     It also notes the modules that they need, as the user's own decide the results too.
     """

@@ -98,10 +98,8 @@ def solve_program(
 
 
 def _upper_triangle(symmetric: csc_array, factor: float) -> csc_array:
-    rows, columns = (
-        symmetric.indices,
-        np.repeat(np.arange(symmetric.shape[1]), np.diff(symmetric.indptr)),
-    )
+    rows = symmetric.indices
+    columns = np.repeat(np.arange(symmetric.shape[1]), np.diff(symmetric.indptr))
     values = factor * symmetric.data * (rows <= columns)
     return Triplets(rows, columns, values).by_columns(symmetric.shape)
 

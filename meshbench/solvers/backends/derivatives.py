@@ -14,7 +14,6 @@ import casadi
 import numpy as np
 
 from meshbench.solvers.problem.matrices import (
-    Affine,
     Problem,
     Shape,
     Terms,
@@ -24,10 +23,54 @@ from meshbench.solvers.problem.matrices import (
     stacked,
 )
 
-# NumPy's arrays and sparse matrices in CasADi's graphs, at about the cost of copying them.
-#
-# CasADi converts a list or an array number by number, and a sparse constant several times over. On
-# a small case that took longer than calling all the equations.
+
+def nlp_functions(problem: Problem) -> tuple[dict[str, Any], dict[str, Any]]:
+    """Give the first argument of `casadi.nlpsol`, and the options that supply its derivatives."""
+    rows = problem.row_count
+    f, g = _Block(problem, range(rows, rows + 1)), _Block(problem, range(rows))
+    groups, jacobian = f.groups + g.groups, g.jacobian()
+    places = [_Differentiated(terms.shape, terms.arity).hessian_places for terms in groups]
+    factors, hessian = _hessian_maps(problem, groups, places)
+    f_arguments, f_value, f_first, g_arguments, g_values, g_first, factors_of, second = _in_graph(
+        *(f.arguments, f.values, f.gradient()),
+        *(g.arguments, g.values, jacobian.nonzeros),
+        *(factors, hessian.nonzeros),
+    )
+
+    x, nothing = casadi.MX.sym("x", len(problem.start)), casadi.MX.sym("p", 0)
+    lam_f, lam_g = casadi.MX.sym("lam_f"), casadi.MX.sym("lam_g", rows)
+    of_f, of_g = _evaluate(f.groups, f_arguments(x)), _evaluate(g.groups, g_arguments(x))
+    curvatures = casadi.MX.binary(
+        casadi.OP_MUL,
+        _end_to_end(of_f.hessians + of_g.hessians),
+        factors_of(_end_to_end([lam_g, lam_f])),
+    )
+    grad_f = f_first(_end_to_end(of_f.gradients))
+    jac_g = _filled(jacobian, g_first(_end_to_end(of_g.gradients)))
+    hess_lag = _filled(hessian, second(curvatures))
+    nlp = {
+        "f": f_value(_end_to_end([x, *of_f.values])),
+        "g": g_values(_end_to_end([x, *of_g.values])),
+    }
+    # Each first derivative has a place for its function's value too, which Ipopt never reads.
+    return {"x": x, **nlp}, {
+        "grad_f": casadi.Function("grad_f", [x, nothing], [casadi.MX(1, 1), grad_f]),
+        "jac_g": casadi.Function("jac_g", [x, nothing], [casadi.MX(rows, 1), jac_g]),
+        "hess_lag": casadi.Function("hess_lag", [x, nothing, lam_f, lam_g], [hess_lag]),
+    }
+
+
+class _Affine(NamedTuple):
+    """The map from a vector to `matrix @ vector + offset`. The matrix's places may repeat."""
+
+    row: np.ndarray
+    column: np.ndarray
+    value: np.ndarray
+    offset: np.ndarray
+
+
+# CasADi converts an array number by number, and a sparse constant several times over. On a small
+# case that takes longer than calling all the equations, so arrays are copied into its graphs whole.
 
 
 class _Copier(casadi.Callback):
@@ -58,12 +101,12 @@ class _Copier(casadi.Callback):
 
 
 def columns(*arrays: np.ndarray) -> list[Any]:
-    """Each array as a `casadi.DM`."""
+    """Give each array as a `casadi.DM`."""
     return _Copier(arrays).call([])
 
 
-def in_graph(*maps: Affine) -> list[Callable[[Any], Any]]:
-    """Each map as a function from one dense column of symbols to another."""
+def _in_graph(*maps: _Affine) -> list[Callable[[Any], Any]]:
+    """Give each map as a function from one dense column of symbols to another."""
     wanted = [_needed_parts(each) for each in maps]
     constants = map(casadi.MX, columns(*(array for own in wanted for array in own.values())))
     return [
@@ -72,8 +115,8 @@ def in_graph(*maps: Affine) -> list[Callable[[Any], Any]]:
     ]
 
 
-def _needed_parts(affine: Affine) -> dict[str, np.ndarray]:
-    """Each costs a few calls, and many maps only pick numbers out."""
+def _needed_parts(affine: _Affine) -> dict[str, np.ndarray]:
+    """Leave out the parts of a map that do nothing, as each costs a few calls."""
     if not len(affine.row):
         return {"offset": affine.offset}
     parts = {"sources": affine.column}
@@ -106,29 +149,27 @@ def _dense(column: Any) -> Any:
     return column if column.is_dense() else casadi.densify(column)
 
 
-def joined(parts: list[Any]) -> Any:
-    """Columns end to end."""
+def _end_to_end(parts: list[Any]) -> Any:
+    """Join columns into one."""
     return casadi.vcat(parts) if len(parts) > 1 else parts[0] if parts else casadi.MX(0, 1)
 
 
-# The sparse maps that turn terms, and their derivatives, into a problem's rows and theirs.
-#
-# Of terms with one shape, a vector holds one quantity for all of them, and then the next: their
-# first arguments, then their second ones, and likewise their derivatives.
+# Sparse maps turn the terms and their derivatives into those of the rows. For the terms of one
+# shape, a vector holds all first arguments, then all second ones, and likewise for derivatives.
 
 _NONE = np.zeros(0, dtype=np.int64)
 
 
-class Matrix(NamedTuple):
+class _Matrix(NamedTuple):
     """A sparse matrix in compressed columns, with a map that gives its non-zeros."""
 
     shape: tuple[int, int]
     column_ends: np.ndarray
     rows: np.ndarray
-    nonzeros: Affine
+    nonzeros: _Affine
 
 
-class Block:
+class _Block:
     """Consecutive rows of a problem."""
 
     def __init__(self, problem: Problem, rows: range) -> None:
@@ -144,28 +185,28 @@ class Block:
         self._linear = rows_of(problem.linear, np.arange(rows.start, rows.stop))
         of_terms = Triplets(term_row, self.shape[1] + np.arange(len(term_row)), term_weight)
         # From the variables; and from the variables followed by the terms' values.
-        self.arguments = Affine(*inner, problem.argument_offset[arguments])
-        self.values = Affine(
+        self.arguments = _Affine(*inner, problem.argument_offset[arguments])
+        self.values = _Affine(
             *stacked(self._linear, of_terms), problem.offset[rows.start : rows.stop]
         )
         term = term_of[inner.row]
         self._slopes = Triplets(term_row[term], inner.column, inner.value * term_weight[term])
 
-    def jacobian(self) -> Matrix:
-        """From the terms' gradients."""
+    def jacobian(self) -> _Matrix:
+        """Give the Jacobian, as a map from the terms' gradients."""
         return _matrix(self.shape, self._slopes, self.arguments.row, self._linear)
 
-    def gradient(self) -> Affine:
-        """The Jacobian of a single row, as a dense vector."""
+    def gradient(self) -> _Affine:
+        """Give the Jacobian of a single row, as a dense vector."""
         constant = np.bincount(self._linear.column, self._linear.value, self.shape[1])
-        return Affine(self._slopes.column, self.arguments.row, self._slopes.value, constant)
+        return _Affine(self._slopes.column, self.arguments.row, self._slopes.value, constant)
 
 
-def hessian_maps(
+def _hessian_maps(
     problem: Problem, groups: Sequence[Terms], places: Sequence[np.ndarray]
-) -> tuple[Affine, Matrix]:
-    """A map from the rows' multipliers to a factor for each of the terms' second derivatives, and
-    from those products to the upper triangle of the Lagrangian's Hessian.
+) -> tuple[_Affine, _Matrix]:
+    """Map the rows' multipliers to a factor for each of the terms' second derivatives, and map
+    those products to the upper triangle of the Lagrangian's Hessian.
 
     `places` has the two arguments of each second derivative of a shape, in one triangle only.
     """
@@ -176,7 +217,7 @@ def hessian_maps(
         rows = terms.rows[np.arange(len(weights)) % len(terms.rows)]
         found.append((*terms.arguments.T[pairs].reshape(2, -1), rows, weights))
     left, right, term_row, weight = map(np.concatenate, zip(*found, strict=True))
-    factors = Affine(np.arange(len(weight)), term_row, weight, np.zeros(len(weight)))
+    factors = _Affine(np.arange(len(weight)), term_row, weight, np.zeros(len(weight)))
 
     # Each spreads over all pairs of its two arguments' variables.
     source, row, row_weight = rows_of(problem.arguments, left)
@@ -194,19 +235,17 @@ def _term_of_each_argument(terms: Terms, first: int) -> np.ndarray:
 
 def _matrix(
     shape: tuple[int, int], entries: Triplets, sources: np.ndarray, constant: Triplets
-) -> Matrix:
-    """The constant, plus each entry times a number of the vector that is mapped."""
+) -> _Matrix:
+    """Give the constant, plus each entry times a number of the vector that is mapped."""
     keys = [part.column * shape[0] + part.row for part in (constant, entries)]
     distinct, places = np.unique(np.concatenate(keys), return_inverse=True)
     of_constant, of_entries = places[: len(constant.row)], places[len(constant.row) :]
     offset = np.bincount(of_constant, constant.value, len(distinct))
     columns, rows = np.divmod(distinct, max(shape[0], 1))
     ends = np.cumsum(np.bincount(columns, minlength=shape[1]))
-    return Matrix(shape, ends, rows, Affine(of_entries, sources, entries.value, offset))
+    return _Matrix(shape, ends, rows, _Affine(of_entries, sources, entries.value, offset))
 
 
-# The values and derivatives of all terms of one shape, in a CasADi graph.
-#
 # CasADi's cost for a call, and for each instruction in it, is many times that of the arithmetic. So
 # a shape is differentiated as a scalar, and its instructions are then restated on whole vectors.
 
@@ -214,7 +253,7 @@ def _matrix(
 _MOST_INSTRUCTIONS = 1000
 
 
-class Evaluated(NamedTuple):
+class _Evaluated(NamedTuple):
     """Each is columns that, end to end, give one quantity for all terms, and then the next."""
 
     values: list[Any]
@@ -222,7 +261,8 @@ class Evaluated(NamedTuple):
     hessians: list[Any]
 
 
-class Differentiated:
+@cache
+class _Differentiated:
     """A shape with its gradient, and the non-zeros in the upper triangle of its Hessian."""
 
     def __init__(self, shape: Shape, arity: int) -> None:
@@ -240,12 +280,12 @@ class Differentiated:
         else:
             self._functions = [casadi.Function("term", [z], [each]) for each in outputs]
 
-    def of(self, arguments: list[Any]) -> Evaluated:
+    def of(self, arguments: list[Any]) -> _Evaluated:
         """Each argument is a column, with a number for each term."""
         if self._functions:
             table = casadi.hcat(arguments).T
             found = (each.map(table.size2())(table) for each in self._functions)
-            return Evaluated(*([casadi.vec(each.T)] for each in found))
+            return _Evaluated(*([casadi.vec(each.T)] for each in found))
         work, dense = {}, arguments[0].sparsity()
         results: list[dict[int, Any]] = [{}, {}, {}]
         for operation, source, target in self._steps:
@@ -259,10 +299,7 @@ class Differentiated:
                 work[target[0]] = casadi.MX.unary(operation, work[source[0]])
             else:
                 work[target[0]] = casadi.MX.binary(operation, work[source[0]], work[source[1]])
-        return Evaluated(*([each[at] for at in sorted(each)] for each in results))
-
-
-differentiated = cache(Differentiated)
+        return _Evaluated(*([each[at] for at in sorted(each)] for each in results))
 
 
 def _instruction(function: Any, step: int) -> tuple[int, Any, list[int]]:
@@ -279,48 +316,17 @@ def _spread(result: Any, dense: Any) -> Any:
     return casadi.MX(dense, result) if result.is_scalar(True) else casadi.MX(dense, casadi.MX(0))
 
 
-def nlp_functions(problem: Problem) -> tuple[dict[str, Any], dict[str, Any]]:
-    """The first argument of `casadi.nlpsol`, and the options that supply its derivatives."""
-    rows = problem.row_count
-    f, g = Block(problem, range(rows, rows + 1)), Block(problem, range(rows))
-    groups, jacobian = f.groups + g.groups, g.jacobian()
-    places = [differentiated(terms.shape, terms.arity).hessian_places for terms in groups]
-    factors, hessian = hessian_maps(problem, groups, places)
-    f_arguments, f_value, f_first, g_arguments, g_values, g_first, factors_of, second = in_graph(
-        *(f.arguments, f.values, f.gradient()),
-        *(g.arguments, g.values, jacobian.nonzeros),
-        *(factors, hessian.nonzeros),
-    )
-
-    x, nothing = casadi.MX.sym("x", len(problem.start)), casadi.MX.sym("p", 0)
-    lam_f, lam_g = casadi.MX.sym("lam_f"), casadi.MX.sym("lam_g", rows)
-    of_f, of_g = _evaluate(f.groups, f_arguments(x)), _evaluate(g.groups, g_arguments(x))
-    curvatures = casadi.MX.binary(
-        casadi.OP_MUL, joined(of_f.hessians + of_g.hessians), factors_of(joined([lam_g, lam_f]))
-    )
-    grad_f = f_first(joined(of_f.gradients))
-    jac_g = _filled(jacobian, g_first(joined(of_g.gradients)))
-    hess_lag = _filled(hessian, second(curvatures))
-    nlp = {"f": f_value(joined([x, *of_f.values])), "g": g_values(joined([x, *of_g.values]))}
-    # Each first derivative has a place for its function's value too, which Ipopt never reads.
-    return {"x": x, **nlp}, {
-        "grad_f": casadi.Function("grad_f", [x, nothing], [casadi.MX(1, 1), grad_f]),
-        "jac_g": casadi.Function("jac_g", [x, nothing], [casadi.MX(rows, 1), jac_g]),
-        "hess_lag": casadi.Function("hess_lag", [x, nothing, lam_f, lam_g], [hess_lag]),
-    }
-
-
-def _evaluate(groups: list[Terms], arguments: Any) -> Evaluated:
+def _evaluate(groups: list[Terms], arguments: Any) -> _Evaluated:
     ends = [0, *accumulate(len(terms.rows) for terms in groups for _ in range(terms.arity))]
     columns = iter(casadi.vertsplit(arguments, ends) if len(ends) > 2 else [arguments])
-    found = Evaluated([], [], [])
+    found = _Evaluated([], [], [])
     for terms in groups:
-        own = differentiated(terms.shape, terms.arity).of(list(islice(columns, terms.arity)))
+        own = _Differentiated(terms.shape, terms.arity).of(list(islice(columns, terms.arity)))
         for parts, more in zip(found, own, strict=True):
             parts += more
     return found
 
 
-def _filled(matrix: Matrix, nonzeros: Any) -> Any:
+def _filled(matrix: _Matrix, nonzeros: Any) -> Any:
     pattern = np.concatenate([matrix.shape, [0], matrix.column_ends, matrix.rows])
     return casadi.MX(casadi.Sparsity.compressed(pattern.tolist()), nonzeros)

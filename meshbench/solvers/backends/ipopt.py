@@ -90,10 +90,10 @@ def solve(problem: Problem, options: SolverOptions, safe: bool) -> SolverResult:
 
 
 def narrower_bounds(problem: Problem, solved: SolverResult) -> SolverOptions:
-    """The option for a second solve, if the first has gained noticeably by passing its bounds.
+    """Give the option for a second solve, if the first gained noticeably by passing its bounds.
 
-    Ipopt widens every bound a little, which hard grids need. But a dear generator that sits just
-    below 0 earns its price for that little.
+    Ipopt widens every bound a little, which hard grids need. But an expensive generator that sits
+    just below 0 earns its price for that little.
     """
     assert solved.x is not None and solved.row_duals is not None and solved.bound_duals is not None
     values = problem.evaluate(solved.x)[0]
@@ -115,7 +115,7 @@ def knows(option: str) -> bool:
 
 
 def complaint(options: SolverOptions) -> str | None:
-    """Tried together, as one option can depend on another."""
+    """Say why Ipopt refuses some options. They are tried together, as one can need another."""
     x, printed = casadi.SX.sym("x"), io.StringIO()
     try:
         with redirect_stdout(printed):  # Ipopt answers a bad value with a page of its manual

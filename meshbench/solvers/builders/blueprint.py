@@ -102,7 +102,7 @@ class Blueprint:
         self.rows[name] = Rows(group, equation, _positions(where), _spread(scale, group), lazy)
 
     def columns(self, name: str) -> np.ndarray:
-        """The places of some variables among all."""
+        """Give the places of some variables among all."""
         before = takewhile(lambda other: other != name, self.variables)
         first = sum(len(self.variables[other].group) for other in before)
         return first + np.arange(len(self.variables[name].group))

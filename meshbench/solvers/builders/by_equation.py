@@ -7,6 +7,7 @@ elements are split by the result, and the equation is called once for each part.
 from collections.abc import Iterator
 from dataclasses import dataclass
 from functools import partial
+from itertools import accumulate
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -23,20 +24,37 @@ from meshbench.solvers.problem.result import BuiltModel
 _MOST_CLASSES = 64
 
 
-class RowPlaces(NamedTuple):
-    """Of the rows of one name."""
+def built(model: Blueprint | Any) -> BuiltModel:
+    """Make a blueprint or an ordinary Pyomo model ready for a solver, in the quickest safe way.
 
-    rows: np.ndarray  # in the problem
-    elements: np.ndarray  # in their group
-    parts: np.ndarray  # which of its element's relations each is
+    The quick way shows an equation symbols in place of numbers. Tests hold our own equations to
+    the same result both ways, but a user's may do anything, so those are always built row by row.
+    """
+    if not isinstance(model, Blueprint):
+        return PyomoModel(model)
+    if model.has_users_equations or model.extend:
+        return PyomoModel(build_by_row(model))
+    return build_by_equation(model)
+
+
+class _RowFacts(NamedTuple):
+    """Where rows come from, and how they are held. Each array has one value for each row."""
+
+    component: np.ndarray  # the position of the row's name among those of the blueprint
+    element: np.ndarray  # the position of its bus or branch in their group
+    part: np.ndarray  # which of that element's relations it is
+    lower: np.ndarray
+    upper: np.ndarray
+    scale: np.ndarray
+    lazy: np.ndarray
 
 
 @dataclass
-class BuiltByEquation(BuiltModel):
+class _Built(BuiltModel):
     scaled: ScaledProblem
     blueprint: Blueprint
     column_of: np.ndarray  # each of the blueprint's variables in the problem, or -1
-    row_places: dict[str, RowPlaces]
+    facts: _RowFacts  # in the order of the problem's rows
     by_row = False
 
     def load(self, x: np.ndarray, row_duals: np.ndarray) -> None:
@@ -57,15 +75,16 @@ class BuiltByEquation(BuiltModel):
 
     def rows(self, name: str, keys: np.ndarray, parts: int) -> np.ndarray:
         found = np.full((parts, len(keys)), -1)
-        if places := self.row_places.get(name):
-            found[places.parts, places.elements] = places.rows
+        if name in self.blueprint.rows:
+            rows = np.flatnonzero(self.facts.component == list(self.blueprint.rows).index(name))
+            found[self.facts.part[rows], self.facts.element[rows]] = rows
         return found
 
     def attribute(self, name: str) -> Any:
         return self.blueprint.attributes.get(name)
 
 
-def build_by_equation(blueprint: Blueprint) -> BuiltByEquation:
+def build_by_equation(blueprint: Blueprint) -> _Built:
     """Raises `NeedsRows` if an equation does what has a meaning for one element only."""
     return _Builder(blueprint).build()
 
@@ -74,21 +93,19 @@ class _Builder:
     def __init__(self, blueprint: Blueprint) -> None:
         self.blueprint = blueprint
         sizes = [len(each.group) for each in blueprint.variables.values()]
-        self.first_column = dict(
-            zip(blueprint.variables, np.cumsum([0, *sizes]).tolist(), strict=False)
-        )
+        firsts = accumulate(sizes, initial=0)
+        self.first_column = dict(zip(blueprint.variables, firsts, strict=False))
         self.walker = ArrayWalker(sum(sizes))
         self.views: dict[tuple[Group, bytes], View] = {}
-        # Of each row: its component, element, place among the element's, bounds, scale and laziness
-        self.blocks = [np.zeros((7, 0))]
+        self.blocks: list[_RowFacts] = []
 
-    def build(self) -> BuiltByEquation:
-        for number, rows in enumerate(self.blueprint.rows.values()):
+    def build(self) -> _Built:
+        for component, rows in enumerate(self.blueprint.rows.values()):
             for positions, result in self.results(rows):
                 several = result.values() if isinstance(result, dict) else [result]
                 for part, relation in enumerate(several):
                     if relation is not None:
-                        self.add_rows(rows, (number, positions, part), relation)
+                        self.add_rows(rows, relation, component, positions, part)
         (objective,) = self.walker.rows.new(1)
         for cost in self.blueprint.costs:
             for positions, term in self.results(cost):
@@ -97,6 +114,7 @@ class _Builder:
         return self.assemble()
 
     def results(self, rows: Rows) -> Iterator[tuple[np.ndarray, Any]]:
+        """Yield the positions of each class of elements, and what the equation gives for it."""
         pending, calls = [np.arange(len(rows.group)) if rows.where is None else rows.where], 0
         while pending and len(positions := pending.pop()):
             calls += 1
@@ -140,25 +158,32 @@ class _Builder:
         chosen = np.flatnonzero(place[owner] >= 0)
         return [self.view(other, chosen, place[owner[chosen]], has_members=False)]
 
-    def add_rows(self, rows: Rows, place: tuple[int, np.ndarray, int], relation: Any) -> None:
+    def add_rows(
+        self, rows: Rows, relation: Any, component: int, positions: np.ndarray, part: int
+    ) -> None:
         walker, (lower, sides, upper) = self.walker, _bounded(relation)
-        walker.size = len(place[1])
-        new = walker.rows.new(walker.size)
+        walker.size = count = len(positions)
+        new = walker.rows.new(count)
         for side, sign in zip(sides, (1.0, -1.0), strict=False):
             walker.add(side, sign, walker.rows, new)
-        bounds = [getattr(value, "values", value) for value in map(walker.value, (lower, upper))]
+        lower, upper = (getattr(each, "values", each) for each in map(walker.value, (lower, upper)))
         assert rows.scale is not None
-        block: Any = np.empty((7, walker.size))
-        for line, values in zip(
-            block, (*place, *bounds, rows.scale[place[1]], rows.lazy), strict=True
-        ):
-            line[:] = values
-        self.blocks.append(block)
+        facts = _RowFacts(
+            component=np.full(count, component),
+            element=positions,
+            part=np.full(count, part),
+            lower=np.full(count, lower, dtype=float),
+            upper=np.full(count, upper, dtype=float),
+            scale=rows.scale[positions],
+            lazy=np.full(count, rows.lazy),
+        )
+        self.blocks.append(facts)
 
-    def assemble(self) -> BuiltByEquation:
-        walker, blocks = self.walker, np.hstack(self.blocks)
-        order = np.lexsort(blocks[2::-1])  # that of a model built row by row
-        component, element, part, row_lower, row_upper, row_scales, lazy = blocks[:, order]
+    def assemble(self) -> _Built:
+        walker, facts = self.walker, _RowFacts(*map(np.concatenate, zip(*self.blocks, strict=True)))
+        # The rows get the order of a model that is built row by row, with the objective last.
+        order = np.lexsort((facts.part, facts.element, facts.component))
+        facts = _RowFacts(*(each[order] for each in facts))
         place = np.append(np.argsort(order), len(order))
         value, lower, upper, scale, fixed, known_range = (
             np.concatenate([getattr(each, name) for each in self.blueprint.variables.values()], -1)
@@ -182,30 +207,18 @@ class _Builder:
             np.arange(walker.arguments.count), column, value * fixed
         )
         problem = Problem(
-            lower[is_free], upper[is_free], value[is_free], row_lower, row_upper, linear, offset,
-            *arguments, tuple(terms), matrices,
+            lower[is_free], upper[is_free], value[is_free], facts.lower, facts.upper, linear,
+            offset, *arguments, tuple(terms), matrices,
         )  # fmt: skip
-        ends = np.searchsorted(component, np.arange(len(self.blueprint.rows) + 1)).tolist()
-        row_places = {
-            name: RowPlaces(
-                np.arange(start, end), element[start:end].astype(int), part[start:end].astype(int)
-            )
-            for name, start, end in zip(self.blueprint.rows, ends, ends[1:], strict=False)
-        }
         no_integers = np.zeros(is_free.sum(), dtype=bool)
         scaled = ScaledProblem.of(
-            problem,
-            scale[is_free],
-            row_scales,
-            lazy.astype(bool),
-            known_range[:, is_free],
-            no_integers,
+            problem, scale[is_free], facts.scale, facts.lazy, known_range[:, is_free], no_integers
         )
-        return BuiltByEquation(scaled, self.blueprint, column, row_places)
+        return _Built(scaled, self.blueprint, column, facts)
 
 
 def _bounded(relation: Any) -> tuple[Any, tuple[Any, ...], Any]:
-    """The bounds and the body, as Pyomo takes them. Of two sides, the second is subtracted."""
+    """Split a relation as Pyomo does, into lower bound, sides to subtract, and upper bound."""
     # A range says of each of its two sides whether it is strict.
     if getattr(relation, "strict", False) not in (False, (False, False)):
         raise NeedsRows
@@ -223,19 +236,3 @@ def _bounded(relation: Any) -> tuple[Any, tuple[Any, ...], Any]:
             return left, (right,), left if equal else np.inf
         return 0.0 if equal else -np.inf, (left, right), 0.0
     raise NeedsRows
-
-
-# Choose between the two ways of building.
-
-
-def built(model: Blueprint | Any) -> BuiltModel:
-    """Of a blueprint or an ordinary Pyomo model.
-
-    The quick way shows an equation symbols in place of numbers. Tests hold our own equations to
-    the same result both ways, but a user's may do anything, so those are always built row by row.
-    """
-    if not isinstance(model, Blueprint):
-        return PyomoModel(model)
-    if model.has_users_equations or model.extend:
-        return PyomoModel(build_by_row(model))
-    return build_by_equation(model)

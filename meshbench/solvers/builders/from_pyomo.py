@@ -43,7 +43,7 @@ _UNDERSTOOD = frozenset({
 })  # fmt: skip
 
 
-class Untranslatable(InputError):
+class _Untranslatable(InputError):
     """Another solver may take such a model as it is."""
 
     def __init__(self, message: str, solvers: tuple[str, ...] = ("",)) -> None:
@@ -51,8 +51,65 @@ class Untranslatable(InputError):
         self.solvers = solvers  # how their names begin; the others could drop the part unsaid
 
 
-def translate(model: Any) -> tuple[ScaledProblem, list[Any], list[Any], int]:
-    """The problem, the variable of each column, the constraint of each row, and the sense.
+class PyomoModel(BuiltModel):
+    by_row = True
+
+    def __init__(self, model: Any) -> None:
+        self.model = model
+        self.refusal: _Untranslatable | None = None  # why there is no problem, if there is none
+        try:
+            self.scaled, self.variables, self.constraints, self.sense = _translate(model)
+        except _Untranslatable as refusal:
+            self.scaled, self.variables, self.constraints, self.sense = None, [], [], 1
+            self.refusal = refusal
+
+    def load(self, x: np.ndarray, row_duals: np.ndarray) -> None:
+        """A suffix named `dual` is filled too, as Pyomo's own solvers do."""
+        assert self.scaled
+        values = (x * self.scaled.variable_scales).tolist()
+        for variable, value in zip(self.variables, values, strict=True):
+            variable.set_value(value, skip_validation=True)
+        suffix = self.model.component("dual")
+        if isinstance(suffix, pyo.Suffix) and suffix.import_enabled():
+            duals = (self.sense * row_duals / self.scaled.row_scales).tolist()
+            suffix.clear()
+            for constraint, dual in zip(self.constraints, duals, strict=True):
+                if not isnan(dual):
+                    suffix[constraint] = dual
+
+    def has(self, name: str) -> bool:
+        return hasattr(self.model, name)
+
+    def values(self, name: str) -> np.ndarray:
+        return np.array([each.value for each in self.model.component(name).values()], dtype=float)
+
+    def columns(self, name: str) -> np.ndarray:
+        variables = getattr(self.model, name).values()
+        return np.array([self._places.get(id(each), -1) for each in variables], dtype=int)
+
+    def rows(self, name: str, keys: np.ndarray, parts: int) -> np.ndarray:
+        found = np.full((parts, len(keys)), -1)
+        elements = {key: at for at, key in enumerate(keys.tolist())}
+        parts_seen = Counter[int]()
+        for index, constraint in getattr(self.model, name, {}).items():
+            at = elements.get(index[0] if isinstance(index, tuple) else index)
+            if at is not None and parts_seen[at] < parts:
+                found[parts_seen[at], at] = self._places.get(id(constraint), -1)
+                parts_seen[at] += 1
+        return found
+
+    def attribute(self, name: str) -> Any:
+        return getattr(self.model, name, None)
+
+    @cached_property
+    def _places(self) -> dict[int, int]:
+        """Each variable's column and each constraint's row, by its `id`."""
+        columns = {id(variable): at for at, variable in enumerate(self.variables)}
+        return columns | {id(constraint): at for at, constraint in enumerate(self.constraints)}
+
+
+def _translate(model: Any) -> tuple[ScaledProblem, list[Any], list[Any], int]:
+    """Give the problem, the variable of each column, the constraint of each row, and the sense.
 
     The sense is -1 if the model maximises. A model may also have these attributes:
 
@@ -63,7 +120,7 @@ def translate(model: Any) -> tuple[ScaledProblem, list[Any], list[Any], int]:
     """
     for kind in model.collect_ctypes(active=True) - _UNDERSTOOD:
         for component in model.component_data_objects(kind, active=True):
-            raise Untranslatable(
+            raise _Untranslatable(
                 f"{kind.__name__} {component.name}: this solver takes algebraic "
                 "constraints only; transform it into such, or deactivate it",
                 ("",) if kind is pyo.SOSConstraint else ("gdpopt", "mpec_"),
@@ -82,7 +139,7 @@ def translate(model: Any) -> tuple[ScaledProblem, list[Any], list[Any], int]:
         row = objectives[0]
         walker.add(row.expr, sense, walker.rows, walker.rows.new())
     except UnknownFunction as error:
-        raise Untranslatable(f"{row.ctype.__name__.lower()} {row.name}: {error}") from None
+        raise _Untranslatable(f"{row.ctype.__name__.lower()} {row.name}: {error}") from None
     except KeyError:
         stranger = next(v for v in identify_variables(row.expr) if id(v) not in walker.column)
         raise InputError(
@@ -108,7 +165,7 @@ def translate(model: Any) -> tuple[ScaledProblem, list[Any], list[Any], int]:
 
 
 def _by_member(model: Any, attribute: str) -> dict[int, Any]:
-    """Values that a model states by component and index, by the `id` of each variable or row."""
+    """Key the values that a model states by component and index by the `id` of each member."""
     return {
         id(component[index]): value
         for name, values in getattr(model, attribute, {}).items()
@@ -239,67 +296,7 @@ def _is_integer(variables: list[Any]) -> np.ndarray:
         if id(variable.domain) not in steps:
             steps[id(variable.domain)] = step = variable.domain.get_interval()[2]
             if step not in (0, 1):
-                raise Untranslatable(
+                raise _Untranslatable(
                     f"the variable {variable.name} is neither continuous nor integer"
                 )
     return np.array([steps[id(variable.domain)] for variable in variables], dtype=bool)
-
-
-# An ordinary Pyomo model, as a `BuiltModel`.
-
-
-class PyomoModel(BuiltModel):
-    by_row = True
-
-    def __init__(self, model: Any) -> None:
-        self.model = model
-        self.refusal: Untranslatable | None = None  # why there is no problem, if there is none
-        try:
-            self.scaled, self.variables, self.constraints, self.sense = translate(model)
-        except Untranslatable as refusal:
-            self.scaled, self.variables, self.constraints, self.sense = None, [], [], 1
-            self.refusal = refusal
-
-    def load(self, x: np.ndarray, row_duals: np.ndarray) -> None:
-        """A suffix named `dual` is filled too, as Pyomo's own solvers do."""
-        assert self.scaled
-        values = (x * self.scaled.variable_scales).tolist()
-        for variable, value in zip(self.variables, values, strict=True):
-            variable.set_value(value, skip_validation=True)
-        suffix = self.model.component("dual")
-        if isinstance(suffix, pyo.Suffix) and suffix.import_enabled():
-            duals = (self.sense * row_duals / self.scaled.row_scales).tolist()
-            suffix.clear()
-            for constraint, dual in zip(self.constraints, duals, strict=True):
-                if not isnan(dual):
-                    suffix[constraint] = dual
-
-    def has(self, name: str) -> bool:
-        return hasattr(self.model, name)
-
-    def values(self, name: str) -> np.ndarray:
-        return np.array([each.value for each in self.model.component(name).values()], dtype=float)
-
-    def columns(self, name: str) -> np.ndarray:
-        variables = getattr(self.model, name).values()
-        return np.array([self._places.get(id(each), -1) for each in variables], dtype=int)
-
-    def rows(self, name: str, keys: np.ndarray, parts: int) -> np.ndarray:
-        found = np.full((parts, len(keys)), -1)
-        elements = {key: at for at, key in enumerate(keys.tolist())}
-        parts_seen = Counter[int]()
-        for index, constraint in getattr(self.model, name, {}).items():
-            at = elements.get(index[0] if isinstance(index, tuple) else index)
-            if at is not None and parts_seen[at] < parts:
-                found[parts_seen[at], at] = self._places.get(id(constraint), -1)
-                parts_seen[at] += 1
-        return found
-
-    def attribute(self, name: str) -> Any:
-        return getattr(self.model, name, None)
-
-    @cached_property
-    def _places(self) -> dict[int, int]:
-        """Each variable's column and each constraint's row, by its `id`."""
-        columns = {id(variable): at for at, variable in enumerate(self.variables)}
-        return columns | {id(constraint): at for at, constraint in enumerate(self.constraints)}

@@ -32,7 +32,7 @@ class ShapeWalker:
         return constant if constant.__class__ in NUMBERS else pyo.value(constant)
 
     def scaled(self, node: Any) -> tuple[Any, Any] | None:
-        """The factor and the rest, if a node only scales another."""
+        """Give the factor and the rest, if a node only scales another."""
         kind = node.__class__
         if kind is nodes.ProductExpression:
             left, right = node.args
@@ -40,16 +40,13 @@ class ShapeWalker:
                 return self.value(left), right
             if is_constant(right):
                 return self.value(right), left
-            if (
-                left.__class__ is nodes.MonomialTermExpression and left.args[1] is right
-            ):  # c * x * x
-                return self.value(left.args[0]), right**2
+            if left.__class__ is nodes.MonomialTermExpression and left.args[1] is right:
+                return self.value(left.args[0]), right**2  # from c * x * x
         elif kind is nodes.NegationExpression:
             return -1.0, node.args[0]
         elif kind is nodes.DivisionExpression:
-            return (
-                (1 / self.value(node.args[1]), node.args[0]) if is_constant(node.args[1]) else None
-            )
+            if is_constant(node.args[1]):
+                return 1 / self.value(node.args[1]), node.args[0]
         elif not is_constant(node) and (meant := _stands_for(node)) is not None:
             return 1.0, meant
         return None
@@ -114,7 +111,7 @@ def is_affine(node: Any) -> bool:
 
 
 def _stands_for(node: Any) -> Any:
-    """The content of a named expression, or the branch that an `Expr_if` of data takes."""
+    """Give the content of a named expression, or the branch that an `Expr_if` of data takes."""
     if node.is_named_expression_type():
         return node.expr
     if isinstance(node, nodes.Expr_ifExpression) and is_constant(node.args[0]):

@@ -12,8 +12,6 @@ from scipy.sparse import csr_array
 from meshbench.solvers.builders.shapes import ShapeWalker, is_affine, is_constant
 from meshbench.solvers.problem.matrices import ARGUMENT, Shape, Terms, Triplets
 
-# A Pyomo parameter and a Pyomo variable that each stand for many elements at once.
-
 _NUMBERS = (int, float, np.number, np.bool_)
 
 
@@ -36,7 +34,7 @@ def _refuse(*arguments: Any) -> Any:
 
 
 def _operation(name: str, function: Callable[..., Any], reflected: bool = False) -> Any:
-    """Among data it is NumPy's, at once. With a variable it is Pyomo's."""
+    """Make an operator of `Data`. NumPy applies it to other data, and Pyomo to a variable."""
     symbolic = getattr(NumericValue, name, _refuse)
 
     def apply(self: "Data", other: Any) -> Any:
@@ -46,17 +44,19 @@ def _operation(name: str, function: Callable[..., Any], reflected: bool = False)
             other = other.values
         elif not isinstance(other, _NUMBERS):
             return symbolic(self, other)
-        own = self.values if self.values.dtype != bool or name[2:-2] in _LOGIC else 1 * self.values
+        own = 1 * self.values if self.values.dtype == bool else self.values
         return Data(function(other, own) if reflected else function(own, other), self.owners)
 
     return apply
 
 
 class Data(NumericValue):
-    """A number of each element. If they are members of others, `owners` says of which."""
+    """A parameter of each element. If they are members of others, `owners` says of which."""
 
     __slots__ = ("owners", "values")
-    __hash__ = __str__ = __repr__ = __format__ = __index__ = __round__ = _refuse
+    __hash__ = __str__ = __repr__ = __format__ = __index__ = __round__ = __float__ = __int__ = (
+        _refuse
+    )
 
     def __init__(self, values: np.ndarray, owners: np.ndarray | None) -> None:
         self.values, self.owners = values, owners
@@ -73,12 +73,6 @@ class Data(NumericValue):
             return bool(count)
         raise Split(holds) if self.owners is None else NeedsRows
 
-    def __float__(self) -> float:
-        return float(self.values[0]) if (self.values == self.values[0]).all() else _refuse()
-
-    def __int__(self) -> int:
-        return int(float(self))
-
     def __neg__(self) -> "Data":
         return Data(-self.values, self.owners)
 
@@ -86,13 +80,12 @@ class Data(NumericValue):
         return Data(abs(self.values), self.owners)
 
     def __array_ufunc__(self, function: Any, method: str, *operands: Any, **options: Any) -> Any:
-        return (
-            elementwise(function, *operands) if method == "__call__" and not options else _refuse()
-        )
+        if method != "__call__" or options:
+            raise NeedsRows
+        return _elementwise(function, *operands)
 
 
-_LOGIC = ("and", "or")
-for _name in ("add", "sub", "mul", "truediv", "pow", "mod", "floordiv", *_LOGIC):
+for _name in ("add", "sub", "mul", "truediv", "pow"):
     _function = getattr(operator, f"__{_name}__")
     setattr(Data, f"__{_name}__", _operation(f"__{_name}__", _function))
     setattr(Data, f"__r{_name}__", _operation(f"__r{_name}__", _function, reflected=True))
@@ -117,7 +110,7 @@ class Symbol(NumericValue):
     __call__ = __str__ = __repr__ = is_fixed = _refuse
 
 
-def elementwise(function: Callable[..., Any], *operands: Any) -> Data:
+def _elementwise(function: Callable[..., Any], *operands: Any) -> Data:
     data = [operand for operand in operands if operand.__class__ is Data]
     if any(each.owners is not data[0].owners for each in data) or not all(
         isinstance(operand, (Data, *_NUMBERS)) for operand in operands
@@ -127,10 +120,7 @@ def elementwise(function: Callable[..., Any], *operands: Any) -> Data:
     return Data(function(*values), data[0].owners)
 
 
-# Turn expressions of symbols into matrix entries and terms, many rows at a time.
-
-
-class AffineBlocks:
+class _AffineBlocks:
     """A sparse matrix and an offset, growing block by block."""
 
     def __init__(self) -> None:
@@ -158,10 +148,12 @@ class AffineBlocks:
 
 
 class ArrayWalker(ShapeWalker):
+    """Turns expressions of symbols into matrix entries and terms, many rows at a time."""
+
     def __init__(self, variables: int) -> None:
         super().__init__()
         self.size = 0  # of the class of elements that is being walked
-        self.rows, self.arguments = AffineBlocks(), AffineBlocks()
+        self.rows, self.arguments = _AffineBlocks(), _AffineBlocks()
         each = self.arguments.new(variables)  # the first arguments are the variables themselves
         self.arguments.entries.append((each, each, np.ones(variables)))
         self.terms: dict[Shape, list[tuple[np.ndarray, np.ndarray, np.ndarray]]] = {}
@@ -171,10 +163,10 @@ class ArrayWalker(ShapeWalker):
             return constant() if callable(constant) else constant
         operands = [self.value(operand) for operand in constant.args]
         if isinstance(constant, nodes.UnaryFunctionExpression) and operands[0].__class__ is Data:
-            return elementwise(getattr(np, constant.getname()), *operands)
+            return _elementwise(getattr(np, constant.getname()), *operands)
         return constant._apply_operation(operands)
 
-    def add(self, node: Any, weight: Any, target: AffineBlocks, rows: np.ndarray) -> None:
+    def add(self, node: Any, weight: Any, target: _AffineBlocks, rows: np.ndarray) -> None:
         """Add `weight * node` to some rows: one for each element, or the same for all."""
         kind = node.__class__
         if kind is Symbol:
@@ -231,7 +223,7 @@ class ArrayWalker(ShapeWalker):
 
 
 def _spread(weight: Any, owners: np.ndarray | None, rows: np.ndarray) -> tuple[Any, np.ndarray]:
-    """The row and the weight for each element, or for each of their members."""
+    """Give the row and the weight for each element, or for each of their members."""
     at = rows if owners is None else rows[owners]
     if weight.__class__ is not Data:
         return at, np.full(len(at), weight, dtype=float)

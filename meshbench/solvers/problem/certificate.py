@@ -20,7 +20,7 @@ _PASSES = 12
 
 
 def safe_bound(program: ConicProgram, z: np.ndarray, x: np.ndarray, box: Box) -> float:
-    """For all feasible points within `box`. `x` is any point; the nearer the optimum the better."""
+    """Bound the objective within `box`. `x` is any point; the nearer the optimum the better."""
     curvature = program.quadratic @ x
     at_zero = program.constant - x @ curvature / 2
     return at_zero + _least(program, program.linear + curvature, z, box)
@@ -82,7 +82,7 @@ def _without_residual(
 
 
 def _completed(program: ConicProgram, box: Box) -> Box:
-    """The box, with what the rows imply for its infinite sides."""
+    """Give the box, with what the rows imply for its infinite sides."""
     lower, upper = (side.copy() for side in box)
     matrix, starts = csr_array(program.matrix), program.cone_starts
     # Each of these is nonnegative. In a cone, no entry is larger than the first.

@@ -24,12 +24,13 @@ from meshbench.solvers.problem.matrices import (
     rows_of,
 )
 
-# Affine functions that are picked from a problem and scaled, without any sparse arithmetic.
-
 
 @dataclass(frozen=True)
 class Functions:
-    """Each is a weight times one row of `table`, plus a constant."""
+    """Affine functions, which can be picked and scaled without any sparse arithmetic.
+
+    Each is a weight times one row of `table`, plus a constant.
+    """
 
     table: csr_array
     table_lengths: np.ndarray
@@ -69,21 +70,6 @@ class Functions:
         return Functions(self.table, self.table_lengths, rows, weights, constants)
 
 
-def functions_of(problem: Problem) -> tuple[Functions, Functions, Functions]:
-    """The rows' linear parts, the arguments and then the constant 1, and the variables."""
-    linear, arguments, count = problem.linear, problem.arguments, len(problem.start)
-    widths = [np.diff(linear.indptr), np.diff(arguments.indptr), [0], np.ones(count, dtype=int)]
-    ends = np.cumsum(np.concatenate([[0], *widths]))
-    values = np.concatenate([linear.data, arguments.data, np.ones(count)])
-    columns = np.concatenate([linear.indices, arguments.indices, np.arange(count)])
-    table = csr_array((values, columns, ends), (len(ends) - 1, count))
-    constants = np.concatenate([problem.offset, problem.argument_offset, [1], np.zeros(count)])
-    each = np.arange(len(constants))
-    all_of_them = Functions(table, row_maxima(table), each, np.ones(len(each)), constants)
-    first, last = len(problem.offset), len(each) - count
-    return all_of_them[:first], all_of_them[first:last], all_of_them[last:]
-
-
 class NotConic(Exception):
     """The message says which part of the problem is the obstacle."""
 
@@ -104,7 +90,7 @@ class ConicForm:
 
 
 def conic_form(problem: Problem) -> ConicForm:
-    rows, arguments, variables = functions_of(problem)
+    rows, arguments, variables = _functions_of(problem)
     one = len(arguments) - 1  # it serves as v where a row has none
     count = problem.row_count + 1
     has_lower = np.append(np.isfinite(problem.row_lower), False)
@@ -174,6 +160,21 @@ def conic_form(problem: Problem) -> ConicForm:
     )
 
 
+def _functions_of(problem: Problem) -> tuple[Functions, Functions, Functions]:
+    """Give the rows' linear parts, the arguments and then the constant 1, and the variables."""
+    linear, arguments, count = problem.linear, problem.arguments, len(problem.start)
+    widths = [np.diff(linear.indptr), np.diff(arguments.indptr), [0], np.ones(count, dtype=int)]
+    ends = np.cumsum(np.concatenate([[0], *widths]))
+    values = np.concatenate([linear.data, arguments.data, np.ones(count)])
+    columns = np.concatenate([linear.indices, arguments.indices, np.arange(count)])
+    table = csr_array((values, columns, ends), (len(ends) - 1, count))
+    constants = np.concatenate([problem.offset, problem.argument_offset, [1], np.zeros(count)])
+    each = np.arange(len(constants))
+    all_of_them = Functions(table, row_maxima(table), each, np.ones(len(each)), constants)
+    first, last = len(problem.offset), len(each) - count
+    return all_of_them[:first], all_of_them[first:last], all_of_them[last:]
+
+
 def _obstacle(in_objective: bool) -> NotConic:
     if in_objective:
         return NotConic("the cost is not convex and quadratic")
@@ -189,7 +190,7 @@ def _is_quotient_of_squares(shape: Shape) -> bool:
 
 
 def _lowest(functions: Functions, problem: Problem) -> np.ndarray:
-    """The least value that the variables' bounds allow each function."""
+    """Give the least value that the variables' bounds allow each function."""
     function, variable, value = functions.coefficients()
     extreme = np.where(value > 0, problem.lower[variable], problem.upper[variable])
     extreme[value == 0] = 0  # terms cancel on a branch from a bus to itself

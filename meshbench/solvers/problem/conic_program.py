@@ -29,11 +29,11 @@ class ConicProgram:
 
     @property
     def cone_starts(self) -> np.ndarray:
-        """Of each second-order cone, and then of what follows them."""
+        """Give the first row of each second-order cone, and then of what follows them."""
         return self.zero + self.nonnegative + np.append(0, np.cumsum(self.second_order))
 
     def duals(self, x: np.ndarray, z: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-        """Those of the problem's rows, and of its variables' bounds."""
+        """Give the duals of the problem's rows, and those of its variables' bounds."""
         form, heads = self._form, self.cone_starts[:-1]
         row, slack, weight = self._linear_duals
         duals = np.zeros(len(form.rows) - 1 + len(x))
@@ -47,7 +47,7 @@ class ConicProgram:
         return float(self.constant + self.linear @ x + x @ (self.quadratic @ x) / 2)
 
     def with_objective_at_most(self, most: float, near: np.ndarray, room: float) -> "ConicProgram":
-        """With that as one more cone, and with no objective. Its duals have no way back.
+        """Turn the objective into one more cone. The new program's duals have no way back.
 
         The cone is measured from the point `near` and in units of `room`, which is about how far
         `most` lies above the optimum. It is the same set for any choice, but keeps more digits.
@@ -105,13 +105,13 @@ def conic_program(problem: Problem, cautious: bool) -> ConicProgram:
 
 
 def triangle(order: int) -> tuple[tuple[np.ndarray, np.ndarray], np.ndarray]:
-    """The places of a symmetric matrix that a semidefinite cone lists, and their factors."""
+    """Give the places of a symmetric matrix that a semidefinite cone lists, and their factors."""
     row, column = np.tril_indices(order)
     return (row, column), np.where(row == column, 1, np.sqrt(2))
 
 
 def _objective(form: ConicForm, count: int) -> tuple[csc_array, np.ndarray, float]:
-    """Its squares multiplied out."""
+    """Multiply out the objective's squares, into its quadratic, linear and constant parts."""
     own, squares = form.rows[-1:], form.objective_squares
     square, variable, value = squares.coefficients()
     entry, other_variable, other_value = squares[square].coefficients()

@@ -17,7 +17,7 @@ from meshbench.solvers.problem.result import SolverResult
 # objective is nowhere above the true one, so a lower bound on it holds for the true one too.
 
 _AT_A_BOUND = 1e-5
-_DEAR = 100  # times the highest price that matters at the solution
+_EXPENSIVE = 100  # times the highest price that matters at the solution
 _LOWERED_TO = 3  # times that price
 
 
@@ -41,12 +41,12 @@ def find_discount(problem: Problem, solved: SolverResult) -> Discount | None:
     cheapest = np.where(slope > 0, problem.lower, problem.upper)
     is_idle = (slope != 0) & (abs(solved.x - cheapest) <= _AT_A_BOUND)
     in_use = abs(slope[~is_idle]).max(initial=0)
-    if not (abs(slope[is_idle]) > _DEAR * in_use).any():
+    if not (abs(slope[is_idle]) > _EXPENSIVE * in_use).any():
         return None
     # What a little more of each variable is worth to the rows. Without duals, only `in_use` counts.
     worth = abs(problem.linear[:-1].T @ np.nan_to_num(solved.row_duals))
     price = max(in_use, worth[is_idle].max(), 1e-9 * abs(slope).max())
-    columns = np.flatnonzero(is_idle & (abs(slope) > _DEAR * price))
+    columns = np.flatnonzero(is_idle & (abs(slope) > _EXPENSIVE * price))
     if not len(columns):
         return None
     amounts = slope[columns] - np.sign(slope[columns]) * _LOWERED_TO * price
@@ -54,7 +54,7 @@ def find_discount(problem: Problem, solved: SolverResult) -> Discount | None:
 
 
 def without_discounts(result: SolverResult, discounts: list[Discount]) -> SolverResult | None:
-    """The solution at the true prices. None if it failed, or if it uses a discounted variable."""
+    """Give the solution at the true prices, or None if it failed or uses a discounted variable."""
     if result.status != Status.SOLVED or result.x is None:
         return None
     x = result.x.copy()
@@ -86,9 +86,8 @@ def find_twins(problem: Problem) -> list[Twins]:
     count, linear = len(problem.start), problem.linear
     end_of_rows = linear.indptr[problem.row_count]
     columns, weights = linear.indices[:end_of_rows], linear.data[:end_of_rows]
-    is_candidate = (np.bincount(columns, minlength=count) == 1) & np.isinf(
-        problem.upper - problem.lower
-    )
+    is_unlimited = np.isinf(problem.upper - problem.lower)
+    is_candidate = (np.bincount(columns, minlength=count) == 1) & is_unlimited
     entries = np.flatnonzero(is_candidate[columns] & (weights != 0))
     rows = np.searchsorted(linear.indptr, entries, side="right") - 1
     is_shared = np.bincount(rows, minlength=problem.row_count)[rows] > 1
@@ -117,7 +116,7 @@ def merged(problem: Problem, groups: list[Twins]) -> Problem:
 
 
 def shared_out(problem: Problem, groups: list[Twins], x: np.ndarray) -> np.ndarray:
-    """A solution of the merged problem, with each member within its own bounds again."""
+    """Give a solution of the merged problem, with each member within its own bounds again."""
     x = x.copy()
     for twins in groups:
         surplus = 0.0

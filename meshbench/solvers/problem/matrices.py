@@ -15,71 +15,6 @@ from typing import Any, NamedTuple, Self
 import numpy as np
 from scipy.sparse import csc_array, csr_array
 
-# Sparse matrices as plain arrays. SciPy's checks would be most of a small case's time.
-
-
-class Triplets(NamedTuple):
-    row: np.ndarray
-    column: np.ndarray
-    value: np.ndarray
-
-    def compressed(self, shape: tuple[int, int]) -> csr_array:
-        """With repeated places summed."""
-        return csr_array(_summed(self, shape), shape)
-
-    def by_columns(self, shape: tuple[int, int]) -> csc_array:
-        """Likewise, and without the entries that are 0."""
-        kept = self.value != 0
-        turned = Triplets(self.column[kept], self.row[kept], self.value[kept])
-        return csc_array(_summed(turned, shape[::-1]), shape)
-
-
-class Affine(NamedTuple):
-    """The map from a vector to `matrix @ vector + offset`. The matrix's places may repeat."""
-
-    row: np.ndarray
-    column: np.ndarray
-    value: np.ndarray
-    offset: np.ndarray
-
-
-def stacked(*parts: Triplets) -> Triplets:
-    """The sum of some matrices."""
-    return Triplets(*map(np.concatenate, zip(*parts, strict=True)))
-
-
-def rows_of(matrix: csr_array, rows: np.ndarray) -> Triplets:
-    """`matrix[rows]`"""
-    starts = matrix.indptr[rows]
-    counts = matrix.indptr[rows + 1] - starts
-    owner = np.repeat(np.arange(len(rows)), counts)
-    places = np.arange(len(owner)) + (starts - np.cumsum(counts) + counts)[owner]
-    return Triplets(owner, matrix.indices[places].astype(np.int64), matrix.data[places])
-
-
-def only_rows(matrix: csr_array, kept: np.ndarray) -> csr_array:
-    """`matrix[kept]`, for a mask."""
-    counts = np.diff(matrix.indptr)
-    entries, starts = np.repeat(kept, counts), np.append(0, np.cumsum(counts[kept]))
-    shape = len(starts) - 1, matrix.shape[1]
-    return csr_array((matrix.data[entries], matrix.indices[entries], starts), shape)
-
-
-def row_maxima(matrix: csr_array) -> np.ndarray:
-    """The largest magnitude in each row."""
-    largest, is_filled = np.zeros(matrix.shape[0]), matrix.indptr[1:] > matrix.indptr[:-1]
-    largest[is_filled] = np.maximum.reduceat(abs(matrix.data), matrix.indptr[:-1][is_filled])
-    return largest
-
-
-def _summed(entries: Triplets, shape: tuple[int, int]) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
-    places = entries.row * shape[1] + entries.column
-    order = np.argsort(places)
-    firsts = np.flatnonzero(np.diff(places[order], prepend=-1))
-    kept, sums = order[firsts], np.add.reduceat(entries.value[order], firsts)
-    return sums, entries.column[kept], np.searchsorted(entries.row[kept], np.arange(shape[0] + 1))
-
-
 # "$", or a tuple of an operation and its operands' shapes. "power" ends with its exponent.
 Shape = Any
 ARGUMENT = "$"
@@ -155,7 +90,7 @@ class Problem:
         return len(self.row_lower)
 
     def evaluate(self, x: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-        """Each row's value, and the sum of the magnitudes that went into it."""
+        """Give each row's value, and the sum of the magnitudes that went into it."""
         values = self.linear @ x + self.offset
         owner = np.repeat(np.arange(len(values)), np.diff(self.linear.indptr))
         parts = abs(self.linear.data * x[self.linear.indices])
@@ -171,7 +106,7 @@ class Problem:
         return values, sizes
 
     def objective_gradient(self, x: np.ndarray) -> np.ndarray:
-        """By a complex step, which is exact to rounding."""
+        """Differentiate by a complex step, which is exact to rounding."""
         arguments, step = self.arguments @ x + self.argument_offset, 1e-30
         gradient = self.linear_cost()
         for terms in self.terms_in(range(self.row_count, self.row_count + 1)):
@@ -183,7 +118,7 @@ class Problem:
         return gradient
 
     def linear_cost(self) -> np.ndarray:
-        """The objective's linear part, as a dense vector."""
+        """Give the objective's linear part, as a dense vector."""
         first = self.linear.indptr[-2]
         columns, weights = self.linear.indices[first:], self.linear.data[first:]
         return np.bincount(columns, weights, len(self.start)).astype(float)
@@ -196,7 +131,7 @@ class Problem:
         ]
 
     def nonlinear_variables(self) -> np.ndarray:
-        """A mask of those that a term or a semidefinite matrix depends on."""
+        """Give a mask of those that a term or a semidefinite matrix depends on."""
         found = np.zeros(len(self.start), dtype=bool)
         places = [terms.arguments for terms in self.terms]
         places += [matrix.arguments for matrix in self.semidefinite]
@@ -221,7 +156,7 @@ class Problem:
         return float(np.max(np.concatenate([outside, self.row_violations(x), negative]), initial=0))
 
     def scaled_by(self, of_variables: np.ndarray, of_rows: np.ndarray) -> "Problem":
-        """The same problem with each variable and each constraint divided by its scale."""
+        """Give the same problem with each variable and each constraint divided by its scale."""
         if (of_variables == 1).all() and (of_rows == 1).all():
             return self
         per_row = 1 / np.append(of_rows, 1)
@@ -260,7 +195,7 @@ class Problem:
         return np.where(np.isnan(of_rows), guess, of_rows)
 
     def with_rows(self, kept: np.ndarray) -> "Problem":
-        """The problem with only the constraints that a mask keeps."""
+        """Give the problem with only the constraints that a mask keeps."""
         if kept.all():
             return self
         with_objective = np.append(kept, True)
@@ -274,17 +209,16 @@ class Problem:
             self,
             row_lower=self.row_lower[kept],
             row_upper=self.row_upper[kept],
-            linear=only_rows(self.linear, with_objective),
+            linear=_only_rows(self.linear, with_objective),
             offset=self.offset[with_objective],
             terms=tuple(terms),
         )
 
 
-# A problem as a solver gets it: with each variable and row divided by its typical size.
-
-
 @dataclass(frozen=True)
 class ScaledProblem:
+    """A problem as a solver gets it, with each variable and row divided by its typical size."""
+
     problem: Problem
     variable_scales: np.ndarray
     row_scales: np.ndarray
@@ -303,10 +237,66 @@ class ScaledProblem:
         known_range: np.ndarray,
         is_integer: np.ndarray,
     ) -> Self:
-        """From a problem in the model's own terms. A row's scale is guessed where it is NaN."""
+        """Scale a problem that is in the model's terms. A row's scale is guessed if it is NaN."""
         variable_scales = np.where(is_integer, 1.0, variable_scales)
         row_scales = problem.completed_scales(variable_scales, row_scales)
         scaled = problem.scaled_by(variable_scales, row_scales)
         least, most = known_range / variable_scales
         box = np.fmax(scaled.lower, least), np.fmin(scaled.upper, most)
         return cls(scaled, variable_scales, row_scales, lazy, is_integer, box)
+
+
+# Sparse matrices are plain arrays here, as SciPy's checks would take most of a small case's time.
+
+
+class Triplets(NamedTuple):
+    row: np.ndarray
+    column: np.ndarray
+    value: np.ndarray
+
+    def compressed(self, shape: tuple[int, int]) -> csr_array:
+        """Give the matrix in compressed rows, with repeated places summed."""
+        return csr_array(_summed(self, shape), shape)
+
+    def by_columns(self, shape: tuple[int, int]) -> csc_array:
+        """Give the matrix in compressed columns, without the entries that are 0."""
+        kept = self.value != 0
+        turned = Triplets(self.column[kept], self.row[kept], self.value[kept])
+        return csc_array(_summed(turned, shape[::-1]), shape)
+
+
+def stacked(*parts: Triplets) -> Triplets:
+    """Give the sum of some matrices."""
+    return Triplets(*map(np.concatenate, zip(*parts, strict=True)))
+
+
+def rows_of(matrix: csr_array, rows: np.ndarray) -> Triplets:
+    """`matrix[rows]`"""
+    starts = matrix.indptr[rows]
+    counts = matrix.indptr[rows + 1] - starts
+    owner = np.repeat(np.arange(len(rows)), counts)
+    places = np.arange(len(owner)) + (starts - np.cumsum(counts) + counts)[owner]
+    return Triplets(owner, matrix.indices[places].astype(np.int64), matrix.data[places])
+
+
+def _only_rows(matrix: csr_array, kept: np.ndarray) -> csr_array:
+    """`matrix[kept]`, for a mask."""
+    counts = np.diff(matrix.indptr)
+    entries, starts = np.repeat(kept, counts), np.append(0, np.cumsum(counts[kept]))
+    shape = len(starts) - 1, matrix.shape[1]
+    return csr_array((matrix.data[entries], matrix.indices[entries], starts), shape)
+
+
+def row_maxima(matrix: csr_array) -> np.ndarray:
+    """Give the largest magnitude in each row."""
+    largest, is_filled = np.zeros(matrix.shape[0]), matrix.indptr[1:] > matrix.indptr[:-1]
+    largest[is_filled] = np.maximum.reduceat(abs(matrix.data), matrix.indptr[:-1][is_filled])
+    return largest
+
+
+def _summed(entries: Triplets, shape: tuple[int, int]) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+    places = entries.row * shape[1] + entries.column
+    order = np.argsort(places)
+    firsts = np.flatnonzero(np.diff(places[order], prepend=-1))
+    kept, sums = order[firsts], np.add.reduceat(entries.value[order], firsts)
+    return sums, entries.column[kept], np.searchsorted(entries.row[kept], np.arange(shape[0] + 1))

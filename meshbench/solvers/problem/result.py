@@ -10,11 +10,11 @@ from meshbench.common.settings import Status
 from meshbench.solvers.problem.conic_program import Proof
 from meshbench.solvers.problem.matrices import ScaledProblem
 
-# What a solver gives: from one call, or in all from the calls that one problem took.
-
 
 @dataclass(frozen=True)
 class SolverResult:
+    """What a solver gives, from one call or from all the calls that one problem took."""
+
     status: Status
     message: str = ""
     iterations: int | None = None
@@ -34,9 +34,6 @@ def joined(*messages: str) -> str:
     return "; ".join(message for message in messages if message)
 
 
-# A model that is ready for a solver, however it was built.
-
-
 class BuiltModel(ABC):
     """The problem, and the way from its columns and rows back to the model's named components."""
 
@@ -53,7 +50,7 @@ class BuiltModel(ABC):
 
     @abstractmethod
     def values(self, name: str) -> np.ndarray:
-        """Of those variables, in the order of their elements."""
+        """Give the values of the variables of this name, in the order of their elements."""
 
     @abstractmethod
     def columns(self, name: str) -> np.ndarray:
@@ -68,4 +65,4 @@ class BuiltModel(ABC):
 
     @abstractmethod
     def attribute(self, name: str) -> Any:
-        """What the formulation left on its model for later, or None."""
+        """Give what the formulation left on its model for later, or None."""
