@@ -2,6 +2,7 @@
 
 import pytest
 from pypower.api import ppoption, rundcopf
+from sampling import pglib, sampled
 from support import (
     CLAIMS,
     EXACT,
@@ -10,7 +11,6 @@ from support import (
     ROOT,
     SMALL,
     load,
-    pglib_cases,
     read_csv,
     solved,
     with_cell,
@@ -25,20 +25,10 @@ from meshbench.inputs.catalog import find_case, package_folder, published_baseli
 QUIET = ppoption(VERBOSE=0, OUT_ALL=0)
 
 
-@pytest.mark.parametrize("case", pglib_cases(quick=57, most=800))
-def test_pglibs_published_cost_and_soc_gap(case):
-    published = published_baseline(find_case(case))
-    costs = [solved(load(case), format).objective for format in [*EXACT, "polar"]]
-    assert costs == pytest.approx([published["published_ac"]] * 13, rel=1e-4)
-    bound = solved(load(case), "soc", limit="mva").objective
-    assert bound <= min(costs)
-    assert 100 * (1 - bound / costs[0]) == pytest.approx(published["published_soc_gap"], abs=0.05)
-
-
 @pytest.mark.parametrize(
     "case",
     [
-        *PAPER_CASES,
+        *sampled(PAPER_CASES, ["case30", "case89pegase"]),
         "case5",
         *(SMALL / f"mesh_{quirk}.m" for quirk in ("phase_shifter", "tap_with_charging")),
     ],
@@ -72,15 +62,31 @@ def as_loosely_as_pglib(network):
     return meshbench.solve(network, "qc@ipopt", limit="mva", solver_options=options)
 
 
-@pytest.mark.parametrize("case", pglib_cases(quick=57, most=800))
+@pytest.mark.parametrize(
+    "case",
+    pglib(
+        800,
+        "3_lmbd__sad",
+        "5_pjm",
+        "5_pjm__api",
+        "14_ieee__sad",
+        "24_ieee_rts__sad",
+        "30_ieee",
+        "30_as__api",
+    ),
+)
 def test_pglibs_published_values(case):
     network, published = load(case), published_baseline(find_case(case))
-    costs = [solved(network, format, limit="mva").objective for format in ("rect", "iv")]
-    assert costs == pytest.approx([published["published_ac"]] * 2, rel=1e-4)
+    exact = ["rect", "iv", "polar", *EXACT[:6]]  # under `mva`, 7 to 12 are the same as 1 to 6
+    costs = [solved(network, format, limit="mva").objective for format in exact]
+    assert costs == pytest.approx([published["published_ac"]] * len(exact), rel=1e-4)
     soc, qc, sdp = (solved(network, format, limit="mva") for format in RELAXATIONS)
     assert max(soc.lower_bound, qc.lower_bound, sdp.lower_bound) <= min(costs)
     for each in (soc, qc, sdp):
         assert each.lower_bound == pytest.approx(each.objective, rel=1e-4)
+    assert soc.objective <= min(costs)
+    gap = 100 * (1 - soc.objective / costs[0])
+    assert gap == pytest.approx(published["published_soc_gap"], abs=0.05)
     if costs[0] < 2:
         qc = as_loosely_as_pglib(network)
     gap = 100 * (1 - qc.objective / costs[0])
@@ -103,17 +109,17 @@ def test_against_a_separate_model_of_powermodels_rows(case, costs):
 
 
 @pytest.mark.parametrize("quirk", QUIRKS)
-def test_each_takes_every_quirk_under_every_limit(quirk):
-    network = load(SMALL / f"{quirk}.m")
-    for limit in LIMITS:
-        exact = [solved(network, format, limit=limit).objective for format in ("rect", "iv")]
-        expected = QUIRKS[quirk].get(f"objective_{limit}") or solved(network, limit=limit).objective
-        assert exact == pytest.approx([expected] * 2, rel=1e-5)
-        for format in RELAXATIONS:
-            solution = solved(network, format, limit=limit)
-            assert solution.objective * (1 - 2e-5) <= solution.lower_bound <= min(exact)
+@pytest.mark.parametrize("turn", sampled(range(3), [0]))
+def test_each_takes_every_quirk_under_every_limit(quirk, turn):
+    network, limit = load(SMALL / f"{quirk}.m"), LIMITS[(list(QUIRKS).index(quirk) + turn) % 3]
+    exact = [solved(network, format, limit=limit).objective for format in ("rect", "iv")]
+    expected = QUIRKS[quirk].get(f"objective_{limit}") or solved(network, limit=limit).objective
+    assert exact == pytest.approx([expected] * 2, rel=1e-5)
+    for format in RELAXATIONS:
+        solution = solved(network, format, limit=limit)
+        assert solution.objective * (1 - 2e-5) <= solution.lower_bound <= min(exact)
     for format in APPROXIMATIONS:
-        assert solved(network, format).objective == pytest.approx(expected, rel=0.25)
+        assert solved(network, format, limit=limit).objective == pytest.approx(expected, rel=0.25)
 
 
 def test_dc_lines_count_in_each():

@@ -8,6 +8,7 @@ import shutil
 
 import pyomo.environ as pyo
 import pytest
+from sampling import every
 from support import PLAIN, QUIRKS, ROOT, SMALL, STOCK, cli, load, read_csv, solved, stored_runs
 
 import meshbench
@@ -39,13 +40,14 @@ def copper_plate(case, limit, losses=0.0):
     return model
 
 
-@pytest.mark.parametrize("quirk", QUIRKS)
+@pytest.mark.parametrize("quirk", every(4, QUIRKS))
 def test_the_example_gives_matpowers_cost(quirk):
     for limit in ("mva", "current"):
         solution = solved(load(SMALL / f"{quirk}.m"), RECTANGULAR, limit=limit)
         assert solution.objective == pytest.approx(QUIRKS[quirk][f"objective_{limit}"], rel=1e-5)
 
 
+@pytest.mark.slow
 def test_a_defined_format_is_reported_like_ours_also_without_its_plugin(tmp_path):
     plugin = shutil.copy(EXAMPLE, tmp_path)
     cli(
@@ -85,6 +87,11 @@ def test_a_false_claim_to_be_exact_is_inaccurate():
     assert "branch rating" in solution.message
 
 
+def test_a_defined_models_prices_are_the_duals_of_its_balance():
+    ours, theirs = (solved(load(PLAIN), format) for format in ("exact-1", RECTANGULAR))
+    assert theirs.buses.price.tolist() == pytest.approx(ours.buses.price, rel=1e-4)
+
+
 def test_prices_are_left_out_if_the_balance_is_turned_round():
     def turned(case, limit):
         model = rectangular(case, limit)
@@ -115,11 +122,12 @@ def test_a_relaxation_that_is_not_convex_gives_no_bound():
     assert "no lower bound" in solution.message
 
 
+@pytest.mark.slow
 def test_a_false_relaxation_certifies_nothing(tmp_path):
     (tmp_path / "plugin.py").write_text(
         "import pyomo.environ as pyo, meshbench\n"
         + inspect.getsource(copper_plate)
-        + "FORMATS = [meshbench.define_format('dear', "
+        + "FORMATS = [meshbench.define_format('lossy', "
         + "lambda c, l: copper_plate(c, l, 0.2), kind='relaxation')]"
     )
     done = cli(
@@ -127,13 +135,13 @@ def test_a_false_relaxation_certifies_nothing(tmp_path):
         "--case",
         "case9",
         "--format",
-        "exact-1,dear",
+        "exact-1,lossy",
         "--plugin",
         tmp_path / "plugin.py",
         "--out",
         tmp_path / "out",
     )
-    assert "dear is no relaxation" in done.stdout
+    assert "lossy is no relaxation" in done.stdout
     assert meshbench.load_results(tmp_path / "out").runs.certified_gap_pct.isna().all()
 
 

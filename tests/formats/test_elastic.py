@@ -1,19 +1,17 @@
 """`elastic` cuts off no AC solution, and is as accurate as the paper's format."""
 
-from dataclasses import replace
-from functools import partial
-
 import numpy as np
 import pyomo.environ as pyo
 import pytest
 from awkward_grids import awkward_grid
 from made_up_grids import bus, gen, grid, line
-from support import QUIRKS, SMALL, cli, edited, load, on_base, pglib_cases, read_csv, solved
+from sampling import pglib_names, sampled
+from support import QUIRKS, SMALL, cli, edited, load, on_base, read_csv, solved
 
 import meshbench
 from meshbench.common.settings import LIMITS, Settings
 from meshbench.formats.others import elastic
-from meshbench.formats.parts.warm import start_at, values_at
+from meshbench.formats.warm_starts import start_at, values_at
 from meshbench.grid.columns import Branch
 from meshbench.inputs.catalog import find_case, package_folder, published_baseline
 from meshbench.solvers.builders.by_row import build_by_row
@@ -53,7 +51,7 @@ def hard_rows_broken_by(solution):
 
 
 @pytest.mark.parametrize("make", [awkward_grid, degenerate_grid])
-@pytest.mark.parametrize("seeds", [range(30), pytest.param(range(30, 300), marks=pytest.mark.slow)])
+@pytest.mark.parametrize("seeds", sampled([range(30), range(30, 300)], slice(1)))
 def test_every_ac_solution_satisfies_the_hard_rows(make, seeds):
     tried = 0
     for seed in seeds:
@@ -66,7 +64,7 @@ def test_every_ac_solution_satisfies_the_hard_rows(make, seeds):
     assert tried >= len(seeds) / 3
 
 
-@pytest.mark.parametrize("objective", ["cost", "losses"])
+@pytest.mark.parametrize("objective", sampled(["cost", "losses"], ["cost"]))
 def test_it_takes_all_that_a_case_can_hold(objective):
     dc_lines = package_folder("matpower") / "lib/t/t_case9_dcline.m"
     for place, case in enumerate(
@@ -84,21 +82,21 @@ def test_it_takes_all_that_a_case_can_hold(objective):
         assert not ours.by_row
 
 
-def cost_errors(cases, format="elastic"):
-    found = [solved(load(case), format, limit="mva").objective for case in cases]
+def cost_errors(cases):
+    found = [solved(load(case), "elastic", limit="mva").objective for case in cases]
     expected = [published_baseline(find_case(case))["published_ac"] for case in cases]
     return 100 * abs(np.array(found) / expected - 1)
 
 
 def test_its_mean_cost_error_on_pglib_up_to_300_buses():
-    errors = cost_errors([each.values[0] for each in pglib_cases(quick=0, most=300)])
+    errors = cost_errors(pglib_names(300))
     assert len(errors) == 54
     assert errors.mean() <= 0.57
 
 
 @pytest.mark.slow
 def test_it_solves_the_larger_cases_too():
-    small, all_cases = ({each.values[0] for each in pglib_cases(0, most)} for most in (300, 3000))
+    small, all_cases = (set(pglib_names(most)) for most in (300, 3000))
     errors = cost_errors(sorted(all_cases - small))
     assert len(errors) == 57
     assert errors.mean() <= 0.57
@@ -130,6 +128,7 @@ def test_the_slack_is_reported_and_is_not_in_the_objective():
     assert np.isnan(solved(load("case30"), "approx-3").slack_mw)
 
 
+@pytest.mark.slow
 def test_the_report_warns_of_the_slack(tmp_path):
     solved(overloaded_loop(), "elastic", limit="mva").save(tmp_path / "loop.m")
     runs = "--format", "elastic", "--limit", "mva", "--case", "case9"
@@ -140,6 +139,7 @@ def test_the_report_warns_of_the_slack(tmp_path):
     assert slack == pytest.approx({"loop": 30, "case9": 0}, abs=0.5)
 
 
+@pytest.mark.slow
 def test_the_report_warns_of_a_slack_that_only_an_outage_needs(tmp_path):
     lines = [line(1, 2), line(1, 3, RATE_A=70), line(2, 3)]
     network = grid([bus(1), bus(2), bus(3, PD=150)], [gen(1), gen(2, PMAX=0), gen(3)], lines)
@@ -152,6 +152,7 @@ def test_the_report_warns_of_a_slack_that_only_an_outage_needs(tmp_path):
     assert "has no AC solution" in (tmp_path / "out/report.html").read_text()
 
 
+@pytest.mark.slow
 def test_a_slack_casts_no_doubt_on_a_case_with_a_verified_solution(tmp_path):
     runs = "--format", "exact-1,elastic", "--limit", "mva", "--out", tmp_path
     cli("run", "--case", "pglib_opf_case30_ieee__api", *runs)
@@ -193,10 +194,10 @@ def test_neither_the_currency_nor_the_base_matters(case):
 
 
 @pytest.mark.slow
-@pytest.mark.parametrize("factor", [10, 100])
-def test_a_higher_price_of_the_slack_hardly_matters(factor):
-    build = partial(elastic.build, slack_price=factor * elastic.SLACK_PRICE)
-    cases = [each.values[0] for each in pglib_cases(quick=0, most=300)]
-    change = cost_errors(cases, replace(elastic.FORMULATION, build=build)) - cost_errors(cases)
-    assert abs(change.mean()) < 0.02
-    assert (abs(change) > 0.01).sum() <= 3
+def test_a_higher_price_of_the_slack_hardly_matters(monkeypatch):
+    usual, price = cost_errors(pglib_names(300)), elastic.SLACK_PRICE
+    for factor in (10, 100):
+        monkeypatch.setattr(elastic, "SLACK_PRICE", factor * price)
+        change = cost_errors(pglib_names(300)) - usual
+        assert 0 < abs(change.mean()) < 0.02
+        assert (abs(change) > 0.01).sum() <= 3

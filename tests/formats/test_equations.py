@@ -6,6 +6,7 @@ import math
 import numpy as np
 import pyomo.environ as pyo
 import pytest
+from sampling import every, sampled
 from support import APPROX, EXACT, PLAIN, QUIRKS, SMALL, edited, load, plain_with, solved
 
 import meshbench
@@ -35,6 +36,16 @@ def test_formats_have_the_rows_of_tables_iii_and_iv(family, number):
     assert len(model.po) == len(model.qo) == 6
     assert ("qo" in str(model.objective.expr)) == (family == "penalized")
     assert ("qo" in str(rows_of(model)[ampacity][1].expr)) == (number > 6)
+
+
+@pytest.mark.parametrize("family", ["exact", "approx"])
+def test_under_mva_limits_the_last_six_formats_repeat_the_first_six(family):
+    def rows(number):
+        model = meshbench.build_model(load(PLAIN), f"{family}-{number}", limit="mva")
+        return [str(row.expr) for row in model.component_data_objects(pyo.Constraint)]
+
+    for number in range(1, 7):
+        assert rows(number) == rows(number + 6)
 
 
 def test_each_row_is_its_equation():
@@ -80,7 +91,7 @@ def test_each_row_is_its_equation():
     assert seen == set(expected)
 
 
-@pytest.mark.parametrize("format", EXACT)
+@pytest.mark.parametrize("format", every(5, EXACT))
 def test_reversing_a_line_changes_no_optimum_under_current_limits(format):
     network = load(PLAIN)
     for row in range(6):
@@ -101,7 +112,7 @@ def test_ampacity_limits_the_sending_end_only():
 
 
 @pytest.mark.parametrize("limit", ["ampacity", "current", "mva"])
-@pytest.mark.parametrize("format", [*EXACT, "polar", "refined"])
+@pytest.mark.parametrize("format", [*every(5, EXACT), "polar", "refined"])
 def test_line_conductance_against_a_direct_pi_model(format, limit):
     branch = load(PLAIN).tables.branch.copy()
     branch[1, 5], branch[1, 8:10] = 70, (0.98, -2)  # the rated branch gets a tap and a shift
@@ -143,7 +154,7 @@ def test_a_vanishing_resistance_is_like_none(tmp_path, format):
     assert solution.objective == pytest.approx(expected, rel=1e-6)
 
 
-@pytest.mark.parametrize("limit", ["ampacity", "current", "mva"])
+@pytest.mark.parametrize("limit", sampled(["ampacity", "current", "mva"], ["ampacity"]))
 @pytest.mark.parametrize(
     "edit", ["", "mpc.branch(2, 3:4) = [-0.01 0];", "mpc.branch(2, 3) = -0.01;"]
 )
@@ -172,7 +183,7 @@ def test_as_published_is_not_quite_ac_and_says_by_how_much():
     assert 0.3 < solution.mismatch_mva < 6
 
 
-@pytest.mark.parametrize("solver", ["clarabel", "ipopt"])
+@pytest.mark.parametrize("solver", sampled(["clarabel", "ipopt"], ["clarabel"]))
 def test_as_published_gives_the_papers_costs_with_a_series_capacitor(solver):
     for number, printed in ((1, 719596.69), (4, 719710.59), (6, 719824.73)):
         solution = solved(load("case300"), f"approx-{number}", as_published=True, solver=solver)

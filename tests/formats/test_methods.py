@@ -38,7 +38,14 @@ def giving(result, kind="approximation"):
 
 
 @pytest.mark.parametrize(
-    ("case", "limit"), [("case9", "mva"), ("case14", "current"), ("case30", "mva")]
+    ("case", "limit"),
+    [
+        ("case9", "mva"),
+        *(
+            pytest.param(*each, marks=pytest.mark.slow)
+            for each in [("case14", "current"), ("case30", "mva")]
+        ),
+    ],
 )
 def test_the_example_reaches_matpowers_cost(case, limit):
     (method,) = runpy.run_path(str(EXAMPLE))["FORMATS"]

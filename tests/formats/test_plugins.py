@@ -3,7 +3,12 @@
 import json
 
 import pytest
-from support import PLAIN, cli, stored_runs
+from support import PLAIN, cli, load, stored_runs
+
+from meshbench.common.settings import Settings
+from meshbench.formats.plugins.files import Plugin, plugin_formulations
+from meshbench.formats.selection import find_formulation
+from meshbench.opf.run import run_or_fail
 
 FAULTS = """import sys
 import pyomo.environ as pyo
@@ -31,6 +36,16 @@ FORMATS = [
 """  # noqa: E501
 
 
+@pytest.mark.parametrize(("format", "line"), [("leaves", 6), ("leaves-too", 6), ("chooses", 20)])
+def test_a_fault_is_a_result_that_names_its_line(tmp_path, format, line):
+    formats = plugin_formulations([Plugin("faults.py", FAULTS, str(tmp_path))])
+    solution = run_or_fail(load(PLAIN), find_formulation(format, formats), Settings("mva"))
+    assert solution.status == "error"
+    assert solution.message.startswith(f"faults.py, line {line}: ")
+
+
+@pytest.mark.real_processes
+@pytest.mark.slow
 def test_each_fault_gives_a_row_and_the_sweep_goes_on(tmp_path):
     (tmp_path / "faults.py").write_text(FAULTS)
     formats = "leaves,leaves-too,interrupts,chooses,asks,fixed,dc"
@@ -45,21 +60,33 @@ def test_each_fault_gives_a_row_and_the_sweep_goes_on(tmp_path):
     assert (tmp_path / "out/report.html").exists()
 
 
+@pytest.mark.real_processes
+@pytest.mark.slow
 def test_what_a_plugin_prints_stays_out_of_the_results(tmp_path):
     (tmp_path / "faults.py").write_text(FAULTS)
     done = cli("solve", "--case", PLAIN, "--plugin", "faults.py", "--json", cwd=tmp_path)
     assert json.loads(done.stdout)["status"] == "solved"
 
 
+IN_A_PROCESS = pytest.mark.real_processes, pytest.mark.slow
+
+
 @pytest.mark.parametrize(
     ("code", "cause"),
     [
-        (
+        pytest.param(
             "import time; time.sleep(40)",
             "plugin.py: loading it took longer than the timeout of 2 s",
+            marks=IN_A_PROCESS,
         ),
-        ("import os; os._exit(0)", "plugin.py: loading it ended the Python process"),
+        pytest.param(
+            "import os; os._exit(0)",
+            "plugin.py: loading it ended the Python process",
+            marks=IN_A_PROCESS,
+        ),
         ("\nraise GeneratorExit", "plugin.py, line 2: GeneratorExit"),
+        ("FORMATS = []", "plugin.py: expected a list FORMATS"),
+        ("FORMATS = ['dc']", "plugin.py: expected a list FORMATS"),
     ],
 )
 def test_a_plugin_that_does_not_load(tmp_path, code, cause):

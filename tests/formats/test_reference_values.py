@@ -2,6 +2,7 @@
 
 import numpy as np
 import pytest
+from sampling import sampled
 from support import APPROX, EXACT, PAPER_CASES, QUIRKS, SMALL, STOCK, load, solved
 
 import meshbench
@@ -47,7 +48,7 @@ def assert_counts_and_sums(tables, expected):
     assert found == pytest.approx({name: expected[name] for name in found}, rel=1e-8)
 
 
-@pytest.mark.parametrize("case", slow_above(150, PAPER_CASES))
+@pytest.mark.parametrize("case", sampled(PAPER_CASES, ["case30"]))
 @pytest.mark.parametrize(("limit", "column"), [("ampacity", "current"), ("mva", "mva")])
 def test_exact_formats_and_the_reference_agree_with_matpower(case, limit, column):
     for format in [*EXACT, "polar", "pypower"]:
@@ -56,8 +57,8 @@ def test_exact_formats_and_the_reference_agree_with_matpower(case, limit, column
         assert solution.mismatch_mva < 0.001
 
 
-@pytest.mark.parametrize("case", slow_above(150, PAPER_CASES))
-@pytest.mark.parametrize("solver", ["clarabel", "ipopt"])
+@pytest.mark.parametrize("case", sampled(PAPER_CASES, ["case30", "case89pegase"]))
+@pytest.mark.parametrize("solver", sampled(["clarabel", "ipopt"], ["clarabel"]))
 def test_approximate_formats_give_the_known_costs(case, solver):
     for numbers, costs in APPROXIMATE_COSTS.items():
         for number in numbers:
@@ -67,8 +68,8 @@ def test_approximate_formats_give_the_known_costs(case, solver):
             assert solution.objective == pytest.approx(expected, rel=5e-6, abs=0.01)
 
 
-@pytest.mark.parametrize("case", slow_above(150, PAPER_CASES))
-@pytest.mark.parametrize("solver", ["clarabel", "ipopt"])
+@pytest.mark.parametrize("case", sampled(PAPER_CASES, ["case57"]))
+@pytest.mark.parametrize("solver", sampled(["clarabel", "ipopt"], ["clarabel"]))
 def test_the_penalty_closes_the_gaps_but_for_the_known_exceptions(case, solver):
     for number in range(1, 13):
         solution = solved(load(case), f"penalized-{number}", limit="ampacity", solver=solver)
@@ -96,12 +97,12 @@ def test_each_quirk_means_what_it_means_in_matpower(case, limit):
     assert solved(network, "refined", limit=limit).objective == pytest.approx(expected, rel=1e-3)
 
 
-@pytest.mark.parametrize("case", STOCK)
+@pytest.mark.parametrize("case", slow_above(150, STOCK))
 def test_every_stock_case_loads_with_matpowers_counts_and_sums(case):
     assert_counts_and_sums(meshbench.load_case(case).tables, STOCK[case])
 
 
-@pytest.mark.parametrize("case", slow_above(600, [c for c in STOCK if len(STOCK[c]) > 7]))
+@pytest.mark.parametrize("case", slow_above(35, [c for c in STOCK if len(STOCK[c]) > 7]))
 def test_stock_cases_give_matpowers_objective(case):
     for limit in ("mva", "current"):
         if expected := STOCK[case].get(f"objective_{limit}"):
@@ -115,15 +116,14 @@ def test_a_case_without_costs_minimises_generation():
     assert np.isclose(solution.objective, STOCK["case4_dist"]["sum_pd_mw"], rtol=0.05)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
-    ("case", "format", "percent"),
-    [
-        ("pglib_opf_case588_sdet", "approx-7", -0.10),
-        pytest.param("case9241pegase", "approx-7", -0.07, marks=pytest.mark.slow),
-        pytest.param("case9241pegase", "approx-3", -0.03, marks=pytest.mark.slow),
-    ],
+    ("case", "percents"),
+    [("pglib_opf_case588_sdet", {7: -0.10}), ("case9241pegase", {7: -0.07, 3: -0.03})],
 )
-def test_negative_resistances_on_real_grids_against_the_prototype(case, format, percent):
-    exact, solution = (solved(load(case), each, limit="ampacity") for each in ("exact-1", format))
-    assert solution.solver == "clarabel"
-    assert 100 * (solution.objective / exact.objective - 1) == pytest.approx(percent, abs=0.02)
+def test_negative_resistances_on_real_grids_against_the_prototype(case, percents):
+    exact = solved(load(case), limit="ampacity")
+    for number, percent in percents.items():
+        solution = solved(load(case), f"approx-{number}", limit="ampacity")
+        assert solution.solver == "clarabel"
+        assert 100 * (solution.objective / exact.objective - 1) == pytest.approx(percent, abs=0.02)

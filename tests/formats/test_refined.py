@@ -1,12 +1,13 @@
 """`refined` reaches the exact cost with convex solves."""
 
 import pytest
-from support import PAPER_CASES, STOCK, load, pglib_cases, solved
+from sampling import pglib, sampled
+from support import PAPER_CASES, STOCK, load, solved
 
 from meshbench.inputs.catalog import find_case, published_baseline
 
 
-@pytest.mark.parametrize("case", PAPER_CASES)
+@pytest.mark.parametrize("case", sampled(PAPER_CASES, ["case30", "case57", "case89pegase"]))
 def test_refined_reaches_the_exact_cost_on_clarabel_alone(case):
     solution = solved(load(case), "refined")
     assert solution.solver == "clarabel"
@@ -15,7 +16,7 @@ def test_refined_reaches_the_exact_cost_on_clarabel_alone(case):
     assert solution.objective == pytest.approx(STOCK[case]["objective_mva"], rel=1e-3)
 
 
-@pytest.mark.parametrize("case", ["pglib_opf_case197_snem__sad", *pglib_cases(quick=0, most=800)])
+@pytest.mark.parametrize("case", pglib(800, "197_snem__sad", "5_pjm", "30_ieee__api"))
 def test_refined_on_pglib(case):
     expected = published_baseline(find_case(case))["published_ac"]
     assert solved(load(case), "refined", limit="mva").objective == pytest.approx(expected, rel=2e-4)

@@ -3,17 +3,15 @@
 import ast
 import re
 import shutil
+import subprocess
+import sys
 
 import pytest
-from support import (
-    ROOT,
-    cli,
-    read_csv,
-)
+from support import ROOT, cli, read_csv
 
 import meshbench
-from meshbench.formats.registry import OTHERS
-from meshbench.formats.selection import select_formulations
+from meshbench.formats.registry import THE_PAPER, WORKS, in_words, versions
+from meshbench.formats.selection import OTHERS, known_formulations, select_formulations
 from meshbench.results.analysis.results import summarise
 from meshbench.results.folder.runs_file import read_runs
 from meshbench.results.report.plots import PLOTS
@@ -25,6 +23,28 @@ def test_the_groups():
     names = {each.name for each in select_formulations("baselines", [])}
     assert names == {"polar", "rect", "iv", "dc", "merit", *RELAXATIONS, *APPROXIMATIONS}
     assert len(select_formulations("all", [])) == 37
+
+
+def test_every_source_is_a_work_and_every_work_is_cited():
+    sources = {each.source for each in known_formulations().values()} - {""}
+    assert {key for source in sources for key in versions(source)} == set(WORKS)
+    assert known_formulations()["exact-1"].source == THE_PAPER
+
+
+def test_citations_in_words():
+    assert in_words("stott2009") == (
+        "Stott, Jardim and Alsaç, DC power flow revisited, "
+        "IEEE Transactions on Power Systems 24(3), 2009"
+    )
+    preprint, article = in_words(THE_PAPER).split("; ")
+    assert preprint.endswith("arXiv:2109.10819, 2021")
+    assert article.endswith("10(5), 1110–1126, 2022, doi:10.35833/MPCE.2021.000647")
+    assert in_words("My thesis") == "My thesis"
+
+
+def test_the_registry_imports_no_model():
+    code = "import sys, meshbench.formats.registry; sys.exit('numpy' in sys.modules)"
+    subprocess.run([sys.executable, "-c", code], check=True, cwd=ROOT)
 
 
 @pytest.mark.parametrize("name", ["qc", "merit"])
@@ -45,7 +65,7 @@ from meshbench.common.traits import GAPS, Kind
 
 ROWS = Recipe(("2b", "2c", "2d", "2h", "1o"), convex=True)
 FORMULATION = Formulation(
-    "unrated", "cones without ratings", "nobody", Kind.RELAXATION, convex=True,
+    "unrated", "cones without ratings", "doe2030", Kind.RELAXATION, convex=True,
     build=lambda network, settings: builder.build(network, ROWS, settings),
     read=builder.read, figures=(GAPS,),
 )
@@ -53,12 +73,16 @@ FORMULATION = Formulation(
 
 
 @pytest.mark.slow
-def test_a_new_baseline_is_one_file_and_one_line(tmp_path):
+@pytest.mark.real_processes
+def test_a_new_baseline_is_its_own_file_and_the_registry(tmp_path):
     package = shutil.copytree(ROOT / "meshbench", tmp_path / "meshbench")
     (package / "formats" / "others" / "unrated.py").write_text(NEW_BASELINE)
     with (package / "formats" / "registry.py").open("a") as listing:
-        listing.write("from .others import unrated; OTHERS.append(unrated.FORMULATION)\n")
-    assert re.search(r"unrated +relaxation, convex +cones", cli("formats", cwd=tmp_path).stdout)
+        listing.write('MODULES.append("others.unrated")\n')
+        listing.write('WORKS["doe2030"] = Work("article", ("Doe, J.",), "Cones", "Grids", 2030)\n')
+    listed = cli("formats", cwd=tmp_path).stdout
+    assert re.search(r"unrated +relaxation, convex +cones", listed)
+    assert "Doe, Cones, Grids, 2030" in listed
     cli(
         "run",
         "--case",
@@ -71,6 +95,8 @@ def test_a_new_baseline_is_one_file_and_one_line(tmp_path):
         "out",
         cwd=tmp_path,
     )
+
+    assert "@article{doe2030," in "".join(each.read_text() for each in tmp_path.rglob("*.bib"))
 
     # By the package that has never heard of it.
     cli("report", tmp_path / "out", "--table", "pf_cost,certified_gap")

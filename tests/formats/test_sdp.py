@@ -18,7 +18,7 @@ from meshbench.grid.columns import Cost, Gen
 def test_the_cliques_are_those_of_a_chordal_graph_that_holds_every_branch():
     import networkx
 
-    network, graph = load("case300"), networkx.Graph()
+    network, graph = load("case118"), networkx.Graph()
     cliques = {frozenset(clique.tolist()) for clique in chordal_cliques(network)}
     for clique in cliques:
         graph.update(networkx.complete_graph(clique))

@@ -1,13 +1,18 @@
 """One format's answer as the start of an exact one."""
 
 import pytest
+from sampling import sampled
 from support import SMALL, STOCK, load, solved
 
 import meshbench
 
 
 @pytest.mark.parametrize("format", ["exact-1", "exact-4", "polar", "rect", "iv"])
-@pytest.mark.parametrize("case", ["case118", "case30pwl", SMALL / "mesh_phase_shifter.m"], ids=str)
+@pytest.mark.parametrize(
+    "case",
+    sampled(["case118", "case30pwl", SMALL / "mesh_phase_shifter.m"], slice(1, None)),
+    ids=str,
+)
 def test_from_the_optimum_it_takes_clearly_fewer_iterations(case, format):
     cold = solved(load(case), format, limit="mva")
     warm = solved(load(case), format, limit="mva", start=cold)

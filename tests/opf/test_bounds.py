@@ -7,8 +7,7 @@ import numpy as np
 import pyomo.environ as pyo
 import pytest
 from awkward_grids import awkward_grid
-from hypothesis import given, settings
-from hypothesis import strategies as st
+from sampling import every, sampled
 from support import (
     CLAIMS,
     PAPER_CASES,
@@ -31,9 +30,9 @@ from meshbench.solvers.problem.certificate import safe_bound
 RELAXATIONS = ["soc", "qc", "sdp"]
 
 
-@settings(max_examples=25)
-@given(st.integers(0, 10**6), st.sampled_from(LIMITS), st.integers(2, 30))
-def test_no_bound_is_above_a_verified_cost_however_early_the_solver_stops(seed, limit, iterations):
+@pytest.mark.parametrize("seed", every(7, range(25)))
+def test_no_bound_is_above_a_verified_cost_however_early_the_solver_stops(seed):
+    limit, iterations = LIMITS[seed % 3], 2 + seed * 7 // 6
     random, tables = np.random.default_rng(seed), load("pglib_opf_case14_ieee").tables
     bus, branch, costs = tables.bus.copy(), tables.branch.copy(), tables.gencost.copy()
     bus[:, 2:4] *= random.uniform(0.5, 1.1, (14, 2))
@@ -116,6 +115,7 @@ def test_the_papers_cases_have_a_certified_gap(case):
     assert solved(load(case), certify=True).certified_gap_pct < 5
 
 
+@pytest.mark.slow
 def test_no_built_in_relaxation_is_called_false_for_idle_generators(tmp_path):
     case = CLAIMS / "shedding_units.m"
     done = cli("run", "--case", case, "--format", "exact-1,sdp", "--out", tmp_path)
@@ -133,6 +133,7 @@ def test_infeasibility_is_called_proved_only_after_our_own_check():
     assert (solution.status, "proved" in solution.message) == ("solved", False)
 
 
+@pytest.mark.slow
 def test_the_summary_does_not_lend_a_proof_to_ipopts_verdict(tmp_path):
     flags = "--load-scale", 1.3, "--format", "approx-3,polar", "--out", tmp_path
     lines = cli("run", "--case", "case30", *flags, "--verbose", expect=1).stdout.splitlines()
@@ -154,6 +155,7 @@ def test_a_certificate_says_what_it_covers():
     assert "within ±90°" in solved(load("case9"), certify=True).certificate
 
 
+@pytest.mark.slow
 def test_a_report_shows_no_bound_above_a_verified_cost(tmp_path):
     case = CLAIMS / "half_turn_loop.m"
     done = cli("run", "--case", case, "--format", "exact-1,polar,qc,sdp", "--out", tmp_path)
@@ -170,9 +172,7 @@ def widest_angle(solution, network):
     return abs((across + 180) % 360 - 180).max()
 
 
-@pytest.mark.parametrize(
-    "seed", [*range(30), *(pytest.param(n, marks=pytest.mark.slow) for n in range(30, 200))]
-)
+@pytest.mark.parametrize("seed", sampled(range(200), range(16)))
 def test_no_verified_solution_refutes_a_bound_or_a_proof(seed):
     network, limit = awkward_grid(seed), ["mva", "ampacity", "current"][seed % 3]
     runs = [meshbench.solve(network, each, limit=limit) for each in ("exact-1", "polar", "rect")]

@@ -11,7 +11,7 @@ from support import solved
 
 from meshbench.common.numbers import MONEY, units_of
 from meshbench.common.settings import Settings
-from meshbench.formats.registry import QUICKEST_RELAXATION, RELAXATIONS
+from meshbench.formats.selection import QUICKEST_RELAXATION, RELAXATIONS
 from meshbench.opf.bound import NoBound, lower_bound
 from meshbench.opf.certify import certify, gap_in_words
 from meshbench.opf.tightening import Budget

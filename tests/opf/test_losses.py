@@ -19,6 +19,7 @@ def test_baran_and_wus_feeder_loses_what_every_paper_quotes():
 
 
 @needs("octave-cli")
+@pytest.mark.slow
 def test_the_least_losses_agree_with_matpower(tmp_path):
     script = """for name = {'case69', 'case118'}
         mpc = loadcase(name{1}); mpc.gencost = repmat([2 0 0 2 1 0], rows(mpc.gen), 1);
@@ -40,6 +41,7 @@ def test_a_price_is_the_loss_that_one_more_mw_causes():
     assert first.buses.price[0] == pytest.approx(0, abs=1e-6)
 
 
+@pytest.mark.slow
 def test_every_format_takes_it_and_a_lossless_one_is_100_percent_off(tmp_path):
     flags = "--format", "3,baselines,refined,pypower", "--objective", "losses", "--out", tmp_path
     done = cli("run", "--case", "case33bw", *flags)
@@ -94,6 +96,7 @@ def test_the_feeders_are_radial():
         assert len(network.branches) == len(network.buses) - network.buses.island.max() - 1
 
 
+@pytest.mark.slow
 def test_the_shift_on_a_feeder_that_exports_is_a_share_of_what_is_consumed():
     lossless, exact = (
         solved("case533mt_lo", each, objective="losses") for each in ("dc", "exact-1")

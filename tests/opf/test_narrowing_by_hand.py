@@ -8,7 +8,7 @@ import pytest
 from made_up_grids import bus, gen, grid, line
 from support import edited, load, solved
 
-from meshbench.formats.registry import QUICKEST_RELAXATION
+from meshbench.formats.selection import QUICKEST_RELAXATION
 from meshbench.grid.columns import REFERENCE
 from meshbench.grid.point import OperatingPoint
 from meshbench.opf.narrowed import LOWER, UPPER, Limits, Relaxed, widest_angle_within
@@ -29,7 +29,7 @@ def relaxed_on(network):
 
 def proved_limits(network, cost, position, known):
     relaxed = relaxed_on(network)
-    program = relaxed.no_dearer_than(cost, *relaxed.least_cost())
+    program = relaxed.costing_at_most(cost, *relaxed.least_cost())
     return np.array([relaxed.furthest(program, position, at, known)[0] for at in (LOWER, UPPER)])
 
 
@@ -50,7 +50,7 @@ def test_an_angles_limits_hold_from_any_known_angle(tap):
         assert -math.pi / 2 < lower <= reached[0] < reached[1] <= upper < math.pi / 2
 
 
-def test_a_cost_limits_the_angle_on_the_side_where_power_is_dearer():
+def test_a_cost_limits_the_angle_on_the_side_where_power_costs_more():
     """Sending P MW costs 2500 − 10·P $/h. So 2300 needs 20 MW, and that itself is allowed."""
     lower, _ = proved_limits(two_buses(), 2300, ANGLE, known=0.25)
     assert 0.05 < lower <= math.asin(0.2 * 0.5 / (1.05 * 0.95))
@@ -64,7 +64,7 @@ def test_a_solution_at_exactly_the_cost_stays_feasible(offset):
     relaxed, cost = relaxed_on(network), 1700 + offset
     bound, x = relaxed.least_cost()
     assert cost - 1e-5 * abs(cost) < bound < cost - 1e-7 * abs(cost)
-    program = relaxed.no_dearer_than(cost, cost - 1, x)
+    program = relaxed.costing_at_most(cost, cost - 1, x)
     start, end = program.cone_starts[-2:]
     head, *tail = (program.matrix @ x + program.offset)[start:end]
     assert head > np.linalg.norm(tail)
@@ -78,7 +78,7 @@ def test_a_voltage_is_narrowed_to_what_the_flow_leaves_of_it():
         [line(1, 2, BR_X=0.4)],
     )
     relaxed = relaxed_on(network)
-    program = relaxed.no_dearer_than(100, *relaxed.least_cost())
+    program = relaxed.costing_at_most(100, *relaxed.least_cost())
     lower, upper = (relaxed.furthest(program, 1, side, 0.95)[0] for side in (LOWER, UPPER))
     assert lower <= 0.9 < 1 <= upper
     assert [lower, upper] == pytest.approx([0.9, 1], abs=5e-3)

@@ -5,6 +5,7 @@ import math
 
 import numpy as np
 import pytest
+from sampling import every, sampled
 from support import (
     PAPER_CASES,
     PLAIN,
@@ -29,7 +30,7 @@ from meshbench.opf.restore import restore
 
 @pytest.mark.parametrize(
     "row",
-    read_csv(ROOT / "cases/reference/restored.csv"),
+    every(5, read_csv(ROOT / "cases/reference/restored.csv")),
     ids=lambda r: f"{r['case']}-{r['format']}",
 )
 def test_against_a_separate_model(row):
@@ -50,7 +51,9 @@ def test_without_losses_a_shortfall_is_shared_equally():
 
 
 @pytest.mark.parametrize(
-    "case", [*PAPER_CASES, *(SMALL / f"{quirk}.m" for quirk in QUIRKS)], ids=str
+    "case",
+    [*sampled(PAPER_CASES, ["case30"]), *every(3, [SMALL / f"{quirk}.m" for quirk in QUIRKS])],
+    ids=str,
 )
 def test_an_exact_optimum_hardly_moves(case):
     exact = solved(load(case))
@@ -109,7 +112,7 @@ def test_so_is_a_bare_dispatch_by_way_of_a_relaxation():
 
 @pytest.mark.slow
 def test_the_commands_restore_unless_told_not_to(tmp_path):
-    solve = "solve", "--case", "case30", "--format", "dc", "--json"
+    solve = "solve", "--case", "case30", "--limit", "ampacity", "--format", "dc", "--json"
     assert json.loads(cli(*solve).stdout)["restored_cost"] == pytest.approx(577.788, abs=2e-3)
     assert json.loads(cli(*solve, "--no-restore").stdout)["restored_cost"] is None
 
@@ -119,6 +122,8 @@ def test_the_commands_restore_unless_told_not_to(tmp_path):
         "case30",
         "--format",
         "exact-1,approx-3,dc",
+        "--limit",
+        "ampacity",
         "--repeat",
         2,
         "--out",
@@ -139,6 +144,7 @@ def test_the_commands_restore_unless_told_not_to(tmp_path):
 
 
 @pytest.mark.slow
+@pytest.mark.real_processes
 def test_a_restoration_that_times_out_is_shown_as_such(tmp_path):
     # The DC OPF takes a fraction of a second here, and an AC solve half a minute.
     cli(

@@ -1,4 +1,4 @@
-"""Narrowed limits, which must keep every solution that is no dearer, and their bound."""
+"""Narrowed limits, which must keep every solution of no higher cost, and their bound."""
 
 import itertools
 import json
@@ -6,11 +6,13 @@ import math
 import os
 import signal
 from dataclasses import replace
+from functools import cache
 from types import SimpleNamespace
 
 import numpy as np
 import pytest
 from awkward_grids import awkward_grid
+from sampling import sampled
 from support import (
     PLAIN,
     QUIRKS,
@@ -28,21 +30,17 @@ from support import (
 import meshbench
 from meshbench.common.settings import LIMITS, Settings
 from meshbench.formats.parts.pairs import receiving_current, sending_current
-from meshbench.formats.registry import RELAXATIONS
+from meshbench.formats.selection import RELAXATIONS
 from meshbench.grid.columns import Branch, Bus
 from meshbench.inputs.catalog import find_case, published_baseline
 from meshbench.opf.narrowed import LOWER, UPPER, Limits, Relaxed, widest_angle_within
+from meshbench.opf.run import solve_from
 from meshbench.opf.tightening import Budget, Ending, Reached, Schedule, tighten
-from meshbench.opf.warm_start import solve_from
 
 SDP = RELAXATIONS[-1]
 WB5, CASE9MOD = (ROOT / "cases" / "local_optima" / name for name in ("wb5.m", "case9mod.m"))
 # Bukhsh, Grothey, McKinnon and Trodden, 2013
 LOCAL_OPTIMA = {WB5: [946.58, 1082.33], CASE9MOD: [3087.84, 3398.03, 4246.49, 4265.15]}
-
-
-def seeds(quick, most):
-    return [*range(quick), *(pytest.param(n, marks=pytest.mark.slow) for n in range(quick, most))]
 
 
 def from_a_random_start(network, random, limit="mva"):
@@ -56,6 +54,7 @@ def from_a_random_start(network, random, limit="mva"):
     return solve_from(start, network, Settings(limit))
 
 
+@cache
 def in_local_optimum(case, cost):
     random = np.random.default_rng(0)
     starts = (from_a_random_start(load(case), random) for _ in range(200))
@@ -78,7 +77,7 @@ def narrowed_once(relaxation, limits, solution, should_stop=lambda: False):
     """The bound within the limits, and all limits narrowed, with no search for a cheaper point."""
     relaxed = Relaxed(relaxation, limits, solution.limit, should_stop)
     bound, x = relaxed.least_cost()
-    program = relaxed.no_dearer_than(solution.objective, min(bound, solution.objective - 1), x)
+    program = relaxed.costing_at_most(solution.objective, min(bound, solution.objective - 1), x)
     known = limits.values_at(solution.point)
     proved = [
         [relaxed.furthest(program, at, side, value)[0] for at, value in enumerate(known)]
@@ -88,7 +87,14 @@ def narrowed_once(relaxation, limits, solution, should_stop=lambda: False):
 
 
 @pytest.mark.parametrize(
-    ("case", "cost"), [(case, cost) for case, costs in LOCAL_OPTIMA.items() for cost in costs[1:]]
+    ("case", "cost"),
+    [
+        (WB5, LOCAL_OPTIMA[WB5][1]),
+        *(
+            pytest.param(CASE9MOD, cost, marks=pytest.mark.slow)
+            for cost in LOCAL_OPTIMA[CASE9MOD][1:]
+        ),
+    ],
 )
 def test_from_a_worse_local_optimum_the_bound_stays_below_the_global_one(case, cost):
     worse, best = in_local_optimum(case, cost), in_local_optimum(case, LOCAL_OPTIMA[case][0])
@@ -134,7 +140,7 @@ def varied_grid(random):
                   branch_g=conductance)  # fmt: skip
 
 
-@pytest.mark.parametrize("seed", seeds(6, 45))
+@pytest.mark.parametrize("seed", sampled(range(45), range(3)))
 def test_no_narrowed_limit_excludes_a_verified_solution_of_no_higher_cost(seed):
     random, limit = np.random.default_rng(seed), ["mva", *LIMITS][seed % 4]
     network = varied_grid(random)
@@ -150,10 +156,10 @@ def test_no_narrowed_limit_excludes_a_verified_solution_of_no_higher_cost(seed):
     assert limits.widths.sum() < 0.9 * Limits.of(network).widths.sum()  # or it would show nothing
 
 
-@pytest.mark.parametrize("seeds", [range(8), pytest.param(range(8, 100), marks=pytest.mark.slow)])
-def test_on_awkward_grids_no_verified_solution_refutes_a_tightened_bound(seeds):
+@pytest.mark.slow
+def test_on_awkward_grids_no_verified_solution_refutes_a_tightened_bound():
     tightened = 0
-    for seed in seeds:
+    for seed in range(100):
         network, limit = awkward_grid(seed), LIMITS[seed % 3]
         solution = meshbench.solve(network, limit=limit, tighten=1)
         assert "contradicted" not in solution.certificate, seed
@@ -208,7 +214,11 @@ def test_a_limit_that_an_earlier_point_has_reached_is_skipped():
 
 @pytest.mark.parametrize(
     ("case", "cost", "jobs"),  # PGLib's own costs
-    [("3_lmbd__api", 1.1242e4, 1), ("5_pjm", 1.7552e4, 2), ("14_ieee__sad", 2.7768e3, 2)],
+    [
+        ("3_lmbd__api", 1.1242e4, 1),
+        ("5_pjm", 1.7552e4, 2),
+        pytest.param("14_ieee__sad", 2.7768e3, 2, marks=pytest.mark.slow),
+    ],
 )
 def test_it_closes_gaps_that_certifying_leaves_open(case, cost, jobs):
     network = load(f"pglib_opf_case{case}")
@@ -225,10 +235,10 @@ def test_it_closes_gaps_that_certifying_leaves_open(case, cost, jobs):
 def test_every_quirk_of_a_case_can_be_narrowed(name):
     """Most have no gap, so the cost is held 1% higher."""
     solution = solved(SMALL / f"{name}.m", limit="mva")
-    dearer = replace(solution, objective=solution.objective + 0.01 * abs(solution.objective))
+    costlier = replace(solution, objective=solution.objective + 0.01 * abs(solution.objective))
     limits = before = Limits.of(solution.network)
     for _ in range(2):
-        bound, limits = narrowed_once(SDP, limits, dearer)
+        bound, limits = narrowed_once(SDP, limits, costlier)
         assert bound <= solution.objective
         assert holds(limits, solution)
     assert limits.widths.sum() < 0.5 * before.widths.sum()
@@ -237,6 +247,7 @@ def test_every_quirk_of_a_case_can_be_narrowed(name):
 @pytest.mark.parametrize(
     ("column", "value"), [(Bus.VMAX, math.inf), (Bus.VMIN, 0), (Bus.VMIN, 1.1)]
 )
+@pytest.mark.slow
 def test_voltages_without_a_limit_or_without_room(column, value):
     network = with_cell(load("pglib_opf_case5_pjm"), "bus", 2, column, value)
     before, after = (solved(network, limit="mva", certify=True, tighten=each) for each in (None, 2))

@@ -4,6 +4,7 @@ import numpy as np
 import pyomo.environ as pyo
 import pytest
 from awkward_grids import awkward_grid
+from sampling import sampled
 from support import CLAIMS, PLAIN, STOCK, edited, load, solved, with_cell
 
 import meshbench
@@ -12,7 +13,7 @@ from meshbench.grid.columns import Branch, Gen
 SHEDDERS = slice(6, None)  # the rows of shedding_units.m that shed load
 
 
-@pytest.mark.parametrize("price", [1e4, 1e7])
+@pytest.mark.parametrize("price", sampled([1e4, 1e7], [1e7]))
 @pytest.mark.parametrize(
     "format", ["exact-1", "exact-12", "polar", "iv", "refined", "approx-3", "soc", "exact-1@pounce"]
 )
@@ -74,9 +75,9 @@ def test_the_size_counts_the_rows_that_the_solver_got():
     assert solved(load("case14"), "exact-4").constraints == 2 * 14 + 4 * 20 - 5
 
 
-@pytest.mark.parametrize("seed", [152, 196, 230])
-def test_power_that_is_worth_nothing_beside_a_dear_generator(seed):
-    """Open gaps make the price 0, so that every idle generator counts as dear."""
+@pytest.mark.parametrize("seed", sampled([152, 196, 230], [152]))
+def test_power_that_is_worth_nothing_beside_an_expensive_generator(seed):
+    """Open gaps make the price 0, so that every idle generator counts as expensive."""
     for format in ("approx-3", "elastic", "soc"):
         ours, ipopts = (
             solved(awkward_grid(seed), format, limit="mva", solver=solver)

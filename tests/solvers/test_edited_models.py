@@ -5,6 +5,7 @@ import os
 import signal
 import subprocess
 import sys
+from contextlib import suppress
 
 import pyomo.environ as pyo
 import pytest
@@ -14,6 +15,9 @@ from support import PLAIN, SMALL, cli, load, solved, with_cell
 
 import meshbench
 from meshbench import InputError
+from meshbench.common.settings import Status
+from meshbench.solvers.backends import ipopt, outside
+from meshbench.solvers.problem.result import SolverResult
 
 FORMATS = ["exact-1", "approx-3"]
 
@@ -98,12 +102,18 @@ def test_gurobi_takes_the_cones(format):
     assert theirs.buses.price.tolist() == pytest.approx(ours.buses.price, rel=1e-3)
 
 
+@pytest.mark.slow
 def test_an_outside_solvers_version_is_recorded(tmp_path):
-    import highspy
-
     cli("run", "--case", "case5", "--format", "dc", "--solver", "highs", "--out", tmp_path)
     recorded = json.loads((tmp_path / "run.json").read_text())["versions"]["highs"]
-    assert recorded.startswith(highspy.Highs().version())
+    assert recorded == outside.version("highs")
+
+
+def test_an_outside_solvers_version_is_its_own():
+    import highspy
+
+    assert outside.version("highs").startswith(highspy.Highs().version())
+    assert outside.version("no_such_solver") == "unknown"
 
 
 @pytest.mark.parametrize(
@@ -125,6 +135,25 @@ def test_clarabels_iteration_limit_goes_to_ipopt():
     assert solution.solver == "ipopt"
 
 
+def test_ctrl_c_that_the_solver_swallows_is_raised_again(monkeypatch):
+    """CasADi catches the exception of the signal's handler, and reports a failure."""
+
+    def swallowing(*arguments):
+        with suppress(KeyboardInterrupt):
+            signal.raise_signal(signal.SIGINT)
+        return SolverResult(Status.ERROR)
+
+    monkeypatch.setattr(ipopt, "solve", swallowing)
+    before = signal.signal(signal.SIGINT, signal.default_int_handler)
+    try:
+        with pytest.raises(KeyboardInterrupt):
+            meshbench.solve(load(PLAIN))
+        assert signal.getsignal(signal.SIGINT) is signal.default_int_handler
+    finally:
+        signal.signal(signal.SIGINT, before)
+
+
+@pytest.mark.slow
 def test_ctrl_c_inside_solve_is_not_a_failure_to_retry():
     code = (
         "import meshbench, sys; sys.stdout.reconfigure(line_buffering=True)\n"

@@ -6,13 +6,13 @@ from itertools import count
 import numpy as np
 import pyomo.environ as pyo
 import pytest
+from sampling import sampled
 from support import APPROX, EXACT, PLAIN, QUIRKS, SMALL, load, solved
 
 import meshbench
 from meshbench.common.settings import LIMITS, Settings
 from meshbench.formats.others.refined import TangentModel
-from meshbench.formats.registry import OTHERS
-from meshbench.formats.selection import find_formulation
+from meshbench.formats.selection import OTHERS, find_formulation
 from meshbench.inputs.catalog import package_folder
 from meshbench.opf.diagnosis.loosened import add_shedding, loosened_model, scales
 from meshbench.opf.restore import nearest_dispatch_model
@@ -49,9 +49,11 @@ def assert_same_problem(blueprint):
 
 
 @pytest.mark.parametrize("number", range(len(CASES)))
-def test_both_ways_give_the_same_problem(number):
+@pytest.mark.parametrize("share", sampled(range(3), [0]))
+def test_both_ways_give_the_same_problem(number, share):
+    """A share is a third of the formats, and it is another third on the next case."""
     network = meshbench.load_case(CASES[number], dc_lines=True)
-    for place, name in enumerate(FORMATS):
+    for place, name in list(enumerate(FORMATS))[(number // 3 + share) % 3 :: 3]:
         settings = Settings(LIMITS[(number + place) % 3], as_published=(number + place) % 5 == 0)
         format = find_formulation(name)
         assert_same_problem(format.build(network, format.obeyed(settings)))
