@@ -1,7 +1,7 @@
 """`check`: judge the solution that another program has saved in a case file."""
 
 import math
-from dataclasses import dataclass, field, fields, replace
+from dataclasses import dataclass, field, fields
 from functools import partial
 from typing import Any
 
@@ -34,7 +34,7 @@ _WIDEST_FIRST = ("mva", "current", "ampacity")
 
 @dataclass
 class Review:
-    """`str` gives it in words."""
+    """The verdict on a saved solution. `str` gives it in words."""
 
     case: str
     feasible: bool
@@ -94,10 +94,8 @@ class Review:
         def described(kinds: list[str]) -> str:
             return " or ".join(f"{LIMIT_MEANINGS[kind]} ({kind})" for kind in kinds)
 
-        start, others = (
-            f"The solution in {self.case} is",
-            sorted({*LIMITS} - {*self.feasible_under}),
-        )
+        start = f"The solution in {self.case} is"
+        others = sorted({*LIMITS} - {*self.feasible_under})
         if not others:
             return f"{start} AC-feasible, under every kind of limit."
         if not self.feasible_under:
@@ -159,14 +157,10 @@ def review(
         restoration = Restoration.of_verified(found.cost)
     elif restores:
         restoration = restore(network, point, limit, seconds)
-    found = replace(
-        found, restored_status=str(restoration.status), restored_message=restoration.message
-    )
+    found.restored_status, found.restored_message = str(restoration.status), restoration.message
     if restoration.status == Status.SOLVED:
-        found.restored_cost, found.restored_shift_pct = (
-            restoration.cost,
-            float(restoration.shift_pct),
-        )
+        found.restored_cost = restoration.cost
+        found.restored_shift_pct = float(restoration.shift_pct)
         _add_regret(found, network, restoration.cost, seconds)
     return found
 

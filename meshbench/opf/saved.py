@@ -12,13 +12,12 @@ from meshbench.grid.network import Network
 from meshbench.grid.point import OperatingPoint
 from meshbench.grid.sizes import sizes_of
 from meshbench.grid.tables import StoredPoint
-from meshbench.grid.verify.check import TOLERANCE, check, power_mismatch
-from meshbench.grid.verify.saved_point import ROUNDING, point_of, unrounded
+from meshbench.grid.verify.check import power_mismatch
+from meshbench.grid.verify.outside import IN_A_CASE_FILE, RawAnswer, as_written, convert
 from meshbench.opf.diagnosis.limits import element_name
 
 # Mismatches, as shares of the grid's size of power.
 _NEARLY_BALANCED, _NEAR_MISS = 1e-3, 1e-2
-_HUGE = 1e6  # times that size, or in p.u. or radians
 
 
 @dataclass(frozen=True)
@@ -30,7 +29,7 @@ class Saved:
 
 
 def saved_solution(network: Network, tolerance: float | None) -> Saved:
-    """Refuses a file that holds none."""
+    """The solution that a case file holds. A file that holds none is refused."""
     source, stored = network.tables.source, network.tables.stored_point
     if stored is None:
         raise InputError(
@@ -39,27 +38,29 @@ def saved_solution(network: Network, tolerance: float | None) -> Saved:
         )
     with np.errstate(all="ignore"):
         network, notes = _as_solved(network, stored)
-        point = point_of(network, stored)
-        if huge := _huge_value(network, point):
-            note = f"The program has diverged, as {huge} is huge. So no cost is given."
-            return Saved(network, point, [note], has_diverged=True)
-    is_balanced = power_mismatch(network, point, tolerance).share.max() <= TOLERANCE
-    # MATPOWER marks a DC solution only by its voltages, and leaves the old reactive powers.
-    if stored.is_result and (not point.reactive or ((point.vm == 1).all() and not is_balanced)):
+    point, flaw, is_unrounded = convert(network, RawAnswer.of(network, stored), tolerance)
+    if flaw:
+        element = name_in_file(network, flaw.part, flaw.position)
+        if flaw.state != "huge":
+            raise InputError(
+                f"{source}, {element}: it holds no solution, as this {flaw.what} is {flaw.state}"
+            )
+        note = f"The program has diverged, as the {flaw.what} of {element} is huge."
+        return Saved(network, point, [f"{note} So no cost is given."], has_diverged=True)
+    if not (point.has_voltages and (point.reactive or point.is_dc)):
+        raise InputError(f"{source}: it holds no solution, as it lacks voltages or reactive powers")
+    if point.is_dc:
         notes.append("It is a DC solution, which has no losses, voltages or reactive powers.")
-        point = OperatingPoint.of(network, point.pg, va=point.va, of_a_model=True)
-    elif mended := _mended(network, point, tolerance):
-        point = mended
-        notes.append(
-            f"The file's voltages were moved by at most {ROUNDING:g}, to undo their rounding."
-        )
+    if is_unrounded:
+        most = IN_A_CASE_FILE.voltage
+        notes.append(f"The file's voltages were moved by at most {most:g}, to undo their rounding.")
     if not stored.is_result:
         _refuse_start_values(network, point, tolerance)
     return Saved(network, point, notes)
 
 
 def name_in_file(network: Network, part: str, position: int) -> str:
-    """Also for a bus that the file lacks, and for the source at such a bus."""
+    """An element's name, also for a bus that the file lacks and for the source at such a bus."""
     stored, row = network.tables.stored_point, -1
     if part in ("buses", "generators"):
         row = network.buses.row[position if part == "buses" else network.generators.bus[position]]
@@ -67,7 +68,7 @@ def name_in_file(network: Network, part: str, position: int) -> str:
 
 
 def near_miss(network: Network, mismatch_mva: float) -> str:
-    """The flag with which a small mismatch passes. Empty for a large one."""
+    """The flag with which a small mismatch passes, or nothing for a large one."""
     if not 0 < mismatch_mva < _NEAR_MISS * sizes_of(network).power * network.base_mva:
         return ""
     unit = 10 ** math.floor(math.log10(mismatch_mva))
@@ -75,10 +76,10 @@ def near_miss(network: Network, mismatch_mva: float) -> str:
 
 
 def _as_solved(network: Network, stored: StoredPoint) -> tuple[Network, list[str]]:
-    """With the DC lines that the program had. A saved case does not say whether they counted."""
+    """The network with the DC lines that the program had, which a saved case does not state."""
 
     def imbalance(each: Network) -> float:
-        return power_mismatch(each, point_of(each, stored)).amount.sum()
+        return power_mismatch(each, as_written(each, RawAnswer.of(each, stored))).amount.sum()
 
     notes = list(stored.notes)
     if stored.dc_line_cells:
@@ -89,50 +90,9 @@ def _as_solved(network: Network, stored: StoredPoint) -> tuple[Network, list[str
     with suppress(InputError):  # a faulty table, with which no program has solved the case
         counted = count_dc_lines(network)
         if counted is not network and imbalance(counted) < imbalance(network):
-            return counted, [
-                *notes,
-                "It uses the case's DC lines, so they count, as with --dc-lines.",
-            ]
+            network = counted
+            notes.append("It uses the case's DC lines, so they count, as with --dc-lines.")
     return network, notes
-
-
-def _huge_value(network: Network, point: OperatingPoint) -> str:
-    """Names the first, if there is any. Refuses a value that is absent."""
-    size, huge = sizes_of(network).power, []
-    for part, what, values in (
-        ("buses", "voltage", np.maximum(abs(point.vm), abs(point.va))),
-        ("generators", "power", np.maximum(abs(point.pg), abs(point.qg)) / size),
-    ):
-        at = int(values.argmax())  # which is the first NaN, if there is any
-        element = name_in_file(network, part, at)
-        if np.isnan(values[at]):
-            raise InputError(
-                f"{network.tables.source}, {element}: it holds no solution, as it has no number "
-                f"for this {what}"
-            )
-        if values[at] > _HUGE:
-            huge.append(f"the {what} of {element}")
-    if not huge and point.vm.min() < 1 / _HUGE:
-        element = name_in_file(network, "buses", int(point.vm.argmin()))
-        raise InputError(
-            f"{network.tables.source}, {element}: it holds no solution, as this voltage is not "
-            "above 0"
-        )
-    return huge[0] if huge else ""
-
-
-def _mended(
-    network: Network, point: OperatingPoint, tolerance: float | None
-) -> OperatingPoint | None:
-    """With its rounding undone, if that makes it pass or explains most of its mismatch."""
-    before = check(network, point, network.limit, tolerance)
-    if before.passed or not (mended := unrounded(network, point)):
-        return None
-    is_unbalanced = power_mismatch(network, point, tolerance).share.max() > TOLERANCE
-    after = check(network, mended, network.limit, tolerance)
-    is_balanced = power_mismatch(network, mended, tolerance).share.max() <= TOLERANCE
-    is_better = is_balanced or after.mismatch_mva < before.mismatch_mva / 2
-    return mended if after.passed or (is_unbalanced and is_better) else None
 
 
 def _refuse_start_values(network: Network, point: OperatingPoint, tolerance: float | None) -> None:

@@ -1,18 +1,28 @@
 """MATPOWER and PYPOWER as rows, and our prices beside theirs."""
 
+from itertools import product
+
 import pytest
 from support import STOCK, load, needs, solved
 
 
 @needs("octave-cli")
-@pytest.mark.parametrize("case", ["case30", "case89pegase", "case9Q"])
-@pytest.mark.parametrize("limit", ["mva", "current"])
+@pytest.mark.parametrize(
+    ("case", "limit"),
+    [
+        pytest.param(*pair, marks=[] if pair == ("case30", "current") else [pytest.mark.slow])
+        for pair in product(["case30", "case89pegase", "case9Q"], ["mva", "current"])
+    ],
+)
 def test_matpower_gives_its_own_reference_values(case, limit):
     solution = solved(load(case), "matpower", limit=limit)
     assert solution.objective == pytest.approx(STOCK[case][f"objective_{limit}"], rel=1e-6)
 
 
-@pytest.mark.parametrize("case", ["case5", "case30", "case118"])
+@pytest.mark.parametrize(
+    "case",
+    ["case5", *(pytest.param(each, marks=pytest.mark.slow) for each in ("case30", "case118"))],
+)
 def test_prices_of_both_solvers_agree_with_pypower(case):
     theirs = solved(load(case), "pypower", limit="mva").buses.price.to_numpy()
     for format, tolerance in (

@@ -1,22 +1,32 @@
 """The AC check, and the power flow at a dispatch."""
 
 from dataclasses import replace
+from functools import cache
 from types import SimpleNamespace
 
 import numpy as np
 import pytest
 from pypower.api import ppoption, runpf
-from support import PLAIN, load, plain_with, solved
+from support import PLAIN, load, plain_with, solved, with_cell
 
 import meshbench
 from meshbench.common.settings import Settings, Status
 from meshbench.formats.base import Answer, Times
 from meshbench.formats.references.case_struct import in_service_case
 from meshbench.formats.selection import find_formulation
-from meshbench.grid.verify.check import check
+from meshbench.grid.build import scale_load
+from meshbench.grid.columns import Branch, Bus, Gen
+from meshbench.grid.point import OperatingPoint
+from meshbench.grid.verify.check import capacity_shortfall, check, dispatch_cost, violations
+from meshbench.grid.verify.outside import IN_A_CASE_FILE, SINGLE_PRECISION, RawAnswer, convert
 from meshbench.grid.verify.powerflow import try_dispatch
 from meshbench.opf.run import judge
 from meshbench.solvers.problem.result import SolverResult
+
+
+@cache
+def optimum():
+    return solved(load(PLAIN)).point
 
 
 @pytest.mark.parametrize(
@@ -25,7 +35,7 @@ from meshbench.solvers.problem.result import SolverResult
      ("qg", 1e-4, "mismatch"), ("vm", np.nan, "inf MVA")],
 )  # fmt: skip
 def test_the_check_rejects_a_spoiled_solution(field, change, complaint):
-    point = solved(load(PLAIN)).point
+    point = optimum()
     values = getattr(point, field).copy()
     values[2] += change
     answer = Answer(SolverResult(Status.SOLVED), Times(0, 0), replace(point, **{field: values}))
@@ -47,9 +57,81 @@ def test_the_check_rejects_a_spoiled_solution(field, change, complaint):
     ],
 )
 def test_the_check_rejects_a_balanced_point_outside_a_limit(tmp_path, statement, violated):
-    verdict = check(load(plain_with(tmp_path, statement)), solved(load(PLAIN)).point, "mva")
+    verdict = check(load(plain_with(tmp_path, statement)), optimum(), "mva")
     assert (verdict.passed, verdict.violated) == (False, violated)
     assert verdict.mismatch_mva < 1e-3
+
+
+def test_each_violation_is_in_its_own_unit():
+    network, point = load(PLAIN), optimum()
+    assert set(violations(network, point, "mva").values()) == {0}
+    across = np.degrees(point.va[network.branches.from_bus] - point.va[network.branches.to_bus])
+    for table, row, column, value, name, amount in (
+        ("bus", 2, Bus.VMAX, point.vm[2] - 0.002, "voltage_pu", 0.002),
+        ("bus", 2, Bus.PD, network.tables.bus[2, Bus.PD] + 4, "balance_mw", 4),
+        ("bus", 2, Bus.QD, network.tables.bus[2, Bus.QD] - 5, "balance_mvar", 5),
+        ("gen", 0, Gen.PMAX, 100 * point.pg[0] - 3, "active_mw", 3),
+        ("gen", 0, Gen.QMAX, 100 * point.qg[0] - 2, "reactive_mvar", 2),
+        ("branch", 0, Branch.ANGMAX, across[0] - 0.5, "angle_deg", 0.5),
+    ):
+        found = violations(with_cell(network, table, row, column, value), point, "mva")
+        assert found.pop(name) == pytest.approx(amount, rel=1e-4)
+        assert max(found.values()) < 1e-4
+    of_a_dispatch = violations(network, OperatingPoint.of(network, point.pg), "mva")
+    assert [name for name, value in of_a_dispatch.items() if not np.isnan(value)] == ["active_mw"]
+
+
+def test_only_rounding_beyond_a_limit_is_costed_at_the_limit():
+    network = load("case9")
+    at_the_limit = network.generators.p_min
+    for below, costed in ((5e-6, at_the_limit), (5e-5, at_the_limit - 5e-5)):
+        point = OperatingPoint.of(network, at_the_limit - below)
+        assert dispatch_cost(network, point) == network.cost(costed, None)
+
+
+def test_a_shortfall_of_capacity_counts_the_least_that_shunts_draw():
+    network = scale_load(load("case9"), 3)  # 945 MW of demand, and 820 MW of capacity
+    assert capacity_shortfall(load("case9")) == ""
+    assert "demand is 125 MW above what the generators" in capacity_shortfall(network)
+    assert "206 MW" in capacity_shortfall(with_cell(network, "bus", 4, Bus.GS, 100))  # at 0.9 p.u.
+    assert "4 MW" in capacity_shortfall(with_cell(network, "bus", 4, Bus.GS, -100))  # at 1.1 p.u.
+    assert capacity_shortfall(with_cell(network, "branch", 1, Branch.BR_R, -0.01)) == ""
+
+
+@cache
+def across_a_short_line():
+    return solved(with_cell(load("case9"), "branch", 0, Branch.BR_X, 1e-3))
+
+
+@pytest.mark.parametrize(
+    ("rounding", "error", "passes"),
+    [
+        (None, 4e-7, False),
+        (SINGLE_PRECISION, 4e-7, True),
+        (SINGLE_PRECISION, 3e-6, False),
+        (IN_A_CASE_FILE, 8e-6, True),
+        (IN_A_CASE_FILE, 6e-5, False),
+    ],
+)
+def test_rounding_is_undone_only_as_far_as_the_manual_says(rounding, error, passes):
+    network, exact = across_a_short_line().network, across_a_short_line().point
+    raw = RawAnswer("", exact.pg, exact.qg, exact.vm, exact.va, rounding=rounding)
+    assert not convert(network, raw).is_unrounded
+    raw = replace(raw, vm=exact.vm - error * (np.arange(9) == 3))
+    point = convert(network, raw).point
+    assert check(network, point, "mva").passed == passes
+    most = {None: 0, SINGLE_PRECISION: 5.5e-7, IN_A_CASE_FILE: 1e-5}[rounding]
+    assert abs(point.vm - raw.vm).max() <= most
+    if rounding != SINGLE_PRECISION:
+        assert (point.pg.tolist(), point.qg.tolist()) == (raw.pg.tolist(), raw.qg.tolist())
+
+
+def test_single_precision_may_have_moved_a_power_too():
+    network, exact = load(PLAIN), optimum()
+    raw = RawAnswer("", exact.pg + 2e-7, exact.qg, exact.vm, exact.va, rounding=SINGLE_PRECISION)
+    point = convert(network, raw, tolerance_mva=1e-5).point
+    assert check(network, point, "mva", 1e-5).passed
+    assert (point.pg < raw.pg).all()
 
 
 def test_a_solver_stopped_early_is_inaccurate():

@@ -1,6 +1,7 @@
 """`check`: other programs' solutions, as those programs really save them."""
 
 import json
+import re
 
 import pandapower as pp
 import pandapower.networks
@@ -29,6 +30,7 @@ def saved(tmp_path_factory):
     return folder
 
 
+@pytest.mark.slow
 @needs("octave-cli")
 @pytest.mark.parametrize("case", CASES)
 def test_what_runopf_saves_passes_and_what_rundcopf_saves_does_not(saved, case):
@@ -45,6 +47,7 @@ def test_what_runopf_saves_passes_and_what_rundcopf_saves_does_not(saved, case):
     assert dc.regret_pct > 0
 
 
+@pytest.mark.slow
 @needs("octave-cli")
 def test_the_kind_of_limit_and_the_exit_status(saved):
     assert meshbench.check(saved / "ac.mat").feasible_under == ["mva", "current", "ampacity"]
@@ -80,6 +83,30 @@ def test_a_spoilt_solution_names_its_violation(tmp_path, edit, what, amount):
     assert (violation["what"], violation["amount"]) == (what, pytest.approx(amount, rel=1e-3))
 
 
+def test_the_verdict_names_each_kind_of_limit_and_sets_the_exit_status(tmp_path):
+    solved(load("case30"), limit="current").save(path := tmp_path / "by_current.m")
+    verdict = cli("check", path, "--limit", "current").stdout
+    assert re.search(r"is AC-feasible if .*\(current\).*, but not if it limits .*\(mva\)", verdict)
+    found = json.loads(cli("check", path, "--limit", "mva", "--json", expect=1).stdout)
+    assert found["feasible_under"] == ["current", "ampacity"]
+    assert {each["what"] for each in found["violations"]} == {"a branch rating"}
+    assert found["cost"] == pytest.approx(STOCK["case30"]["objective_current"], rel=1e-6)
+    assert found["optimum"] == pytest.approx(STOCK["case30"]["objective_mva"], rel=1e-6)
+    regret = 100 * (found["restored_cost"] / found["optimum"] - 1)
+    assert found["regret_pct"] == pytest.approx(regret) and found["restored_shift_pct"] > 0
+
+
+def test_the_worst_of_each_kind_of_violation_comes_first(tmp_path):
+    solved(load(PLAIN), limit="mva").save(path := tmp_path / "solved.m")
+    edits = "mpc.bus(2:3, 3) = mpc.bus(2:3, 3) + [20; 30]; mpc.gen(1, 9) = mpc.gen(1, 2) - 1;"
+    path.write_text(path.read_text() + edits)
+    found = meshbench.check(path, restore=False)
+    assert [each["amount"] for each in found.violations] == pytest.approx([30, 1, 20], rel=1e-3)
+    assert "not AC-feasible, under any kind of limit" in str(found)
+    assert "bus 3: the power balance is off by 30 MVA" in str(found)
+
+
+@pytest.mark.slow
 def test_pandapowers_own_results(tmp_path):
     net = pandapower.networks.case30()
     with pytest.raises(InputError, match="holds no solution"):

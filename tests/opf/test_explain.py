@@ -1,4 +1,4 @@
-"""`explain`: proofs, repairs, shedding and slips."""
+"""`explain`: proofs, repairs, shedding and data errors."""
 
 import json
 import re
@@ -109,7 +109,7 @@ def test_the_repair_and_the_shedding_of_a_radial_load_by_hand():
     assert "branch 34, from bus 25 to 26: RATE_A 2 -> 4." in str(answer)
 
 
-def test_a_case_that_solves_lists_its_dearest_limit_first(tmp_path):
+def test_a_case_that_solves_lists_its_most_expensive_limit_first(tmp_path):
     answer = meshbench.explain("case30", limit="mva")
     assert (answer.feasible, answer.proved, answer.changes, answer.shed_mw) == (True, False, [], 0)
     found = [(each["column"], each["row"], round(each["saving"], 2)) for each in answer.binding]
@@ -132,7 +132,7 @@ def in_ohms(network):
     return edited(network, branch=branch)
 
 
-SLIPS = {
+ERRORS = {
     "in ohms": [lambda: in_ohms(load("case33bw")), lambda: in_ohms(load("case9"))],
     "in kW": [lambda: scale_load(load("case33bw"), 1000), lambda: scale_load(load("case30"), 1000)],
     "both converted": [lambda: scale_load(in_ohms(load("case69")), 1000)],
@@ -144,16 +144,16 @@ SLIPS = {
 }
 
 
-@pytest.mark.parametrize(("words", "make"), [(k, make) for k in SLIPS for make in SLIPS[k]])
-def test_a_slip_in_the_data_is_named(words, make):
-    (slip,) = meshbench.explain(make()).slips
-    assert words in slip
+@pytest.mark.parametrize(("words", "make"), [(k, make) for k in ERRORS for make in ERRORS[k]])
+def test_an_error_in_the_data_is_named(words, make):
+    (error,) = meshbench.explain(make()).slips
+    assert words in error
 
 
 @pytest.mark.parametrize(
     ("case", "scale"), [("case30", 1.3), ("case30", 20), ("case33bw", 4), ("case57", 1.5)]
 )
-def test_no_slip_is_named_for_plain_overload(case, scale):
+def test_no_data_error_is_named_for_plain_overload(case, scale):
     answer = meshbench.explain(case, load_scale=scale)
     assert (answer.feasible, answer.slips) == (False, [])
 
@@ -242,10 +242,10 @@ def test_a_feasible_case_gets_no_remedy(file, cost):
         ("ratings_per_unit", "look like p.u."),
     ],
 )
-def test_a_slip_of_units_is_named(file, words):
+def test_an_error_of_units_is_named(file, words):
     answer = meshbench.explain(CLAIMS / f"{file}.m")
-    (slip,) = answer.slips
-    assert words in slip
+    (error,) = answer.slips
+    assert words in error
     assert all(0.7 <= each["to"] <= 1.2 for each in answer.changes if each["unit"] == "p.u.")
 
 

@@ -63,7 +63,9 @@ def test_a_dc_solution_is_not_charged_for_old_reactive_powers(tmp_path):
     assert found.cost == pytest.approx(5296.686, abs=1e-3)
 
 
-@pytest.mark.parametrize("p_mw", [50, 100, -20, -100, 0.2, 0])
+@pytest.mark.parametrize(
+    "p_mw", [50, -20, 0, *(pytest.param(each, marks=pytest.mark.slow) for each in (100, -100, 0.2))]
+)
 def test_a_lossy_dc_line_after_a_power_flow(p_mw):
     net = pp.from_json(str(FILES / "pp_dcline_runpp.json"))
     if p_mw != 50:  # which the file holds

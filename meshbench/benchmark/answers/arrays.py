@@ -1,82 +1,91 @@
 """Answers as arrays with a row for each point, in a .npz or an HDF5 file."""
 
 import gzip
-import math
 import shutil
 import tempfile
 import zipfile
-from collections.abc import Iterator
-from contextlib import ExitStack
+from collections.abc import Iterator, Mapping
+from contextlib import ExitStack, suppress
 from pathlib import Path
 from typing import IO, Any
 
 import numpy as np
-from numpy.lib import format as npy
 
-from meshbench.benchmark.answers.question import Question, Reading, Stated
+from meshbench.benchmark.answers.question import Question, Reading
 from meshbench.common.files import stored_in
 from meshbench.errors import InputError, brief_list, one_line
+from meshbench.grid.verify.outside import RawAnswer
 
 SUFFIXES = (".npz", ".h5", ".hdf5", ".h5.gz")
 _TIME, _CASE = "time_s", "case"
-_NAMES = ("pg", "qg", "vm", "va", _TIME, _CASE)
+_NAMES = ("pg", "qg", "vm", "va", _TIME)
+_MOST_UNUSED_BYTES = 256 * 2**20  # of an array in a .npz file, which can only be loaded whole
 
 
-def read_arrays(reading: Reading) -> Iterator[tuple[Question, Stated]]:
-    path, questions = reading.path, reading.questions
-    level = questions[0].level
-    sizes = {(len(each.level.tables.gen), len(each.level.tables.bus)) for each in questions}
+def read_arrays(reading: Reading) -> Iterator[tuple[Question, RawAnswer]]:
+    path, points = reading.path, reading.points
+    grid = points[0].grid
+    sizes = {(len(each.grid.tables.gen), len(each.grid.tables.bus)) for each in points}
     if len(sizes) > 1:
         raise InputError(f"{path}: arrays answer one grid; for several, give a CSV file")
-    generators = len(level.tables.gen), level.generators.row[level.own_generators]
-    buses = len(level.tables.bus), level.buses.row
+    generators = len(grid.tables.gen), grid.generators.row[grid.own_generators]
+    buses = len(grid.tables.bus), grid.buses.row
     layouts = {"pg": generators, "qg": generators, "vm": buses, "va": buses}
     widths = {name: (size, len(rows)) for name, (size, rows) in layouts.items()}
 
-    found = reading.apart(_read, path, _rows_by_length(reading), widths)
-    for row_name, question in zip(found.pop(_CASE, ()), questions, strict=False):
-        if row_name != question.name:
+    found = reading.in_worker(_read, path, _rows_by_length(reading), widths)
+    for row_name, point in zip(found.pop(_CASE, ()), points, strict=False):
+        if row_name != point.name:
             raise InputError(
                 f"{path}: its array `{_CASE}` has {row_name} in the row that would answer "
-                f"{question.name}; give the flags of the points that it answers, in their order"
+                f"{point.name}; give the flags of the points that it answers, in their order"
             )
-    seconds = found.pop(_TIME, np.full(len(questions), math.nan))
-    for number, question in enumerate(questions):
+    seconds = found.pop(_TIME, np.full(len(points), np.nan))
+    for number, point in enumerate(points):
         values: dict[str, Any] = {}
         for name, array in found.items():
             size, in_service = layouts[name]
             values[name] = np.full(size, np.nan)
             values[name][slice(None) if array.shape[1] == size else in_service] = array[number]
-        yield question, Stated(str(path), seconds=float(seconds[number]), **values)
+        yield point, RawAnswer(str(path), seconds=float(seconds[number]), **values)
 
 
 def _rows_by_length(reading: Reading) -> dict[int, list[int]]:
     """A file has a row for each chosen point, or for each that `--scenario` chooses from."""
     starts, total = dict[str, int](), 0
-    for each in reading.questions:
-        if each.level.name not in starts:
-            starts[each.level.name], total = total, total + each.places
-    among_all = [starts[each.level.name] + each.place for each in reading.questions]
+    for each in reading.points:
+        if each.grid.name not in starts:
+            starts[each.grid.name], total = total, total + each.places
+    among_all = [starts[each.grid.name] + each.place for each in reading.points]
     return {len(among_all): list(range(len(among_all)))} | {total: among_all}
 
 
 def _read(
     path: Path, rows_by_length: dict[int, list[int]], widths: dict[str, tuple[int, int]]
 ) -> dict[str, np.ndarray]:
-    """Only the rows that are asked for, so that memory does not grow with the file."""
+    """The chosen rows of each array."""
     try:
         with ExitStack() as stack:
-            arrays = (_open_npz if path.suffix.lower() == ".npz" else _open_hdf5)(path, stack)
-            names = arrays.pop(_CASE, None)
-            length = _checked_length(path, arrays, list(rows_by_length), widths)
-            rows, found = rows_by_length[length], {}
-            for name, array in arrays.items():
+            if path.suffix.lower() == ".npz":
+                widest = max(size for size, _ in widths.values())
+                file = _open_npz(path, stack, 8 * min(rows_by_length) * widest)
+            else:
+                file = _open_hdf5(path, stack)
+            if "pg" not in file:
+                present = brief_list(list(file)) or "nothing"
+                raise InputError(f"{path}: it has no array `pg`, but {present}")
+            lengths, found = list(rows_by_length), {}
+            for name in (each for each in _NAMES if each in file):
+                _check_shape(path, name, array := file[name], lengths, widths)
+                if name == "pg":  # the others must be as long
+                    lengths, rows = [len(array)], rows_by_length[len(array)]
                 if array.shape:
                     found[name] = np.array([array[row] for row in rows], float)
                 else:  # the time of the whole batch
-                    found[name] = np.full(len(rows), float(array[()]) / length)
-            if names is not None and names.dtype.kind == "U" and names.shape == (length,):
-                found[_CASE] = np.array([names[row] for row in rows])
+                    found[name] = np.full(len(rows), float(array[()]) / lengths[0])
+            with suppress(KeyError, ValueError):  # there are no names, or they are pickled
+                if (names := file[_CASE]).dtype.kind == "U" and names.shape == (lengths[0],):
+                    found[_CASE] = names[rows]
             return found
     except InputError:
         raise
@@ -84,35 +93,26 @@ def _read(
         raise InputError(f"{path}: not a readable file of arrays ({one_line(error)})") from None
 
 
-def _checked_length(
-    path: Path, arrays: dict[str, Any], lengths: list[int], widths: dict[str, tuple[int, int]]
-) -> int:
-    length = int(arrays["pg"].shape[0]) if arrays["pg"].shape else 0
-    for name, array in arrays.items():
-        if array.dtype.kind not in "fiu":
-            raise InputError(f"{path}: `{name}` is not an array of real numbers")
-        counts = [length] if length in lengths else lengths
-        if name == _TIME:
-            shapes, what = [(length,), ()], "a time for each row, or one for all together"
-        else:
-            shapes = [(count, width) for count in counts for width in dict.fromkeys(widths[name])]
-            element = "generator" if name in ("pg", "qg") else "bus"
-            what = f"a row for each point and a column for each {element}"
-        if array.shape not in shapes:
-            raise InputError(
-                f"{path}: `{name}` has the shape {array.shape}, but needs "
-                f"{' or '.join(map(str, shapes))}: {what}"
-            )
-    return length
+def _check_shape(
+    path: Path, name: str, array: Any, lengths: list[int], widths: dict[str, tuple[int, int]]
+) -> None:
+    if array.dtype.kind not in "fiu":
+        raise InputError(f"{path}: `{name}` is not an array of real numbers")
+    if name == _TIME:
+        shapes, what = [(lengths[0],), ()], "a time for each row, or one for all together"
+    else:
+        shapes = [(length, width) for length in lengths for width in dict.fromkeys(widths[name])]
+        element = "generator" if name in ("pg", "qg") else "bus"
+        what = f"a row for each point and a column for each {element}"
+    if array.shape not in shapes:
+        raise InputError(
+            f"{path}: `{name}` has the shape {array.shape}, but needs "
+            f"{' or '.join(map(str, shapes))}: {what}"
+        )
 
 
-def _wanted(path: Path, names: list[str]) -> list[str]:
-    if "pg" not in names:
-        raise InputError(f"{path}: it has no array `pg`, but {brief_list(names) or 'nothing'}")
-    return [name for name in _NAMES if name in names]
-
-
-def _open_hdf5(path: Path, stack: ExitStack) -> dict[str, Any]:
+def _open_hdf5(path: Path, stack: ExitStack) -> Mapping[str, Any]:
+    """Its arrays are read row by row, so memory does not grow with the file."""
     import h5py
 
     source: Path | IO[bytes] = path
@@ -121,37 +121,19 @@ def _open_hdf5(path: Path, stack: ExitStack) -> dict[str, Any]:
         with gzip.open(path) as packed:
             shutil.copyfileobj(packed, unpacked)
     file = stack.enter_context(h5py.File(source, "r"))
-    names = _wanted(path, [name for name in file if name != _CASE])
-    for name in names:
+    for name in set(file) & set(_NAMES):
         if not isinstance(stored_in(file, name), h5py.Dataset):
             raise InputError(f"{path}: `{name}` is not an array that is stored in this file")
-    return {name: file[name] for name in names}
+    return {name: file[name] if name in _NAMES else None for name in file if name != _CASE}
 
 
-def _open_npz(path: Path, stack: ExitStack) -> dict[str, Any]:
-    archive = stack.enter_context(zipfile.ZipFile(path))
-    names = _wanted(path, [name.removesuffix(".npy") for name in archive.namelist()])
-    return {name: _Npy(stack.enter_context(archive.open(f"{name}.npy"))) for name in names}
-
-
-class _Npy:
-    """One array of a .npz file, read row by row. NumPy's own reader would load all of it."""
-
-    def __init__(self, file: IO[bytes]) -> None:
-        is_first_version = npy.read_magic(file) == (1, 0)
-        read_header = npy.read_array_header_1_0 if is_first_version else npy.read_array_header_2_0
-        self.shape, self._by_column, self.dtype = read_header(file)
-        self._file, self._start = file, file.tell()
-        self._whole: np.ndarray | None = None
-
-    def __getitem__(self, row: Any) -> Any:
-        if self._by_column or not self.shape:
-            if self._whole is None:
-                self._whole = self._values(0, self.shape)
-            return self._whole[row]
-        return self._values(row, self.shape[1:])
-
-    def _values(self, block: int, shape: tuple[int, ...]) -> np.ndarray:
-        size = math.prod(shape) * self.dtype.itemsize
-        self._file.seek(self._start + block * size)
-        return np.frombuffer(self._file.read(size), self.dtype).reshape(shape, order="F")
+def _open_npz(path: Path, stack: ExitStack, chosen_bytes: int) -> Mapping[str, Any]:
+    """A small archive can hold a huge array, so each size is checked before any is loaded."""
+    for member in stack.enter_context(zipfile.ZipFile(path)).infolist():
+        name, size = member.filename.removesuffix(".npy"), member.file_size
+        if name in (*_NAMES, _CASE) and size > chosen_bytes + _MOST_UNUSED_BYTES:
+            raise InputError(
+                f"{path}: `{name}` takes {size / 2**20:.0f} MiB, far more than the chosen points "
+                "need. Save only their rows, or use an HDF5 file, which is read row by row."
+            )
+    return stack.enter_context(np.load(path, allow_pickle=False))

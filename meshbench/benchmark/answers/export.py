@@ -22,8 +22,8 @@ INDEX = "points.csv"
 _LONGEST_NAME = 63  # of a function in MATLAB
 
 
-def export(questions: Sequence[Question], folder: Path) -> list[str]:
-    """Gives what the user must know of the files."""
+def export(points: Sequence[Question], folder: Path) -> list[str]:
+    """Write the cases and their index, and give what the user must know of them."""
     try:
         folder.mkdir(parents=True, exist_ok=True)
         (folder / INDEX).touch(exist_ok=False)  # fails for all but one of two commands that race
@@ -32,15 +32,13 @@ def export(questions: Sequence[Question], folder: Path) -> list[str]:
     except OSError as error:
         raise unwritable(folder, error) from None
     index, notes = [["file", "case", "scenario", "point_digest"]], dict[str, None]()
-    for question, stem in zip(questions, file_stems(questions), strict=True):
-        network, level = as_exported(question.network()), question.level.name
+    for point, stem in zip(points, file_stems(points), strict=True):
+        network, grid = as_exported(point.network()), point.grid.name
         tables = matpower_tables(network, network.tables)
-        description = f"{question.name}, written by meshbench."
+        description = f"{point.name}, written by meshbench."
         written = write_case(folder / f"{stem}.m", network, tables, description)
-        notes |= dict.fromkeys(f"{level}: {note}" for note in written)
-        index.append(
-            [f"{stem}.m", guard(level), guard(question.scenario.name), fingerprint(network)]
-        )
+        notes |= dict.fromkeys(f"{grid}: {note}" for note in written)
+        index.append([f"{stem}.m", guard(grid), guard(point.scenario.name), fingerprint(network)])
     write_atomically(folder / INDEX, csv_text(index))
     return list(notes)
 
@@ -55,7 +53,7 @@ def check_empty(folder: Path) -> None:
 
 
 def as_exported(network: Network) -> Network:
-    """With the costs that are minimised, and without DC lines that do not count."""
+    """The network with the costs that are minimised, and without DC lines that do not count."""
     tables = network.tables.with_costs_to_minimise()
     if not len(network.dc_lines):
         tables = replace(tables, dcline=np.zeros((0, 1)), dclinecost=np.zeros((0, 1)))
@@ -63,18 +61,18 @@ def as_exported(network: Network) -> Network:
 
 
 def exported_bus_numbers(network: Network) -> np.ndarray:
-    """MATPOWER has no bus 0."""
+    """The bus numbers in an exported case. MATPOWER has no bus 0, so then all move up by 1."""
     numbers = network.tables.bus[:, Bus.BUS_I].astype(int)
     return numbers + (numbers.min() == 0)
 
 
-def file_stems(questions: Sequence[Question]) -> list[str]:
+def file_stems(points: Sequence[Question]) -> list[str]:
     """Names of MATLAB functions, such as case57_draw_3, which differ even on Windows."""
-    plain = [plain_stem(each.name) for each in questions]
+    plain = [plain_stem(each.name) for each in points]
     counts = Counter(stem.lower() for stem in plain)
     return [
         stem if counts[stem.lower()] == 1 and len(stem) <= _LONGEST_NAME else marked_stem(each.name)
-        for each, stem in zip(questions, plain, strict=True)
+        for each, stem in zip(points, plain, strict=True)
     ]
 
 

@@ -7,12 +7,13 @@ from pathlib import Path
 
 import numpy as np
 
-from meshbench.benchmark.answers.question import Question, Reading, Stated
+from meshbench.benchmark.answers.question import Question, Reading
 from meshbench.common.csv_files import find_table, number_in
 from meshbench.common.files import read_text
 from meshbench.errors import InputError, brief_list
 from meshbench.grid.columns import Bus
 from meshbench.grid.network import Network
+from meshbench.grid.verify.outside import RawAnswer
 
 GENERATORS = "generators.csv"
 _NO_NUMBER = ("", "nan", "na", "n/a", "#n/a", "null", "none", "inf", "-inf")
@@ -46,11 +47,11 @@ _DC_LINES = _Layout(
 Values = dict[str, np.ndarray]  # by point, with a row for each element and a column for each value
 
 
-def read_file(reading: Reading) -> Iterator[tuple[Question, Stated]]:
+def read_file(reading: Reading) -> Iterator[tuple[Question, RawAnswer]]:
     return _joined(reading, reading.path, _read(reading, reading.path, _GENERATORS), {}, {})
 
 
-def read_folder(reading: Reading, folder: Path) -> Iterator[tuple[Question, Stated]]:
+def read_folder(reading: Reading, folder: Path) -> Iterator[tuple[Question, RawAnswer]]:
     generators, buses, lines = (
         _read(reading, folder / name, layout) if (folder / name).exists() else {}
         for name, layout in (
@@ -62,18 +63,18 @@ def read_folder(reading: Reading, folder: Path) -> Iterator[tuple[Question, Stat
 
 def _joined(
     reading: Reading, path: Path, generators: Values, buses: Values, lines: Values
-) -> Iterator[tuple[Question, Stated]]:
-    for question in reading.questions:
-        if (name := question.name) not in generators:
+) -> Iterator[tuple[Question, RawAnswer]]:
+    for point in reading.points:
+        if (name := point.name) not in generators:
             continue
-        base, (p_mw, q_mvar, times) = question.level.base_mva, generators[name].T
+        base, (p_mw, q_mvar, times) = point.grid.base_mva, generators[name].T
         if len(seconds := np.unique(times[~np.isnan(times)])) > 1:
             raise InputError(
                 f"{path}: {name} has several values of time_s; give its time on one line, or the "
                 "same on all"
             )
         vm, va_deg, demand_mw = buses[name].T if name in buses else (None, None, None)
-        stated = Stated(
+        raw = RawAnswer(
             str(path),
             pg=p_mw / base,
             qg=q_mvar / base,
@@ -83,40 +84,40 @@ def _joined(
             demand=None if demand_mw is None else demand_mw / base,
             seconds=float(seconds[0]) if len(seconds) else math.nan,
         )
-        yield question, stated
+        yield point, raw
 
 
 def _read(reading: Reading, path: Path, layout: _Layout) -> Values:
-    questions = {each.name: each for each in reading.questions}
-    levels = {each.level.name: each.level for each in reading.questions}
-    places = {name: layout.places(level) for name, level in levels.items()}
+    points = {each.name: each for each in reading.points}
+    grids = {each.grid.name: each.grid for each in reading.points}
+    places = {name: layout.places(grid) for name, grid in grids.items()}
     values: Values = {}
     lines, others = dict[str, np.ndarray](), dict[str, None]()
-    for line, level, name, (key, *numbers) in _records(reading, path, layout):
-        if name not in questions:
-            if level not in levels:
-                others[level] = None
+    for line, grid, name, (key, *numbers) in _records(reading, path, layout):
+        if name not in points:
+            if grid not in grids:
+                others[grid] = None
             elif name not in others:
                 reading.refuse_unknown(f"{path}, line {line}", name)
                 others[name] = None
             continue
-        level = questions[name].level.name
-        if (row := places[level].get(key)) is None:
-            hint = f"; its rows are 1 to {len(places[level])}" if layout.key == "row" else ""
-            raise InputError(f"{path}, line {line}: {level} has no {layout.element} {key:g}{hint}")
+        grid = points[name].grid.name
+        if (row := places[grid].get(key)) is None:
+            hint = f"; its rows are 1 to {len(places[grid])}" if layout.key == "row" else ""
+            raise InputError(f"{path}, line {line}: {grid} has no {layout.element} {key:g}{hint}")
         if name not in values:
-            values[name] = np.full((len(places[level]), len(numbers)), np.nan)
-            lines[name] = np.zeros(len(places[level]), int)
+            values[name] = np.full((len(places[grid]), len(numbers)), np.nan)
+            lines[name] = np.zeros(len(places[grid]), int)
         if first := lines[name][row]:
             raise InputError(
                 f"{path}, line {line}: {layout.element} {key:g} of {name} is also on line {first}"
             )
         values[name][row], lines[name][row] = numbers, line
-    if unknown := [name for name in others if name.rpartition("#")[0] not in levels]:
+    if unknown := [name for name in others if name.rpartition("#")[0] not in grids]:
         reading.notify(f"{path}: this sweep has no case {brief_list(unknown, 3)}")
     for name, given in lines.items():
         if not given.all():
-            _refuse_gaps(path, layout, questions[name].network(), given)
+            _refuse_gaps(path, layout, points[name].network(), given)
     return values
 
 
@@ -132,10 +133,10 @@ def _refuse_gaps(path: Path, layout: _Layout, network: Network, lines: np.ndarra
 def _records(
     reading: Reading, path: Path, layout: _Layout
 ) -> Iterator[tuple[int, str, str, list[float]]]:
-    """Each line's number, load level and point, and then its key and values."""
-    levels = list(dict.fromkeys(each.level.name for each in reading.questions))
-    needed = [layout.key, layout.values[0], *(["case"] if len(levels) > 1 else [])]
-    has_scenarios = any(each.scenario.name for each in reading.questions)
+    """Each line's number, grid and point, and then its key and values."""
+    grids = list(dict.fromkeys(each.grid.name for each in reading.points))
+    needed = [layout.key, layout.values[0], *(["case"] if len(grids) > 1 else [])]
+    has_scenarios = any(each.scenario.name for each in reading.points)
     numeric = [layout.key, *layout.values]
 
     def header_of(cells: list[str]) -> list[str]:
@@ -168,10 +169,10 @@ def _records(
                 raise InputError(f"{path}, line {line}: {name} is {text!r}, which is not a number")
             numbers.append(number)
         # `case` is a grid, or as in our own tables the whole name of a point.
-        case, scenario = record.get("case", levels[0]), record.get("scenario", "")
-        level = case.removesuffix(f"#{scenario}")
-        name = f"{level}#{scenario}" if scenario else level
-        yield line, level if level in levels else level.partition("#")[0], name, numbers
+        case, scenario = record.get("case", grids[0]), record.get("scenario", "")
+        grid = case.removesuffix(f"#{scenario}")
+        name = f"{grid}#{scenario}" if scenario else grid
+        yield line, grid if grid in grids else grid.partition("#")[0], name, numbers
 
 
 def _chosen_format(

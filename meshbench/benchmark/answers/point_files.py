@@ -1,4 +1,7 @@
-"""Answers as a folder with one file for each point, under the name that `export` gave it."""
+"""Answers as a folder with one file for each point, under the name that `export` gave it.
+
+Each is a solved MATPOWER case, or a result of PowerModels.jl that is saved as JSON.
+"""
 
 import math
 from collections.abc import Iterator
@@ -14,31 +17,97 @@ from meshbench.benchmark.answers.export import (
     marked_stem,
     plain_stem,
 )
-from meshbench.benchmark.answers.question import Question, Reading, Stated
+from meshbench.benchmark.answers.question import Question, Reading
 from meshbench.benchmark.answers.solved_case import read_solved_case
 from meshbench.common.csv_files import find_table
 from meshbench.common.files import read_text
 from meshbench.errors import InputError, brief_list
 from meshbench.grid.fingerprint import fingerprint
 from meshbench.grid.network import Network
+from meshbench.grid.verify.outside import RawAnswer
 from meshbench.inputs.readers import parsed_json
-
-# An answer as the result of PowerModels.jl for an exported case, saved as JSON.
 
 # As MathOptInterface names them, and then as early versions of PowerModels did.
 _SUCCESSES = (
     "OPTIMAL", "LOCALLY_SOLVED", "ALMOST_OPTIMAL", "ALMOST_LOCALLY_SOLVED",
     "Optimal", "LocalOptimal",
 )  # fmt: skip
+# A result may lie beside the exported case, so of a point's files the first of these counts.
+_SUFFIXES = (".json", ".mat", ".m")
 
 
-def read_result(path: Path, network: Network) -> Stated:
+def read_folder(reading: Reading) -> Iterator[tuple[Question, RawAnswer]]:
+    files, digests = _files(reading.path), _exported_digests(reading.path / INDEX)
+    chosen = []
+    for point, stem in zip(reading.points, file_stems(reading.points), strict=True):
+        # A name is marked where it is like another, which this sweep may not have chosen.
+        if path := files.pop(marked_stem(point.name), None) or files.pop(stem, None):
+            chosen.append((point, path))
+    _account_for(reading, list(files.values()))
+    has_results = any(path.suffix.lower() != ".m" for _, path in chosen)
+    for point, path in chosen:
+        network = point.network()
+        if digests and digests.get(path.stem, fingerprint(network)) != fingerprint(network):
+            raise InputError(
+                f"{reading.path / INDEX}: {path.stem} was exported with another grid or demand "
+                f"than {point.name} has here. Give `run` the flags that `export` had."
+            )
+        if path.suffix.lower() == ".json":
+            yield point, _read_powermodels(path, network)
+        elif raw := read_solved_case(path, network, reading.in_worker):
+            has_results = True
+            yield point, raw
+    if chosen and not has_results:
+        raise InputError(
+            f"{reading.path}: its cases are as they were exported, and hold no solution. In "
+            "MATPOWER, save one with savecase(file, runopf(case))."
+        )
+
+
+def _files(folder: Path) -> dict[str, Path]:
+    try:
+        paths = sorted(path for path in folder.iterdir() if not path.name.startswith("."))
+    except OSError as error:
+        raise InputError(f"{folder}: cannot be read: {error.strerror}") from None
+    return {
+        path.stem: path
+        for suffix in reversed(_SUFFIXES)
+        for path in paths
+        if path.suffix.lower() == suffix
+    }
+
+
+def _account_for(reading: Reading, unused: list[Path]) -> None:
+    grids = tuple({f"{plain_stem(each.grid.name)}_" for each in reading.points})
+    if like_points := [path for path in unused if path.stem.startswith(grids)]:
+        reading.refuse_unknown(str(reading.path), like_points[0].name)
+    if others := [path.name for path in unused if not path.stem.startswith(grids)]:
+        reading.notify(f"{reading.path}: no point of this sweep is called {brief_list(others, 3)}")
+
+
+def _exported_digests(index: Path) -> dict[str, str]:
+    """A result of PowerModels does not say what it answers, but the export's index does."""
+
+    def columns(cells: list[str]) -> tuple[int, int]:
+        if not {"file", "point_digest"} <= set(cells):
+            raise ValueError("the header lacks file or point_digest, which `export` wrote")
+        return cells.index("file"), cells.index("point_digest")
+
+    if not index.exists():
+        return {}
+    table = find_table(read_text(index), index, columns)
+    file, digest = table.header
+    whole = (cells for _, cells in table.rows() if len(cells) > max(file, digest))
+    return {cells[file].removesuffix(".m"): cells[digest] for cells in whole}
+
+
+def _read_powermodels(path: Path, network: Network) -> RawAnswer:
     result = parsed_json(read_text(path), str(path))
     if not isinstance(result, dict) or not isinstance(solution := result.get("solution"), dict):
         raise InputError(f"{path}: not a result of PowerModels, as it has no object `solution`")
     status = result.get("termination_status", result.get("status", _SUCCESSES[0]))
     if status not in _SUCCESSES and result.get("primal_status") != "FEASIBLE_POINT":
-        return Stated(str(path), failure=f"the tool ended with {str(status)[:40]}")
+        return RawAnswer(str(path), failure=f"the tool ended with {str(status)[:40]}")
 
     def read(kind: str, keys: Any, in_service: np.ndarray, *names: str) -> np.ndarray:
         return _values(f"{path}, {kind}", solution.get(kind, {}), list(keys), in_service, names)
@@ -60,7 +129,7 @@ def read_result(path: Path, network: Network) -> Stated:
     magnitude = np.where(np.isnan(vm), np.where(np.isnan(w), np.hypot(vr, vi), abs(w) ** 0.5), vm)
     angle = np.where(np.isnan(va), np.arctan2(vi, vr), va if is_per_unit else np.radians(va))
     seconds = _number(str(path), result, "solve_time")
-    return Stated(str(path), pg, qg, magnitude, angle, dc_lines, seconds=seconds)
+    return RawAnswer(str(path), pg, qg, magnitude, angle, dc_lines, seconds=seconds)
 
 
 def _values(
@@ -87,72 +156,3 @@ def _number(place: str, fields: dict[str, Any], name: str) -> float:
     if not isinstance(value, int | float):
         raise InputError(f"{place}: {name} is {repr(value)[:40]}, but a number is needed")
     return math.inf if abs(value) > 1e300 else float(value)
-
-
-# A result may lie beside the exported case, so of a point's files the first of these counts.
-_SUFFIXES = (".json", ".mat", ".m")
-
-
-def read_folder(reading: Reading) -> Iterator[tuple[Question, Stated]]:
-    files, digests = _files(reading.path), _exported_digests(reading.path / INDEX)
-    chosen = []
-    for question, stem in zip(reading.questions, file_stems(reading.questions), strict=True):
-        # A name is marked where it is like another, which this sweep may not have chosen.
-        if path := files.pop(marked_stem(question.name), None) or files.pop(stem, None):
-            chosen.append((question, path))
-    _account_for(reading, list(files.values()))
-    has_results = any(path.suffix.lower() != ".m" for _, path in chosen)
-    for question, path in chosen:
-        network = question.network()
-        if digests and digests.get(path.stem, fingerprint(network)) != fingerprint(network):
-            raise InputError(
-                f"{reading.path / INDEX}: {path.stem} was exported with another grid or demand "
-                f"than {question.name} has here. Give `run` the flags that `export` had."
-            )
-        if path.suffix.lower() == ".json":
-            yield question, read_result(path, network)
-        elif stated := read_solved_case(path, network, reading.apart):
-            has_results = True
-            yield question, stated
-    if chosen and not has_results:
-        raise InputError(
-            f"{reading.path}: its cases are as they were exported, and hold no solution. In "
-            "MATPOWER, save one with savecase(file, runopf(case))."
-        )
-
-
-def _files(folder: Path) -> dict[str, Path]:
-    try:
-        paths = sorted(path for path in folder.iterdir() if not path.name.startswith("."))
-    except OSError as error:
-        raise InputError(f"{folder}: cannot be read: {error.strerror}") from None
-    return {
-        path.stem: path
-        for suffix in reversed(_SUFFIXES)
-        for path in paths
-        if path.suffix.lower() == suffix
-    }
-
-
-def _account_for(reading: Reading, unused: list[Path]) -> None:
-    grids = tuple({f"{plain_stem(each.level.name)}_" for each in reading.questions})
-    if like_points := [path for path in unused if path.stem.startswith(grids)]:
-        reading.refuse_unknown(str(reading.path), like_points[0].name)
-    if others := [path.name for path in unused if not path.stem.startswith(grids)]:
-        reading.notify(f"{reading.path}: no point of this sweep is called {brief_list(others, 3)}")
-
-
-def _exported_digests(index: Path) -> dict[str, str]:
-    """A result of PowerModels does not say what it answers, but the export's index does."""
-
-    def columns(cells: list[str]) -> tuple[int, int]:
-        if not {"file", "point_digest"} <= set(cells):
-            raise ValueError("the header lacks file or point_digest, which `export` wrote")
-        return cells.index("file"), cells.index("point_digest")
-
-    if not index.exists():
-        return {}
-    table = find_table(read_text(index), index, columns)
-    file, digest = table.header
-    whole = (cells for _, cells in table.rows() if len(cells) > max(file, digest))
-    return {cells[file].removesuffix(".m"): cells[digest] for cells in whole}

@@ -9,18 +9,16 @@ from typing import Any
 import numpy as np
 
 from meshbench.benchmark.answers.export import as_exported, exported_bus_numbers
-from meshbench.benchmark.answers.question import Stated
 from meshbench.common.files import decode, read_bytes
 from meshbench.errors import InputError
 from meshbench.grid.build import build_network
 from meshbench.grid.columns import Branch, Bus, DcLine, Gen
 from meshbench.grid.network import Network
-from meshbench.grid.point import OperatingPoint
-from meshbench.grid.tables import CaseTables, StoredPoint, tables_from_fields
+from meshbench.grid.tables import CaseTables, tables_from_fields
+from meshbench.grid.verify.outside import RawAnswer, as_written, first_flaw
 from meshbench.inputs.matpower.export import matpower_tables
 from meshbench.inputs.matpower.matfile import read_mat
 from meshbench.inputs.matpower.matlab import read_matlab
-from meshbench.opf.saved import saved_solution
 
 _SAME = 1e-5  # older versions of MATPOWER save six digits
 _COMPARED: dict[str, tuple[Any, str]] = {
@@ -33,11 +31,13 @@ _BUS_COLUMNS = {"bus": 1, "gen": 1, "branch": 2, "dcline": 2}
 _ADVICE = "Give `run` the flags that `export` had, and save the case with its rows as they were."
 
 
-def read_solved_case(path: Path, network: Network, apart: Callable[..., Any]) -> Stated | None:
-    """None for a case that is still as it was exported."""
+def read_solved_case(
+    path: Path, network: Network, in_worker: Callable[..., Any]
+) -> RawAnswer | None:
+    """The answer in a case, or None if the case is still as it was exported."""
     content, network = read_bytes(path), as_exported(network)
     if path.suffix.lower() == ".mat":
-        tables, success, seconds = apart(_read, content, path)
+        tables, success, seconds = in_worker(_read, content, path)
     else:
         tables, success, seconds = _read(content, path)
     exported = _exported_tables(network)
@@ -45,21 +45,19 @@ def read_solved_case(path: Path, network: Network, apart: Callable[..., Any]) ->
     stored, start = tables.stored_point, exported.stored_point
     assert stored and start
     if success == 0:
-        return Stated(str(path), failure="the tool says that it did not succeed")
+        return RawAnswer(str(path), failure="the tool says that it did not succeed")
     if not stored.is_result and _is_close(stored.generation, start.generation).all():
         return None
-    try:
-        point = _point(network, stored, start)
-    except InputError:  # it has NaN or no voltage, as a solver leaves it that has given up
-        point = None
-    if point is None:
-        return Stated(str(path), failure="the tool has diverged")
-    _refuse_other_costs(tables, network, point)
-    return _by_row(path, network, point, seconds)
+    raw = replace(RawAnswer.of(network, stored), place=str(path), seconds=seconds, may_be_dc=True)
+    if not stored.is_result and _is_close(stored.voltages, start.voltages).all():
+        raw = replace(raw, qg=None, vm=None, va=None)  # the tool has set only the dispatch
+    if not first_flaw(network, point := as_written(network, raw)):
+        _refuse_other_costs(tables, network, point.pg)
+    return raw
 
 
 def _read(content: bytes, path: Path) -> tuple[CaseTables, float, float]:
-    """With the `success` and the time `et` that MATPOWER's results have, or NaN."""
+    """The tables, and the `success` and the time `et` that MATPOWER's results have, or NaN."""
     if path.suffix.lower() == ".mat":
         fields = read_mat(content, path)
     else:
@@ -74,7 +72,7 @@ def _read(content: bytes, path: Path) -> tuple[CaseTables, float, float]:
 
 
 def _exported_tables(network: Network) -> CaseTables:
-    """As they are when the exported file is read."""
+    """The tables as they are when the exported file is read."""
     tables = matpower_tables(network, network.tables)
     if len(network.dc_lines):
         tables["dcline"] = network.tables.dcline.copy()
@@ -112,39 +110,16 @@ def _refuse_another_grid(theirs: CaseTables, ours: CaseTables, network: Network)
                 refuse(f"{title} of {name} row {row + 1}", found[row, at], expected[row, at])
 
 
-def _refuse_other_costs(tables: CaseTables, network: Network, point: OperatingPoint) -> None:
-    """By their value, as a tool may write the same curve in another form."""
+def _refuse_other_costs(tables: CaseTables, network: Network, pg: np.ndarray) -> None:
+    """Costs are compared by their value, as a tool may write the same curve in another form."""
     if network.minimises_losses or tables.gencost is None:
         return
     theirs = build_network(replace(tables, dc_lines_count=bool(len(network.dc_lines))), "")
     if len(theirs.generators) != len(network.generators):
         raise InputError(f"{tables.source}: it has other generators in service. {_ADVICE}")
-    found, expected = theirs.cost(point.pg, None), network.cost(point.pg, None)
+    found, expected = theirs.cost(pg, None), network.cost(pg, None)
     if not math.isclose(found, expected, rel_tol=10 * _SAME, abs_tol=1e-6):
         raise InputError(
             f"{tables.source}: its dispatch costs {found:.9g} by its own `gencost`, but "
             f"{expected:.9g} in {network.name}, so it answers another point. {_ADVICE}"
         )
-
-
-def _point(network: Network, stored: StoredPoint, start: StoredPoint) -> OperatingPoint | None:
-    """As `check` takes it, so a DC solution is known and rounding is undone."""
-    has_voltages = stored.is_result or not _is_close(stored.voltages, start.voltages).all()
-    tables = replace(network.tables, stored_point=replace(stored, is_result=True))
-    saved = saved_solution(replace(network, tables=tables), None)
-    if saved.has_diverged:
-        return None
-    return saved.point if has_voltages else OperatingPoint.of(network, saved.point.pg)
-
-
-def _by_row(path: Path, network: Network, point: OperatingPoint, seconds: float) -> Stated:
-    tables, own, lines = network.tables, network.own_generators, network.dc_lines
-    qg = point.qg if point.reactive else np.full(len(point.qg), np.nan)
-    power = np.column_stack([point.pg, qg])
-    generators, buses = np.full((2, len(tables.gen)), np.nan), np.full((2, len(tables.bus)), np.nan)
-    generators[:, network.generators.row[own]] = power[own].T
-    buses[:, network.buses.row] = point.vm, point.va
-    dc_lines = np.zeros((len(tables.dcline), 4))
-    dc_lines[lines.row] = -np.hstack([power[lines.from_end], power[lines.to_end]])
-    (pg, qg), (vm, va) = generators, buses
-    return Stated(str(path), pg, qg, vm, va, dc_lines, seconds=seconds)

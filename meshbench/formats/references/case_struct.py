@@ -45,7 +45,7 @@ def in_service_case(network: Network) -> dict[str, Any]:
 
 
 def _dc_line_rows(network: Network) -> dict[str, Any]:
-    """As user constraints l ≤ A·(Va, Vm, Pg, Qg) ≤ u, which both programs take."""
+    """The DC lines as user constraints l ≤ A·(Va, Vm, Pg, Qg) ≤ u, which both programs take."""
     lines, first = network.dc_lines, 2 * len(network.buses)
     if not len(lines):
         return {}

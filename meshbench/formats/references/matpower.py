@@ -46,7 +46,7 @@ def _check_octave_installed() -> None:
 
 
 def run(network: Network, settings: Settings) -> Answer:
-    """Timed inside Octave after a first call, so that its start-up is left out."""
+    """The solve is timed inside Octave after a first call, so that its start-up is left out."""
     inputs = {
         "mpc": case_struct.in_service_case(network),
         "flow_lim": "S" if settings.limit == "mva" else "I",

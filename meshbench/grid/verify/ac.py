@@ -1,9 +1,10 @@
 """The AC equations in admittance form."""
 
 import numpy as np
-from scipy.sparse import csr_array
+from scipy.sparse import coo_array, csr_array
 
 from meshbench.grid.network import Network
+from meshbench.grid.point import OperatingPoint
 
 
 def branch_admittances(network: Network) -> tuple[np.ndarray, ...]:
@@ -60,3 +61,29 @@ def needed_generation(network: Network, voltage: np.ndarray) -> np.ndarray:
     np.add.at(needed, branches.from_bus, at_from_end)
     np.add.at(needed, branches.to_bus, at_to_end)
     return needed
+
+
+def mismatch(network: Network, point: OperatingPoint) -> np.ndarray:
+    """The complex power that each bus needs beyond what its generators give."""
+    return needed_generation(network, point.voltage) - at_buses(network, point.pg + 1j * point.qg)
+
+
+def injection_slopes(
+    admittance: coo_array, vm: np.ndarray, va: np.ndarray
+) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+    """The values, rows and columns of the power flow's Jacobian. Values at one place add up.
+
+    Its rows are the active and then the reactive injections. Its columns are the angles and then
+    the magnitudes.
+    """
+    count, each, voltage = len(vm), np.arange(len(vm)), vm * np.exp(1j * va)
+    injected = voltage * (admittance @ voltage).conj()
+    terms = voltage[admittance.row] * (admittance.data * voltage[admittance.col]).conj()
+    rows, columns = np.append(admittance.row, each), np.append(admittance.col, each)
+    by_angle = 1j * np.append(-terms, injected)
+    by_magnitude = np.append(terms, injected) / vm[columns]
+    return (
+        np.concatenate([by_angle.real, by_magnitude.real, by_angle.imag, by_magnitude.imag]),
+        np.concatenate([rows, rows, count + rows, count + rows]),
+        np.concatenate([columns, count + columns, columns, count + columns]),
+    )

@@ -64,8 +64,7 @@ def power_mismatch(
     network: Network, point: OperatingPoint, tolerance_mva: float | None = None
 ) -> Excess:
     """`tolerance_mva` replaces the usual tolerance, at every bus."""
-    generation, sizes = ac.at_buses(network, point.pg + 1j * point.qg), sizes_of(network)
-    mismatch = abs(generation - ac.needed_generation(network, point.voltage))
+    mismatch, sizes = abs(ac.mismatch(network, point)), sizes_of(network)
     most = min(sizes.power, MISMATCH_TOLERANCE_MVA / network.base_mva / TOLERANCE)
     size = np.minimum(most, 10 * sizes.balance)
     if tolerance_mva:
@@ -74,7 +73,7 @@ def power_mismatch(
 
 
 def dispatch_cost(network: Network, point: OperatingPoint) -> float:
-    """In $/h. A power that is outside its limits by rounding alone is costed at the limit.
+    """The cost in $/h. A power that only rounding puts outside its limits counts at the limit.
 
     Otherwise an idle generator just below 0 would earn its price, however high that is.
     """
@@ -92,7 +91,7 @@ def dispatch_cost(network: Network, point: OperatingPoint) -> float:
 
 
 def largest(excess: np.ndarray) -> float:
-    """Never below zero, and infinite if any value is not a number."""
+    """The largest excess, which is never below 0, and is infinite if any is not a number."""
     return np.inf if np.isnan(excess).any() else float(excess.max(initial=0.0))
 
 
@@ -132,6 +131,44 @@ def excesses(network: Network, point: OperatingPoint, limit: str) -> list[Excess
     ]
 
 
+def checkable(network: Network, point: OperatingPoint, limit: str) -> list[Excess]:
+    """A limit is judged only if the point has all that it takes, such as voltages for a flow."""
+    with np.errstate(all="ignore"):
+        found = excesses(network, point, limit)
+    has = {"p.u.": point.has_magnitudes, "MW": True, "Mvar": point.reactive}
+    has["degrees"] = point.has_angles
+    has_flows = {"branches": point.has_voltages, "buses": point.has_voltages}
+    return [each for each in found if has.get(each.unit, has_flows.get(each.part, point.reactive))]
+
+
+def violations(network: Network, point: OperatingPoint, limit: str) -> dict[str, float]:
+    """The largest violation of each kind, in the unit that ends its name.
+
+    What the AC check tolerates counts as 0. It is NaN if the point lacks what it takes to judge it.
+    """
+    found, base = checkable(network, point, limit), network.base_mva
+
+    def worst(part: str, units: tuple[str, ...], factor: np.ndarray | float) -> float:
+        own = [each for each in found if each.part == part and each.unit in units]
+        beyond = (np.where(each.share <= TOLERANCE, 0, each.amount * factor) for each in own)
+        return max(map(largest, beyond), default=math.nan)
+
+    with np.errstate(all="ignore"):
+        mismatch = base * ac.mismatch(network, point)
+        mismatch[power_mismatch(network, point).share <= TOLERANCE] = 0
+        branch_pct = worst("branches", ("MVA",), 100 / network.branches.rating)
+    has_balance = point.has_voltages
+    return {
+        "voltage_pu": worst("buses", ("p.u.",), 1.0),
+        "active_mw": worst("generators", ("MW",), base),
+        "reactive_mvar": worst("generators", ("Mvar", "MVA"), base),
+        "branch_pct": branch_pct,
+        "angle_deg": worst("branches", ("degrees",), math.degrees(1)),
+        "balance_mw": largest(abs(mismatch.real)) if has_balance else math.nan,
+        "balance_mvar": largest(abs(mismatch.imag)) if has_balance and point.reactive else math.nan,
+    }
+
+
 def capacity_shortfall(network: Network) -> str:
     """In words, the active demand that an island's generators provably cannot cover, if any."""
     buses, branches = network.buses, network.branches
@@ -150,42 +187,3 @@ def capacity_shortfall(network: Network) -> str:
         return f"{shortfall} the generators can give"
     numbers = brief_list(buses.id[buses.island == island].tolist())
     return f"in the island of bus {numbers}, {shortfall} that island can generate"
-
-
-# The largest violation of each kind, as far as a point has the quantities to judge it by.
-
-
-def checkable(network: Network, point: OperatingPoint, limit: str) -> list[Excess]:
-    """A limit is judged only if the point has all that it takes, such as voltages for a flow."""
-    with np.errstate(all="ignore"):
-        found = excesses(network, point, limit)
-    has = {"p.u.": point.has_magnitudes, "MW": True, "Mvar": point.reactive}
-    has["degrees"] = point.has_angles
-    has_flows = {"branches": point.has_voltages, "buses": point.has_voltages}
-    return [each for each in found if has.get(each.unit, has_flows.get(each.part, point.reactive))]
-
-
-def violations(network: Network, point: OperatingPoint, limit: str) -> dict[str, float]:
-    """In the units that end their names. What the AC check tolerates counts as none."""
-    found, base = checkable(network, point, limit), network.base_mva
-
-    def worst(part: str, units: tuple[str, ...], factor: np.ndarray | float) -> float:
-        own = [each for each in found if each.part == part and each.unit in units]
-        beyond = (np.where(each.share <= TOLERANCE, 0, each.amount * factor) for each in own)
-        return max(map(largest, beyond), default=math.nan)
-
-    with np.errstate(all="ignore"):
-        generation = ac.at_buses(network, point.pg + 1j * point.qg)
-        mismatch = base * (generation - ac.needed_generation(network, point.voltage))
-        mismatch[power_mismatch(network, point).share <= TOLERANCE] = 0
-        branch_pct = worst("branches", ("MVA",), 100 / network.branches.rating)
-    has_balance = point.has_voltages
-    return {
-        "voltage_pu": worst("buses", ("p.u.",), 1.0),
-        "active_mw": worst("generators", ("MW",), base),
-        "reactive_mvar": worst("generators", ("Mvar", "MVA"), base),
-        "branch_pct": branch_pct,
-        "angle_deg": worst("branches", ("degrees",), math.degrees(1)),
-        "balance_mw": largest(abs(mismatch.real)) if has_balance else math.nan,
-        "balance_mvar": largest(abs(mismatch.imag)) if has_balance and point.reactive else math.nan,
-    }

@@ -3,7 +3,7 @@
 from dataclasses import replace
 
 import numpy as np
-from scipy.sparse import coo_array, csc_array
+from scipy.sparse import csc_array
 from scipy.sparse.linalg import splu
 
 from meshbench.grid.network import Network
@@ -91,35 +91,18 @@ def _newton(
             if abs(error).max(initial=0) < tolerance:
                 return voltage
             try:
-                state[is_unknown] -= _step(
-                    entries, voltage, state[count:], injected, is_unknown, error
-                )
+                slopes = ac.injection_slopes(entries, state[count:], state[:count])
+                state[is_unknown] -= _step(slopes, is_unknown, error)
             except (np.linalg.LinAlgError, RuntimeError):  # the Jacobian is singular
                 return None
     return None
 
 
-def _step(
-    admittance: coo_array,
-    voltage: np.ndarray,
-    magnitude: np.ndarray,
-    injected: np.ndarray,
-    is_unknown: np.ndarray,
-    error: np.ndarray,
-) -> np.ndarray:
-    count, each = len(voltage), np.arange(len(voltage))
-    terms = voltage[admittance.row] * (admittance.data * voltage[admittance.col]).conj()
-    rows, columns = np.append(admittance.row, each), np.append(admittance.col, each)
-    by_angle = 1j * np.append(-terms, injected)
-    by_magnitude = np.append(terms, injected) / magnitude[columns]
-    values = np.concatenate([by_angle.real, by_magnitude.real, by_angle.imag, by_magnitude.imag])
-    rows = np.concatenate([rows, rows, count + rows, count + rows])
-    columns = np.concatenate([columns, count + columns, columns, count + columns])
-    kept, place, size = (
-        is_unknown[rows] & is_unknown[columns],
-        np.cumsum(is_unknown) - 1,
-        len(error),
-    )
+def _step(slopes: tuple[np.ndarray, ...], is_unknown: np.ndarray, error: np.ndarray) -> np.ndarray:
+    """Newton's step, from the part of the Jacobian that belongs to the unknowns."""
+    values, rows, columns = slopes
+    kept = is_unknown[rows] & is_unknown[columns]
+    place, size = np.cumsum(is_unknown) - 1, len(error)
     rows, columns, values = place[rows[kept]], place[columns[kept]], values[kept]
     if size > _MOST_DENSE:
         return splu(csc_array((values, (rows, columns)), shape=(size, size))).solve(error)

@@ -1,4 +1,4 @@
-"""Likely slips in the data of a case that does not solve. Each needs evidence."""
+"""Likely errors in the data of a case that does not solve. Each is named only with evidence."""
 
 from collections.abc import Callable, Collection, Iterator
 from dataclasses import replace
@@ -25,7 +25,7 @@ _OVERLOAD_IN_PER_UNIT, _MOST_IN_PER_UNIT = 3, 50  # of the median rated branch
 _ODD_LOOP_DEGREES = 20
 
 
-def likely_slips(network: Network, solves: Solves, troubled: Collection[int]) -> list[str]:
+def likely_errors(network: Network, solves: Solves, troubled: Collection[int]) -> list[str]:
     """`troubled` has the numbers of the buses at which limits must change, if that is known."""
     return (
         [*_islands(network), *_shifts(network, _near(network, troubled, 2))]
@@ -62,7 +62,7 @@ def _islands(network: Network) -> Iterator[str]:
 
 
 def _shifts(network: Network, near: np.ndarray) -> Iterator[str]:
-    """Each branch outside a spanning tree closes one loop."""
+    """Loops whose shifts do not add up to 0. Each branch outside a spanning tree closes one."""
     buses, branches = network.buses, network.branches
     start, end, shift = branches.from_bus, branches.to_bus, branches.shift
     if not shift.any():
@@ -91,14 +91,14 @@ def _shifts(network: Network, near: np.ndarray) -> Iterator[str]:
 
 
 def _rough_angles(network: Network) -> np.ndarray:
-    """Of a DC power flow in which each generator takes its share of the apparent demand."""
+    """The angles of a DC power flow in which the generators share the apparent demand."""
     buses, branches, generators = network.buses, network.branches, network.generators
     demand = np.hypot(buses.demand_p, buses.demand_q)
     supply = ac.at_buses(network, np.clip(generators.p_max, 1e-9, 1e6))
     island_supply = np.maximum(np.bincount(buses.island, supply), 1e-9)
     of_island = np.bincount(buses.island, demand) / island_supply
     injection = supply * of_island[buses.island] - demand
-    return fit_angles(_level(network), np.zeros(len(branches)), injection)
+    return fit_angles(_with_zero_angles(network), np.zeros(len(branches)), injection)
 
 
 def _drop(network: Network) -> float:
@@ -106,7 +106,7 @@ def _drop(network: Network) -> float:
     return float(np.ptp(_rough_angles(network)))
 
 
-def _level(network: Network) -> Network:
+def _with_zero_angles(network: Network) -> Network:
     return replace(network, buses=replace(network.buses, angle=np.zeros(len(network.buses))))
 
 
@@ -176,9 +176,8 @@ def _ratings(network: Network, solves: Solves) -> list[str]:
     """Most ratings are far below any likely flow, and the case solves with baseMVA times each."""
     branches, angles = network.branches, _rough_angles(network)
     is_rated = np.isfinite(branches.rating)
-    flow = abs(angles[branches.from_bus] - angles[branches.to_bus]) / np.hypot(
-        branches.r, branches.x
-    )
+    across = abs(angles[branches.from_bus] - angles[branches.to_bus])
+    flow = across / np.hypot(branches.r, branches.x)
     if not is_rated.any() or np.median((flow / branches.rating)[is_rated]) < _OVERLOAD_IN_PER_UNIT:
         return []
     if np.median(branches.rating[is_rated]) * network.base_mva > _MOST_IN_PER_UNIT:
@@ -195,17 +194,16 @@ def _ratings(network: Network, solves: Solves) -> list[str]:
 
 def _taps(network: Network, solves: Solves, troubled: Collection[int]) -> list[str]:
     """A ratio far from 1, or at odds with the others round its loops, whose inverse solves."""
-    branches, level = network.branches, _level(network)
+    branches, flat = network.branches, _with_zero_angles(network)
     logarithm = np.log(branches.tap)
 
     def misfit(of_ratios: np.ndarray) -> np.ndarray:
-        fitted = fit_angles(level, of_ratios)
+        fitted = fit_angles(flat, of_ratios)
         return abs(fitted[branches.from_bus] - fitted[branches.to_bus] - of_ratios)
 
     present, near = misfit(logarithm), _near(network, troubled, 2)
-    is_far_from_1 = (abs(logarithm) >= 0.1) & _near(
-        network, troubled, int(len(network.buses) <= LARGE)
-    )
+    steps = 1 if len(network.buses) <= LARGE else 0
+    is_far_from_1 = (abs(logarithm) >= 0.1) & _near(network, troubled, steps)
     odd = np.flatnonzero(near & (abs(logarithm) >= 0.02))
     suspects = []
     for at in odd[np.argsort(-(abs(logarithm) + 2 * present)[odd], kind="stable")][:6].tolist():

@@ -12,10 +12,8 @@ def describe(network: Network) -> dict[str, str]:
     tables, base = network.tables, network.base_mva
     islands = int(buses.island.max()) + 1
     shifters = branches.shift != 0
-    p_min, p_max = (
-        generators.p_min[network.own_generators],
-        generators.p_max[network.own_generators],
-    )
+    own = network.own_generators
+    p_min, p_max = generators.p_min[own], generators.p_max[own]
     dispatchable = (p_min < 0) & (p_max * base <= 1e-9)
     kinds = {
         "piecewise linear" if isinstance(curve, Piecewise) else "polynomial"

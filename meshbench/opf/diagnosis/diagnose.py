@@ -1,4 +1,4 @@
-"""The steps of `explain`: prove, solve, repair, shed, and look for slips."""
+"""The steps of `explain`: prove, solve, repair, shed, and look for data errors."""
 
 import math
 import time
@@ -24,7 +24,7 @@ from meshbench.grid.columns import ISOLATED, Bus
 from meshbench.grid.network import Network
 from meshbench.grid.verify.check import capacity_shortfall
 from meshbench.opf.bound import with_even_costs
-from meshbench.opf.diagnosis.data_errors import likely_slips, voltage_limits_in_other_units
+from meshbench.opf.diagnosis.data_errors import likely_errors, voltage_limits_in_other_units
 from meshbench.opf.diagnosis.explanation import Explanation, binding_limits
 from meshbench.opf.diagnosis.loosened import SANE_VOLTAGES, is_hopeless, least_shedding
 from meshbench.opf.diagnosis.repair import (
@@ -62,8 +62,13 @@ class _Diagnosis:
         if time.monotonic() >= self.deadline:
             raise TimeoutError
 
+    def _note_failure(self, note: str) -> None:
+        """A search that the timeout has cut short has not failed."""
+        self.stop_if_out_of_time()
+        self.answer.notes.append(note)
+
     def settings(self, **options: int) -> Settings:
-        """For the AC model, with what is left of the time."""
+        """The settings of the AC model, with what is left of the time."""
         self.stop_if_out_of_time()
         own: dict[str, Any] = {f"ipopt.{name}": value for name, value in options.items()}
         own |= solver_time_limit(self.deadline - time.monotonic())
@@ -85,29 +90,26 @@ class _Diagnosis:
     def _find_out(self, formulation: Formulation) -> None:
         answer = self.answer
         self._prove([QUICKEST_RELAXATION])
-        if not answer.proved and self._accept(
-            self._solve(self.network, self.is_large), formulation
-        ):
-            return
-        if slips := voltage_limits_in_other_units(self.network, self._solves):
-            answer.slips = slips  # no repair or shedding makes sense at such voltages
-            self.depends_on_limit = False
+        if not answer.proved:
+            exact = self._solve(self.network, quickly=self.is_large)
+            if self._accept(exact, formulation):
+                return
+        if errors := voltage_limits_in_other_units(self.network, self._solves):
+            answer.slips = errors  # no repair or shedding makes sense at such voltages
             return
         excess = self._smallest_excess()
         if excess:
             if self._solves_after_all(excess.model, not excess.shares, formulation):
                 return
             self._repair(excess)
-        skipped = (
-            [QUICKEST_RELAXATION, LARGEST_RELAXATION] if self.is_large else [QUICKEST_RELAXATION]
-        )
+        skipped = [QUICKEST_RELAXATION, *([LARGEST_RELAXATION] if self.is_large else [])]
         self._prove([each for each in RELAXATIONS if each not in skipped])
         if excess and not excess.shares:  # then shedding is no remedy either
             return
         if self._shed(formulation):
             return
         troubled = {bus for change in answer.limit_changes for bus in change.limit.buses}
-        answer.slips = likely_slips(self.network, self._solves, troubled)
+        answer.slips = likely_errors(self.network, self._solves, troubled)
 
     def _solve(self, network: Network, quickly: bool = False) -> Solution:
         settings = self.settings(max_iter=_QUICK_ITERATIONS) if quickly else self.settings()
@@ -197,7 +199,7 @@ class _Diagnosis:
         return True
 
     def _smallest_excess(self) -> Excess | None:
-        """If there is none, a note says why."""
+        """How far the limits must give way. If nothing is found, a note says why."""
         notes = self.answer.notes
         if self._unsupplied().any():
             notes.append("No limit is the cause: an island has demand, but no generator.")
@@ -212,8 +214,7 @@ class _Diagnosis:
             )
             return None
         if excess is None:
-            self.stop_if_out_of_time()
-            notes.append(_NO_REPAIR)
+            self._note_failure(_NO_REPAIR)
         return excess
 
     def _repair(self, excess: Excess) -> None:
@@ -230,8 +231,7 @@ class _Diagnosis:
                 answer.limit_changes, answer.repaired_network = changes, network
                 answer.objective = solution.objective
                 return
-        self.stop_if_out_of_time()
-        answer.notes.append(_NO_REPAIR)
+        self._note_failure(_NO_REPAIR)
 
     def _unsupplied(self) -> np.ndarray:
         buses = self.network.buses
@@ -244,8 +244,7 @@ class _Diagnosis:
         bus[network.buses.row[dark], Bus.BUS_TYPE] = ISOLATED
         lit = edited(network, bus=bus) if dark.any() else network
         if (found := least_shedding(lit, self.settings())) is None:
-            self.stop_if_out_of_time()
-            answer.notes.append("No shedding of demand was found that meets all limits.")
+            self._note_failure("No shedding of demand was found that meets all limits.")
             return False
         if lit is network and self._solves_after_all(
             found.model, not found.active.any(), formulation
@@ -263,7 +262,7 @@ class _Diagnosis:
 
 
 def whose_fault(formulation: Formulation, failed: Solution) -> str:
-    """Of a run that failed on a case that an exact format solves."""
+    """Say what is to blame for a run that failed on a case that an exact format solves."""
     if formulation.kind == Kind.APPROXIMATION and failed.status == Status.INFEASIBLE:
         return f"It is the approximation {formulation.name} that is infeasible, not the case."
     return f"It is {formulation.name} that fails, not the case ({failed.status}: {failed.message})."

@@ -19,14 +19,15 @@ from meshbench.opf.diagnosis.limits import DC_LINE_KINDS, KINDS, Limit
 from meshbench.opf.diagnosis.repair import Change
 from meshbench.opf.solution import Solution
 
-# The limits that bind in a solution, and what more room would save.
-
 _STEPS = {"p.u.": (0.01, "0.01 p.u."), "degrees": (1, "degree")}
-_LEAST_SHARE = 1e-5  # of the dearest nodal price
+_LEAST_SHARE = 1e-5  # of the highest nodal price
+_MOST_LINES = 20
 
 
 @dataclass(frozen=True)
 class Binding:
+    """A limit that a solution has reached, and what a step of more room would save."""
+
     limit: Limit
     saving: float  # $/h
     per: str
@@ -37,7 +38,7 @@ class Binding:
 
 
 def binding_limits(solution: Solution) -> list[Binding]:
-    """The dearest first. A limit that is reached but costs nothing is left out."""
+    """The limits that bind, the most expensive first. One that costs nothing is left out."""
     network, point = solution.network, solution.point
     assert point is not None
     prices, found = priced_limits(network, point), []
@@ -52,14 +53,9 @@ def binding_limits(solution: Solution) -> list[Binding]:
     return sorted(found, key=lambda each: -each.saving)
 
 
-# The answer of `explain`, for people and for programs.
-
-_MOST_LINES = 20
-
-
 @dataclass
 class Explanation:
-    """`str` gives it in words."""
+    """What is known of why a case solves or not. `str` gives it in words."""
 
     case: str
     limit: str
@@ -69,7 +65,7 @@ class Explanation:
     objective: float | None = None  # of the case, or else of the repaired one
     shed_mw: float | None = None
     shed: list[dict[str, Any]] = field(default_factory=list)
-    slips: list[str] = field(default_factory=list)
+    slips: list[str] = field(default_factory=list)  # likely data errors
     notes: list[str] = field(default_factory=list)
     proved_within_90_deg: bool = False  # that there is none within ±90° across each branch
     case_notes: list[str] = field(default_factory=list)  # what was assumed in reading it
@@ -109,7 +105,7 @@ class Explanation:
             warnings.warn(f"{path}: {note}", CaseWarning, stacklevel=2)
 
     def __str__(self) -> str:
-        parts = [self.summary, _listed("Likely slips in the data:", self.slips)]
+        parts = [self.summary, _listed("Likely errors in the data:", self.slips)]
         units = units_of(self.of_losses, self.objective)
         savings = [
             f"{each.limit.element}: {each.limit.text(each.limit.value)}: "

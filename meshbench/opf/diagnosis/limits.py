@@ -67,7 +67,7 @@ class Limit:
         )
 
     def text(self, *values: float) -> str:
-        """Such as "RATE_A 2 -> 4.3 MVA", of values in MATPOWER's units."""
+        """Values in MATPOWER's units as the file names them, such as "RATE_A 2 -> 4.3 MVA"."""
         if self.own and not self.is_located:  # pandapower's columns have units in their names
             return f"{self.own[1]} " + " -> ".join(f"{self.own[2] * v:z.5g}" for v in values)
         shown = " -> ".join(f"{value:z.6g}" for value in values)
@@ -107,9 +107,8 @@ def limit_reaching(network: Network, name: str, position: int, value: float) -> 
         return Limit.at(network, kind, position), value
     line, is_to_end = divmod(position - network.own_generators.stop, 2)
     if kind.variable == "qg":
-        return Limit.at(
-            network, DC_LINE_KINDS[f"{name}_{'to' if is_to_end else 'from'}"], line
-        ), value
+        end = "to" if is_to_end else "from"
+        return Limit.at(network, DC_LINE_KINDS[f"{name}_{end}"], line), value
     sent = -value  # only the from end's active limits are ever loosened
     arriving = (1 - lines.loss_share[line]) * sent - lines.fixed_loss[line] * network.base_mva
     limit = Limit.at(network, DC_LINE_KINDS["p_max" if name == "p_min" else "p_min"], line)

@@ -62,7 +62,7 @@ def _without_costs(network: Network) -> Network:
 
 
 def is_hopeless(network: Network, settings: Settings, shedding: bool = False) -> bool:
-    """A relaxation tells in a fraction of the time that Ipopt takes to give up."""
+    """Whether a relaxation is infeasible, which is known far sooner than Ipopt gives up."""
     relaxation, network = QUICKEST_RELAXATION, with_even_costs(network)
     assert relaxation.build
     model = relaxation.build(network, settings)
@@ -82,17 +82,15 @@ def scales(network: Network) -> Arrays:
         sizes = np.abs(limits)
         return np.maximum(np.where(np.isinf(sizes), 0, sizes).max(axis=0), usual)
 
-    p, q = (
-        of_power(generators.p_min, generators.p_max),
-        of_power(generators.q_min, generators.q_max),
-    )
+    p = of_power(generators.p_min, generators.p_max)
+    q = of_power(generators.q_min, generators.q_max)
     voltage, angle = np.full(len(buses), 0.1), np.full(len(branches), math.radians(10))
     pairs = {"v": voltage, "angle": angle, "p": p, "q": q}
     sides = {f"{name}_{side}": scale for name, scale in pairs.items() for side in ("min", "max")}
     return sides | {"rating": of_power(branches.rating)}
 
 
-def room(network: Network) -> Arrays:
+def _room(network: Network) -> Arrays:
     """How far each limit may give way. None may turn a generator into a load, or the reverse."""
     buses, generators = network.buses, network.generators
     most = {
@@ -117,7 +115,7 @@ def loosened_model(
 ) -> Skeleton:
     """Each limit that has room may give way, at its weight for a change of its whole scale."""
     model = builder.build(_without_costs(unlimited(network)), RECIPES[_FORMAT], settings)
-    scale, most, sizes = scales(network), room(network), sizes_of(network)
+    scale, most, sizes = scales(network), _room(network), sizes_of(network)
     for name, kind in KINDS.items():
         at = np.flatnonzero(most[name] > 0)
         owner, limit = model.groups[kind.part], getattr(getattr(network, kind.part), name)
@@ -182,7 +180,7 @@ def add_shedding(model: Skeleton) -> None:
 
 
 def _shed(model: Skeleton) -> np.ndarray:
-    """Without the traces that a solver's barrier leaves at the other buses."""
+    """The demand shed at each bus, without the traces that a solver's barrier leaves."""
     share = np.clip(model.variables["shed"].value, 0, 1)
     shed = share * model.network.buses.demand_p
     is_real = (share > 1e-5) & (shed > TOLERANCE * model.sizes.power)
@@ -190,8 +188,8 @@ def _shed(model: Skeleton) -> np.ndarray:
 
 
 def unlimited(network: Network) -> Network:
-    """With each limit as far out as it may give way."""
-    most, parts = room(network), dict[str, Any]()
+    """The network with each limit as far out as it may give way."""
+    most, parts = _room(network), dict[str, Any]()
     for name, kind in KINDS.items():
         part = parts.get(kind.part, getattr(network, kind.part))
         moved = getattr(part, name) + kind.outwards * most[name]

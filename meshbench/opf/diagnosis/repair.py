@@ -63,7 +63,7 @@ class Excess:
 
 
 def smallest_excess(network: Network, settings: Callable[[], Settings]) -> Excess | None:
-    """None if no change of the limits was found that gives a solution.
+    """The fewest and smallest changes of limits that give a solution, or None if none is found.
 
     The least sum of changes tends to spread over several limits. So each further solve makes the
     largest changes cheap, and then single limits are tried, among those that cost the most.
@@ -115,7 +115,7 @@ def _with(weights: Arrays, others: dict[Place, float]) -> Arrays:
 
 
 def _suspects(loosened: Loosened) -> Iterator[Place]:
-    """Those that gave way the most, and those that came nearest to doing so."""
+    """The limits that gave way the most, and then those that came nearest to doing so."""
     gave, pressed = _places(loosened.given), _places(loosened.duals)
     near = sorted(pressed.keys() - gave.keys(), key=lambda place: (-pressed[place], place))
     yield from sorted(gave, key=lambda place: -gave[place])[:4]
@@ -123,7 +123,7 @@ def _suspects(loosened: Loosened) -> Iterator[Place]:
 
 
 def changes_for(network: Network, excess: dict[Place, float], margin: float) -> list[Change]:
-    """Round numbers, beyond what is needed by `margin` times 1% of a limit's scale or more."""
+    """New limits in round numbers, with `margin` times 1% of their scale or more to spare."""
     scale, changes = scales(network), []
     for (name, at), share in sorted(excess.items(), key=lambda pair: -pair[1]):
         kind = KINDS[name]
@@ -133,9 +133,8 @@ def changes_for(network: Network, excess: dict[Place, float], margin: float) -> 
         # A voltage limit that is far off, as in kV, says nothing of the margin that is needed.
         moved = min(share, 1.0) if kind.unit == "p.u." else share
         spare = kind.outwards * margin * (0.01 * size + 0.03 * moved * scale[name][at])
-        (limit, least), (_, most) = (
-            limit_reaching(network, name, at, v) for v in (needed, needed + spare)
-        )
+        limit, least = limit_reaching(network, name, at, needed)
+        _, most = limit_reaching(network, name, at, needed + spare)
         changes.append(Change(limit, _keeping_its_role(network, limit, _rounded(least, most))))
     return changes
 

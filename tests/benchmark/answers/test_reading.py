@@ -1,9 +1,11 @@
-"""Each form of answers gives back the point that was written, and each slip gets a message."""
+"""Each form of answers gives back the point that was written, and each mistake gets a message."""
 
 import gzip
 import json
 import operator
 import tracemalloc
+import zipfile
+from contextlib import contextmanager
 from dataclasses import replace
 from functools import cache
 
@@ -123,15 +125,57 @@ def test_a_file_has_a_row_for_each_chosen_scenario_or_for_each_of_all(tmp_path):
     assert answers["case9@0.9#draw-2"].point.pg.tolist() == (0.9 * pg[1]).tolist()
 
 
-def test_only_the_chosen_rows_are_held_in_memory(tmp_path):
-    count = 100_000
-    path = npz(tmp_path, pg=np.ones((count, 3)), vm=np.ones((count, 9)))
-    asked = [replace(each, places=count) for each in questions()]
+def test_the_time_of_a_batch_is_shared_by_all_its_rows_chosen_or_not(tmp_path):
+    pg, asked = arrays()["pg"], questions(only=["2..3"])
+    for content, seconds in (
+        ({"pg": pg, "time_s": 6}, [2, 2]),
+        ({"pg": pg[1:], "time_s": 6}, [3, 3]),
+        ({"pg": pg, "time_s": [1, 2, 4]}, [2, 4]),
+    ):
+        assert [each.seconds for each in read(npz(tmp_path, **content), asked).values()] == seconds
+
+
+def test_the_array_case_must_name_the_points_and_is_never_unpickled(tmp_path):
+    pg, names = arrays()["pg"], np.array([each.name for each in questions()])
+    assert len(read(npz(tmp_path, pg=pg, case=names), questions(only=["2..3"]))) == 2
+    with pytest.raises(InputError, match="has case9#draw-3 in the row that would answer case9#dr"):
+        read(npz(tmp_path, pg=pg, case=names[::-1]))
+    assert len(read(npz(tmp_path, pg=pg, case=names[::-1].astype(object)))) == 3
+    with pytest.raises(InputError, match="it has no array `pg`, but p"):
+        read(npz(tmp_path, p=pg))
+
+
+@contextmanager
+def holding_at_most(size):
     tracemalloc.start()
-    read(path, asked)
-    peak = tracemalloc.get_traced_memory()[1]
-    tracemalloc.stop()
-    assert peak < path.stat().st_size / 10
+    try:
+        yield
+        assert tracemalloc.get_traced_memory()[1] < size
+    finally:
+        tracemalloc.stop()
+
+
+def test_only_the_chosen_rows_of_an_hdf5_file_are_held_in_memory(tmp_path):
+    count, path = 100_000, tmp_path / "a.h5"
+    with h5py.File(path, "w") as file:
+        file.update(pg=np.ones((count, 3)), vm=np.ones((count, 9)))
+    asked = [replace(each, places=count) for each in questions()]
+    with holding_at_most(path.stat().st_size / 10):
+        assert len(read(path, asked)) == 3
+
+
+def test_an_oversized_array_is_refused_before_it_is_held(tmp_path):
+    header = {"descr": "<f8", "fortran_order": False, "shape": (2**17 * 260, 1)}
+    with (
+        zipfile.ZipFile(tmp_path / "a.npz", "w", zipfile.ZIP_DEFLATED, compresslevel=1) as archive,
+        archive.open("pg.npy", "w") as member,
+    ):
+        np.lib.format.write_array_header_1_0(member, header)
+        for _ in range(260):
+            member.write(bytes(2**20))
+    asked = questions()
+    with holding_at_most(2**20), pytest.raises(InputError, match=r"`pg` takes 260 MiB.*HDF5"):
+        read(tmp_path / "a.npz", asked)
 
 
 @pytest.mark.parametrize(
@@ -145,7 +189,10 @@ def test_only_the_chosen_rows_are_held_in_memory(tmp_path):
         ({"va": np.radians}, "57 times too small"),
         ({"vm": np.transpose}, r"`vm` has the shape \(9, 3\), but needs \(3, 9\)"),
         ({"pg": lambda pg: pg[0]}, r"`pg` has the shape \(3,\)"),
-        ({"pg": lambda pg: pg.astype(object)}, "not an array of real numbers"),
+        ({"pg": lambda pg: pg.astype(str)}, "not an array of real numbers"),
+        ({"pg": lambda pg: pg.astype(object)}, "not a readable file .*allow_pickle=False"),
+        ({"pg": lambda pg: pg * 1e5}, "against a demand of .* wrong unit"),
+        ({"vm": lambda vm: vm[:2]}, r"`vm` has the shape \(2, 9\), but needs \(3, 9\):"),
     ],
 )
 def test_wrong_units_and_shapes_are_refused(tmp_path, changes, message):
@@ -157,6 +204,38 @@ def test_wrong_units_and_shapes_are_refused(tmp_path, changes, message):
 def test_a_bad_answer_is_no_wrong_unit(tmp_path, factor):
     content = arrays(pg=lambda pg: pg * factor, va=lambda va: va * factor)
     assert all(each.point for each in read(npz(tmp_path, **content)).values())
+
+
+def test_angles_may_be_wrapped_at_180_degrees(tmp_path):
+    content = arrays(va=lambda va: np.angle(np.exp(1j * (va + 3.14))))
+    assert (np.ptp(content["va"], axis=1) > np.pi).all()
+    for given, optimum in zip(read(npz(tmp_path, **content)).values(), optima(), strict=True):
+        assert given.point.va == pytest.approx(optimum.point.va)
+
+
+@pytest.mark.parametrize(
+    ("name", "value", "message"),
+    [
+        ("qg", np.nan, "a power that is NaN"),
+        ("pg", 2e6, "a power that is huge"),
+        ("va", np.nan, "a voltage that is NaN"),
+        ("va", np.inf, "a voltage that is huge"),
+        ("vm", 0, "a voltage that is not above 0"),
+    ],
+)
+def test_a_flawed_answer_is_a_miss_and_the_others_count(tmp_path, name, value, message):
+    content = arrays()
+    content[name][1, 2] = value
+    first, second, _ = read(npz(tmp_path, **content)).values()
+    assert first.point
+    assert (second.point, second.message) == (None, f"the answer has {message}")
+
+
+def test_any_change_of_an_answer_changes_its_digest(tmp_path):
+    contents = [arrays(), arrays() | {"time_s": 1}]
+    contents += [arrays(**{name: lambda values: 1.001 * values}) for name in arrays()]
+    digests = [read(npz(tmp_path, **each))["case9#draw-1"].digest for each in contents * 2]
+    assert len(set(digests)) == len(contents)
 
 
 def test_nan_is_a_miss_and_a_miss_is_never_infeasible(tmp_path):
@@ -244,6 +323,60 @@ def test_results_of_powermodels_beside_the_exported_cases(tmp_path):
     failed = result | {"termination_status": "LOCALLY_INFEASIBLE"}
     (tmp_path / "case9_draw_3.json").write_text(json.dumps(failed))
     assert read(tmp_path)["case9#draw-3"].point is None
+
+
+def read_powermodels(folder, result):
+    (folder / "case9_draw_1.json").write_text(json.dumps(result))
+    return read(folder, questions(draws=1))["case9#draw-1"]
+
+
+def test_a_relaxation_of_powermodels_gives_squared_voltages(tmp_path):
+    result = result_of_powermodels(optima()[0])
+    result["solution"]["bus"] = {str(number): {"w": 1.21} for number in range(1, 10)}
+    point = read_powermodels(tmp_path, result).point
+    assert point.vm == pytest.approx([1.1] * 9)
+    assert not point.has_angles
+
+
+def test_a_result_of_powermodels_in_mw_and_degrees(tmp_path):
+    result = result_of_powermodels(optimum := optima()[0])
+    solution = result["solution"]
+    solution |= {"per_unit": False, "baseMVA": 100}
+    for generator in solution["gen"].values():
+        generator |= {name: 100 * value for name, value in generator.items()}
+    for bus in solution["bus"].values():
+        bus["va"] = np.degrees(bus["va"])
+    result |= {"termination_status": "TIME_LIMIT", "primal_status": "FEASIBLE_POINT"}
+    assert scored(read_powermodels(tmp_path, result), optimum.network).verified
+
+
+@pytest.mark.parametrize(
+    ("change", "message"),
+    [
+        ({"baseMVA": 10}, "baseMVA is 10, but 100"),
+        ({"gen": {"4": {}}}, "gen 4: the exported case has no such element"),
+        ({"gen": {"1": {}}}, "gen 2, 3: it is in service, but has no result"),
+        ({"gen": {number: {"pg": "1"} for number in "123"}}, "gen 1: pg is '1', but a number"),
+        ({"bus": [1]}, "bus: it must be an object"),
+    ],
+)
+def test_a_faulty_result_of_powermodels_is_refused(tmp_path, change, message):
+    result = result_of_powermodels(optima()[0])
+    result["solution"] |= change
+    with pytest.raises(InputError, match=message):
+        read_powermodels(tmp_path, result)
+
+
+def test_a_solved_case_gives_only_what_the_tool_has_set(tmp_path):
+    export(asked := questions(draws=1), tmp_path)
+    path = tmp_path / "case9_draw_1.m"
+    path.write_text(path.read_text() + "mpc.gen(:, 2) = [90; 130; 95];")
+    point = read(tmp_path, asked)["case9#draw-1"].point
+    assert point.pg.tolist() == [0.9, 1.3, 0.95]
+    assert (point.reactive, point.has_set_points, point.has_angles) == (False, False, False)
+    path.write_text(path.read_text() + "mpc.bus(:, 8) = 1; mpc.bus(2, 9) = 3;")
+    point = read(tmp_path, asked)["case9#draw-1"].point
+    assert (point.is_dc, point.reactive, point.va[1]) == (True, False, np.radians(3))
 
 
 def test_a_solved_case_must_be_of_its_point(tmp_path):
