@@ -14,6 +14,7 @@ from meshbench.common.settings import Settings
 from meshbench.formats.selection import find_formulation
 from meshbench.grid.build import scale_load
 from meshbench.grid.columns import Branch, Bus, Gen
+from meshbench.opf.diagnosis.data_errors import likely_errors
 from meshbench.opf.run import run_formulation
 
 
@@ -136,8 +137,6 @@ ERRORS = {
     "in ohms": [lambda: in_ohms(load("case33bw")), lambda: in_ohms(load("case9"))],
     "in kW": [lambda: scale_load(load("case33bw"), 1000), lambda: scale_load(load("case30"), 1000)],
     "both converted": [lambda: scale_load(in_ohms(load("case69")), 1000)],
-    "upside down": [lambda: with_cell(load("case57"), "branch", 65, Branch.TAP, 1 / 0.895)],
-    "add up to 30°": [lambda: with_cell(load("case30"), "branch", 14, Branch.SHIFT, 30)],
     "island of bus 26 is short": [
         lambda: with_cell(load("case30"), "branch", 33, Branch.BR_STATUS, 0)
     ],
@@ -150,8 +149,36 @@ def test_an_error_in_the_data_is_named(words, make):
     assert words in error
 
 
+@pytest.mark.parametrize("whole", [False, pytest.param(True, marks=pytest.mark.slow)])
 @pytest.mark.parametrize(
-    ("case", "scale"), [("case30", 1.3), ("case30", 20), ("case33bw", 4), ("case57", 1.5)]
+    ("case", "cell", "words"),
+    [
+        ("case57", (65, Branch.TAP, 1 / 0.895), "upside down: with TAP 0.895 in place of 1.117"),
+        ("case30", (14, Branch.SHIFT, 30), "add up to 30°"),
+    ],
+)
+def test_an_error_of_one_branch_is_named(case, cell, words, whole):
+    def is_the_case_again(network):
+        return np.allclose(network.tables.branch, load(case).tables.branch)
+
+    network = with_cell(load(case), "branch", *cell)
+    if whole:
+        (error,) = meshbench.explain(network).slips
+    else:
+        (error,) = likely_errors(
+            network, is_the_case_again, network.tables.branch[cell[0], :1].tolist()
+        )
+    assert words in error
+
+
+@pytest.mark.parametrize(
+    ("case", "scale"),
+    [
+        ("case30", 1.3),
+        ("case30", 20),
+        ("case33bw", 4),
+        pytest.param("case57", 1.5, marks=pytest.mark.slow),
+    ],
 )
 def test_no_data_error_is_named_for_plain_overload(case, scale):
     answer = meshbench.explain(case, load_scale=scale)
@@ -188,6 +215,17 @@ def test_the_time_can_run_out():
     assert "The time ran out" in str(answer)
 
 
+def test_a_repair_is_saved_with_its_kind_of_limit(tmp_path):
+    answer = meshbench.explain(
+        with_cell(load("case9"), "branch", 3, Branch.RATE_A, 5), limit="current"
+    )
+    with pytest.warns(meshbench.CaseWarning, match=r"opf\.flow_lim"):
+        answer.save(path := tmp_path / "repaired.m")
+    assert solved(path).objective == pytest.approx(answer.objective)
+    assert json.loads(json.dumps(answer.to_dict()))["changes"] == answer.changes
+
+
+@pytest.mark.slow
 def test_a_failed_run_prints_the_command_that_explains_it(tmp_path):
     done = cli(
         "run", "--case", "case30", "--format", "1", "--load-scale", 1.3, "--out", tmp_path, expect=1
@@ -261,6 +299,7 @@ def test_an_island_that_is_short_is_named_in_the_proof():
     assert "in the island of bus 26, demand is 3.5 MW above" in answer.summary
 
 
+@pytest.mark.slow
 @needs("octave-cli")
 def test_a_saved_repair_solves_in_matpower(tmp_path):
     with pytest.warns(meshbench.CaseWarning, match=r"opf\.flow_lim"):
