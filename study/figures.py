@@ -1,4 +1,4 @@
-"""The study's figures, worked out from its committed runs with the reports' own yardstick."""
+"""The study's figures, worked out from its committed runs by the reports' own rules."""
 
 import gzip
 import shutil
@@ -18,7 +18,7 @@ from meshbench.results.analysis.results import Results, summarise
 from meshbench.results.folder.runs_file import RUNS, read_manifest, read_runs
 
 FOLDER = Path(__file__).resolve().parents[1] / "results" / "study"
-YARDSTICK = "exact-1"
+UNIT_OF_TIME = "exact-1"
 _ERRORS = "cost_error", "regret", "shift", "gap"
 SETS = {
     "Paper's draws": [f"paper-{seed}" for seed in DRAWS],
@@ -44,7 +44,7 @@ def cells_of(parts: list[str]) -> pd.DataFrame:
     for part in parts:
         results = results_of(part)
         cells = results.shared
-        exact = cells[cells.label == YARDSTICK].set_index("case").total_s
+        exact = cells[cells.label == UNIT_OF_TIME].set_index("case").total_s
         gap = gap_pct(cells.exact_cost, cells.lower_bound)
         found.append(
             cells[["label", "case", "base_case", "solved", "verified", "exact_cost"]].assign(
@@ -63,7 +63,7 @@ def cells_of(parts: list[str]) -> pd.DataFrame:
 
 
 def spread(cells: pd.DataFrame, figure: str) -> pd.DataFrame:
-    """By format. A miss counts as the worst in the median, and `worst` is of the other points."""
+    """Each format's median, with a miss as the worst, and its `worst` of the other points."""
     rows = {}
     for label, own in cells.groupby("label", sort=False):
         values = own[figure]
@@ -73,7 +73,7 @@ def spread(cells: pd.DataFrame, figure: str) -> pd.DataFrame:
 
 
 def time_ratio(cells: pd.DataFrame, figure: str) -> pd.Series:
-    """By format: the geometric mean on each grid and then over them, where it has an answer."""
+    """Each format's geometric mean on each grid and then over them, where it has an answer."""
     return np.exp(mean_over_grids(cells, np.log(cells[figure])))
 
 

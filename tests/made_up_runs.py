@@ -1,6 +1,6 @@
 """Rows of `runs.csv` with chosen figures, for tests of what a report makes of them."""
 
-from meshbench.common.columns import Run
+from meshbench.common.columns import STORED, Run
 from meshbench.results.analysis.results import summarise
 from meshbench.results.folder.runs_file import encode_runs, read_manifest, read_runs
 from meshbench.results.report.tables import ON_REQUEST, TABLES
@@ -27,6 +27,12 @@ def stored(folder, rows):
         encode_runs([Run(**row) for row in rows], header=True), encoding="utf-8"
     )
     return summarise(read_runs(folder)[0], read_manifest(folder))
+
+
+def stored_frame(folder, runs):
+    """The results of what `run_benchmark` gave, without the time that writing a report takes."""
+    rows = runs[list(STORED)].to_dict("records")
+    return stored(folder, [{k: v for k, v in row.items() if v is not None} for row in rows])
 
 
 def table(results, name):

@@ -37,8 +37,8 @@ class Column:
     title: str = ""  # in a heading
     in_summary: bool = False
     is_largest: bool = False  # of some values. So it is the largest over scenarios too
-    step: str = ""
-    gated: bool = True  # `compare` judges it unasked, if it has a better direction and is no time
+    step: str = ""  # POWER_FLOW or RESTORING, if that gives the figure
+    is_checked: bool = True  # by `compare`, unasked, if it has a better direction and is no time
     name: str = ""
     type: Any = float
 
@@ -46,7 +46,7 @@ class Column:
         return f"{title or self.title} [{self.unit.format(cost=units.cost, price=units.price)}]"
 
     def size(self, values: Any) -> Any:
-        """Without the sign, where that does not count."""
+        """The values without their sign, if nearer zero is better."""
         return abs(values) if self.better == NEARER_ZERO else values
 
 
@@ -97,8 +97,8 @@ class Run:
         "The time to build and to solve. Start-up, loading, checking and restoring are outside"
     )
     iterations: int | None = _column(FIGURE, "The solver's iterations, over all attempts", None)
-    gap_p: float = _largest("active loss gap", "p.u.", 1e-5, gated=False)
-    gap_q: float = _largest("reactive loss gap", "p.u.", 1e-5, gated=False)
+    gap_p: float = _largest("active loss gap", "p.u.", 1e-5, is_checked=False)
+    gap_q: float = _largest("reactive loss gap", "p.u.", 1e-5, is_checked=False)
     mismatch_mva: float = _largest("power mismatch at a bus", "MVA", 1e-3, title="AC mismatch")
     message: str = _column(FIGURE, "The cause of a failure, any retry, and other remarks")
     family: str = _column(FACT, "Shared by formats that are listed and drawn together")
@@ -155,14 +155,14 @@ class Run:
     by_row: int | None = _column(FACT, "1 if the model was built in the slower way", None)
     cpu_s: float = _time("The CPU time over the span of `total_s`")
     seed: int | None = _column(PROVENANCE, "That of the row order; empty for the file's own", None)
-    sitting: int | None = _column(PROVENANCE, "Which of the folder's commands made the run", None)
-    looks: int | None = _column(PROVENANCE, "At how many places that command could stop", None)
-    command: str = _column(PROVENANCE, "That command; above 400 characters, in `run.json` only")
+    sitting: int | None = _column(PROVENANCE, "The number of the run's invocation", None)
+    looks: int | None = _column(PROVENANCE, "That invocation's number of stopping checks", None)
+    command: str = _column(PROVENANCE, "Its command; above 400 characters, in `run.json` only")
     published_qc_gap: float = _column(FACT, "PGLib's QC gap", nan, "%")
     widest_angle_deg: float = _figure("The largest angle across a branch, less its shift", "°")
     restored_cost: float = _figure(
         "The cost of the nearest AC-feasible dispatch",
-        COST, LOWER, 1e-5, cost, step=RESTORING, gated=False,
+        COST, LOWER, 1e-5, cost, step=RESTORING, is_checked=False,
     )  # fmt: skip
     restored_shift_pct: float = _figure(
         "Shift: the generation that moves to reach AC feasibility, as a share of demand",
@@ -224,11 +224,11 @@ class _Derived:
     )  # fmt: skip
     score: float = _figure(
         "Regret plus shift, by which dispatches are judged",
-        "%", LOWER, 1e-3, fixed(4), "Regret + shift", step=RESTORING, gated=False,
+        "%", LOWER, 1e-3, fixed(4), "Regret + shift", step=RESTORING, is_checked=False,
     )  # fmt: skip
     certified_gap: float = _figure(
         "The certified gap, from a verified cost down to the best bound",
-        "%", LOWER, 1e-3, rounded_up(fixed(4)), gated=False,
+        "%", LOWER, 1e-3, rounded_up(fixed(4)), is_checked=False,
     )  # fmt: skip
 
 
@@ -245,9 +245,6 @@ STORED, DERIVED = _columns_of(Run), _columns_of(_Derived)
 COLUMNS = DERIVED | STORED
 FIGURES = [each for each in COLUMNS.values() if each.role == FIGURE and each.type is float]
 COST_ERROR, REGRET, SHIFT = COLUMNS["cost_error"], COLUMNS["regret"], COLUMNS["restored_shift_pct"]
-MISMATCH, PRICE_ERROR, TIME = (
-    COLUMNS["mismatch_mva"],
-    COLUMNS["price_error_mean"],
-    COLUMNS["total_s"],
-)
-SCORE, FEASIBLE_TIME = COLUMNS["score"], COLUMNS["feasible_s"]
+OBJECTIVE, SCORE = COLUMNS["objective"], COLUMNS["score"]
+MISMATCH, PRICE_ERROR = COLUMNS["mismatch_mva"], COLUMNS["price_error_mean"]
+TIME, FEASIBLE_TIME = COLUMNS["total_s"], COLUMNS["feasible_s"]

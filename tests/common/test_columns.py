@@ -31,11 +31,12 @@ COMPUTATION = """        spare_mw=820 - solution.loss_mw,
 
 
 @pytest.mark.slow
+@pytest.mark.real_processes
 def test_a_new_figure_is_one_entry_and_one_computation(tmp_path):
     package = shutil.copytree(ROOT / "meshbench", tmp_path / "meshbench")
     for name, old, new in (
-        ("terms/columns.py", "    point_digest: str", ENTRY),
-        ("sweep/measure.py", "        point_digest=", COMPUTATION),
+        ("common/columns.py", "    point_digest: str", ENTRY),
+        ("benchmark/measure.py", "        point_digest=", COMPUTATION),
     ):
         (package / name).write_text((package / name).read_text("utf-8").replace(old, new), "utf-8")
     for out, scale in (("old", 1), ("new", 1.2)):

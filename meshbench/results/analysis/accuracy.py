@@ -1,4 +1,4 @@
-"""Which formats are the most accurate, on the points that are known to have a solution.
+"""The formats' errors and violations, on the points that are known to have a solution.
 
 One rule judges every error: the least mean wins, a miss counts as 100%, and grids weigh the same.
 """
@@ -9,7 +9,15 @@ from itertools import permutations
 import numpy as np
 import pandas as pd
 
-from meshbench.common.columns import COST_ERROR, PRICE_ERROR, SCORE, SHIFT, Column
+from meshbench.common.columns import (
+    COLUMNS,
+    COST_ERROR,
+    OBJECTIVE,
+    PRICE_ERROR,
+    SCORE,
+    SHIFT,
+    Column,
+)
 from meshbench.common.traits import Kind
 from meshbench.results.analysis.estimates import FALSE_CLAIM_RATE, chance_of_lead, mean_over_grids
 from meshbench.results.analysis.results import Results
@@ -17,6 +25,7 @@ from meshbench.results.analysis.results import Results
 JUDGED = {"cost_error": COST_ERROR, "regret": SCORE, "shift_pct": SHIFT}  # as in verdict.json
 TIE = 1.01  # errors within this factor are equally good
 MISS_PCT = 100.0  # the shift of a dispatch that generates nothing, and the error of a cost of 0
+VIOLATED = [name.removeprefix("own_") for name in COLUMNS if name.startswith("own_")]
 
 Pair = tuple[str, str]  # a winner and a loser
 
@@ -30,8 +39,8 @@ def inexact_and_convex(results: Results) -> list[str]:
 
 
 def errors(results: Results, column: Column) -> pd.Series:
-    """One for each of `results.shared`. No answer counts as worse than a miss, or failing would
-    pay: where the optimum is almost free, any dispatch has a regret of thousands of percent."""
+    """The error of each shared cell, capped at a miss's, or else failing would pay: where the
+    optimum is almost free, any dispatch has a regret of thousands of percent."""
     return results.sizes(column).clip(0, MISS_PCT)
 
 
@@ -109,3 +118,28 @@ def typical_error(results: Results, column: Column) -> pd.Series:
         return mean_error(results, column)
     is_an_estimate = column in (COST_ERROR, PRICE_ERROR)
     return results.mean(column) if is_an_estimate else results.median(column)
+
+
+def violations(results: Results, kind: str, after_flow: bool) -> pd.DataFrame:
+    """Each label's mean and worst violation of one kind, and its share of violated points.
+
+    A point counts with its largest. The mean rests on the points that no format missed. A miss
+    counts as violated, and is marked in `has_miss`. A power flow that diverges is the worst.
+    """
+    cells = results.shared
+    sizes = cells[f"own_{kind}"]
+    if after_flow:  # a verified solution is its own power flow
+        sizes = sizes.where(cells.verified & cells.pf_converged.isna(), cells[f"pf_{kind}"])
+        sizes = sizes.mask(cells.pf_converged == 0, np.inf)
+    is_missed = ~cells.solved & cells.label.isin(cells.label[sizes.notna()])
+    is_violated = (is_missed | (sizes > 0)).astype(float).where(is_missed | sizes.notna())
+    common = sizes.where(results.common(OBJECTIVE))
+    diverged = results.labels.index.isin(cells.label[common == np.inf])
+    mean = mean_over_grids(cells, common.replace(np.inf, np.nan)).reindex(results.labels.index)
+    figures = {
+        "mean": mean.mask(diverged, np.inf),
+        "worst": sizes.groupby(cells.label).max(),
+        "share": mean_over_grids(cells, is_violated),
+        "has_miss": is_missed.groupby(cells.label).any(),
+    }
+    return pd.DataFrame(figures).reindex(results.labels.index)

@@ -18,12 +18,12 @@ _WHATEVER_THE_STATUS = ("lower_bound", "peak_memory_mb")
 _OF_A_SOLUTION = [each.name for each in FIGURES if each.name not in _WHATEVER_THE_STATUS]
 _TRAITS = ["format", "family", "penalty", "kind", "convex", "figures", "series", "source"]
 _FAMILY_ORDER = [name for family in FAMILIES for name in (family, f"{OWN}-{family}")]
-# As users get them. Like the names of `runs.csv`, these say what is a percentage.
+# The derived columns as Python's users get them. As in `runs.csv`, a percentage ends in `_pct`.
 WORKED_OUT = {f"{name}_pct" if each.unit == "%" else name: each for name, each in DERIVED.items()}
 
 
 def runs_frame(runs: Sequence[Run], whole_numbers: object = "Int64") -> pd.DataFrame:
-    """With the columns of `runs.csv`."""
+    """The runs as a DataFrame with the columns of `runs.csv`."""
     types = {str: object, float: float, int: whole_numbers}
     frame = pd.DataFrame(map(vars, runs), columns=list(STORED))
     return frame.astype({name: types[column.type] for name, column in STORED.items()})
@@ -42,9 +42,10 @@ def with_worked_out(stored: Sequence[Run]) -> pd.DataFrame:
 
 
 def judged(stored: Sequence[Run]) -> pd.DataFrame:
-    """The runs, with their levels and labels, and whether they are solved and verified."""
+    """The runs, with their load levels and labels, and whether they are solved and verified."""
     runs = runs_frame(stored, float)
     runs["convex"] = runs.convex == 1
+    # A `level` is a grid at one load level, such as case9@1.1: a point's name less its scenario.
     runs["level"] = [run.case.removesuffix(run.scenario and f"#{run.scenario}") for run in stored]
     varies = runs.groupby("format").penalty.transform("nunique") > 1
     runs["label"] = runs.format.mask(varies, runs.format + runs.penalty.map(" (ξ={:.10g})".format))
@@ -84,13 +85,11 @@ def cells_of(runs: pd.DataFrame, labels: pd.Index) -> pd.DataFrame:
     cells = worst_first.drop_duplicates(keys).set_index(keys)
     repetitions, costs = runs.groupby(keys), runs[runs.solved].groupby(keys).objective
     cells[_TIMED] = repetitions[_TIMED].median()
-    cells["fastest_s"], cells["slowest_s"] = repetitions.total_s.min(), repetitions.total_s.max()
-    cells["feasible_s"] = cells.feasible_s.where(
-        repetitions.feasible_s.count() == repetitions.size()
-    )
+    is_always_restored = repetitions.feasible_s.count() == repetitions.size()
+    cells["feasible_s"] = cells.feasible_s.where(is_always_restored)
     cells["lower_bound"] = repetitions.lower_bound.max()
     cells["cost_spread"] = (costs.max() - costs.min()) / costs.max().abs().clip(lower=1)
-    cells.loc[~cells.solved, [*_OF_A_SOLUTION, "fastest_s", "slowest_s"]] = np.nan
+    cells.loc[~cells.solved, _OF_A_SOLUTION] = np.nan
     return _against_the_optimum(in_order(cells.reset_index(), labels), runs)
 
 
@@ -98,9 +97,8 @@ def _against_the_optimum(cells: pd.DataFrame, runs: pd.DataFrame) -> pd.DataFram
     """Add what follows from all runs of a point. Only solved cells may hold a solution."""
     cells["point_class"] = cells.case.map(points.classes(runs))
     cells["exact_cost"] = cells.case.map(points.optima(runs))
-    cells["lowered_pct"] = percent_above(
-        cells.case.map(points.exact_optima(runs)), cells.exact_cost
-    )
+    best_exact = cells.case.map(points.exact_optima(runs))
+    cells["lowered_pct"] = percent_above(best_exact, cells.exact_cost)
     optimum = cells.exact_cost.mask(cells.is_another_problem)
     cells["cost_error"] = percent_above(cells.objective, optimum)
     cells["regret"] = percent_above(cells.restored_cost, optimum)
@@ -109,7 +107,7 @@ def _against_the_optimum(cells: pd.DataFrame, runs: pd.DataFrame) -> pd.DataFram
 
 
 def over_scenarios(cells: pd.DataFrame, compared: pd.DataFrame) -> pd.DataFrame:
-    """One cell for each level. It has a figure only if all the compared scenarios have one.
+    """One cell for each load level. It has a figure only if all the compared scenarios have one.
 
     `misses` counts those that are not solved, and is NaN for a level with none to compare. The
     columns named after the further steps count the scenarios on which each of those failed.

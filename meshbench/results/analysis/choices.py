@@ -5,18 +5,16 @@ import math
 import numpy as np
 import pandas as pd
 
-from meshbench.common.columns import COST_ERROR, MISMATCH, PRICE_ERROR, SCORE, Column
+from meshbench.common.columns import COST_ERROR, MISMATCH, PRICE_ERROR, SCORE
 from meshbench.common.costs import SAME_COST_PCT, gap_pct, percent_above
 from meshbench.common.traits import Kind
 from meshbench.results.analysis.accuracy import MISS_PCT, TIE, typical_error
 from meshbench.results.analysis.estimates import mean_over_grids
 from meshbench.results.analysis.results import Results
 
-# Which formats serve best for each of a user's needs, on the points that were run.
-
 
 def for_a_dispatch(results: Results) -> list[str]:
-    """Those that pass the AC check most often, then cost the least, then are not shown slower."""
+    """The formats that pass the AC check most often, then cost least, then are no slower."""
     ranking = results.ranking.loc[results.speeds.labels]
     ranking = ranking[(ranking.verified > 0) & (ranking.verified == ranking.verified.max())]
     excess = excess_cost(results).reindex(ranking.index).fillna(0)
@@ -27,7 +25,7 @@ def for_a_dispatch(results: Results) -> list[str]:
 
 
 def excess_cost(results: Results) -> pd.Series:
-    """By label: the most that a verified solution costs above the cheapest known, in percent."""
+    """The most that each label's verified solutions cost above the cheapest known, in percent."""
     cells = results.of_all_formats.compared
     cells = cells[cells.verified]
     cheapest = np.fmin(cells.exact_cost, cells.groupby("case").objective.transform("min"))
@@ -45,21 +43,15 @@ def for_a_bound(results: Results) -> pd.Series:
     return means[means <= means.min() + SAME_COST_PCT]
 
 
-# Which formats no other beats, on accuracy and time together.
-
-
-def criteria(results: Results) -> list[Column]:
-    """The mismatch depends on a format's own angles, so it serves only if nothing was restored."""
-    return [SCORE if results.has_restorations else MISMATCH, COST_ERROR, PRICE_ERROR]
-
-
 def beaten_by(results: Results) -> pd.Series:
     """For each format that solved a case, the best-ranked one that beats it, or nothing."""
     ranking, speeds = results.ranking[results.ranking.solved > 0], results.feasible_speeds
     ranking = ranking[ranking.index.isin(speeds.labels)]  # the others have no time to weigh
+    # The mismatch depends on a format's own angles, so it serves only if nothing was restored.
+    criteria = SCORE if results.has_restorations else MISMATCH, COST_ERROR, PRICE_ERROR
     errors = [
         typical_error(results, each)[ranking.index].fillna(math.inf).clip(lower=each.tolerance)
-        for each in criteria(results)
+        for each in criteria
     ]
     error, faster = dict(zip(ranking.index, np.transpose(errors), strict=True)), set(speeds.faster)
     # A dispatch that cannot be restored is of no more use than none.

@@ -7,7 +7,6 @@ the variation within a grid counts as noise: that between its repetitions, or be
 import math
 from collections.abc import Sequence
 from dataclasses import dataclass
-from typing import NamedTuple
 
 import numpy as np
 import pandas as pd
@@ -18,6 +17,7 @@ from scipy.special import bdtr, stdtrit
 FALSE_CLAIM_RATE = 0.05
 
 _MISS = 1e300  # stands for infinity where values are interpolated
+_TINY = 1e-100  # avoids 0 / 0 where no value varies
 
 
 @dataclass(frozen=True)
@@ -27,14 +27,15 @@ class Estimate:
     freedom: float  # its degrees of freedom
     count: int  # of independent observations
 
-    def reach(self, level: float) -> float:
-        """How far the true mean may lie to one side. It is further with a chance of `level`."""
+    def reach(self, alpha: float) -> float:
+        """How far the true mean may lie to one side. It lies further with the chance `alpha`."""
         if not math.isfinite(self.error):
             return math.inf
-        return float(-stdtrit(self.freedom, level) * self.error)
+        return float(-stdtrit(self.freedom, alpha) * self.error)
 
-
-_UNKNOWN = Estimate(math.nan, math.inf, 0.0, 0)
+    def has_enough_samples(self, alpha: float) -> bool:
+        """Whatever their spread, n samples all fall on one side with a chance of 2⁻ⁿ."""
+        return 0.5**self.count <= alpha
 
 
 class Design:
@@ -46,7 +47,7 @@ class Design:
     """
 
     def __init__(self, observations: pd.DataFrame) -> None:
-        """With the columns `base_case`, `level` and `sample`, and one row for each observation."""
+        """Each row is an observation, with the columns `base_case`, `level` and `sample`."""
         self.stratum_of, levels = pd.factorize(observations.level)
         self._grid = np.zeros(len(levels), dtype=int)
         self._grid[self.stratum_of] = pd.factorize(observations.base_case)[0]
@@ -55,89 +56,81 @@ class Design:
         sample_of, samples = pd.factorize(observations["sample"])
         cells, self._cell_of = np.unique([self.stratum_of, sample_of], axis=1, return_inverse=True)
         self._stratum, self._sample = cells
+        # The blocks are the components of a graph that joins each stratum to its samples.
         nodes = len(levels) + len(samples)
         links = np.ones(len(self._sample)), (self._stratum, len(levels) + self._sample)
         blocks = connected_components(coo_array(links, shape=(nodes, nodes)), directed=False)[1]
         self._block = blocks[: len(levels)]
 
     def estimate(self, values: np.ndarray) -> Estimate:
-        """Of the mean over grids. A value that is NaN is left out."""
+        """Estimate the mean over grids from a value for each observation. NaN is left out."""
         is_known = ~np.isnan(values)
         if not is_known.any():
-            return _UNKNOWN
+            return Estimate(math.nan, math.inf, 0.0, 0)
         cells, cell_of = np.unique(self._cell_of.ravel()[is_known], return_inverse=True)
         values = np.bincount(cell_of, values[is_known]) / np.bincount(cell_of)
         strata, stratum = np.unique(self._stratum[cells], return_inverse=True)
         sample = np.unique(self._sample[cells], return_inverse=True)[1]
-        sizes = np.bincount(stratum)
-        means = np.bincount(stratum, values) / sizes
-        weights = _weights(self._grid[strata])
-        layout = _Layout(stratum, sample, self._block[strata], sizes, weights)
-        error, freedom = _error(layout, values, means)
-        return Estimate(float(weights @ means), error, freedom, int(sample.max()) + 1)
+        # All grids weigh the same, and so do the strata of one grid.
+        grid = self._grid[strata]
+        weights = 1 / (np.bincount(grid)[grid] * len(set(grid.tolist())))
+        return _weighted_mean(values, stratum, sample, weights, self._block[strata])
 
 
-def _weights(grid: np.ndarray) -> np.ndarray:
-    """Of each stratum, from its grid. All grids weigh the same, and so do the strata of one."""
-    return 1 / (np.bincount(grid)[grid] * len(set(grid.tolist())))
+def _weighted_mean(
+    x: np.ndarray, stratum: np.ndarray, sample: np.ndarray, w: np.ndarray, block: np.ndarray
+) -> Estimate:
+    """Estimate Σ w[h] · mean[h] over the strata h, with its standard error.
 
-
-class _Layout(NamedTuple):
-    stratum: np.ndarray  # of each cell
-    sample: np.ndarray  # of each cell
-    block: np.ndarray  # of each stratum
-    sizes: np.ndarray  # of each stratum, in cells
-    weights: np.ndarray  # of each stratum, in the mean
-
-
-def _error(layout: _Layout, values: np.ndarray, means: np.ndarray) -> tuple[float, float]:
-    """The mean's standard error, and its degrees of freedom after Welch and Satterthwaite.
-
-    The mean's variance is a sum of independent parts: one for each block, and one for all the
-    strata that have a single sample.
+    Each cell has a value `x`, a `stratum` and a `sample`. Each stratum has a weight `w`, a `block`,
+    and n[h] cells with the variance s²[h]. The estimate's variance is a sum of independent parts:
+    one for each block, and one for all strata that have a single sample.
     """
-    stratum, sample, block, sizes, weights = layout
-    several, stratum_freedom = sizes > 1, np.maximum(sizes - 1, 1)
-    residuals = values - means[stratum]
+    n = np.bincount(stratum)
+    means = np.bincount(stratum, x) / n
+    mean, count = float(w @ means), int(sample.max()) + 1
+    has_several = n > 1
+    stratum_freedom = np.maximum(n - 1, 1)  # ν[h] = n[h] − 1, but never a zero to divide by
+    residuals = x - means[stratum]
     variances = np.bincount(stratum, residuals**2) / stratum_freedom
 
-    # A sample moves the mean by Σ weight · residual / √(n(n − 1)), over the strata that have it.
-    scale = weights / np.sqrt(sizes * stratum_freedom)
-    influence = np.bincount(sample, residuals * scale[stratum])
-    block_of_sample = np.zeros(len(influence), dtype=int)
+    # Sample j has the influence u[j] = Σ w[h] · (x[h, j] − mean[h]) / √(n[h] · ν[h]), summed over
+    # its strata. A block's part is Σ u[j]². For one stratum, that is the usual w² · s² / n.
+    influence = np.bincount(sample, residuals * (w / np.sqrt(n * stratum_freedom))[stratum])
+    block_of_sample = np.zeros(count, dtype=int)
     block_of_sample[sample] = block[stratum]
-    parts = np.bincount(block_of_sample, influence**2)
-    # A block has the degrees of freedom of those strata that its error mostly comes from.
-    shares = weights * np.sqrt(variances / sizes) + 1e-100 * several
-    is_measured = np.bincount(block, several) > 0
-    parts, of_shares = parts[is_measured], np.bincount(block, shares)[is_measured]
-    freedoms = of_shares / np.bincount(block, shares / stratum_freedom)[is_measured]
+    is_measured = np.bincount(block, has_several) > 0
+    parts = np.bincount(block_of_sample, influence**2)[is_measured]
+
+    # A block has the degrees of freedom of those strata that its error mostly comes from. With the
+    # standard errors e[h] = w[h] · √(s²[h] / n[h]), they are Σ e[h] / Σ (e[h] / ν[h]).
+    errors = w * np.sqrt(variances / n) + _TINY * has_several
+    freedoms = np.bincount(block, errors)[is_measured]
+    freedoms /= np.bincount(block, errors / stratum_freedom)[is_measured]
 
     covariance = 0.0
-    if not several.all():
-        # One sample shows no noise. The spread among such samples is at least as large.
-        single_weights = np.where(several, 0, weights)[stratum]
-        weight = np.bincount(sample, single_weights)
-        singles = np.bincount(sample, single_weights * values)[weight > 0] / weight[weight > 0]
-        if len(singles) > 1:
-            variance, freedom = singles.var(ddof=1), len(singles) - 1
-        elif several.any():
-            noisiest = np.where(several, variances, -1).argmax()
+    if not has_several.all():
+        # A stratum with a single sample shows no noise. Let v[j] = Σ w[h] over such strata of
+        # sample j. Their part is σ² · Σ v[j]², where σ² is the variance among those samples'
+        # means, which is at least that of the noise, or else the largest s²[h].
+        single_weights = np.where(has_several, 0, w)[stratum]
+        v = np.bincount(sample, single_weights)
+        single_means = np.bincount(sample, single_weights * x)[v > 0] / v[v > 0]
+        if len(single_means) > 1:
+            variance, freedom = single_means.var(ddof=1), len(single_means) - 1
+        elif has_several.any():
+            noisiest = np.where(has_several, variances, -1).argmax()
             variance, freedom = variances[noisiest], stratum_freedom[noisiest]
         else:
-            return math.inf, 0.0
-        parts = np.append(parts, variance * (weight @ weight))
-        freedoms = np.append(freedoms, freedom)
-        # At worst, such a sample errs in step with itself in its other strata.
-        covariance = 2 * math.sqrt(variance) * float(weight @ abs(influence))
+            return Estimate(mean, math.inf, 0.0, count)
+        parts, freedoms = np.append(parts, variance * (v @ v)), np.append(freedoms, freedom)
+        # At worst, such a sample errs in step with itself in its other strata: 2σ · Σ v[j] |u[j]|.
+        covariance = 2 * math.sqrt(variance) * float(v @ abs(influence))
+
+    # Welch and Satterthwaite give the sum (Σ part)² / Σ (part² / ν) degrees of freedom.
     total = parts.sum()
-    freedom = total**2 / (parts**2 / freedoms).sum() if total > 1e-100 else freedoms.sum()
-    return math.sqrt(total + covariance), float(freedom)
-
-
-def can_show(estimate: Estimate, level: float) -> bool:
-    """With so few samples, all could fall on one side by chance, whatever their spread suggests."""
-    return 0.5**estimate.count <= level
+    freedom = total**2 / (parts**2 / freedoms).sum() if total > _TINY else freedoms.sum()
+    return Estimate(mean, math.sqrt(total + covariance), float(freedom), count)
 
 
 def chance_of_lead(leads: np.ndarray) -> float:
@@ -154,7 +147,7 @@ def chance_of_lead(leads: np.ndarray) -> float:
 
 def mean_over_grids(cells: pd.DataFrame, values: pd.Series) -> pd.Series:
     """Each label's mean on each grid, averaged over the grids."""
-    return values.groupby([cells.label, cells.base_case]).mean().groupby(level=0).mean()
+    return values.groupby([cells.label, cells.base_case]).mean().groupby("label").mean()
 
 
 def medians_over_grids(cells: pd.DataFrame, values: pd.Series) -> pd.Series:
@@ -170,7 +163,7 @@ def medians_over_grids(cells: pd.DataFrame, values: pd.Series) -> pd.Series:
 def quantiles_over_grids(
     cells: pd.DataFrame, values: pd.Series, shares: Sequence[float]
 ) -> np.ndarray:
-    """Of one format's cells. With one cell for each grid, a share of 0.5 gives the plain median."""
+    """The quantiles of one format's values. With one value a grid, 0.5 gives the plain median."""
     numbers = values.to_numpy(float)
     order = np.argsort(numbers, kind="stable")[: np.count_nonzero(~np.isnan(numbers))]
     if not len(order):

@@ -34,7 +34,7 @@ class Pairs:
 
     @cached_property
     def runs(self) -> pd.DataFrame:
-        """Each run beside its twin, of all formats. Columns end in `_old` and `_new`."""
+        """Each run beside its twin in the other folder. Columns end in `_old` and `_new`."""
         return self._twins[~self._twins.case.isin(list(self._unlike))]
 
     @cached_property
@@ -76,7 +76,7 @@ class Pairs:
 
     @cached_property
     def _rows(self) -> pd.DataFrame:
-        """Both folders are judged as one, so they share each point's class and optimum."""
+        """The runs of both folders, judged as one, so they share each point's class and optimum."""
         runs = judged([*self.old.runs, *self.new.runs])
         runs["is_new"] = runs.index >= len(self.old.runs)
         # With a label of its own, each repetition is a cell, and so gets all derived figures.
@@ -97,7 +97,7 @@ class Pairs:
     def _unlike(self) -> dict[str, str]:
         """The points that are another problem in each folder, and the cause."""
         twins = self._twins
-        # Without a digest on both sides, all that tells is what else the rows say of the point.
+        # Where a digest is empty, only the point's other columns can tell.
         looks_other = (twins.scenario_new != "") & (twins.outages_old != twins.outages_new)
         for name in _SIZES:
             old, new = twins[f"{name}_old"], twins[f"{name}_new"]
@@ -122,7 +122,7 @@ class Pairs:
 
 
 def _differs(twins: pd.DataFrame, name: str) -> pd.Series:
-    """An empty cell says nothing."""
+    """Whether a column differs between the twins. An empty cell differs from nothing."""
     old, new = twins[f"{name}_old"], twins[f"{name}_new"]
     return old.notna() & new.notna() & (old != "") & (new != "") & (old != new)
 

@@ -8,25 +8,28 @@ from meshbench.common.settings import Status
 from meshbench.common.traits import METHOD, OWN, Kind
 from meshbench.grid.angles import WIDEST_COVERED_DEG
 
-# What kind of format each row of a table is about. The answers come from its traits alone.
+FEASIBLE, INFEASIBLE, UNKNOWN = CLASSES = "feasible", "proved infeasible", "unknown"
+
+_SAME_OPTIMUM = 1e-6
 
 
 def has(rows: pd.DataFrame, *figures: str) -> pd.Series:
+    """Whether each row's format lists any of these among its further `figures`."""
     return rows.figures.map(lambda own: not set(figures).isdisjoint(own.split())).astype(bool)
 
 
 def solves_ac(rows: pd.DataFrame) -> pd.Series:
-    """It takes the AC problem as it is."""
+    """Whether each row's format takes the AC problem as it is."""
     return rows.kind.isin([Kind.EXACT, Kind.REFERENCE]) & ~rows.convex
 
 
 def is_penalized(rows: pd.DataFrame) -> pd.Series:
-    """It takes ξ: one of the paper's, or one derived from those."""
+    """Whether each row's format takes ξ, as the paper's and those derived from them do."""
     return rows.family.isin(["penalized", f"{OWN}-penalized"])
 
 
-def is_yardstick(rows: pd.DataFrame) -> pd.Series:
-    """Its optimum stands for the point's.
+def gives_optimum(rows: pd.DataFrame) -> pd.Series:
+    """Whether each row's format gives the reference optimum, against which all are measured.
 
     A derived format may well have further limits, and a method may be a heuristic.
     """
@@ -34,13 +37,8 @@ def is_yardstick(rows: pd.DataFrame) -> pd.Series:
     return (rows.kind == Kind.EXACT) & ~rows.convex & is_the_plain_problem
 
 
-FEASIBLE, INFEASIBLE, UNKNOWN = CLASSES = "feasible", "proved infeasible", "unknown"
-
-_SAME_OPTIMUM = 1e-6
-
-
 def classes(runs: pd.DataFrame) -> pd.Series:
-    """A restored dispatch is a verified solution too, and a solution outweighs any proof."""
+    """Each point's class. A restored dispatch is a solution too, which outweighs any proof."""
     is_solution = runs.verified | (runs.restored_status == Status.SOLVED)
     is_solution &= ~runs.is_another_problem
     has_solution = is_solution.groupby(runs.case).any()
@@ -50,21 +48,21 @@ def classes(runs: pd.DataFrame) -> pd.Series:
 
 
 def exact_optima(rows: pd.DataFrame) -> pd.Series:
-    """The lowest verified exact cost. As published none may be verified, and the first stands."""
-    exact = rows[rows.solved & is_yardstick(rows)]
+    """Each point's lowest verified exact cost, or else, and as published, its first one."""
+    exact = rows[rows.solved & gives_optimum(rows)]
     lowest = exact[exact.verified & (exact.as_published != 1)].groupby("case").objective.min()
     return lowest.combine_first(exact.groupby("case").objective.first())
 
 
 def optima(rows: pd.DataFrame) -> pd.Series:
-    """The exact formats' cost, unless some verified solution is clearly cheaper."""
+    """Each point's optimum: the exact cost, unless some verified solution is clearly cheaper."""
     exact = exact_optima(rows)
     cheapest = verified_costs(rows).groupby(rows.case).min().reindex(exact.index)
     return exact.mask(is_clearly_above(exact, cheapest), cheapest)
 
 
 def verified_costs(rows: pd.DataFrame) -> pd.Series:
-    """Of each solution, or else of its restoration. The paper's conventions are another problem."""
+    """Each row's AC-feasible cost, its own or restored. Runs as published are another problem."""
     costs = rows.objective.where(rows.verified, rows.restored_cost)
     return costs.mask((rows.as_published == 1) | rows.is_another_problem)
 
@@ -73,11 +71,11 @@ def optimal_runs(rows: pd.DataFrame) -> pd.Series:
     """For each point, the key of the first exact run that reaches their optimum."""
     optimum = rows.case.map(exact_optima(rows))
     reaches = (rows.objective - optimum).abs() <= _SAME_OPTIMUM * optimum.abs()
-    return rows[rows.solved & is_yardstick(rows) & reaches].groupby("case").run_key.first()
+    return rows[rows.solved & gives_optimum(rows) & reaches].groupby("case").run_key.first()
 
 
 def with_certified_gaps(cells: pd.DataFrame) -> pd.DataFrame:
-    """A bound above a verified cost is dropped, as `refuted`, or lowered if only by rounding."""
+    """Add the gaps. A bound above a verified cost is `refuted`, or lowered if only by rounding."""
     comparable = cells.verified & ~cells.is_another_problem
     covered = comparable & ~(cells.widest_angle_deg > WIDEST_COVERED_DEG)
 

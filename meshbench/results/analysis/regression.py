@@ -10,11 +10,11 @@ import numpy as np
 import pandas as pd
 
 from meshbench.common.columns import (
-    COLUMNS,
     COST,
     FIGURES,
     HIGHER,
     MISMATCH,
+    OBJECTIVE,
     POWER_FLOW,
     PRICE,
     RESTORING,
@@ -30,19 +30,25 @@ from meshbench.results.analysis.pairs import CELL, ONLY_NEW, ONLY_OLD, Pairs
 from meshbench.results.analysis.points import FEASIBLE, INFEASIBLE, UNKNOWN
 from meshbench.results.analysis.speeds import Speeds
 
-# Which figures are judged, and with what tolerance.
+WORSE, CHANGED, BETTER, SAME, NOT_COMPARED = "worse", "changed", "better", "same", "not compared"
+EXIT_STATUS = {WORSE: 1, CHANGED: 1, BETTER: 0, SAME: 0, NOT_COMPARED: 2}
 
-OBJECTIVE = COLUMNS["objective"]  # it can change, but be neither better nor worse
+MEAN, WORST, TYPICAL = "mean", "worst", "typical"
+# These count the points on which a format lacks a figure, is not solved, or was not run.
+LACKING, MISSED, NOT_RUN = COUNTS = "lacking", "missed", "not run"
+
+_NEAR_THE_LIMIT = 0.5  # a run that took this share of its time limit may time out by chance
 
 # Of all times, only those that meshbench measures around a whole run make claims about speed.
 _TIMES = (TIME.name, "feasible_s")
 _TIME_TOLERANCE_PCT = 10.0
 
+# The objective can change, but be neither better nor worse.
 _KNOWN = {OBJECTIVE.name: OBJECTIVE} | {
     each.name: each for each in FIGURES if each.better and (each.unit != "s" or each.name in _TIMES)
 }
 _WORDS = {name: [name] for name in _KNOWN} | {
-    "default": [name for name, each in _KNOWN.items() if each.gated and each.unit != "s"],
+    "default": [name for name, each in _KNOWN.items() if each.is_checked and each.unit != "s"],
     "shift": [SHIFT.name],
     "mismatch": [MISMATCH.name],
     "violations": [name for name in _KNOWN if name.startswith(("violation", "own_", "pf_"))],
@@ -53,7 +59,7 @@ _WORDS = {name: [name] for name in _KNOWN} | {
 
 
 def chosen_figures(figures: Iterable[str], tolerances: Iterable[str]) -> dict[Column, float]:
-    """From those flags' values, each figure's tolerance. That of a cost or time is in percent."""
+    """Each chosen figure's tolerance, from the flags. That of a cost or time is in percent."""
     names = [name for word in ",".join(figures).split(",") for name in _names("--figures", word)]
     chosen = {_KNOWN[name]: _usual_tolerance(_KNOWN[name]) for name in names}
     for text in (part for each in tolerances for part in each.split(",")):
@@ -79,13 +85,6 @@ def _names(flag: str, word: str) -> list[str]:
     raise InputError(f"{flag}: {word!r} is no figure that can be compared.{near}")
 
 
-# Whether a format's time changed, although the two folders were timed apart.
-#
-# The machine may have been slower for one whole folder, and no number of repetitions shows that. So
-# a change must pass the report's test twice: as measured, and relative to the other formats of the
-# same rounds. A change that all formats share is never shown.
-
-
 class TimeChange(NamedTuple):
     old: float  # the typical times
     new: float
@@ -93,10 +92,15 @@ class TimeChange(NamedTuple):
     doubt: str = ""  # why no change could be shown
 
 
-def time_change(
+def _time_change(
     runs: pd.DataFrame, label: str, column: Column, tolerance_pct: float, claims: int
 ) -> TimeChange:
-    """`runs` are the pairs of all formats."""
+    """Whether a format's time changed. `runs` are the pairs of all formats.
+
+    The machine may have been slower for one whole folder, and no number of repetitions shows that.
+    So a change must pass the report's test twice: as measured, and divided by the *drift* of the
+    other formats in the same rounds. A change that all formats share is never shown.
+    """
     old, new = (runs[f"{column.name}_{side}"].clip(lower=1e-6) for side in ("old", "new"))
     runs = runs.assign(old=old, new=new, log_ratio=np.log(new / old)).dropna(subset="log_ratio")
     own, others = runs[runs.label == label], runs[runs.label != label]
@@ -123,7 +127,7 @@ def time_change(
 
 
 def _speeds(pairs: pd.DataFrame, new_times: pd.Series, claims: int) -> Speeds:
-    """OLD and NEW as two formats of one sitting."""
+    """OLD and NEW as two formats of one invocation."""
     runs = pairs.rename(columns=lambda name: name.removesuffix("_new"))
     runs = runs.assign(sitting=1, cpu="")
     sides = [
@@ -136,18 +140,6 @@ def _speeds(pairs: pd.DataFrame, new_times: pd.Series, claims: int) -> Speeds:
 def _direction(speeds: Speeds, factor: float) -> int:
     ratio = speeds.ratio("new", "old")
     return int(ratio.low > factor) - int(ratio.high < 1 / factor) if speeds.faster else 0
-
-
-# What got worse, got better or only changed between two folders, and the verdict on it.
-
-WORSE, CHANGED, BETTER, SAME, NOT_COMPARED = "worse", "changed", "better", "same", "not compared"
-EXIT_STATUS = {WORSE: 1, CHANGED: 1, BETTER: 0, SAME: 0, NOT_COMPARED: 2}
-
-MEAN, WORST, TYPICAL = "mean", "worst", "typical"
-# These count the points on which a format lacks a figure, is not solved, or was not run.
-LACKING, MISSED, NOT_RUN = COUNTS = "lacking", "missed", "not run"
-
-_NEAR_THE_LIMIT = 0.5  # a run that took this share of its time limit may time out by chance
 
 
 @dataclass(frozen=True, eq=False)
@@ -172,6 +164,8 @@ class Change:
 
 @dataclass(frozen=True)
 class Gate:
+    """The changes between the paired runs of two folders, and the verdict on them."""
+
     pairs: Pairs
     figures: Mapping[Column, float]  # with their tolerances
     fails_on_change: bool
@@ -246,7 +240,7 @@ class Gate:
         runs = runs[runs.case.isin(self.judged.case)]
         claims = len(labels) * len(columns)
         return {
-            (label, column): time_change(runs, label, column, self.figures[column], claims)
+            (label, column): _time_change(runs, label, column, self.figures[column], claims)
             for label in labels
             for column in columns
         }

@@ -85,7 +85,7 @@ def _agree(cells: pd.DataFrame) -> pd.Series:
 
 
 def _reasons(cells: pd.DataFrame, agrees: pd.Series) -> pd.Series:
-    """Each reason holds only where the grid, the equations and the size of the difference fit."""
+    """Why each cell may differ. A reason holds only where the grid, equations and size fit it."""
     branches = {
         name: load_network(CaseSource(name, known_cases()[name])).branches
         for name in cells.case.unique()

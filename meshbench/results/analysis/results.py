@@ -66,7 +66,7 @@ class Results:
 
     @property
     def of_all_formats(self) -> "Results":
-        """On the same cases. What is known of a case does not depend on the formats shown."""
+        """All formats on the same cases. What is known of a case does not depend on those shown."""
         return self.chosen_from or self
 
     @cached_property
@@ -75,7 +75,7 @@ class Results:
 
     @cached_property
     def by_grid(self) -> "Results":
-        """For tables and plots with a place for each case: a level's scenarios count as one."""
+        """These results with each load level's scenarios summed up as one case."""
         if not self.has_scenarios:
             return self
         return replace(
@@ -114,7 +114,7 @@ class Results:
 
     @_remembered
     def sizes(self, column: Column) -> pd.Series:
-        """Of the shared cells. A miss is infinite, so that it counts as the worst."""
+        """A figure's size in each shared cell. A miss is infinite, so it counts as the worst."""
         cells, whole = self.shared, self.of_all_formats.shared
         is_missed = ~cells.solved
         if column.step == RESTORING:
@@ -134,12 +134,12 @@ class Results:
 
     @_remembered
     def median(self, column: Column) -> pd.Series:
-        """By label. All grids weigh the same."""
+        """Each label's median size, in which all grids weigh the same."""
         return medians_over_grids(self.shared, self.sizes(column)).reindex(self.labels.index)
 
     @_remembered
     def mean(self, column: Column) -> pd.Series:
-        """A miss has no size to add, so all formats' means rest on their common points."""
+        """Each label's mean size. A miss has none to add, so means rest on the common points."""
         sizes = self.sizes(column).where(self.common(column))
         return mean_over_grids(self.shared, sizes).reindex(self.labels.index)
 
@@ -154,15 +154,15 @@ class Results:
         return self.labels.index[chosen].tolist()
 
     def labels_with(self, column: str, among: Any = True) -> list[str]:
-        """Those with a figure at some point. Failing must not hide a format, so also those that
-        never solved, if they are `among` the labels that could have the figure."""
+        """The labels with a figure at some point. Failing must not hide a format, so also those
+        that never solved, if they are `among` the labels that could have the figure."""
         cells = self.by_point.cells
         has_one = self.labels.index.isin(cells.label[cells[column].notna()])
         never_solved = ~self.labels.index.isin(cells.label[cells.solved])
         return self.labels_where(has_one | (never_solved & among)) if has_one.any() else []
 
     def grid(self, column: str, labels: Sequence[str]) -> pd.DataFrame:
-        """Labels down, cases across."""
+        """A figure as a table, with the labels down and the cases across."""
         values = self.cells.pivot(index="label", columns="case", values=column)
         return values.reindex(index=labels, columns=self.cases)
 
@@ -172,7 +172,7 @@ class Results:
 
     @cached_property
     def failed_runs(self) -> pd.DataFrame:
-        """Scenarios without a solution are to be expected, and finding none there is no failure."""
+        """The runs that did not solve, but for those on a scenario that is proved infeasible."""
         points = self.points
         excused = points.index[(points.point_class == INFEASIBLE) & (points.scenario != "")]
         return self.runs[~self.runs.solved & ~self.runs.case.isin(excused)]
@@ -203,20 +203,17 @@ class Results:
 
     @cached_property
     def speeds(self) -> Speeds:
-        return (
-            self.scenarios_of.speeds
-            if self.scenarios_of
-            else self._speeds(self.of_all_formats.runs)
-        )
+        if self.scenarios_of:
+            return self.scenarios_of.speeds
+        return self._speeds(self.of_all_formats.runs)
 
     @cached_property
     def has_feasible_times(self) -> bool:
-        """Folders before version 4 have none."""
         return self.has_restorations and bool(self.of_all_formats.runs.feasible_s.notna().any())
 
     @cached_property
     def feasible_speeds(self) -> Speeds:
-        """The time to set against regret. A dispatch that is not restored counts as a failure."""
+        """The claims about the time to feasible. A dispatch that is not restored is a failure."""
         if not self.has_feasible_times:
             return self.speeds
         runs = self.of_all_formats.runs
@@ -225,7 +222,7 @@ class Results:
 
     @cached_property
     def feasible_times(self) -> pd.Series:
-        """Each label's typical one."""
+        """Each label's typical time to feasible."""
         ranking, runs = self.ranking, self.runs[self.runs.case.isin(self.compared.case)]
         if not self.has_feasible_times:
             return ranking.time
@@ -237,9 +234,8 @@ class Results:
 
     def _speeds(self, runs: pd.DataFrame) -> Speeds:
         everyone, shown = self.of_all_formats.labels.index.tolist(), self.labels.index.tolist()
-        return Speeds(
-            runs[runs.case.isin(self.compared.case)], everyone, shown, self.ways_to_choose
-        )
+        compared = runs[runs.case.isin(self.compared.case)]
+        return Speeds(compared, everyone, shown, self.ways_to_choose)
 
     @cached_property
     def ranking(self) -> pd.DataFrame:

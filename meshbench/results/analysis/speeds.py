@@ -1,25 +1,24 @@
-"""Which formats the runs show to be faster than which, and the ranking that follows."""
+"""Which formats the runs show to be faster than which, and the ranking that follows.
+
+A claim is about a format's *typical time*: its geometric mean on each grid, and then over the
+grids. Two formats are compared on the rounds that they share. A round is one point, in one row
+order, in one invocation, so a slow spell of the machine hits both alike.
+"""
 
 import math
 import warnings
-from dataclasses import dataclass
+from dataclasses import astuple, dataclass
 from functools import cached_property
 from itertools import combinations, product
 
 import numpy as np
 import pandas as pd
 
-from meshbench.results.analysis.estimates import FALSE_CLAIM_RATE, Design, can_show, mean_over_grids
-
-# Which formats the runs show to be faster than which.
-#
-# A claim is about a format's *typical time*: its geometric mean on each grid, and then over the
-# grids. Two formats are compared on the rounds that they share. A round is one point, in one row
-# order, in one command, so a slow spell of the machine hits both alike.
+from meshbench.results.analysis.estimates import FALSE_CLAIM_RATE, Design, mean_over_grids
 
 FAILURE_FACTOR = 10
 NARROW = 0.1  # the width of an interval of log ratios, so about ±5%
-STRAY = 0.3  # how far a run's log time counts from the expected, unless the grid is noisier
+_STRAY = 0.3  # how far a run's log time counts from the expected, unless the grid is noisier
 
 _WIDEST_REACH = math.log(1000)  # an interval beyond this factor says nothing
 # A first round takes the formats in a fixed order, whose effect must not pass for speed.
@@ -28,7 +27,7 @@ _ORDER_EFFECT, _LEAST_MARGIN = 0.2, 0.01
 
 @dataclass(frozen=True)
 class Ratio:
-    """Of two formats' typical times, with its interval."""
+    """The ratio of two formats' typical times, with its interval."""
 
     estimate: float
     low: float
@@ -36,7 +35,7 @@ class Ratio:
 
 
 def charged_times(runs: pd.DataFrame) -> pd.Series:
-    """A failure counts as much slower than any success on its point. NaN if there is none."""
+    """Each run's time. A failure is far slower than its point's successes, and NaN without any."""
     solved = runs.total_s.where(runs.solved)
     slowest = solved.groupby(runs.case).transform("max")
     return solved.fillna(np.fmax(runs.timeout_s, FAILURE_FACTOR * slowest)).where(slowest.notna())
@@ -62,9 +61,8 @@ class Speeds:
         self._ratios: dict[tuple[str, str], Ratio] = {}
         keys = runs[["case", "repetition", "sitting", "cpu"]].fillna(0)
         round_of = keys.groupby(list(keys)).ngroup().to_numpy()
-        rounds = runs.groupby(round_of)[
-            ["base_case", "level", "scenario", "sample", "repetition"]
-        ].first()
+        of_a_round = ["base_case", "level", "scenario", "sample", "repetition"]
+        rounds = runs.groupby(round_of)[of_a_round].first()
         is_scenario = rounds.scenario != ""
         row_order = rounds.repetition.astype(str).mask(is_scenario, "")
         self._has_spread = len(rounds) > 1  # one round shows no difference, so none is looked for
@@ -76,12 +74,13 @@ class Speeds:
         has_a_cause = np.zeros(logs.shape, dtype=bool)
         has_a_cause[places] = ~runs.solved | (runs.retries > 0)
         typical = np.where(has_a_cause, logs, _without_strays(logs, self._design.stratum_of))
-        self._logs, self._typical = (
-            dict(zip(labels, each, strict=True)) for each in (logs, typical)
-        )
+        self._logs = dict(zip(labels, logs, strict=True))
+        self._typical = dict(zip(labels, typical, strict=True))
 
-        looks = max(runs.looks.fillna(1).max(), 1) if len(runs) else 1
-        self._level = FALSE_CLAIM_RATE / (2 * self._comparisons * looks)
+        # Bonferroni: the chance of a false claim is shared by both sides of all pairs' intervals,
+        # at each stopping check of `--repeat auto`.
+        stopping_checks = max(runs.looks.fillna(1).max(), 1) if len(runs) else 1
+        self._alpha = FALSE_CLAIM_RATE / (2 * self._comparisons * stopping_checks)
         in_fixed_order = ((rounds.repetition == 1) & ~is_scenario).sum() / max(len(rounds), 1)
         self._margin = max(_ORDER_EFFECT * in_fixed_order, _LEAST_MARGIN)
 
@@ -92,7 +91,7 @@ class Speeds:
 
     @cached_property
     def faster(self) -> list[tuple[str, str]]:
-        """Winners and losers."""
+        """The pairs of a winner and a loser that the runs tell apart."""
         found = []
         for first, second in combinations(self.labels, 2) if self._has_spread else ():
             ratio = self.ratio(first, second)
@@ -108,7 +107,7 @@ class Speeds:
         return [label for label in labels if label not in losers] or labels
 
     def ratio(self, label: str, to: str) -> Ratio:
-        """The interval is unbounded where the rounds are too few."""
+        """A label's time over another's. The interval is unbounded if the rounds are too few."""
         if label not in self._typical or to not in self._typical:
             return Ratio(math.nan, 0.0, math.inf)
         if label == to:
@@ -122,8 +121,8 @@ class Speeds:
 
     def _estimate_ratio(self, label: str, to: str) -> Ratio:
         estimate = self._design.estimate(self._typical[label] - self._typical[to])
-        reach = estimate.reach(self._level) + self._margin
-        if not (can_show(estimate, self._level) and reach < _WIDEST_REACH):
+        reach = estimate.reach(self._alpha) + self._margin
+        if not (estimate.has_enough_samples(self._alpha) and reach < _WIDEST_REACH):
             return Ratio(math.exp(estimate.mean), 0.0, math.inf)
         return Ratio(*np.exp(estimate.mean + np.array([0, -reach, reach])).tolist())
 
@@ -143,7 +142,7 @@ class Speeds:
     def _holds_with_all_strays(self, winner: str, loser: str) -> bool:
         """A format's slow runs may be its own, and no accident of the machine."""
         estimate = self._design.estimate(self._logs[winner] - self._logs[loser])
-        # A second hurdle, so its level need not shrink with the pairs as far as the first's.
+        # A second hurdle, so its alpha need not shrink with the pairs as far as the first's.
         return estimate.mean + estimate.reach(max(0.02 / self._comparisons, 0.005)) < 0
 
 
@@ -164,15 +163,11 @@ def _without_strays(logs: np.ndarray, stratum_of: np.ndarray) -> np.ndarray:
             warnings.simplefilter("ignore", RuntimeWarning)  # a format may have no time here
             of_round = np.nanmedian(own - np.nanmedian(own, axis=1, keepdims=True), axis=0)
             expected = of_round + np.nanmedian(own - of_round, axis=1, keepdims=True)
-            deviation = 1.48 * np.nanmedian(
-                abs(own - expected)
-            )  # a standard one, if noise is normal
-        most = np.fmax(STRAY, 3 * deviation)
+            # For normal noise, 1.48 median distances are one standard deviation.
+            deviation = 1.48 * np.nanmedian(abs(own - expected))
+        most = np.fmax(_STRAY, 3 * deviation)
         cleaned[:, stratum_of == stratum] = np.clip(own, expected - most, expected + most)
     return cleaned
-
-
-# The formats in order, as far as the runs give them one.
 
 
 def rank_formats(cells: pd.DataFrame, labels: pd.DataFrame, speeds: Speeds) -> pd.DataFrame:
@@ -195,10 +190,8 @@ def rank_formats(cells: pd.DataFrame, labels: pd.DataFrame, speeds: Speeds) -> p
     ).fillna({"rate": 0.0, "restored_rate": 0.0})
     best = ranking.sort_values(["rate", "time"], ascending=[False, True]).index
     first = next((label for label in best if label in speeds.labels), best[0])
-    ratios = [vars(speeds.ratio(label, first)) for label in ranking.index]
-    ranking = ranking.join(
-        pd.DataFrame(ratios, ranking.index).rename(columns={"estimate": "ratio"})
-    )
+    ratios = [astuple(speeds.ratio(label, first)) for label in ranking.index]
+    ranking[["ratio", "low", "high"]] = ratios
     ranking["is_fastest"] = ranking.index == first
     ranking = ranking.sort_values(["rate", "ratio"], ascending=[False, True], kind="stable")
     ranking["time"] = ranking.time.where(ranking.solved > 0)

@@ -63,7 +63,7 @@ def _chosen(
 
 
 def _labels_of(word: str, results: Results) -> list[str]:
-    """Of a format, or of a group that `run --format` knows."""
+    """The labels of a format, or of a group that `run --format` knows."""
     labels, word = results.labels, word.lower()
     is_named = (labels.index.str.lower() == word) | (labels.format == word)
     if word == "all" or is_named.any():
@@ -81,7 +81,7 @@ def _levels_of(word: str, results: Results) -> list[str]:
 
 
 def _new_names(pairs: Iterable[str], results: Results) -> tuple[dict[str, str], dict[str, str]]:
-    """Of labels, and of grids."""
+    """The new names of labels, and those of grids."""
     labels, grids = results.labels, results.runs.base_case.unique().tolist()
     known = [*labels.index, *labels.format.unique(), *grids]
     of_formats, of_cases = {}, {}
@@ -141,6 +141,5 @@ def _renamed(results: Results, of_formats: dict[str, str], of_cases: dict[str, s
         return results
     labels = with_labels(results.labels, results.labels.index.to_series()).rename(of_formats)
     runs, cells = with_names(results.runs), with_names(results.cells)
-    return replace(
-        results, runs=runs, cells=cells, cases=runs.case.unique().tolist(), labels=labels
-    )
+    cases = runs.case.unique().tolist()
+    return replace(results, runs=runs, cells=cells, cases=cases, labels=labels)

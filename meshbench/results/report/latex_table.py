@@ -42,7 +42,7 @@ def fits_a_column(table: Table) -> bool:
 
 
 def _float(table: Table, label: str) -> str:
-    """Without a label, it continues an earlier one."""
+    """One float. Without a label, it continues an earlier one."""
     room, padding, letters = _layout(table)
     environment = "table" if room == _COLUMN else "table*"
     # The paper's numbering is in the title, and would clash with the document's own.
@@ -70,7 +70,7 @@ def _float(table: Table, label: str) -> str:
 
 
 def _layout(table: Table) -> tuple[float, int, int]:
-    """The least room that it fits, and the loosest fit for that."""
+    """The least room that the table fits, and the loosest padding and headings for that."""
     for room in (_COLUMN, _PAGE):
         for fit in _FITS:
             if sum(_column_widths(table, *fit)) <= room:
@@ -101,7 +101,7 @@ def _cell_width(cell: str) -> float:
 
 
 def _headings(table: Table, least_letters: int) -> list[Sequence[str]]:
-    """Each broken between words, to about the width of its cells."""
+    """Each heading's lines, broken between words to about the width of its cells."""
     headings: list[Sequence[str]] = []
     for title, cells in zip(table.header, _cell_widths(table), strict=True):
         letters = max(int(cells / (0.45 * _EM)), least_letters)

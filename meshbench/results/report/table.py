@@ -41,7 +41,7 @@ class Number(str):
 
 
 def or_mark(style: Style, value: float) -> Number:
-    """A miss counts as the worst, which is infinite."""
+    """A value as a cell. A miss, which is infinite, reads "missed", and NaN reads "n/a"."""
     if value == math.inf:
         return Number("missed", value)
     return Number(NO_VALUE if math.isnan(value) else style(value), value)
@@ -67,16 +67,12 @@ class Table:
     def of(
         cls, title: str, columns: Mapping[str, Iterable[str]], *details: Any, **named: Any
     ) -> Self:
-        """From each heading's cells."""
+        """Make a table from each heading's cells."""
         rows = list(zip(*columns.values(), strict=True))
         return cls(title, list(columns), rows, *details, **named)
 
-    def widths(self, gap: int) -> list[float]:
-        """In characters."""
-        return [gap + max(map(len, column)) for column in zip(self.header, *self.rows, strict=True)]
-
     def side_by_side(self, widths: Sequence[float], most: float) -> Iterator["Table"]:
-        """Pieces that are narrow enough. Each repeats the columns that name a row."""
+        """Split the table into parts that are narrow enough. Each repeats the rows' names."""
         names = list(range(self.name_columns))
         groups = [names.copy()]
         for column in range(len(names), len(widths)):
@@ -119,7 +115,8 @@ def as_markdown(table: Table) -> str:
         return f"**{markdown(cell)}**" if cell in table.highlighted else markdown(cell)
 
     parts = [f"### {markdown(table.title)}"]
-    for part in table.side_by_side(table.widths(gap=3), most=200):
+    widths = [3 + max(map(len, column)) for column in zip(table.header, *table.rows, strict=True)]
+    for part in table.side_by_side(widths, most=200):
         rows = [list(map(text, row)) for row in part.rows]
         header = [markdown(title) for title in part.header]
         parts.append(
@@ -129,46 +126,55 @@ def as_markdown(table: Table) -> str:
 
 
 def as_text(table: Table, width: int) -> str:
-    """For a terminal. A heading takes several lines if the table is otherwise too wide."""
-    for letters in _HEADING_WIDTHS:
-        headings, widths = _broken_headings(table, letters)
-        if _line_width(widths) <= width:
-            break
-    height = max(map(len, headings))
-    above = list(zip(*([""] * (height - len(each)) + each for each in headings), strict=True))
-    whole = replace(table, rows=[*above, ["-" * each for each in widths], *table.rows])
-    parts = [
-        "\n".join(_aligned(part)) for part in whole.side_by_side([w + 2 for w in widths], width + 2)
-    ]
-    blocks = [wrapped(table.title, width), "\n\n".join(parts)]
-    return (
-        "\n".join(filter(None, [*blocks, *(wrapped(note, width) for note in table.notes)])) + "\n"
-    )
+    """Lay a table out for a terminal. If it is too wide, its headings wrap, or else it is split."""
+    parts = [table]
+    if least_text_width(table) > width:
+        widths = [each + 2 for each in _text_widths(_heading_lines(table, _HEADING_WIDTHS[-1]))]
+        # Of the splits into the fewest parts, the narrowest leaves no column by itself.
+        empty = replace(table, rows=[])
+        most = min(range(width + 3), key=lambda most: len([*empty.side_by_side(widths, most)]))
+        parts = list(table.side_by_side(widths, most))
+    body = "\n\n".join(_aligned(part, width) for part in parts)
+    blocks = wrapped(table.title, width), body, *(wrapped(note, width) for note in table.notes)
+    return "\n".join(filter(None, blocks)) + "\n"
 
 
 def least_text_width(table: Table) -> int:
-    """In a narrower terminal, `as_text` splits the table into parts."""
-    return _line_width(_broken_headings(table, _HEADING_WIDTHS[-1])[1])
+    """The width below which `as_text` splits the table into parts."""
+    return len(_heading_lines(table, _HEADING_WIDTHS[-1])[-1])
 
 
-def _broken_headings(table: Table, letters: int) -> tuple[list[list[str]], list[int]]:
-    """Each column's heading in lines, and the column's width."""
-    columns = list(zip(*table.rows, strict=True)) or [()] * len(table.header)
-    of_cells = [max(map(len, column), default=1) for column in columns]
-    headings = [
-        wrapped(title, max(cells, letters)).split("\n")
-        for title, cells in zip(table.header, of_cells, strict=True)
-    ]
-    return headings, [max(n, *map(len, each)) for n, each in zip(of_cells, headings, strict=True)]
+def _heading_lines(table: Table, letters: int) -> list[str]:
+    """The headings and the rule below them. Each wraps at so many letters, or at its cells' width.
+
+    They are given as a row, since tabulate would make each column of a header two letters wider.
+    """
+    columns = range(len(table.header))
+    widths = [max([1, *(len(row[i]) for row in table.rows)]) for i in columns]
+    _, *headings, _, rule = tabulate(
+        [table.header, ["-" * each for each in widths]],
+        maxcolwidths=[max(each, letters) for each in widths],
+        break_long_words=False,
+        break_on_hyphens=False,
+        colalign=table.alignments,
+        disable_numparse=True,
+    ).splitlines()
+    return [*headings, rule]
 
 
-def _line_width(widths: list[int]) -> int:
-    return sum(widths) + 2 * (len(widths) - 1)
+def _text_widths(heading_lines: list[str]) -> list[int]:
+    return [len(dashes) for dashes in heading_lines[-1].split()]
 
 
-def _aligned(table: Table) -> Iterator[str]:
-    widths = [max(map(len, column)) for column in zip(*table.rows, strict=True)]
+def _aligned(table: Table, width: int) -> str:
+    """The rows are padded here, as tabulate would take seconds for those of a large grid."""
+    for letters in _HEADING_WIDTHS:
+        lines = _heading_lines(table, letters)
+        if len(lines[-1]) <= width:
+            break
+    columns = list(zip(_text_widths(lines), table.alignments, strict=True))
     for row in table.rows:
-        cells = zip(row, widths, table.alignments, strict=True)
-        padded = (cell.ljust(n) if side == "left" else cell.rjust(n) for cell, n, side in cells)
-        yield "  ".join(padded).rstrip()
+        cells = zip(row, columns, strict=True)
+        padded = (cell.ljust(n) if side == "left" else cell.rjust(n) for cell, (n, side) in cells)
+        lines.append("  ".join(padded).rstrip())
+    return "\n".join(lines)

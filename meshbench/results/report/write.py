@@ -67,14 +67,14 @@ def write_reports(
 def _lost_letters(results: Results) -> Iterator[str]:
     names = [normalize("NFC", name) for name in (*results.labels.index, *results.cases)]
     letters = dict.fromkeys("".join(names))
-    for lost, fate in (
+    for lost, effect in (
         (list(filter(is_spelt_out, letters)), "LaTeX shows code points in place of"),
         (list(filterfalse(is_drawable, letters)), "the plots show boxes in place of"),
     ):
         if lost:
             name = next(name for name in names if lost[0] in name)
             yield (
-                f"{fate} {brief_list(lost)}, as in {name!r}; "
+                f"{effect} {brief_list(lost)}, as in {name!r}; "
                 "`report --label NAME=TEXT` gives a format or a case another name"
             )
 
@@ -92,7 +92,7 @@ def _method_files(results: Results, commands: list[str]) -> dict[str, str]:
 
 
 def _label_prefix(results: Results) -> str:
-    """The same for one subject, wherever and however often it is run, and different for two."""
+    """A prefix that is the same wherever one subject is run, and differs between subjects."""
     subject = sorted(set(results.runs[_SUBJECT].to_csv(index=False).splitlines()))
     text = "\n".join([*subject, *results.summary_columns])
     return f"{hashlib.sha256(text.encode(errors='replace')).hexdigest()[:6]}:"

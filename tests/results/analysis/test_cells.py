@@ -9,9 +9,9 @@ from made_up_runs import INEXACT, on, run, stored
 from meshbench.common.columns import COST_ERROR, REGRET
 from meshbench.common.costs import gap_pct, is_clearly_above, percent_above
 from meshbench.results.analysis.points import (
+    gives_optimum,
     has,
     is_penalized,
-    is_yardstick,
     optimal_runs,
     solves_ac,
 )
@@ -58,7 +58,7 @@ def test_a_formats_traits_decide_its_roles(tmp_path):
         rows.append(run("a", name, family=family, kind=kind, convex=convex))
     labels = stored(tmp_path, rows).labels
     assert set(labels.index[solves_ac(labels)]) == {"exact-1", "pypower", "derived", "method"}
-    assert set(labels.index[is_yardstick(labels)]) == {"exact-1"}
+    assert set(labels.index[gives_optimum(labels)]) == {"exact-1"}
     assert set(labels.index[is_penalized(labels)]) == {"penalized-3", "priced"}
     assert set(labels.index[has(labels, "penalized_gaps", "other")]) == {"penalized-3"}
 
@@ -85,8 +85,8 @@ def test_a_cell_has_the_median_time_the_best_bound_and_the_first_cost(tmp_path):
         for n, time, cost, bound in ((2, 9.0, 200, -7), (1, 1.0, 190, -9), (3, 2.0, 50, -8))
     ]
     cells = stored(tmp_path, rows).cells.set_index("case")
-    figures = ["total_s", "fastest_s", "slowest_s", "lower_bound", "objective", "cost_spread"]
-    assert cells.loc["a", figures].tolist() == near(2, 1, 9, -7, 190, 0.75)
+    figures = ["total_s", "lower_bound", "objective", "cost_spread"]
+    assert cells.loc["a", figures].tolist() == near(2, -7, 190, 0.75)
     assert cells.cost_spread["tiny"] == pytest.approx(0.15)
 
 
@@ -94,9 +94,7 @@ def test_one_failed_repetition_leaves_a_cell_only_its_bound(tmp_path):
     rows = [run("a", "soc", lower_bound=90.0), run("a", "soc", status="timeout", repetition=2)]
     cell = cells_of(tmp_path, rows).loc["soc"]
     assert (cell.status, cell.solved) == ("timeout", False)
-    assert cell[["objective", "total_s", "fastest_s", "lower_bound"]].tolist() == near(
-        NAN, NAN, NAN, 90
-    )
+    assert cell[["objective", "total_s", "lower_bound"]].tolist() == near(NAN, NAN, 90)
 
 
 def test_errors_are_measured_from_the_cheapest_verified_exact_cost(tmp_path):
@@ -111,6 +109,15 @@ def test_errors_are_measured_from_the_cheapest_verified_exact_cost(tmp_path):
     dc = results.cells.set_index("label").loc["dc"]
     assert [dc.exact_cost, dc.cost_error, dc.regret] == near(200, -5, 3)
     assert optimal_runs(results.runs).to_dict() == {"a": "2" * 17}
+
+
+@pytest.mark.parametrize(("as_published", "first", "lowered"), [(0, 90, 80), (1, 100, 100)])
+def test_as_published_the_first_exact_cost_is_the_optimum(tmp_path, as_published, first, lowered):
+    rows = [run("a", "exact-1"), run("a", "exact-2", objective=90.0)]
+    rows += [run("a", "dc", restored_cost=80.0, **INEXACT)]
+    rows = [row | {"as_published": as_published} for row in rows]
+    assert stored(tmp_path, rows[:2]).points.exact_cost["a"] == first
+    assert stored(tmp_path, rows).points.exact_cost["a"] == lowered
 
 
 def test_a_solution_outweighs_a_proof_and_only_a_scenario_is_excused(tmp_path):

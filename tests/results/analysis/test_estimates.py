@@ -12,7 +12,6 @@ from scipy.stats import sem, ttest_ind
 from meshbench.results.analysis.estimates import (
     Design,
     Estimate,
-    can_show,
     chance_of_lead,
     mean_over_grids,
     medians_over_grids,
@@ -83,7 +82,7 @@ def test_a_single_such_grid_is_taken_to_be_as_noisy_as_the_noisiest(size):
     assert found == (4 * size, size * math.sqrt(13) / 3, 13**2 / (1 / 1 + 9 / 2 + 81 / 2), 6)
 
 
-def test_a_lone_sample_may_err_together_with_the_same_sample_at_another_level():
+def test_a_single_sample_may_err_together_with_the_same_sample_at_another_level():
     """The halved means have the variances 1 and 2, and twice their covariance is at most 2."""
     assert estimated({"a@1": [0, 4], "a@2": [6]}) == (4, math.sqrt(5), 9 / 5, 2)
 
@@ -114,7 +113,11 @@ def test_the_reach_is_that_of_students_table():
 
 def test_five_samples_fall_on_one_side_once_in_32_times():
     five = Estimate(1, 0, 4, 5)
-    assert [can_show(five, level) for level in (1 / 33, 1 / 32, 1 / 31)] == [False, True, True]
+    assert [five.has_enough_samples(alpha) for alpha in (1 / 33, 1 / 32, 1 / 31)] == [
+        False,
+        True,
+        True,
+    ]
 
 
 def test_each_formats_mean_and_median_weigh_the_grids_equally():

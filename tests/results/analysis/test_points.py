@@ -5,7 +5,7 @@ import shlex
 
 import numpy as np
 import pytest
-from made_up_runs import INEXACT, on, run, stored, whole_table
+from made_up_runs import INEXACT, on, run, stored, stored_frame, whole_table
 from support import PLAIN, cli, read_csv
 
 import meshbench
@@ -13,13 +13,13 @@ from meshbench.common.columns import COST_ERROR
 from meshbench.results.analysis.accuracy import JUDGED, more_accurate, most_accurate
 from meshbench.results.analysis.estimates import chance_of_lead
 from meshbench.results.report.tables import all_tables
-from meshbench.results.report.text.verdict import verdict
+from meshbench.results.report.text.verdict import verdict, verdict_json
 
 
 def test_solving_what_has_no_solution_earns_nothing(tmp_path):
     formats = "polar,soc,dc,penalized-3"
-    meshbench.run_benchmark("case30", formats, limit="mva", load_scale=[1, 1.2], out=tmp_path)
-    found = json.loads((tmp_path / "verdict.json").read_text())
+    runs = meshbench.run_benchmark("case30", formats, limit="mva", load_scale=[1, 1.2])
+    found = json.loads(verdict_json(stored_frame(tmp_path, runs), {}))
     assert found["most_accurate"] == ["penalized-3"]
     wrong = {each["format"]: each["answered_infeasible"] for each in found["ranking"]}
     assert wrong == {"polar": 0, "soc": 0, "dc": 1, "penalized-3": 0}
@@ -88,7 +88,7 @@ def test_claims_about_accuracy_are_seldom_false_and_find_a_true_difference(tmp_p
     assert all(simulated_errors(tmp_path, seed, 4)[0] == [("soc", "dc")] for seed in range(10))
 
 
-def test_one_claim_about_accuracy_is_no_more_often_false_than_its_level():
+def test_one_claim_about_accuracy_is_no_more_often_false_than_it_may_be():
     """The means are equal, but a lopsided small grid and long tails make that hard to see."""
     sizes, random = [15, 60, 30], np.random.default_rng(0)
     one, other = random.lognormal(-2, 1, (2, 2000, sum(sizes)))

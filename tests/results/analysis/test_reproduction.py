@@ -83,7 +83,8 @@ def test_another_problem_is_not_set_against_the_paper(tmp_path, other):
     assert not table(stored(tmp_path, [published("case9", "penalized-4", **other)]), "reproduced")
 
 
-def test_the_page_and_latex_have_both_figures(tmp_path):
+def test_the_page_and_latex_have_both_figures(tmp_path, monkeypatch):
+    monkeypatch.setattr("meshbench.results.report.write.PLOTS", {})
     rows = [published("case300", "penalized-4", gap_p=0.0, gap_q=80_000.0)]
     write_reports(OwnFiles(tmp_path, GENERATED, print), stored(tmp_path, rows))
     for name in ("report.html", "report.tex", "tables/reproduced_12.tex"):

@@ -68,7 +68,7 @@ def test_with_no_true_difference_at_most_one_report_in_twenty_claims_any(
 
 
 @pytest.mark.slow
-def test_nor_does_looking_again_inflate_that():
+def test_nor_do_the_stopping_checks_inflate_that():
     def claims_at_any_look(seed):
         runs = simulated(seed, [1, 1], 2, LOOKS[-1], len(LOOKS) + 1)
         return any(speeds_of(runs[runs.repetition <= look]).faster for look in LOOKS)
@@ -76,7 +76,9 @@ def test_nor_does_looking_again_inflate_that():
     assert sum(map(claims_at_any_look, range(100))) <= 5
 
 
-@pytest.mark.parametrize(("formats", "least"), [(2, 98), (12, 90)])
+@pytest.mark.parametrize(
+    ("formats", "least"), [(2, 98), pytest.param(12, 90, marks=pytest.mark.slow)]
+)
 def test_a_true_difference_of_a_fifth_is_nearly_always_found(formats, least):
     reports = [speeds_of(simulated(seed, [1.2] + [1] * (formats - 1))) for seed in range(100)]
     assert sum(("1", "0") in each.faster for each in reports) >= least
@@ -87,12 +89,13 @@ def test_a_true_difference_of_a_fifth_is_nearly_always_found(formats, least):
 @pytest.mark.parametrize("as_scenarios", [False, True])
 @pytest.mark.slow
 def test_effects_that_differ_by_grid_and_even_out_give_no_winner(as_scenarios):
-    level = [speeds_of(uneven(seed, 1, as_scenarios)) for seed in range(200)]
-    assert sum(bool(each.faster) for each in level) <= 10
+    equal = [speeds_of(uneven(seed, 1, as_scenarios)) for seed in range(200)]
+    assert sum(bool(each.faster) for each in equal) <= 10
     slower = [speeds_of(uneven(seed, 1.2, as_scenarios)) for seed in range(100)]
     assert sum(each.faster == [("1", "0")] for each in slower) >= 90
 
 
+@pytest.mark.slow
 def test_a_format_that_is_mostly_quicker_but_now_and_then_very_slow_is_no_winner():
     def claims(seed):
         runs, random = simulated(seed, [1, 1]), np.random.default_rng([seed, 2])

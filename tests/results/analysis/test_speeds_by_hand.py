@@ -72,9 +72,7 @@ def test_the_typical_time_is_a_geometric_mean_and_a_ratio_reads_both_ways():
 
 
 @pytest.mark.parametrize(("looks", "shares"), [(None, 1), (0, 1), (1, 1), (5, 5)])
-def test_each_look_at_the_runs_takes_a_share_of_the_chance_of_a_false_claim(
-    tmp_path, looks, shares
-):
+def test_each_stopping_check_takes_a_share_of_the_chance_of_a_false_claim(tmp_path, looks, shares):
     ratio = stored(tmp_path, paired("a", 0.3 + WOBBLE, looks=looks)).speeds.ratio("dc", "soc")
     assert ends(ratio) == interval(0.3 + WOBBLE, 0.05 / shares)
 

@@ -182,6 +182,17 @@ def test_a_format_that_solves_fewer_points_beats_none(tmp_path, failing, winner)
     assert beaten_by(results)["dc"] == winner
 
 
+@pytest.mark.parametrize(("restored", "winner"), [(40, "soc"), (39, "")])
+def test_a_format_whose_dispatches_are_restored_less_often_beats_none(tmp_path, restored, winner):
+    """soc is far faster, and closer even with 100% for the dispatch that is not restored."""
+    lost = {"objective": 99.0, "restored_status": "error", **INEXACT}
+    rows = []
+    for n in range(40):
+        rows += [on("a", n, "exact-1", total_s=2.0), on("a", n, "dc", **figures(9))]
+        rows.append(on("a", n, "soc", total_s=0.001, **figures(1) if n < restored else lost))
+    assert beaten_by(stored(tmp_path, rows))["dc"] == winner
+
+
 def test_one_run_each_cannot_show_that_the_better_format_is_as_fast(tmp_path):
     results = with_errors(tmp_path, as_a_grid, dc=[5], soc=[1], qc=[None])
     assert beaten_by(results).to_dict() == {"exact-1": "", "soc": "", "dc": ""}

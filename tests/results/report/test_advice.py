@@ -36,9 +36,9 @@ def test_each_need_gets_its_format(tmp_path):
     )
 
 
-def test_a_dear_dispatch_is_not_advised_where_no_exact_format_was_run(tmp_path):
-    dear = run("a", "dear", objective=130.0, kind="exact", family="own-exact", convex=0)
-    assert advice(stored(tmp_path, [dear, run("a", "pypower")]))[0].endswith("use pypower.")
+def test_an_expensive_dispatch_is_not_advised_where_no_exact_format_was_run(tmp_path):
+    costly = run("a", "costly", objective=130.0, kind="exact", family="own-exact", convex=0)
+    assert advice(stored(tmp_path, [costly, run("a", "pypower")]))[0].endswith("use pypower.")
 
 
 def test_advice_owns_up_to_misses_and_to_saving_no_time(tmp_path):

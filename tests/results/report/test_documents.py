@@ -75,6 +75,7 @@ def nasty(tmp_path_factory):
     return folder / "out"
 
 
+@pytest.mark.slow
 def test_names_stay_text(nasty):
     assert {row.case for row in read_runs(nasty)[0]} >= set(NASTY)
     for path in nasty.rglob("*.csv"):
@@ -91,6 +92,7 @@ def test_names_stay_text(nasty):
         )
 
 
+@pytest.mark.slow
 @needs("pdflatex")
 @needs("pdftotext")
 def test_names_stay_text_in_latex_and_plots(nasty):
@@ -101,6 +103,7 @@ def test_names_stay_text_in_latex_and_plots(nasty):
         assert '=1+1<script>"x"' in text
 
 
+@pytest.mark.slow
 @needs("chromium")
 def test_the_page_in_a_browser(nasty, tmp_path):
     probe = "<script>document.title = [document.documentElement.scrollWidth <= innerWidth, "
@@ -143,6 +146,7 @@ def test_the_printed_page_loses_no_column(tmp_path):
         assert words.count(f"{row['total_s']:.3f}".encode()) >= 2  # in Table VI and in by_case
 
 
+@pytest.mark.slow
 @needs("pdflatex")
 def test_the_nine_cases_fit_on_a_page(tmp_path):
     write_reports(
@@ -158,6 +162,7 @@ def test_the_nine_cases_fit_on_a_page(tmp_path):
     assert sorted(split) == ["by_case", "regret", "violations"]
 
 
+@pytest.mark.slow
 @needs("pdflatex")
 def test_many_cases_with_long_names_compile(tmp_path):
     cases = [f"{'a_rather_long_name_' * (n % 4)}{n}x" for n in range(40)]

@@ -14,6 +14,7 @@ from meshbench.results.report.plots import PLOTS
 from meshbench.results.report.plots.style import WIDTHS, plot_style
 
 
+@pytest.mark.slow
 def test_by_case_agrees_with_pglibs_baseline_on_small_angles(tmp_path):
     patterns = ["pglib_opf_case?_*__sad", "pglib_opf_case[1-5]?_*__sad"]
     meshbench.run_benchmark(patterns, "exact-1,soc,qc", out=tmp_path, restore=False)

@@ -1,6 +1,5 @@
 """The answer that a terminal shows first."""
 
-import os
 import re
 from pathlib import Path
 
@@ -12,8 +11,6 @@ from meshbench.results.analysis.results import summarise
 from meshbench.results.folder.runs_file import read_runs
 from meshbench.results.report.terminal.sweep import at_a_glance, in_full
 from meshbench.results.report.text.optimum import optimum
-
-NARROW = os.environ | {"COLUMNS": "80"}
 
 
 def assert_fits(text):
@@ -95,8 +92,17 @@ def test_both_times_fit_beside_the_figures_of_scenarios():
     assert sum(line.startswith("Format") for line in text.splitlines()) == 1
 
 
-def test_solve_starts_with_a_summary_and_does_not_flood():
-    text = cli("solve", "--case", "case300", env=NARROW).stdout
+def test_every_row_at_80_columns_leaves_no_column_by_itself(tmp_path):
+    restored = {"restored_status": "solved", "restored_cost": 101.0, "restored_shift_pct": 2.0}
+    rows = [run("a", name, feasible_s=2.0, **restored) for name in ("exact-1", "approx-3", "dc")]
+    text = in_full(stored(tmp_path, rows), Path("out"), 80)
+    assert "\n\n\n" not in text
+    assert re.search(r"^Format  .*\[s\] +Kind$", text, re.MULTILINE)
+
+
+def test_solve_starts_with_a_summary_and_does_not_flood(monkeypatch):
+    monkeypatch.setenv("COLUMNS", "80")
+    text = cli("solve", "--case", "case300").stdout
     assert len(text.splitlines()) < 50
     assert max(map(len, text.splitlines())) <= 80
     generated, demand = map(float, re.search(r"([\d.]+) MW generated.* ([\d.]+) MW", text).groups())

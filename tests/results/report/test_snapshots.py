@@ -1,6 +1,6 @@
 """All that a report says of some stored runs stays as it is, unless a change is meant.
 
-After such a change, set MESHBENCH_NEW_SNAPSHOTS=1, run this file, and read the difference in git.
+After such a change, set MESHBENCH_NEW_SNAPSHOTS=1, run this file with -m '', and read git's diff.
 """
 
 import hashlib
@@ -10,6 +10,10 @@ import re
 import pytest
 from support import ROOT, cli
 
+import meshbench
+from meshbench.results.report.plots import PLOTS
+from meshbench.results.report.plots.style import plot_style
+
 DATA = ROOT / "tests" / "data"
 CHOICE = "--format soc,penalized --label soc=Ours --highlight soc --width column"
 REPORTS = {
@@ -18,6 +22,7 @@ REPORTS = {
     "chosen_formats": f"report_inputs/repeats {CHOICE}",
     "chosen_case": "report_inputs/scenarios --case case30 --label case30=Thirty --verbose",
 }
+QUICK = ("v4", "scenarios", "plugins", "losses", "chosen_formats", "chosen_case")
 IN_FULL = (".md", ".json", ".bib")  # the other files hold the same words, so a digest does
 
 
@@ -36,13 +41,38 @@ def snapshot(folder, printed):
     return "".join(parts)
 
 
-@pytest.mark.slow
-@pytest.mark.parametrize("name", REPORTS)
-def test_a_report_is_as_its_snapshot(tmp_path, name):
-    folder, *flags = REPORTS[name].split()
-    options = {"cwd": tmp_path, "env": os.environ | {"COLUMNS": "100"}}
-    printed = cli("report", DATA / folder, *flags, "--out", "out", **options).stdout
-    path, text = DATA / "snapshots" / f"{name}.txt", snapshot(tmp_path / "out", printed)
+def assert_as_stored(name, text):
+    path = DATA / "snapshots" / f"{name}.txt"
     if os.environ.get("MESHBENCH_NEW_SNAPSHOTS"):
         path.write_text(text, "utf-8")
     assert text.splitlines() == path.read_text("utf-8").splitlines()
+
+
+@pytest.mark.parametrize(
+    "name",
+    [pytest.param(x, marks=() if x in QUICK else pytest.mark.slow) for x in REPORTS],
+)
+def test_a_report_is_as_its_snapshot(tmp_path, monkeypatch, name):
+    monkeypatch.setenv("COLUMNS", "100")
+    folder, *flags = REPORTS[name].split()
+    printed = cli("report", DATA / folder, *flags, "--out", "out", cwd=tmp_path).stdout
+    assert_as_stored(name, snapshot(tmp_path / "out", printed))
+
+
+def drawn(axes):
+    """What a panel shows, without what depends on the fonts or on Matplotlib's version."""
+    yield f"{axes.get_xlabel()!r}, {axes.get_ylabel()!r}: {axes.get_xscale()}, {axes.get_yscale()}"
+    for line in axes.lines:
+        yield " ".join(f"{x:.3g},{y:.3g}" for x, y in line.get_xydata())
+
+
+def test_the_plots_draw_the_numbers_of_their_snapshot():
+    lines = []
+    for name in ("v4", "scenarios", "repeats"):
+        results = meshbench.load_results(DATA / REPORTS[name]).analysis
+        for title, plot in PLOTS.items():
+            with plot_style():
+                figure = plot(results)
+            lines.append(f"==== {name}: {title}")
+            lines += [line for axes in (figure.axes if figure else ()) for line in drawn(axes)]
+    assert_as_stored("plots", "\n".join(lines) + "\n")

@@ -97,7 +97,7 @@ def test_one_run_claims_nothing_and_gives_the_command_that_can(tmp_path):
     assert set(runs.limit) == {"mva"}
     assert (runs.cpu_s > 0).any()
     assert runs[runs.format == "exact-1"].price_error_max.max() < 1e-3  # back in the file's order
-    assert read_csv(tmp_path / "auto" / "tables" / "exact_iterations.csv")[0]["Format"] == "exact-1"
+    assert meshbench.load_results(tmp_path / "auto").table("iterations").index[0] == "exact-1"
 
 
 @pytest.mark.slow

@@ -20,8 +20,6 @@ from meshbench.common.columns import NEARER_ZERO, Column
 from meshbench.common.traits import OWN, Kind
 from meshbench.results.analysis.results import Results
 
-# The look that all plots share, and their saving.
-
 WIDTHS = {"column": 3.48, "page": 7.13}  # in inches, just within those of IEEEtran
 
 # Paul Tol's "muted" scheme, which colour-blind readers can tell apart, and black.
@@ -30,7 +28,7 @@ CASE_COLOURS = (
     "#882255", "#44AA99", "#999933", "#AA4499", "#000000",
 )  # fmt: skip
 MARKERS = "os^vDPX<>*"
-HIGHLIGHT = "#CC3311"
+_HIGHLIGHT = "#CC3311"
 _DASHES = ("-", "--", ":", "-.", (0, (6, 1, 1, 1, 1, 1)))
 _COLOURS = {  # by family, or else by kind
     "exact": "#0072B2", "approx": "#E69F00", "penalized": "#009E73", OWN: "#7B3294",
@@ -38,6 +36,10 @@ _COLOURS = {  # by family, or else by kind
     Kind.APPROXIMATION: "#999999", Kind.REFERENCE: "#000000",
 }  # fmt: skip
 
+ROW, _AXIS = 0.125, 0.45  # inches
+TALLEST = 7.6  # without a legend and a caption, on a page of IEEEtran
+_NAMES = 1.0  # inches for the formats' names
+_MOST_LINES = 14
 _DPI = 200
 _STEPS = ((1, 1.2, 1.5, 2, 2.5, 3, 4, 5, 6, 8), (1, 1.5, 2, 3, 5, 7), (1, 2, 5), (1, 3), (1,))
 _SETTINGS: Any = {
@@ -83,7 +85,7 @@ def figure_width() -> float:
     return matplotlib.rcParams["figure.figsize"][0]
 
 
-def is_narrow() -> bool:
+def _is_narrow() -> bool:
     return figure_width() < WIDTHS["page"]
 
 
@@ -102,23 +104,18 @@ def new_figure(
 
 
 def panels_in_a_line(count: int, across: str) -> tuple[Figure, Any]:
-    """Side by side on a page, and one above the other in a column. They share what is `across`."""
-    if is_narrow():
+    """Panels that share their x axis: side by side on a page, and stacked in a column."""
+    if _is_narrow():
         figure, panels = new_figure(1.5 * count + 0.4, rows=count, sharex=True)
     else:
         figure, panels = new_figure(2.6, columns=count, sharex=True)
-    for axes in panels[-1:] if is_narrow() else panels:
+    for axes in panels[-1:] if _is_narrow() else panels:
         axes.set_xlabel(across)
     return figure, panels
 
 
-def colour_of(traits: Any) -> str:
-    keys = traits.family.split("-")[0], (traits.kind, traits.convex), traits.kind
-    return next(_COLOURS[key] for key in keys if key in _COLOURS)
-
-
 def line_style(index: int, colour: str) -> dict[str, Any]:
-    """Twenty that differ in their markers, so that they need no colour to be told apart."""
+    """One of twenty styles, which differ in their markers and so need no colour."""
     is_hollow = index // len(MARKERS) % 2
     return {
         "color": colour,
@@ -131,7 +128,7 @@ def line_style(index: int, colour: str) -> dict[str, Any]:
 
 
 def whole(name: str, letters: int) -> str:
-    """A long name takes several lines, and loses nothing."""
+    """Wrap a long name into several lines, so that nothing of it is lost."""
     return "\n".join(textwrap.wrap(name, letters, break_on_hyphens=False))
 
 
@@ -202,11 +199,6 @@ def render(figure: Figure, kind: str) -> bytes:
     return image.getvalue()
 
 
-# The lines of a plot: one for each format, or for each family if they are many.
-
-_MOST_LINES = 14
-
-
 class Series(NamedTuple):
     name: str
     labels: list[str]
@@ -215,13 +207,15 @@ class Series(NamedTuple):
 
 def colours_of(results: Results, labels: Iterable[str]) -> list[str]:
     """A format has the same colour in every plot: that of its family or kind, or the highlight."""
-    traits = dict(zip(results.labels.index, results.labels.itertuples(), strict=True))
-    return [
-        HIGHLIGHT if each in results.highlighted else colour_of(traits[each]) for each in labels
-    ]
+    colours = {}
+    for label, traits in results.labels.iterrows():
+        keys = traits.family.split("-")[0], (traits.kind, traits.convex), traits.kind
+        colours[label] = next(_COLOURS[key] for key in keys if key in _COLOURS)
+    return [_HIGHLIGHT if each in results.highlighted else colours[each] for each in labels]
 
 
 def series_of(results: Results) -> Iterator[Series]:
+    """A plot's lines: one for each format, or for each family if the formats are many."""
     labels = results.plotted
     names = labels.index.to_series()
     if len(labels) > _MOST_LINES:
@@ -230,26 +224,19 @@ def series_of(results: Results) -> Iterator[Series]:
         own = members.index.tolist()
         style = line_style(index, colours_of(results, own)[0])
         if name in results.highlighted:
-            style |= {"markerfacecolor": HIGHLIGHT, "zorder": 4}
+            style |= {"markerfacecolor": _HIGHLIGHT, "zorder": 4}
             style |= {"linewidth": 2.0, "markersize": 6, "markeredgecolor": "black"}
         yield Series(own[0] if len(own) == 1 else f"{name} ({len(own)} formats)", own, style)
 
 
 def axis_title(results: Results, column: Column) -> str:
-    """For a scale of sizes, which has lost any sign."""
+    """The title of an axis of sizes, which have lost any sign."""
     title = f"Size of {column.title.lower()}" if column.better == NEARER_ZERO else column.title
     return column.heading(results.units, title)
 
 
-# A figure with one row for each format, which leaves room for whole names at any width.
-
-ROW, _AXIS = 0.125, 0.45  # inches
-TALLEST = 7.6  # without a legend and a caption, on a page of IEEEtran
-_NAMES = 1.0
-
-
 class RowFigure:
-    """The format at place 0 is at the top.
+    """A figure with a row for each format, from the top down, so that whole names have room.
 
     In one column of a paper the panels go in pairs. If that is too tall, they take both columns.
     """
@@ -257,11 +244,11 @@ class RowFigure:
     def __init__(self, results: Results, labels: Sequence[str], titles: Sequence[str]) -> None:
         missed = results.compared.label[~results.compared.solved].value_counts()
         names = [f"{each} (missed {missed[each]})" if each in missed else each for each in labels]
-        texts = [whole(name, 22 if is_narrow() else 34) for name in names]
+        texts = [whole(name, 22 if _is_narrow() else 34) for name in names]
         lines = max(1 + text.count("\n") for text in texts)
         rows_height = max(ROW * lines, min(1.2 * ROW, 5.5 / len(names))) * len(names)
         height = min(max(rows_height, 0.6), TALLEST) + _AXIS
-        bands = 2 if is_narrow() and len(titles) > 2 and 2 * height <= TALLEST else 1
+        bands = 2 if _is_narrow() and len(titles) > 2 and 2 * height <= TALLEST else 1
         columns = math.ceil(len(titles) / bands)
         width = WIDTHS["page"] if columns > 2 else figure_width()
         self.figure: Figure

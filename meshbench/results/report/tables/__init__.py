@@ -9,7 +9,7 @@ from meshbench.errors import InputError, suggestion
 from meshbench.results.analysis.results import Results
 from meshbench.results.report.table import Number, Table
 from meshbench.results.report.tables import by_case, distributions, figures, reproduction, summary
-from meshbench.results.report.tables.distributions import outcome_table, spread
+from meshbench.results.report.tables.distributions import spread
 
 Makers = dict[str, Callable[[Results], Table]]
 
@@ -29,7 +29,7 @@ TABLES: Makers = {
 }
 ON_REQUEST: Makers = {
     **figures.OF_ANY_FIGURE,
-    "outcomes": outcome_table,
+    "outcomes": distributions.outcome_table,
     "distribution_shift": partial(spread, SHIFT, "Shift [% of demand]"),
     "distribution_time": partial(spread, TIME, "Time of a run [s]"),
     "distribution_feasible_time": partial(spread, FEASIBLE_TIME, "Time to feasible [s]"),
@@ -38,12 +38,12 @@ _KNOWN = TABLES | ON_REQUEST
 
 
 def all_tables(results: Results, requested: Iterable[str] = ()) -> list[Table]:
-    """Those that the runs do not support have no rows."""
+    """The usual tables and the requested ones. Those that the runs do not support have no rows."""
     return [_made(results, name) for name in dict.fromkeys([*TABLES, *requested])]
 
 
 def named_table(results: Results, name: str) -> Table:
-    """For a user who asks for it by name, and must be told if there is none."""
+    """The table that a user asks for by name, who must be told if there is none."""
     if name not in _KNOWN:
         raise InputError(
             f"there is no table {name!r}.{suggestion(name, _KNOWN)} Name a figure of runs.csv, "

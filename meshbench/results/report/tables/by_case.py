@@ -10,16 +10,14 @@ from meshbench.common.columns import COST_ERROR, TIME
 from meshbench.common.costs import gap_pct, percent_above
 from meshbench.common.numbers import Style, cost, fixed, rounded_down, rounded_up, seconds
 from meshbench.common.settings import Status
-from meshbench.results.analysis.points import has, is_yardstick
+from meshbench.results.analysis.points import gives_optimum, has
 from meshbench.results.analysis.results import Results
 from meshbench.results.report.table import MARKS, NO_VALUE, NOT_RUN, Number, Table, or_mark, texts
 from meshbench.results.report.tables.figures import cell_texts, over_scenarios
 from meshbench.results.report.text import notes as words
-from meshbench.results.report.text.notes import bound_scope
-
-# The table that papers on OPF formats have: a row for each case, as in PGLib's baseline.
 
 _GAP = replace(COST_ERROR, name="bound_gap", style=rounded_up(fixed(2)))
+_AS_PGLIB = "{:.4e}".format
 
 
 def by_case_table(results: Results) -> Table:
@@ -51,11 +49,6 @@ def by_case_table(results: Results) -> Table:
     return Table.of("Quality and time on each case", columns, notes)
 
 
-# Tables of lower bounds: our best, and those that PGLib publishes.
-
-_AS_PGLIB = "{:.4e}".format
-
-
 def best_bound_table(results: Results) -> Table:
     results = results.by_grid
     cells = results.of_all_formats.cells
@@ -74,7 +67,7 @@ def best_bound_table(results: Results) -> Table:
     unit = results.units.cost
     header = ["Case", "Proved by", f"Lower bound [{unit}]", f"Best AC cost [{unit}]"]
     header.append("Certified gap [%]")
-    notes = ["The global optimum lies between the bound and the cost.", bound_scope(results)]
+    notes = ["The global optimum lies between the bound and the cost.", words.bound_scope(results)]
     if results.runs.repetition.max() > 1:
         notes.append("Each bound is the best of all repetitions, so a single run may prove less.")
     return Table("The best lower bound", header, rows, notes)
@@ -85,13 +78,8 @@ def published_table(results: Results) -> Table:
     of_case = dict(list(cells.groupby("case")))
     rows = [[case, *_beside_published(of_case[case])] for case in results.cases if case in of_case]
     header = ["Case", "AC, PGLib", "AC, ours", "Difference [%]", "SOC gap, PGLib [%]"]
-    header += [
-        "SOC gap, ours [%]",
-        "DC, PGLib",
-        "DC, ours",
-        "QC gap, PGLib [%]",
-        "QC gap, ours [%]",
-    ]
+    header += ["SOC gap, ours [%]", "DC, PGLib", "DC, ours"]
+    header += ["QC gap, PGLib [%]", "QC gap, ours [%]"]
     note = (
         "Costs in $/h, with MVA limits. PGLib prints five digits. Its DC model takes the "
         "susceptance from R and X and leaves out taps and shifts; ours is MATPOWER's."
@@ -101,10 +89,9 @@ def published_table(results: Results) -> Table:
 
 def _beside_published(cells: pd.DataFrame) -> list[str]:
     def ours(value: float, style: Style, runs: pd.DataFrame) -> str:
-        statuses = runs.status
         if not math.isnan(value):
             return or_mark(style, value)
-        return Number(MARKS.get(statuses.iloc[0], NO_VALUE) if len(statuses) else NOT_RUN)
+        return Number(MARKS.get(runs.status.iloc[0], NO_VALUE) if len(runs) else NOT_RUN)
 
     first, exact = cells.iloc[0], cells.exact_cost.iloc[0]
     dc = first.published_dc
@@ -114,7 +101,7 @@ def _beside_published(cells: pd.DataFrame) -> list[str]:
     )
     return [
         or_mark(_AS_PGLIB, first.published_ac),
-        ours(exact, cost, cells[is_yardstick(cells)]),
+        ours(exact, cost, cells[gives_optimum(cells)]),
         or_mark(fixed(4), percent_above(exact, first.published_ac)),
         or_mark(fixed(2), first.published_soc_gap),
         ours(gap_pct(exact, conic.lower_bound.max()), rounded_up(fixed(2)), conic),

@@ -5,8 +5,9 @@ from collections.abc import Iterator
 
 import pandas as pd
 
-from meshbench.common.columns import COLUMNS, REGRET, RESTORING, SHIFT, Column
+from meshbench.common.columns import COLUMNS, OBJECTIVE, REGRET, RESTORING, SHIFT, Column
 from meshbench.common.numbers import fixed, significant
+from meshbench.results.analysis.accuracy import VIOLATED, violations
 from meshbench.results.analysis.estimates import (
     mean_over_grids,
     quantile_interval,
@@ -14,12 +15,14 @@ from meshbench.results.analysis.estimates import (
 )
 from meshbench.results.analysis.points import CLASSES
 from meshbench.results.analysis.results import Results
-from meshbench.results.analysis.violations import ANSWER, KINDS, violations
 from meshbench.results.report.table import NO_VALUE, Number, Table, or_mark, texts
 from meshbench.results.report.text import notes as words
-from meshbench.results.report.text.notes import common_points, shared_points
 
-# Tables over many points: who finds a solution, and how the errors are spread.
+_VIOLATIONS = {
+    "voltage_pu": "Voltage", "active_mw": "Active generation",
+    "reactive_mvar": "Reactive generation", "branch_pct": "Branch rating", "angle_deg": "Angle",
+    "balance_mw": "Active balance", "balance_mvar": "Reactive balance",
+}  # fmt: skip
 
 
 def outcome_table(results: Results) -> Table:
@@ -82,25 +85,17 @@ def _blocks(results: Results, cells: pd.DataFrame) -> Iterator[tuple[str, pd.Dat
         yield grid, cells[cells.base_case == grid]
 
 
-# The table of violations by kind, as papers on learned OPF have it.
-
-_NAMES = {
-    "voltage_pu": "Voltage", "active_mw": "Active generation",
-    "reactive_mvar": "Reactive generation", "branch_pct": "Branch rating", "angle_deg": "Angle",
-    "balance_mw": "Active balance", "balance_mvar": "Reactive balance",
-}  # fmt: skip
-
-
 def violations_table(results: Results) -> Table:
+    """The violations by kind, as papers on learned OPF have them."""
     found = {
         (kind, flow): violations(results, kind, flow).T.to_dict("list")
-        for kind in KINDS
+        for kind in VIOLATED
         for flow in (False, True)
     }
     rows = []
     for label in results.labels.index if results.has(COLUMNS["own_active_mw"]) else ():
-        for kind in KINDS:
-            row = [label, COLUMNS[f"own_{kind}"].heading(results.units, _NAMES[kind])]
+        for kind in VIOLATED:
+            row = [label, COLUMNS[f"own_{kind}"].heading(results.units, _VIOLATIONS[kind])]
             for after_flow in (False, True):
                 mean, worst, share, has_miss = found[kind, after_flow][label]
                 row += [_size(mean), Number("missed", math.inf) if has_miss == 1 else _size(worst)]
@@ -111,8 +106,9 @@ def violations_table(results: Results) -> Table:
         header += [f"{place}, mean", f"{place}, worst", f"{place}, violated [%]"]
     notes = [
         "Each point counts with its largest violation of a kind, and what the AC check tolerates "
-        f"is none. Means rest on {common_points(results, ANSWER)}. The other figures rest on "
-        f"{shared_points(results)}, and a miss counts as the worst. Grids weigh the same.",
+        f"is none. Means rest on {words.common_points(results, OBJECTIVE)}. The other figures "
+        f"rest on {words.shared_points(results)}, and a miss counts as the worst. Grids weigh the "
+        "same.",
         "Own figures are at the format's own point, and n/a if its answer lacks the quantities. "
         "The others follow a power flow that holds its active powers and voltages, where the "
         "generators at the reference bus take up the imbalance.",

@@ -138,7 +138,7 @@ def _of_figure(column: Column) -> FigureTable:
     remarks = [*_NOTES.get(column.name, ()), *_NOTES.get(column.step, ())]
     if column.unit == "s":
         remarks.append(notes.timing)
-    style: Callable[[float], str] | None = "{:.10g}".format if column.type is int else None
+    style: Style | None = "{:.10g}".format if column.type is int else None
     if column is SHIFT:
         style = REGRET.style  # to which it is added
     beside = SHIFT if column.name in ("regret", "restored_cost") else None

@@ -8,13 +8,13 @@ from typing import Any, NamedTuple
 import pandas as pd
 
 from meshbench.common.columns import (
-    COLUMNS,
     COST_ERROR,
     FEASIBLE_TIME,
     FIGURES,
     LOWER,
     MISMATCH,
     NEARER_ZERO,
+    OBJECTIVE,
     PRICE_ERROR,
     REGRET,
     RESTORING,
@@ -36,98 +36,13 @@ from meshbench.results.report.text import notes as words
 
 Columns = dict[str, Iterable[str]]
 
-UNRANKED = "These runs cannot rank the formats by time."
-
-
-def time_columns(results: Results, labels: Any) -> Columns:
-    columns: Columns = {"Time [s]": texts(TIME.style, results.ranking.time[labels])}
-    if results.has_feasible_times:
-        times = results.feasible_times[labels]
-        columns[FEASIBLE_TIME.heading(results.units)] = texts(TIME.style, times)
-    return columns
-
-
-def ranking_table(results: Results) -> Table:
-    ranking = results.ranking
-
-    def ratios(name: str) -> list[str]:
-        is_known = (ranking.solved > 0) & ranking[name].between(0, math.inf, "neither")
-        return texts(fixed(2), ranking[name].where(is_known))
-
-    columns: Columns = {
-        "Format": ranking.index,
-        "Rank": texts(fixed(0), ranking["rank"].astype(float)),
-        "Solved": solved_counts(ranking),
-        "Time [s]": texts(TIME.style, ranking.time),
-        "Cost error [%]": texts(COST_ERROR.style, results.mean(COST_ERROR)[ranking.index]),
-        "Mismatch [MVA]": texts(MISMATCH.style, results.median(MISMATCH)[ranking.index]),
-        "Time ratio": ratios("ratio"),
-        "From": ratios("low"),
-        "To": ratios("high"),
-    }
-    notes = [
-        *([] if results.speeds.faster else [UNRANKED]),
-        *words.stated_times(results),
-        "Only the feasible points count, and all grids weigh the same. A format ranks above "
-        "another only if it solves more of them or is shown to be faster.",
-        "Time is the typical time: the geometric mean on each grid, and then over the grids. A "
-        f"failure counts as {FAILURE_FACTOR} times the point's slowest success, or the timeout if "
-        "that is longer.",
-        f"Ratios are to {ranking.is_fastest.idxmax()}, on the same points and row orders, and all "
-        f"intervals hold together with {1 - FALSE_CLAIM_RATE:.0%} confidence.",
-        f"Cost error is the mean magnitude over {words.common_points(results, COST_ERROR)}. "
-        f"Mismatch is the median. {words.MISS_IS_WORST}",
-    ]
-    return Table.of("Formats by success rate, then time", columns, notes)
-
-
-def trade_off_table(results: Results) -> Table:
-    winners, units = beaten_by(results), results.units
-    labels = results.labels_where(results.labels.index.isin(winners.index) & (len(winners) > 1))
-    columns: Columns = {"Format": labels, "Solved": solved_counts(results.ranking.loc[labels])}
-    of_dispatch = [REGRET, SHIFT, SCORE] if results.has_restorations else []
-    for each in (*of_dispatch, COST_ERROR, PRICE_ERROR, MISMATCH):
-        columns[each.heading(units)] = texts(each.style, typical_error(results, each)[labels])
-        if each in of_dispatch:
-            worst = results.worst(each)[labels]
-            columns[each.heading(units, f"Worst {each.title.lower()}")] = texts(each.style, worst)
-    columns |= time_columns(results, labels)
-    columns["Beaten by"] = [winners[label] or "none" for label in labels]
-    notes = [
-        f"Over {words.shared_points(results)}, with the grids weighed equally. Cost and price "
-        f"errors are mean magnitudes over {words.common_points(results, COST_ERROR)}, and times "
-        "are typical ones. The other figures are medians, unless they are the worst. "
-        + words.MISS_IS_WORST,
-        "A format beats another if it is better in something and worse in nothing. Errors within "
-        f"1% of each other tie, and so do all below {REGRET.tolerance:g}% of cost, "
-        f"{SHIFT.tolerance:g}% of demand, 0.001 MVA and 0.001 {units.price}. Times tie where the "
-        f"runs show one to be at most {NARROW:.0%} longer, and do not show it to be slower.",
-    ]
-    if results.has_restorations:
-        counted = (
-            f"Regret + shift is a mean in which a miss counts as {MISS_PCT:g}%. Regret and shift "
-            "count only as this mean, and the mismatch does not count."
-        )
-        notes = [words.REGRET_AND_SHIFT, *notes, counted]
-    if results.has_feasible_times:
-        notes.append(f"{words.FEASIBLE_TIME} That is the time that counts.")
-    notes += words.older_release(results)
-    return Table.of("Accuracy against time", columns, notes, bold=(lambda cell: cell == "none", ""))
-
-
-def solved_counts(ranking: pd.DataFrame) -> list[str]:
-    return [Number(f"{row.solved} of {row.tried}", row.solved) for row in ranking.itertuples()]
-
-
-# The first table of a report, with the usual columns or with those that a paper wants.
-
-_COST = COLUMNS["objective"]
+_UNRANKED = "These runs cannot rank the formats by time."
 # What `--columns` calls a figure, where that is not its name in `runs.csv`.
 _NAMES = {
-    _COST.name: "cost", SHIFT.name: "shift", TIME.name: "time",
+    OBJECTIVE.name: "cost", SHIFT.name: "shift", TIME.name: "time",
     FEASIBLE_TIME.name: "time_to_feasible",
 }  # fmt: skip
-_ALWAYS = _COST, TIME, FEASIBLE_TIME  # they have places of their own
+_ALWAYS = OBJECTIVE, TIME, FEASIBLE_TIME  # they have places of their own
 
 
 class _Shown(NamedTuple):
@@ -137,6 +52,7 @@ class _Shown(NamedTuple):
 
 
 def summary_table(results: Results) -> Table:
+    """A report's first table, with the usual columns or with those that a paper wants."""
     wanted = [_usual_name(word) for word in results.summary_columns]
     further = {word.split(":")[0] for word in wanted} - set(map(_name, _ALWAYS))
     figures = [
@@ -189,10 +105,10 @@ def _notes(results: Results, shown: set[str]) -> list[str]:
         notes.append("The best dispatch has the least mean of their sum, in which a miss is 100%.")
     if "time_to_feasible" in shown:
         notes.append(words.FEASIBLE_TIME)
-    notes += words.older_release(results)
+    notes += words.untimed_restoring(results)
     if shown & {"time", "time_to_feasible"}:
         if results.speeds.pairs and not results.speeds.faster:
-            notes.append(UNRANKED)
+            notes.append(_UNRANKED)
         notes += words.stated_times(results)
     return notes
 
@@ -202,7 +118,7 @@ def _name(column: Column) -> str:
 
 
 def _title(column: Column) -> str:
-    """A figure that no other table shows has none, and all times share one."""
+    """A figure's title, or its name if it has none, or shares that of all times."""
     is_unclear = column.title == TIME.title and column is not TIME
     return column.name if is_unclear or not column.title else column.title
 
@@ -214,10 +130,10 @@ def _on_one_point(results: Results, figures: list[Column]) -> list[_Shown]:
 
     units = results.units
     times = [TIME, FEASIBLE_TIME] if results.has_feasible_times else [TIME]
-    passed = cells(replace(_COST, name="verified"), lambda passed: "yes" if passed else "no")
+    passed = cells(replace(OBJECTIVE, name="verified"), lambda passed: "yes" if passed else "no")
     return [
         _Shown("feasible", "AC-feasible", passed),
-        _Shown("cost", _COST.heading(units, units.noun.capitalize()), cells(_COST)),
+        _Shown("cost", OBJECTIVE.heading(units, units.noun.capitalize()), cells(OBJECTIVE)),
         *(
             _Shown(_name(each), each.heading(units, _title(each)), cells(each))
             for each in (*figures, *times)
@@ -228,7 +144,7 @@ def _on_one_point(results: Results, figures: list[Column]) -> list[_Shown]:
 def _over_points(results: Results, figures: list[Column]) -> list[_Shown]:
     ranking = results.ranking.loc[results.labels.index]
     columns = [
-        _Shown("solved", "Solved", solved_counts(ranking)),
+        _Shown("solved", "Solved", _solved_counts(ranking)),
         _Shown("feasible", "AC-feasible", texts(fixed(0), ranking.verified)),
     ]
     if results.has_restorations and (ranking.restored < ranking.solved).any():
@@ -245,7 +161,87 @@ def _over_points(results: Results, figures: list[Column]) -> list[_Shown]:
         columns.append(
             _Shown("score:mean", heading, texts(SCORE.style, mean_error(results, SCORE)))
         )
-    times = time_columns(results, ranking.index).items()
+    times = _time_columns(results, ranking.index).items()
     for each, (heading, cells) in zip((TIME, FEASIBLE_TIME), times, strict=False):
         columns.append(_Shown(_name(each), heading, list(cells)))
     return columns
+
+
+def _time_columns(results: Results, labels: Any) -> Columns:
+    columns: Columns = {"Time [s]": texts(TIME.style, results.ranking.time[labels])}
+    if results.has_feasible_times:
+        times = results.feasible_times[labels]
+        columns[FEASIBLE_TIME.heading(results.units)] = texts(TIME.style, times)
+    return columns
+
+
+def ranking_table(results: Results) -> Table:
+    ranking = results.ranking
+
+    def ratios(name: str) -> list[str]:
+        is_known = (ranking.solved > 0) & ranking[name].between(0, math.inf, "neither")
+        return texts(fixed(2), ranking[name].where(is_known))
+
+    columns: Columns = {
+        "Format": ranking.index,
+        "Rank": texts(fixed(0), ranking["rank"].astype(float)),
+        "Solved": _solved_counts(ranking),
+        "Time [s]": texts(TIME.style, ranking.time),
+        "Cost error [%]": texts(COST_ERROR.style, results.mean(COST_ERROR)[ranking.index]),
+        "Mismatch [MVA]": texts(MISMATCH.style, results.median(MISMATCH)[ranking.index]),
+        "Time ratio": ratios("ratio"),
+        "From": ratios("low"),
+        "To": ratios("high"),
+    }
+    notes = [
+        *([] if results.speeds.faster else [_UNRANKED]),
+        *words.stated_times(results),
+        "Only the feasible points count, and all grids weigh the same. A format ranks above "
+        "another only if it solves more of them or is shown to be faster.",
+        "Time is the typical time: the geometric mean on each grid, and then over the grids. A "
+        f"failure counts as {FAILURE_FACTOR} times the point's slowest success, or the timeout if "
+        "that is longer.",
+        f"Ratios are to {ranking.is_fastest.idxmax()}, on the same points and row orders, and all "
+        f"intervals hold together with {1 - FALSE_CLAIM_RATE:.0%} confidence.",
+        f"Cost error is the mean magnitude over {words.common_points(results, COST_ERROR)}. "
+        f"Mismatch is the median. {words.MISS_IS_WORST}",
+    ]
+    return Table.of("Formats by success rate, then time", columns, notes)
+
+
+def trade_off_table(results: Results) -> Table:
+    winners, units = beaten_by(results), results.units
+    labels = results.labels_where(results.labels.index.isin(winners.index) & (len(winners) > 1))
+    columns: Columns = {"Format": labels, "Solved": _solved_counts(results.ranking.loc[labels])}
+    of_dispatch = [REGRET, SHIFT, SCORE] if results.has_restorations else []
+    for each in (*of_dispatch, COST_ERROR, PRICE_ERROR, MISMATCH):
+        columns[each.heading(units)] = texts(each.style, typical_error(results, each)[labels])
+        if each in of_dispatch:
+            worst = results.worst(each)[labels]
+            columns[each.heading(units, f"Worst {each.title.lower()}")] = texts(each.style, worst)
+    columns |= _time_columns(results, labels)
+    columns["Beaten by"] = [winners[label] or "none" for label in labels]
+    notes = [
+        f"Over {words.shared_points(results)}, with the grids weighed equally. Cost and price "
+        f"errors are mean magnitudes over {words.common_points(results, COST_ERROR)}, and times "
+        "are typical ones. The other figures are medians, unless they are the worst. "
+        + words.MISS_IS_WORST,
+        "A format beats another if it is better in something and worse in nothing. Errors within "
+        f"1% of each other tie, and so do all below {REGRET.tolerance:g}% of cost, "
+        f"{SHIFT.tolerance:g}% of demand, 0.001 MVA and 0.001 {units.price}. Times tie where the "
+        f"runs show one to be at most {NARROW:.0%} longer, and do not show it to be slower.",
+    ]
+    if results.has_restorations:
+        counted = (
+            f"Regret + shift is a mean in which a miss counts as {MISS_PCT:g}%. Regret and shift "
+            "count only as this mean, and the mismatch does not count."
+        )
+        notes = [words.REGRET_AND_SHIFT, *notes, counted]
+    if results.has_feasible_times:
+        notes.append(f"{words.FEASIBLE_TIME} That is the time that counts.")
+    notes += words.untimed_restoring(results)
+    return Table.of("Accuracy against time", columns, notes, bold=(lambda cell: cell == "none", ""))
+
+
+def _solved_counts(ranking: pd.DataFrame) -> list[str]:
+    return [Number(f"{row.solved} of {row.tried}", row.solved) for row in ranking.itertuples()]

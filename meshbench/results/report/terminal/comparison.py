@@ -29,57 +29,57 @@ _CAUSES = {
 }
 
 
-def text(gate: Gate, width: int) -> str:
-    parts = [_verdict(gate) + "\n", *(as_text(table, width) for table in _tables(gate))]
-    parts += _worst_point(gate, lambda line: wrapped(line, width))
-    parts += [wrapped(line, width, "  ") for line in _caveats(gate)]
+def text(check: Gate, width: int) -> str:
+    parts = [_verdict(check) + "\n", *(as_text(table, width) for table in _tables(check))]
+    parts += _worst_point(check, lambda line: wrapped(line, width))
+    parts += [wrapped(line, width, "  ") for line in _caveats(check)]
     return "\n".join(parts).rstrip()
 
 
-def page(gate: Gate) -> str:
-    """In Markdown."""
-    parts = [f"**{markdown(_verdict(gate))}**\n", *map(as_markdown, _tables(gate))]
-    parts += _worst_point(gate, markdown)
-    parts += [f"- {markdown(line)}" for line in _caveats(gate)]
+def page(check: Gate) -> str:
+    """The comparison in Markdown, as for a comment on a pull request."""
+    parts = [f"**{markdown(_verdict(check))}**\n", *map(as_markdown, _tables(check))]
+    parts += _worst_point(check, markdown)
+    parts += [f"- {markdown(line)}" for line in _caveats(check)]
     return "\n".join(parts).rstrip()
 
 
-def record(gate: Gate) -> dict[str, Any]:
-    """For programs. Nothing is cut short."""
+def record(check: Gate) -> dict[str, Any]:
+    """The comparison for programs, in which nothing is cut short."""
     return {
-        "verdict": gate.verdict,
-        "summary": _verdict(gate),
-        "differs": gate.differs,
-        "old_commit": _commit(gate.pairs.old),
-        "new_commit": _commit(gate.pairs.new),
-        "runs_compared": len(gate.pairs.cells),
-        "tolerances": {column.name: value for column, value in gate.figures.items()},
-        "worse": [_record(each) for each in gate.worse],
-        "better": [_record(each) for each in gate.changes if not each.is_worse],
-        "changed": gate.changed_runs.rename(columns={"label": "format"}).to_dict("records"),
-        "not_compared": gate.pairs.left_out.rename(columns={"label": "format"}).to_dict("records"),
-        "notes": list(_caveats(gate)),
+        "verdict": check.verdict,
+        "summary": _verdict(check),
+        "differs": check.differs,
+        "old_commit": _commit(check.pairs.old),
+        "new_commit": _commit(check.pairs.new),
+        "runs_compared": len(check.pairs.cells),
+        "tolerances": {column.name: value for column, value in check.figures.items()},
+        "worse": [_record(each) for each in check.worse],
+        "better": [_record(each) for each in check.changes if not each.is_worse],
+        "changed": check.changed_runs.rename(columns={"label": "format"}).to_dict("records"),
+        "not_compared": check.pairs.left_out.rename(columns={"label": "format"}).to_dict("records"),
+        "notes": list(_caveats(check)),
     }
 
 
-def _verdict(gate: Gate) -> str:
-    cells, left_out = gate.pairs.cells, gate.pairs.left_out
+def _verdict(check: Gate) -> str:
+    cells, left_out = check.pairs.cells, check.pairs.left_out
     scope = f"{_count(cells.label.nunique(), 'format')} on {_count(cells.case.nunique(), 'point')}"
-    if gate.verdict == regression.NOT_COMPARED:
+    if check.verdict == regression.NOT_COMPARED:
         causes = map(_cause, sorted(set(left_out.cause) - {ONLY_OLD, ONLY_NEW}))
         return f"Not compared: {' and '.join(causes) or 'the folders have no run in common'}."
-    if gate.verdict == regression.WORSE:
-        line = f"Worse: {_short(gate.worse[0].label)} {_told(gate.worse[0])}."
-        if others := len({each.label for each in gate.worse}) - 1:
+    if check.verdict == regression.WORSE:
+        line = f"Worse: {_short(check.worse[0].label)} {_told(check.worse[0])}."
+        if others := len({each.label for each in check.worse}) - 1:
             line += f" {_count(others, 'more format')} got worse too."
-    elif gate.verdict == regression.CHANGED:
+    elif check.verdict == regression.CHANGED:
         line = f"Changed: the folders differ, though nothing got worse ({scope})."
-    elif gate.verdict == regression.BETTER:
-        improved = _names(each.label for each in gate.changes)
+    elif check.verdict == regression.BETTER:
+        improved = _names(each.label for each in check.changes)
         line = f"Better: {improved} improved, and nothing got worse ({scope})."
-    elif gate.judged.empty:
+    elif check.judged.empty:
         line = "Not worse: every point is proved infeasible, so there is nothing to judge."
-    elif len(gate.changed_runs):
+    elif len(check.changed_runs):
         line = f"Not worse: some runs changed, but no figure got better or worse ({scope})."
     else:
         line = f"Not worse: nothing moved beyond its tolerance ({scope})."
@@ -88,9 +88,9 @@ def _verdict(gate: Gate) -> str:
     return line
 
 
-def _caveats(gate: Gate) -> Iterator[str]:
+def _caveats(check: Gate) -> Iterator[str]:
     """All that the verdict does not cover."""
-    pairs, judged = gate.pairs, gate.judged
+    pairs, judged = check.pairs, check.judged
     for cause, cells in pairs.left_out.groupby("cause", sort=False):
         yield (
             f"Not compared, as {_cause(cause)}: {_count(len(cells), 'run')} of "
@@ -105,23 +105,23 @@ def _caveats(gate: Gate) -> Iterator[str]:
     if infeasible := pairs.cells.case.nunique() - judged.case.nunique():
         yield f"Not judged, as proved infeasible: {_count(infeasible, 'point')}."
     for cause, cells in {
-        "no run shows that the point has a solution": judged[judged.missed & ~gate.must_be_solved],
-        "OLD too took over half of the time limit": judged[gate.chance_timeouts],
+        "no run shows that the point has a solution": judged[judged.missed & ~check.must_be_solved],
+        "OLD too took over half of the time limit": judged[check.chance_timeouts],
     }.items():
         if len(cells):
             where = f"{_names(cells.label)} on {_names(cells.case)}"
             yield f"Missed but not counted, as {cause}: {where}."
     without = judged.case[judged.solved_new & judged.exact_cost_new.isna()].nunique()
-    if without and {COST_ERROR, REGRET} & set(gate.figures):
+    if without and {COST_ERROR, REGRET} & set(check.figures):
         yield (
             f"Neither folder has an optimum for {_count(without, 'point')}. There, cost error is "
             "not judged, and regret is measured against the cheapest AC-feasible dispatch, if any."
         )
-    if gate.unrecorded:
-        names = _names(each.name for each in gate.unrecorded)
+    if check.unrecorded:
+        names = _names(each.name for each in check.unrecorded)
         yield f"Not judged, as a folder has no column for them: {names}."
-    for doubt in dict.fromkeys(time.doubt for time in gate.times.values() if time.doubt):
-        labels = [label for (label, _), time in gate.times.items() if time.doubt == doubt]
+    for doubt in dict.fromkeys(time.doubt for time in check.times.values() if time.doubt):
+        labels = [label for (label, _), time in check.times.items() if time.doubt == doubt]
         yield f"The time of {_names(labels)} is not judged, as {doubt}."
 
 
@@ -150,7 +150,7 @@ def _amounts(change: Change) -> tuple[str, str, str]:
 
 
 def _short(name: str) -> str:
-    """So that no name makes a page too long. Its end may hold the scenario."""
+    """Cut a long name in its middle, as its end may hold the scenario."""
     name, half = " ".join(name.split()), _LONGEST_NAME // 2
     return name if len(name) <= _LONGEST_NAME else f"{name[:half]}...{name[-half:]}"
 
@@ -179,21 +179,21 @@ def _count(number: int, noun: str) -> str:
     return f"{number} {noun}{'' if number == 1 else 's'}"
 
 
-def _tables(gate: Gate) -> list[Table]:
+def _tables(check: Gate) -> list[Table]:
     rows = [
         [f"{cell:.9g}" if isinstance(cell, float) else cell for cell in run]
-        for run in gate.changed_runs.itertuples(index=False)
+        for run in check.changed_runs.itertuples(index=False)
     ]
     header = ["Case", "Format", "Old", "New"]
     changed = Table("Runs with another status or objective", header, rows, text_columns=2)
-    tables = _moved(gate, is_worse=True), _moved(gate, is_worse=False), changed
+    tables = _moved(check, is_worse=True), _moved(check, is_worse=False), changed
     return [_cut(table) for table in tables if table.rows]
 
 
-def _moved(gate: Gate, is_worse: bool) -> Table:
+def _moved(check: Gate, is_worse: bool) -> Table:
     """Of a figure's mean and worst, only the one that moved further has a row."""
     rows: dict[tuple[Any, ...], list[str]] = {}
-    for change in gate.changes:
+    for change in check.changes:
         if change.is_worse == is_worse:
             subject = _subject(change)
             key = change.label, subject if change.statistic in COUNTS else change.column
@@ -209,9 +209,9 @@ def _cut(table: Table) -> Table:
     return replace(table, rows=rows, notes=[f"And {more} more."] if more else [])
 
 
-def _worst_point(gate: Gate, as_prose: Callable[[str], str]) -> Iterator[str]:
+def _worst_point(check: Gate, as_prose: Callable[[str], str]) -> Iterator[str]:
     """Where the change that the verdict names is at its worst, and a command that shows it."""
-    if gate.worse and (change := gate.worse[0]).run is not None:
+    if check.worse and (change := check.worse[0]).run is not None:
         where = f"The worst point of {_short(change.label)} is {_short(change.run.case)}."
         if 0 < len(command := _command(change)) <= _LONGEST_COMMAND:
             yield f"{as_prose(where + ' This shows it:')}\n\n    {command}\n"

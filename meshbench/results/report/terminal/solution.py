@@ -163,10 +163,8 @@ def _table(solution: Solution, name: str, columns: Columns, remark: str = "") ->
         return not np.nan_to_num(values).any() if key.endswith("_price") else np.isnan(values).all()
 
     keys = [key for key in columns if not is_empty(key)]
-    # A feeder's powers would round to nothing.
-    decimals = (
-        2 if abs(solution.network.buses.demand_p).sum() * solution.network.base_mva > 50 else 4
-    )
+    demand_mw = abs(solution.network.buses.demand_p).sum() * solution.network.base_mva
+    decimals = 2 if demand_mw > 50 else 4  # a feeder's powers would round to nothing
     texts = [[_cell(key, value, decimals) for value in columns[key].tolist()] for key in keys]
     title = ("DC lines" if name == "dc_lines" else name.capitalize()) + remark
     header = [_heading(key, solution) for key in keys]

@@ -25,22 +25,102 @@ from meshbench.results.report.text.commands import (
     command_to_add,
     commands_to_explain,
 )
-from meshbench.results.report.text.families import families_briefly
-from meshbench.results.report.text.notes import numbered_family, short_names
+from meshbench.results.report.text.families import families_briefly, numbered_family, short_names
 from meshbench.results.report.text.optimum import optimum
 from meshbench.results.report.text.verdict import verdict, warnings_on, way_to_rank
-
-# The terminal's table, in which the formats of a family share a row if their results agree.
 
 _MEASURES = COST_ERROR, REGRET, SHIFT
 _PAIR = ("median", "worst")
 _SAME = 0.02  # of an error; the table shows two digits
 _SAME_COST = 1e-6
 _FEW_ROWS, _LEAST_ROWS = 6, 8  # so few are never merged, and so many are never dropped
+_MOST_LINES = 30
+_WIDEST_PROSE = 100
+_MOST_FAILURES = 8
 
 
-def ever_shorter_tables(results: Results, width: int) -> Iterator[Table]:
-    """A row for each result, then a row for each family, and then only the first rows."""
+def at_a_glance(results: Results, folder: Path, width: int) -> str:
+    width = min(width, _WIDEST_PROSE)
+    answer = wrapped(f"{optimum(results)} {failures.points(results)}", width)
+    choices = "\n".join(wrapped(text, width, "  ") for text in advice(results))
+    remarks = [choices, *(wrapped(text, width) for text in _remarks(results))]
+    remarks = [f"{text}\n" for text in remarks if text]
+    steps = ["Next:", *_next_steps(results, folder, width)]
+
+    for table in _ever_shorter_tables(results, width):
+        text = "\n".join([answer, "", as_text(table, width), *remarks, *steps])
+        if _height(text, width) <= _MOST_LINES:
+            break
+    return text
+
+
+def in_full(results: Results, folder: Path, width: int) -> str:
+    findings = verdict(results)
+    prose = min(width, _WIDEST_PROSE)
+    tables = [summary_table(results), best_bound_table(results), published_table(results)]
+    lines = [wrapped(findings.pop("Optimum"), prose), ""]
+    lines += [as_text(table, width) for table in tables if table.rows]
+    # These hold commands, which a line break would spoil.
+    lines += [f"{heading}: {text}" for heading, text in findings.items()]
+    causes = _causes(results)
+    lines += [f"  {cause}" for cause in causes[:_MOST_FAILURES]]
+    if len(causes) > _MOST_FAILURES:
+        lines.append(f"  and {len(causes) - _MOST_FAILURES} more causes, which runs.csv lists")
+    if commands := commands_to_explain(results, _MOST_FAILURES):
+        lines += ["", "To find out why a run failed:"]
+        lines += [f"  {command}" for command in commands]
+    return "\n".join([*lines, "", f"Every table and plot is in {folder / 'report.html'}"])
+
+
+def _remarks(results: Results) -> list[str]:
+    remarks = [f"Warning: {warning}" for warning in warnings_on(results)]
+    remarks += [*notes.untimed_restoring(results), *notes.stated_times(results)]
+    if failures.has_trouble(results):
+        causes = _causes(results)
+        is_elsewhere = not results.failed_runs.case.isin(results.compared.case).any()
+        example = "On the other points, an example" if is_elsewhere else "An example"
+        first = f" {example} of a run that did not solve is {causes[0]}." if causes else ""
+        remarks.append(f"What failed: {failures.failures(results)}{first}")
+    return remarks
+
+
+def _causes(results: Results) -> list[str]:
+    """Runs share a line only if they failed for the same stated cause."""
+    lines = []
+    failed = results.failed_runs
+    is_counted = failed.case.isin(results.compared.case)
+    failed = failed.loc[is_counted.sort_values(ascending=False, kind="stable").index]
+    for _, runs in failed.groupby(["level", "status", "message"], sort=False):
+        first, labels = runs.iloc[0], brief_list(runs.label.unique().tolist(), 3)
+        points = brief_list(runs.case.unique().tolist(), 1)
+        lines.append(f"{points}, {labels}: {first.status}: {first.message}")
+    return lines
+
+
+def _next_steps(results: Results, folder: Path, width: int) -> list[str]:
+    steps = {"Add --verbose for every row, or open": str(folder / "report.html")}
+    if commands := commands_to_explain(results, 1):
+        steps["Why a run failed:"] = commands[0]
+    elif more := command_to_add(results, USUAL_RIVALS):
+        steps[f"To add {' and '.join(USUAL_RIVALS)}:"] = more
+    if worst := command_for_the_worst_point(results, local=True):
+        steps["The worst scenario:"] = worst
+    if results.speeds.pairs and not results.speeds.faster and results.ranking.solved.any():
+        way = way_to_rank(results, local=True)
+        steps["These runs cannot rank the formats by time. To do so:"] = way
+    return [
+        f"  {what} {how}" if len(what + how) + 3 <= width else f"  {what}\n    {how}"
+        for what, how in steps.items()
+    ]
+
+
+def _height(text: str, width: int) -> int:
+    """A command is never broken, but the terminal folds it."""
+    return sum(1 + max(len(line) - 1, 0) // width for line in text.splitlines())
+
+
+def _ever_shorter_tables(results: Results, width: int) -> Iterator[Table]:
+    """Tables with a row for each result, then for each family, and then with ever fewer rows."""
     figures = _figures(results)
     alike = _with_same_result(figures)
     yield _table(results, figures, alike, width, [])
@@ -67,7 +147,7 @@ def ever_shorter_tables(results: Results, width: int) -> Iterator[Table]:
 
 
 def _figures(results: Results) -> pd.DataFrame:
-    """By label. `outcome` is in words, and the other columns are numbers."""
+    """A row for each label. Its `outcome` is in words, and the other columns are numbers."""
     figures = results.ranking.loc[results.labels.index]
     figures = figures.assign(is_solved=figures.solved > 0)
     if len(results.cases) == 1:
@@ -135,7 +215,7 @@ def _table(
     ]
     explained = families_briefly(results)
     is_too_wide = least_text_width(Table("", header, rows)) > width
-    if not is_one_point and is_too_wide and _all_solved(figures):
+    if not is_one_point and is_too_wide and (figures.solved == figures.tried.max()).all():
         header, *rows = ([line[0], *line[2:]] for line in (header, *rows))
         explained.append(f"Each format solved {figures.outcome.iloc[0]}.")
     if REGRET in measures or SHIFT in measures:
@@ -154,10 +234,6 @@ def _table(
     if len(groups) < sum(map(len, groups)):
         explained.append("A row of several formats shows their median time.")
     return Table(what_was_compared(results), header, rows, [" ".join([*explained, *notes])])
-
-
-def _all_solved(figures: pd.DataFrame) -> bool:
-    return bool((figures.solved == figures.tried.max()).all())
 
 
 def _cells(
@@ -179,101 +255,13 @@ def _cells(
         for each in measures:
             sign = _sign(own) if each is COST_ERROR else ""
             pair = dict.fromkeys(worst(each, word) for word in _PAIR)
-            cells.append(
-                "/".join(
-                    text if text == "0" or not text[0].isdigit() else sign + text for text in pair
-                )
-            )
+            signed = [sign + text if text != "0" and text[0].isdigit() else text for text in pair]
+            cells.append("/".join(signed))
     return cells + [or_mark(significant(2), own[name].median()) for name in times]
 
 
 def _sign(own: pd.DataFrame) -> str:
-    """Of cost errors, whose median and worst are those of their sizes."""
+    """The sign of the cost errors, as their median and worst are those of their sizes."""
     if not own.is_too_low.eq(True).any():
         return ""
     return "±" if own.is_too_high.eq(True).any() else "-"
-
-
-# What a command prints of its results: the answer, one table, and what to do next.
-
-_MOST_LINES = 30
-_WIDEST_PROSE = 100
-_MOST_FAILURES = 8
-
-
-def at_a_glance(results: Results, folder: Path, width: int) -> str:
-    width = min(width, _WIDEST_PROSE)
-    answer = wrapped(f"{optimum(results)} {failures.points(results)}", width)
-    choices = "\n".join(wrapped(text, width, "  ") for text in advice(results))
-    remarks = [choices, *(wrapped(text, width) for text in _remarks(results))]
-    remarks = [f"{text}\n" for text in remarks if text]
-    steps = ["Next:", *_next_steps(results, folder, width)]
-
-    for table in ever_shorter_tables(results, width):
-        text = "\n".join([answer, "", as_text(table, width), *remarks, *steps])
-        if _height(text, width) <= _MOST_LINES:
-            break
-    return text
-
-
-def in_full(results: Results, folder: Path, width: int) -> str:
-    findings = verdict(results)
-    prose = min(width, _WIDEST_PROSE)
-    tables = [summary_table(results), best_bound_table(results), published_table(results)]
-    lines = [wrapped(findings.pop("Optimum"), prose), ""]
-    lines += [as_text(table, width) for table in tables if table.rows]
-    # These hold commands, which a line break would spoil.
-    lines += [f"{heading}: {text}" for heading, text in findings.items()]
-    causes = _causes(results)
-    lines += [f"  {cause}" for cause in causes[:_MOST_FAILURES]]
-    if len(causes) > _MOST_FAILURES:
-        lines.append(f"  and {len(causes) - _MOST_FAILURES} more causes, which runs.csv lists")
-    if commands := commands_to_explain(results, _MOST_FAILURES):
-        lines += ["", "To find out why a run failed:"]
-        lines += [f"  {command}" for command in commands]
-    return "\n".join([*lines, "", f"Every table and plot is in {folder / 'report.html'}"])
-
-
-def _remarks(results: Results) -> list[str]:
-    remarks = [f"Warning: {warning}" for warning in warnings_on(results)]
-    remarks += [*notes.older_release(results), *notes.stated_times(results)]
-    if failures.has_trouble(results):
-        causes = _causes(results)
-        first = f" An example of a run that did not solve is {causes[0]}." if causes else ""
-        remarks.append(f"What failed: {failures.failures(results)}{first}")
-    return remarks
-
-
-def _causes(results: Results) -> list[str]:
-    """Runs share a line only if they failed for the same stated cause."""
-    lines = []
-    failed = results.failed_runs
-    is_counted = failed.case.isin(results.compared.case)
-    failed = failed.loc[is_counted.sort_values(ascending=False, kind="stable").index]
-    for _, runs in failed.groupby(["level", "status", "message"], sort=False):
-        first, labels = runs.iloc[0], brief_list(runs.label.unique().tolist(), 3)
-        points = brief_list(runs.case.unique().tolist(), 1)
-        lines.append(f"{points}, {labels}: {first.status}: {first.message}")
-    return lines
-
-
-def _next_steps(results: Results, folder: Path, width: int) -> list[str]:
-    steps = {"Add --verbose for every row, or open": str(folder / "report.html")}
-    if commands := commands_to_explain(results, 1):
-        steps["Why a run failed:"] = commands[0]
-    elif more := command_to_add(results, USUAL_RIVALS):
-        steps[f"To add {' and '.join(USUAL_RIVALS)}:"] = more
-    if worst := command_for_the_worst_point(results, local=True):
-        steps["The worst scenario:"] = worst
-    if results.speeds.pairs and not results.speeds.faster and results.ranking.solved.any():
-        way = way_to_rank(results, local=True)
-        steps["These runs cannot rank the formats by time. To do so:"] = way
-    return [
-        f"  {what} {how}" if len(what + how) + 3 <= width else f"  {what}\n    {how}"
-        for what, how in steps.items()
-    ]
-
-
-def _height(text: str, width: int) -> int:
-    """A command is never broken, but the terminal folds it."""
-    return sum(1 + max(len(line) - 1, 0) // width for line in text.splitlines())

@@ -7,57 +7,9 @@ from meshbench.common.costs import SAME_COST_PCT
 from meshbench.common.numbers import short_gap
 from meshbench.errors import brief_list
 from meshbench.results.analysis import accuracy, choices
-from meshbench.results.analysis.accuracy import inexact_and_convex, leaders
 from meshbench.results.analysis.results import Results
-from meshbench.results.report.text.notes import points_noun, shared_points, short_names
-
-# The verdict's sentences on accuracy.
-
-
-def least_error(results: Results, column: Column, rivals: list[str]) -> str:
-    if not (best := accuracy.leaders(results, column, rivals)):
-        return ""
-    noun = column.title.lower().replace("+", "plus")
-    verb = "has" if len(best) == 1 else "have"
-    sentences = [f"{short_names(best)} {verb} the least {noun}: {error_of(results, column, best)}."]
-    behind = accuracy.mean_error(results, column)[rivals].drop(best).dropna()
-    if len(behind):
-        second = behind.idxmin()
-        figure = percent(behind[second], column) + _misses(results, column, [second])
-        sentences.append(f"Next is {second}, with {figure}.")
-    return " ".join(sentences + doubt(results, column, best, rivals))
-
-
-def doubt(results: Results, column: Column, best: list[str], rivals: list[str]) -> list[str]:
-    if not (near := accuracy.not_shown_worse(results, column, best, rivals)):
-        return []
-    return [f"More scenarios are needed to confirm its lead over {short_names(near)}."]
-
-
-def error_of(results: Results, column: Column, labels: list[str]) -> str:
-    """The mean error of some formats, as in "0.2% on average over the cases"."""
-    means = accuracy.mean_error(results, column)[labels]
-    text = " to ".join(dict.fromkeys(percent(end, column) for end in (means.min(), means.max())))
-    if results.shared.case.nunique() > 1:
-        text += f" on average over {shared_points(results)}"
-    return text + _misses(results, column, labels)
-
-
-def _misses(results: Results, column: Column, labels: list[str]) -> str:
-    is_missed = results.sizes(column) > accuracy.MISS_PCT
-    if not (count := is_missed.groupby(results.shared.label).sum()[labels].max()):
-        return ""
-    points = "one point" if count == 1 else f"{count} points"
-    return f", counting {accuracy.MISS_PCT:g}% for {points} where it failed or did worse"
-
-
-def percent(value: float, column: Column) -> str:
-    if abs(value) < column.tolerance:
-        return f"below {column.tolerance:g}%"
-    return f"{value:.2g}%" if abs(value) < 10 else f"{value:.0f}%"
-
-
-# What was compared, and which format to use for what.
+from meshbench.results.report.text.families import short_names
+from meshbench.results.report.text.notes import points_noun, shared_points
 
 
 def what_was_compared(results: Results) -> str:
@@ -93,16 +45,16 @@ def _dispatch(results: Results, best: list[str]) -> str:
 
 
 def _estimate(results: Results, feasible: list[str]) -> str:
-    rivals = inexact_and_convex(results)
-    if not (best := leaders(results, COST_ERROR, rivals)):
+    rivals = accuracy.inexact_and_convex(results)
+    if not (best := accuracy.leaders(results, COST_ERROR, rivals)):
         return ""
-    error = error_of(results, COST_ERROR, best)
+    error = _error_of(results, COST_ERROR, best)
     worst = results.worst(COST_ERROR)[best].max()
     if results.shared.case.nunique() > 1 and math.isfinite(worst):
-        error += f", and {percent(worst, COST_ERROR)} at worst"
+        error += f", and {_percent(worst, COST_ERROR)} at worst"
     need = f"For a convex estimate of the {results.units.noun}"
     text = f"{need}, use {_any_of(best)}: its error is {error}."
-    text = " ".join([text, *doubt(results, COST_ERROR, best, rivals)])
+    text = " ".join([text, *_doubt(results, COST_ERROR, best, rivals)])
     times = results.ranking.time
     if exact := [label for label in feasible if not results.labels.convex[label]]:
         quickest = times[exact].idxmin()
@@ -128,3 +80,48 @@ def _bound(results: Results) -> str:
 
 def _any_of(labels: list[str]) -> str:
     return f"any of {short_names(labels)}" if len(labels) > 1 else labels[0]
+
+
+def least_error(results: Results, column: Column, rivals: list[str]) -> str:
+    if not (best := accuracy.leaders(results, column, rivals)):
+        return ""
+    noun = column.title.lower().replace("+", "plus")
+    verb = "has" if len(best) == 1 else "have"
+    sentences = [
+        f"{short_names(best)} {verb} the least {noun}: {_error_of(results, column, best)}."
+    ]
+    behind = accuracy.mean_error(results, column)[rivals].drop(best).dropna()
+    if len(behind):
+        second = behind.idxmin()
+        figure = _percent(behind[second], column) + _misses(results, column, [second])
+        sentences.append(f"Next is {second}, with {figure}.")
+    return " ".join(sentences + _doubt(results, column, best, rivals))
+
+
+def _doubt(results: Results, column: Column, best: list[str], rivals: list[str]) -> list[str]:
+    if not (near := accuracy.not_shown_worse(results, column, best, rivals)):
+        return []
+    return [f"More scenarios are needed to confirm its lead over {short_names(near)}."]
+
+
+def _error_of(results: Results, column: Column, labels: list[str]) -> str:
+    """The mean error of some formats, as in "0.2% on average over the cases"."""
+    means = accuracy.mean_error(results, column)[labels]
+    text = " to ".join(dict.fromkeys(_percent(end, column) for end in (means.min(), means.max())))
+    if results.shared.case.nunique() > 1:
+        text += f" on average over {shared_points(results)}"
+    return text + _misses(results, column, labels)
+
+
+def _misses(results: Results, column: Column, labels: list[str]) -> str:
+    is_missed = results.sizes(column) > accuracy.MISS_PCT
+    if not (count := is_missed.groupby(results.shared.label).sum()[labels].max()):
+        return ""
+    points = "one point" if count == 1 else f"{count} points"
+    return f", counting {accuracy.MISS_PCT:g}% for {points} where it failed or did worse"
+
+
+def _percent(value: float, column: Column) -> str:
+    if abs(value) < column.tolerance:
+        return f"below {column.tolerance:g}%"
+    return f"{value:.2g}%" if abs(value) < 10 else f"{value:.0f}%"

@@ -22,7 +22,7 @@ _MORE_DRAWS, _LEAST_DRAWS = 4, 20
 
 
 def commands_to_repeat(results: Results) -> list[str]:
-    """Those that made the runs, in their order. Empty if any is not recorded."""
+    """The commands that made the runs, in their order. There are none if any is not recorded."""
     lines = list(dict.fromkeys(map(command_line, _requests(results, local=False))))
     if len(lines) < 2:
         return lines
@@ -58,7 +58,7 @@ def command_to_add(results: Results, formats: Sequence[str]) -> str:
 
 
 def commands_to_explain(results: Results, most: int) -> list[str]:
-    """For the terminal: the first run that failed on each point.
+    """An `explain` of the first run that failed on each point, for the terminal.
 
     A timeout on a feasible point needs no reason.
     """
@@ -71,7 +71,7 @@ def commands_to_explain(results: Results, most: int) -> list[str]:
 
 
 def command_for_the_worst_point(results: Results, local: bool = False) -> str:
-    """It solves the scenario with the most regret plus shift, or else cost error or time."""
+    """A `solve` of the scenario with the most regret plus shift, or else cost error or time."""
     cells = results.compared[results.compared.scenario != ""]
     for column in (SCORE, COST_ERROR, TIME):
         if (sizes := column.size(cells[column.name])).notna().any():
@@ -103,7 +103,7 @@ def _local(results: Results, row: Any) -> Any:
 
 
 def _requests(results: Results, local: bool) -> list[Request]:
-    """Of the invocations that have runs. Empty if no command would make some of those."""
+    """The requests of the invocations with runs. Empty if no command would make some of those."""
     numbers = [f"{each:.0f}" for each in sorted(set(results.of_all_formats.runs.sitting.fillna(0)))]
     if local:
         requests = [results.manifest.get("local", {}).get(each, {}) for each in numbers]
@@ -114,7 +114,7 @@ def _requests(results: Results, local: bool) -> list[Request]:
 
 
 def _one_request(results: Results, local: bool) -> Request:
-    """For all of the runs, and perhaps more. Empty if they differ in what a command has once."""
+    """One request that covers all runs. Empty if they differ in a flag that a command has once."""
     if not (requests := _requests(results, local)):
         return {}
     joined = requests[-1].copy()

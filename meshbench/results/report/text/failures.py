@@ -43,7 +43,7 @@ def points(results: Results, most_named: int = 3) -> str:
 
 
 def _named(points: pd.DataFrame, most: int) -> str:
-    """As in "draw-4, draw-8 of case30; draw-2 of case57"."""
+    """Name some points, as in "draw-4, draw-8 of case30; draw-2 of case57"."""
     by_level = points.head(most).groupby("level", sort=False).scenario.agg(", ".join)
     text = "; ".join(
         f"{names} of {level}" if names else str(level) for level, names in by_level.items()
@@ -52,7 +52,7 @@ def _named(points: pd.DataFrame, most: int) -> str:
 
 
 def command_for_no_solution(results: Results) -> str:
-    """Of the points without a known solution, it explains that with the heaviest load."""
+    """An `explain` of the most heavily loaded point that has no known solution."""
     cells = results.cells[~results.cells.solved & (results.cells.point_class != FEASIBLE)]
     if cells.empty:
         return ""
@@ -106,11 +106,8 @@ def _further_trouble(results: Results) -> list[str]:
          "No gap is certified for {} on {}, as the bounds do not cover over 90° across a branch."),
     ):  # fmt: skip
         # Formats with the same trouble on the same points share a sentence.
-        where = (
-            cells[chosen]
-            .groupby("label", sort=False)
-            .case.agg(lambda own: brief_list(list(own), 3))
-        )
+        cases_of = cells[chosen].groupby("label", sort=False).case
+        where = cases_of.agg(lambda own: brief_list(list(own), 3))
         groups = list(where.groupby(where, sort=False))
         for cases, labels in groups[:_MOST_SENTENCES]:
             sentences.append(words.format(brief_list(list(labels.index), 3), cases))

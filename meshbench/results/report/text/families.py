@@ -1,6 +1,11 @@
-"""What each family of formats is, for a reader who is new to them."""
+"""What each family of formats is, for a reader who is new to them, and their short names."""
 
+import re
+from collections.abc import Sequence
+from itertools import groupby
 from typing import NamedTuple
+
+import numpy as np
 
 from meshbench.common.traits import FAMILIES, OWN, WARM, Kind
 from meshbench.errors import in_a_sentence
@@ -10,6 +15,7 @@ LOSS_GAP = (
     "A convex format may give a branch more loss than its flow causes. The excess is the loss gap."
 )
 XI = "ξ is the price that a penalized format puts on reactive losses, to close the loss gaps."
+_NUMBERED = re.compile(rf"(?P<family>{'|'.join(FAMILIES)})-[1-9][0-9]*(?P<rest>@[^+]+| \(ξ=.*)?")
 
 
 class Family(NamedTuple):
@@ -48,7 +54,7 @@ _BRIEFLY = {
 
 
 def families(results: Results) -> list[Family]:
-    """In the order of their first labels. A format without a number is described by itself."""
+    """The families, in the labels' order. A format without a number is described by itself."""
     summaries = results.runs.groupby("label").summary.first()
     found: dict[str, Family] = {}
     for label, traits in results.labels.iterrows():
@@ -66,3 +72,27 @@ def families(results: Results) -> list[Family]:
 def families_briefly(results: Results) -> list[str]:
     phrases = [_BRIEFLY[name] for name in FAMILIES if (results.labels.family == name).any()]
     return [f"In Yuan's model, {in_a_sentence(phrases)}."] if phrases else []
+
+
+def numbered_family(label: str) -> tuple[str, str] | None:
+    """Split a label of the paper's into what precedes its number, and any solver or ξ after it."""
+    found = _NUMBERED.fullmatch(label)
+    return (found["family"], found["rest"] or "") if found else None
+
+
+def short_names(labels: Sequence[str]) -> str:
+    """The formats of a family go by their numbers, as in approx-1, 4 to 6."""
+    parts = []
+    for family, members in groupby(labels, numbered_family):
+        if not family:
+            parts += list(members)
+            continue
+        name, rest = family
+        numbers = [int(label.removeprefix(f"{name}-").removesuffix(rest)) for label in members]
+        stretches = np.split(numbers, np.flatnonzero(np.diff(numbers) != 1) + 1)
+        texts = [
+            f"{each[0]} to {each[-1]}" if len(each) > 2 else ", ".join(map(str, each))
+            for each in stretches
+        ]
+        parts.append(f"{name}-{', '.join(texts)}{rest}")
+    return ", ".join(parts)

@@ -1,4 +1,7 @@
-"""A paragraph on how the runs were made. What `run.json` lacks is left out, and never guessed."""
+"""A paragraph on how the runs were made, and the works that it cites.
+
+What `run.json` lacks is left out, and never guessed.
+"""
 
 import re
 from typing import Any
@@ -11,76 +14,23 @@ from meshbench.results.analysis.estimates import FALSE_CLAIM_RATE
 from meshbench.results.analysis.points import FEASIBLE, INFEASIBLE
 from meshbench.results.analysis.results import Results
 from meshbench.results.report.escape import latex
-from meshbench.results.report.text.notes import (
-    FEASIBLE_TIME,
-    assumptions,
-    limit_note,
-    repetitions_in_words,
-    short_names,
-)
-
-# The works to cite for a report's formats.
+from meshbench.results.report.text import notes
+from meshbench.results.report.text.families import short_names
 
 _VENUE = {"article": "journal", "inproceedings": "booktitle", "techreport": "institution"}
-
-
-def keys_of(source: str, results: Results) -> list[str]:
-    if source in WORKS:
-        return versions(source)
-    format = results.labels.format[results.labels.source == source].iloc[0]
-    return ["meshbench-" + re.sub(r"[^a-z0-9]+", "-", format)]
-
-
-def bibliography(results: Results) -> str:
-    sources = filter(None, results.labels.source.unique())
-    return "\n".join(_entry(source, key) for source in sources for key in keys_of(source, results))
-
-
-def _entry(source: str, key: str) -> str:
-    kind, fields = "misc", {"note": _for_bibtex(source)}
-    if work := WORKS.get(key):
-        kind = work.kind
-        fields = {
-            "author": " and ".join(map(_for_bibtex, work.authors)),
-            # Styles put a title in small letters, except for what stands in braces.
-            "title": re.sub(r"\b[A-Z]{2,}\b", r"{\g<0>}", latex(work.title)),
-            _VENUE.get(kind, "howpublished"): work.venue,
-            **{name: str(getattr(work, name) or "") for name in ("volume", "number", "year")},
-            "pages": latex(work.pages),
-            "doi": work.doi,
-        }
-    lines = [f"  {name} = {{{text}}},\n" for name, text in fields.items() if text]
-    return f"@{kind}{{{key},\n{''.join(lines)}}}\n"
-
-
-def _for_bibtex(text: str) -> str:
-    """BibTeX counts even an escaped brace, and wants an accent in braces of its own."""
-    escaped = latex(text).replace(r"\{", r"\textbraceleft{}").replace(r"\}", r"\textbraceright{}")
-    return re.sub(r"\\[^a-zA-Z]\{[a-zA-Z]\}|\\[a-zA-Z]\{[a-zA-Z]\}", r"{\g<0>}", escaped)
-
-
 _TOLERANCES = {"ipopt": ("tol", "constr_viol_tol"), "clarabel": ("tol_gap_rel", "tol_feas")}
 
 
 def method(results: Results, in_latex: bool = False) -> str:
     formats, escape = [], latex if in_latex else str
     for source, labels in results.labels.groupby("source", sort=False):
-        keys = ",".join(keys_of(source, results))
+        keys = ",".join(_keys_of(source, results))
         citation = rf"~\cite{{{keys}}}" if in_latex and source else ""
         formats.append(escape(short_names(list(labels.index))) + citation)
-    parts = (
-        _cases,
-        limit_note,
-        _assumed,
-        _scenarios,
-        _software,
-        _solvers,
-        _checks,
-        _timing,
-        _origins,
-    )
-    sentences = filter(None, (part(results) for part in parts))
-    return f"We compared {'; '.join(formats)}. {escape(' '.join(sentences))}"
+    sentences = [_cases(results), notes.limit_note(results), *notes.assumptions(results)]
+    sentences += [part(results) for part in (_scenarios, _software, _solvers, _checks, _timing)]
+    text = " ".join(filter(None, [*sentences, _origins(results)]))
+    return f"We compared {'; '.join(formats)}. {escape(text)}"
 
 
 def _cases(results: Results) -> str:
@@ -91,10 +41,6 @@ def _cases(results: Results) -> str:
     if results.penalties:
         text += f", and the penalty was ξ = {_numbers(results.penalties)} {results.units.penalty}"
     return f"{text}."
-
-
-def _assumed(results: Results) -> str:
-    return " ".join(assumptions(results))
 
 
 def _scenarios(results: Results) -> str:
@@ -178,7 +124,7 @@ def _checks(results: Results) -> str:
             "the timed run."
         )
     if results.has_feasible_times:
-        text += f" {FEASIBLE_TIME}"
+        text += f" {notes.FEASIBLE_TIME}"
     return text
 
 
@@ -192,7 +138,8 @@ def _reference_of_errors(results: Results) -> str:
 
 
 def _timing(results: Results) -> str:
-    runs, repetitions = results.runs[results.runs.self_reported != 1], repetitions_in_words(results)
+    runs = results.runs[results.runs.self_reported != 1]
+    repetitions = notes.repetitions_in_words(results)
     if runs.empty:
         return ""
     text = "A time covers building and solving the model"
@@ -209,7 +156,7 @@ def _timing(results: Results) -> str:
         text += (
             " Claims about speed rest on paired t-tests of the logarithms of the times, with a "
             f"Bonferroni correction for all pairs of the {timed} "
-            f"formats that were run, at a joint level of {FALSE_CLAIM_RATE:.0%}."
+            f"formats that were run, at a joint significance level of {FALSE_CLAIM_RATE:.0%}."
         )
     return text
 
@@ -231,9 +178,9 @@ def _origins(results: Results) -> str:
             "files. The time of such a run includes its start's, which is self-reported, so it "
             "enters no claim about speed."
         )
-    if (sittings := runs.sitting[runs.self_reported != 1].nunique()) > 1:
+    if (count := runs.sitting[runs.self_reported != 1].nunique()) > 1:
         sentences.append(
-            f"The runs were made by {sittings} commands, and times are compared only within one."
+            f"The runs were made by {count} commands, and times are compared only within one."
         )
     if mixed := results.manifest.get("mixed"):
         sentences.append(f"Those commands differ in: {', '.join(mixed)}.")
@@ -253,3 +200,37 @@ def _recorded(results: Results, *names: str) -> dict[str, Any]:
     for name in names:
         part = part[name] if isinstance(part.get(name), dict) else {}
     return part
+
+
+def bibliography(results: Results) -> str:
+    sources = filter(None, results.labels.source.unique())
+    return "\n".join(_entry(source, key) for source in sources for key in _keys_of(source, results))
+
+
+def _entry(source: str, key: str) -> str:
+    kind, fields = "misc", {"note": _for_bibtex(source)}
+    if work := WORKS.get(key):
+        kind = work.kind
+        fields = {
+            "author": " and ".join(map(_for_bibtex, work.authors)),
+            # Styles put a title in small letters, except for what stands in braces.
+            "title": re.sub(r"\b[A-Z]{2,}\b", r"{\g<0>}", latex(work.title)),
+            _VENUE.get(kind, "howpublished"): work.venue,
+            **{name: str(getattr(work, name) or "") for name in ("volume", "number", "year")},
+            "pages": latex(work.pages),
+            "doi": work.doi,
+        }
+    lines = [f"  {name} = {{{text}}},\n" for name, text in fields.items() if text]
+    return f"@{kind}{{{key},\n{''.join(lines)}}}\n"
+
+
+def _for_bibtex(text: str) -> str:
+    """BibTeX counts even an escaped brace."""
+    return latex(text).replace(r"\{", r"\textbraceleft{}").replace(r"\}", r"\textbraceright{}")
+
+
+def _keys_of(source: str, results: Results) -> list[str]:
+    if source in WORKS:
+        return versions(source)
+    format = results.labels.format[results.labels.source == source].iloc[0]
+    return ["meshbench-" + re.sub(r"[^a-z0-9]+", "-", format)]

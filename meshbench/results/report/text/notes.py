@@ -1,9 +1,6 @@
 """What a reader must know to trust the figures."""
 
 import math
-import re
-from collections.abc import Sequence
-from itertools import groupby
 
 import numpy as np
 
@@ -24,35 +21,10 @@ FEASIBLE_TIME = "The time to feasible is the run's, plus its restoration's if it
 MISS_IS_WORST = 'A miss counts as the worst, so a figure that depends on one reads "missed".'
 
 _SAME_OPTIMUM = 1e-5
-_NUMBERED = re.compile(rf"(?P<family>{'|'.join(FAMILIES)})-[1-9][0-9]*(?P<rest>@[^+]+| \(ξ=.*)?")
-
-
-def numbered_family(label: str) -> tuple[str, str] | None:
-    """Of one of the paper's formats: what stands before its number, and any solver or ξ after."""
-    found = _NUMBERED.fullmatch(label)
-    return (found["family"], found["rest"] or "") if found else None
-
-
-def short_names(labels: Sequence[str]) -> str:
-    """The formats of a family go by their numbers, as in approx-1, 4 to 6."""
-    parts = []
-    for family, members in groupby(labels, numbered_family):
-        if not family:
-            parts += list(members)
-            continue
-        name, rest = family
-        numbers = [int(label.removeprefix(f"{name}-").removesuffix(rest)) for label in members]
-        stretches = np.split(numbers, np.flatnonzero(np.diff(numbers) != 1) + 1)
-        texts = [
-            f"{each[0]} to {each[-1]}" if len(each) > 2 else ", ".join(map(str, each))
-            for each in stretches
-        ]
-        parts.append(f"{name}-{', '.join(texts)}{rest}")
-    return ", ".join(parts)
 
 
 def points_noun(results: Results) -> str:
-    """For a count of the points on which formats are compared."""
+    """What to call the points on which formats are compared, after their number."""
     noun = "scenarios" if results.has_scenarios else "cases"
     return noun if len(results.compared) == len(results.cells) else f"feasible {noun}"
 
@@ -94,14 +66,10 @@ def twin_formats(results: Results) -> str:
     return "With MVA limits, formats 7 to 12 are the same problem as 1 to 6."
 
 
-def older_release(results: Results) -> list[str]:
-    runs = results.of_all_formats.runs
-    if not runs.solved.any() or runs.own_active_mw.notna().any():
+def untimed_restoring(results: Results) -> list[str]:
+    if not results.has_restorations or results.has_feasible_times:
         return []
-    return [
-        "These runs are from an older release, so they lack the time to feasible and the "
-        "violations. Times leave out any restoration."
-    ]
+    return ["These runs have no time to feasible, so their times leave out the restoration."]
 
 
 def limit_note(results: Results) -> str:
@@ -177,7 +145,7 @@ def bounds(results: Results) -> list[str]:
 
 
 def xi(results: Results) -> list[str]:
-    """If it varies, the rows' names have it."""
+    """A note on the penalty. If that varies, the rows' names have it."""
     values = results.penalties
     return [f"ξ = {values[0]:g} {results.units.penalty}."] if len(values) == 1 else []
 
@@ -224,7 +192,7 @@ def stated_times(results: Results) -> list[str]:
 
 
 def repetitions_in_words(results: Results) -> str:
-    """Such as "3", or "1 to 3" if some runs were made more often than others."""
+    """The number of repetitions: "3", or "1 to 3" if some runs were made more often."""
     counts = results.runs.groupby(["case", "label"]).size()
     return " to ".join(map(str, sorted({counts.min(), counts.max()})))
 

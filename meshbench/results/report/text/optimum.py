@@ -5,7 +5,7 @@ from meshbench.common.numbers import cost, short_gap
 from meshbench.common.settings import Status
 from meshbench.common.traits import Kind
 from meshbench.errors import brief_list
-from meshbench.results.analysis.points import FEASIBLE, INFEASIBLE, is_yardstick, verified_costs
+from meshbench.results.analysis.points import FEASIBLE, INFEASIBLE, gives_optimum, verified_costs
 from meshbench.results.analysis.results import Results
 from meshbench.results.report.text.notes import limit_note, twin_formats
 
@@ -33,7 +33,7 @@ def _value(results: Results) -> str:
     known = points.dropna(subset="exact_cost")
     if (points.point_class == INFEASIBLE).all():
         return f"It is proved that there is no solution of {brief_list(results.cases, 3)}."
-    if known.empty and is_yardstick(results.labels).any():
+    if known.empty and gives_optimum(results.labels).any():
         return "The optimum is not known, as no exact format found a solution."
     if known.empty:
         return "The optimum is not known. To find it, add exact-1 to the formats."
@@ -53,7 +53,7 @@ def _value(results: Results) -> str:
 def _agreement(results: Results) -> str:
     cells = results.cells[results.cells.exact_cost.notna()]
     cells = cells.assign(cost_error=cells.cost_error - cells.lowered_pct)  # from the best of them
-    exact, references = cells[is_yardstick(cells)], cells[cells.kind == Kind.REFERENCE]
+    exact, references = cells[gives_optimum(cells)], cells[cells.kind == Kind.REFERENCE]
     if (count := exact.label.nunique()) < 2:
         return ""
     everyone = "Both exact formats agree" if count == 2 else f"All {count} exact formats agree"
@@ -84,7 +84,7 @@ def _lowered(results: Results) -> str:
 
 
 def _proof(results: Results) -> str:
-    """Of the optimum that `_value` states, which need not be the cheapest verified solution."""
+    """The certified gap of the stated optimum, which need not be the cheapest solution."""
     cells = results.cells
     if len(results.cases) > 1 or cells.certified_gap.isna().all() or cells.cost_error.isna().all():
         return ""
@@ -99,7 +99,7 @@ def _proof(results: Results) -> str:
 def _stored_optima(results: Results) -> str:
     """A data set's optima against those of our exact formats."""
     cells = results.cells[results.cells.stored_cost.notna()]
-    exact = cells[cells.verified & is_yardstick(cells)].groupby("case", sort=False)
+    exact = cells[cells.verified & gives_optimum(cells)].groupby("case", sort=False)
     if (above := percent_above(exact.stored_cost.first(), exact.objective.min()).dropna()).empty:
         return ""
     differing = above[above.abs() > SAME_COST_PCT].sort_values(key=abs, ascending=False)

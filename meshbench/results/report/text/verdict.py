@@ -22,6 +22,7 @@ from meshbench.results.analysis.speeds import Speeds
 from meshbench.results.report.text import failures, notes
 from meshbench.results.report.text.advice import advice, least_error
 from meshbench.results.report.text.commands import command_for_the_worst_point, command_to_rank
+from meshbench.results.report.text.families import short_names
 from meshbench.results.report.text.optimum import optimum
 
 ADVICE = "Which format to use"
@@ -45,7 +46,6 @@ def verdict(results: Results) -> dict[str, str]:
         "Fastest to a feasible dispatch": _fastest_to_feasible(results),
         "Fastest verified exact format": _fastest_exact(results),
         "What failed": failures.failures(results),
-        "Older runs": " ".join(notes.older_release(results)),
         "Warning": " ".join(warnings_on(results)),
     }
     return {heading: text for heading, text in parts.items() if text}
@@ -144,7 +144,7 @@ def way_to_rank(results: Results, local: bool = False) -> str:
 def _fastest_to_feasible(results: Results) -> str:
     speeds = results.feasible_speeds
     if not results.has_feasible_times or not speeds.faster:
-        return ""
+        return " ".join(notes.untimed_restoring(results))
     restored = [label for label in speeds.labels if results.ranking.restored[label]]
     return f"This time includes restoring the dispatch. {_fastest(speeds, restored)}"
 
@@ -155,7 +155,7 @@ def _fastest_exact(results: Results) -> str:
     if len(passed) < 2 or not passed.any():
         return ""
     best = passed.index[passed == passed.max()].tolist()
-    text = f"{notes.short_names(best)} passed the AC check"
+    text = f"{short_names(best)} passed the AC check"
     if (tried := results.compared.case.nunique()) > 1:
         text += f" on {passed.max()} of {tried} {notes.points_noun(results)}"
     return f"{text}. {_fastest(results.speeds, best)}" if len(best) > 1 else f"{text}."
@@ -167,4 +167,4 @@ def _fastest(speeds: Speeds, labels: list[str]) -> str:
         return f"The fastest is {unbeaten[0]}."
     if unbeaten == labels:
         return "These runs cannot show which is the fastest."
-    return f"The fastest is one of {notes.short_names(unbeaten)}."
+    return f"The fastest is one of {short_names(unbeaten)}."

@@ -48,7 +48,7 @@ def compared(old, new, *flags, output="--json"):
 
 
 @pytest.fixture
-def gate(tmp_path):
+def check(tmp_path):
     def of_rows(old, new, *flags, manifests=(None, None), output="--json"):
         for name, rows, manifest in zip(("old", "new"), (old, new), manifests, strict=True):
             (tmp_path / name).mkdir(exist_ok=True)
@@ -72,9 +72,9 @@ EDITS = st.sampled_from(
 
 @settings(max_examples=15)
 @given(old=EDITS, new=EDITS, fail_on=st.sampled_from(["worse", "change"]))
-def test_the_printed_verdict_is_the_exit_status(gate, old, new, fail_on):
+def test_the_printed_verdict_is_the_exit_status(check, old, new, fail_on):
     folders = [exact(), mine() | old], [exact(), mine() | new]
-    status, text = gate(*folders, "--fail-on", fail_on, output="")
+    status, text = check(*folders, "--fail-on", fail_on, output="")
     verdict = text.partition(":")[0]
     assert status == {"Better": 0, "Not worse": 0, "Worse": 1, "Changed": 1}.get(verdict, 2)
     assert (status == 2) == (verdict == "Not compared")
@@ -96,91 +96,93 @@ def test_the_printed_verdict_is_the_exit_status(gate, old, new, fail_on):
         ({"limit": "current"}, "", "changed"),
     ],
 )
-def test_only_statuses_and_costs_as_for_the_committed_tables(gate, change, flags, verdict):
+def test_only_statuses_and_costs_as_for_the_committed_tables(check, change, flags, verdict):
     old = [mine("a", objective=100.0), mine("b")]
     new = [old[0] | change, old[1], run("b", "dc")]
-    status, found = gate(old, new, "--fail-on", "change", "--figures", "objective", *flags.split())
+    status, found = check(old, new, "--fail-on", "change", "--figures", "objective", *flags.split())
     assert (status, found["verdict"]) == (verdict != "same", verdict)
 
 
-def test_a_change_that_is_neither_good_nor_bad_fails_only_on_request(gate):
+def test_a_change_that_is_neither_good_nor_bad_fails_only_on_request(check):
     old, new = [mine("a"), mine("b", status="error")], [mine("a"), mine("b", status="timeout")]
-    status, found = gate(old, new)
+    status, found = check(old, new)
     assert (status, found["verdict"]) == (0, "same")
     assert found["changed"] == [{"case": "b", "format": "mine", "old": "error", "new": "timeout"}]
     new[0]["objective"] = 98.5
-    status, text = gate(old, new, "--fail-on", "change", output="")
+    status, text = check(old, new, "--fail-on", "change", output="")
     assert status == 1 and text.startswith("Changed: ")
     rows = [line.split() for line in text.splitlines()]
     assert ["a", "mine", "99", "98.5"] in rows and ["b", "mine", "error", "timeout"] in rows
 
 
-def test_a_format_that_new_lacks_is_worse(gate):
+def test_a_format_that_new_lacks_is_worse(check):
     old = [exact("a"), exact("b"), mine("a"), mine("b")]
     for flags in ([], ["--format", "mine"]):
-        status, text = gate(old, old[:2], *flags, output="")
+        status, text = check(old, old[:2], *flags, output="")
         assert status == 1
         assert text.startswith("Worse: mine is in OLD, but NEW lacks it on 2 points.")
-    assert gate(old, old[:3])[0] == 1
-    assert gate([exact("a"), mine("b")], [exact("a")])[0] == 1
-    assert gate(old, old[:2], "--format", "exact-1")[0] == 0
-    assert gate(old[:2], old)[0] == 0
-    assert gate(old[:2], old, "--format", "mine")[0] == 2
-    status, found = gate(old, old[::2])  # fewer points, each with all formats
+    assert check(old, old[:3])[0] == 1
+    assert check([exact("a"), mine("b")], [exact("a")])[0] == 1
+    assert check(old, old[:2], "--format", "exact-1")[0] == 0
+    assert check(old[:2], old)[0] == 0
+    assert check(old[:2], old, "--format", "mine")[0] == 2
+    status, found = check(old, old[::2])  # fewer points, each with all formats
     assert status == 0 and "2 of 4 runs could not be compared" in found["summary"]
 
 
-def test_another_penalty_is_another_format(gate):
-    text = gate([mine(penalty=0.3)], [mine(penalty=0.1)], output="")[1]
+def test_another_penalty_is_another_format(check):
+    text = check([mine(penalty=0.3)], [mine(penalty=0.1)], output="")[1]
     assert text.startswith("Worse: mine (ξ=0.3) is in OLD")
 
 
-def test_worse_prices_are_worse(gate):
+def test_worse_prices_are_worse(check):
     def priced(make, error):
         return make(price_error_mean=error, price_error_max=2 * error)
 
     old = [priced(exact, 0.0), priced(mine, 0.5)]
-    status, found = gate(old, [old[0], priced(mine, 4.0)])
+    status, found = check(old, [old[0], priced(mine, 4.0)])
     assert status == 1 and "from 0.500 to 4.00 $/MWh in its worst price_error" in found["summary"]
-    assert gate(old, [old[0], priced(mine, 0.1)])[1]["verdict"] == "better"
-    assert gate(old, [old[0], mine()])[0] == 1
+    assert check(old, [old[0], priced(mine, 0.1)])[1]["verdict"] == "better"
+    assert check(old, [old[0], mine()])[0] == 1
     # Without an exact format, a folder has no prices to measure against.
-    assert gate(old, [mine()], "--format", "mine")[0] == 0
+    assert check(old, [mine()], "--format", "mine")[0] == 0
 
 
-def test_a_mismatch_that_grows_is_worse(gate):
-    status, text = gate([exact(), mine()], [exact(), mine(mismatch_mva=272.0)], output="")
+def test_a_mismatch_that_grows_is_worse(check):
+    status, text = check([exact(), mine()], [exact(), mine(mismatch_mva=272.0)], output="")
     assert status == 1
     assert text.startswith("Worse: mine went from 17.0 to 272 MVA in its worst mismatch_mva.\n")
     assert "    meshbench solve --case case9 --format mine\n" in text
 
 
 @pytest.mark.parametrize("others", [[exact()], []], ids=["optimum", "no optimum"])
-def test_doubled_restored_costs_are_worse(gate, others):
-    status, found = gate([*others, mine()], [*others, mine(restored_cost=202.0)])
+def test_doubled_restored_costs_are_worse(check, others):
+    status, found = check([*others, mine()], [*others, mine(restored_cost=202.0)])
     assert status == 1
     assert found["worse"][0]["figure"] == "regret"
     assert found["worse"][0]["new"] == pytest.approx(102 if others else 100)
 
 
-def test_a_cost_error_that_falls_to_zero_is_better(gate):
-    status, found = gate([exact(), mine()], [exact(), mine(objective=100.0)])
+def test_a_cost_error_that_falls_to_zero_is_better(check):
+    status, found = check([exact(), mine()], [exact(), mine(objective=100.0)])
     assert (status, found["verdict"], found["differs"]) == (0, "better", True)
     assert (found["better"][0]["old"], found["better"][0]["new"]) == (1, 0)
 
 
-def test_mended_failures_are_better_however_poor_their_figures(gate):
+def test_mended_failures_are_better_however_poor_their_figures(check):
     both = [*(exact(case) for case in "abcdefghi"), mine("i")]
     old = [mine(case, status="error") for case in "abcdefgh"]
-    status, found = gate(both + old, both + [mine(case, mismatch_mva=900.0) for case in "abcdefgh"])
+    status, found = check(
+        both + old, both + [mine(case, mismatch_mva=900.0) for case in "abcdefgh"]
+    )
     assert status == 0
     assert [(each["old"], each["new"]) for each in found["better"]] == [(8, 0)]
 
 
-def test_a_mended_point_does_not_pay_for_a_missed_one(gate):
+def test_a_mended_point_does_not_pay_for_a_missed_one(check):
     both = [exact("a"), exact("b")]
     old, new = [mine("a", status="error"), mine("b")], [mine("a"), mine("b", status="infeasible")]
-    status, found = gate(both + old, both + new)
+    status, found = check(both + old, both + new)
     assert status == 1
     assert found["worse"][0]["case"] == "b"
     assert found["worse"][0]["command"].startswith("meshbench explain ")
@@ -206,8 +208,8 @@ def test_a_mended_point_does_not_pay_for_a_missed_one(gate):
         ({}, {"pf_converged": 0, "pf_voltage_pu": NAN}, "pf_voltage_pu"),
     ],
 )
-def test_each_figure_has_its_direction_and_tolerance(gate, old, new, worse):
-    status, found = gate([exact(), mine(**old)], [exact(), mine(**new)])
+def test_each_figure_has_its_direction_and_tolerance(check, old, new, worse):
+    status, found = check([exact(), mine(**old)], [exact(), mine(**new)])
     assert status == bool(worse)
     assert not worse or worse in {each["figure"] for each in found["worse"]}
 
@@ -215,24 +217,24 @@ def test_each_figure_has_its_direction_and_tolerance(gate, old, new, worse):
 @pytest.mark.parametrize(
     ("values", "statistic", "case"), [((1.0, 21.0), "worst", "b"), ((15.0, 20.0), "mean", "a")]
 )
-def test_the_mean_and_the_worst_each_count(gate, values, statistic, case):
+def test_the_mean_and_the_worst_each_count(check, values, statistic, case):
     old = [mine("a", mismatch_mva=10.0), mine("b", mismatch_mva=20.0)]
-    _, found = gate(old, [mine(c, mismatch_mva=v) for c, v in zip("ab", values, strict=True)])
+    _, found = check(old, [mine(c, mismatch_mva=v) for c, v in zip("ab", values, strict=True)])
     assert [(each["statistic"], each["case"]) for each in found["worse"]] == [(statistic, case)]
 
 
-def test_both_sides_have_the_same_optimum(gate):
+def test_both_sides_have_the_same_optimum(check):
     cheaper = exact(objective=90.0, restored_cost=90.0)
-    _, found = gate([exact(), mine()], [cheaper, mine()])
+    _, found = check([exact(), mine()], [cheaper, mine()])
     assert {each["format"] for each in found["better"]} == {"exact-1"}
     assert not found["worse"]
     for old, new in (([exact()], []), ([], [exact()])):
-        _, found = gate([*old, mine()], [*new, mine(objective=95.0)], "--format", "mine")
+        _, found = check([*old, mine()], [*new, mine(objective=95.0)], "--format", "mine")
         assert [(each["old"], each["new"]) for each in found["worse"]] == [(1, 5), (1, 5)]
 
 
-def test_a_lost_figure_is_worse_unless_the_folder_has_no_such_column(gate, tmp_path):
-    assert gate([mine(violation=0.5)], [mine()])[0] == 1
+def test_a_lost_figure_is_worse_unless_the_folder_has_no_such_column(check, tmp_path):
+    assert check([mine(violation=0.5)], [mine()])[0] == 1
     runs = tmp_path / "new/runs.csv"
     pd.read_csv(runs).drop(columns="violation").to_csv(runs, index=False)
     for old, new in (("old", "new"), ("new", "old")):
@@ -240,22 +242,22 @@ def test_a_lost_figure_is_worse_unless_the_folder_has_no_such_column(gate, tmp_p
         assert found["verdict"] == "same" and "no column for them: violation" in found["notes"][-1]
 
 
-def test_what_is_no_miss(gate):
+def test_what_is_no_miss(check):
     proof = exact("b", status="infeasible", proved_infeasible=1, restored_status="")
     unsolved = UNRESTORED | {"restored_status": ""}
     old = [exact(), proof, mine("b", **unsolved), mine(total_s=8.0)]
     new = [exact(), proof, mine("b", status="infeasible", **unsolved)]
-    assert gate(old, [*new, mine(status="timeout", timeout_s=10.0)])[0] == 0
-    assert gate(old, [*new, mine(status="timeout", timeout_s=100.0)])[0] == 1
+    assert check(old, [*new, mine(status="timeout", timeout_s=10.0)])[0] == 0
+    assert check(old, [*new, mine(status="timeout", timeout_s=100.0)])[0] == 1
 
 
-def test_row_orders_are_compared_like_with_like(gate):
+def test_row_orders_are_compared_like_with_like(check):
     second = {"repetition": 2, "seed": 2}
-    assert gate([mine()], [mine(), mine(status="error", **second)])[0] == 0
-    assert gate([mine(), mine(**second)], [mine(), mine(status="error", **second)])[0] == 1
+    assert check([mine()], [mine(), mine(status="error", **second)])[0] == 0
+    assert check([mine(), mine(**second)], [mine(), mine(status="error", **second)])[0] == 1
     old = [mine(), mine(mismatch_mva=19.0, **second)]
-    assert gate(old, [mine(mismatch_mva=18.0)])[0] == 0
-    assert gate(old, [mine(mismatch_mva=20.0)])[0] == 1
+    assert check(old, [mine(mismatch_mva=18.0)])[0] == 0
+    assert check(old, [mine(mismatch_mva=20.0)])[0] == 1
 
 
 @pytest.mark.parametrize(
@@ -269,8 +271,8 @@ def test_row_orders_are_compared_like_with_like(gate):
         ("--tolerance mismatch_mva=2.5", 1),
     ],
 )
-def test_flags_narrow_it(gate, flags, status):
-    assert gate([exact(), mine()], [exact(), mine(mismatch_mva=20.0)], *flags.split())[0] == status
+def test_flags_narrow_it(check, flags, status):
+    assert check([exact(), mine()], [exact(), mine(mismatch_mva=20.0)], *flags.split())[0] == status
 
 
 @pytest.mark.parametrize(
@@ -285,45 +287,45 @@ def test_flags_narrow_it(gate, flags, status):
         ("--format other", "no format 'other'"),
     ],
 )
-def test_bad_flags(gate, flags, message):
+def test_bad_flags(check, flags, message):
     with pytest.raises(InputError, match=message):
-        gate([mine()], [mine()], *flags.split())
+        check([mine()], [mine()], *flags.split())
 
 
-def test_a_folder_without_runs_is_refused(gate, tmp_path):
+def test_a_folder_without_runs_is_refused(check, tmp_path):
     with pytest.raises(InputError, match="holds no runs"):
-        gate([mine()], [])
+        check([mine()], [])
     with pytest.raises(InputError, match="not a results folder"):
         compared(tmp_path, tmp_path / "old")
 
 
-def test_points_with_other_data_are_left_out(gate):
+def test_points_with_other_data_are_left_out(check):
     old = [mine("a", point_digest="p1"), mine("b", point_digest="p2")]
     other = mine("a", point_digest="p3", mismatch_mva=99.0)
-    status, found = gate(old, [other, old[1]])
+    status, found = check(old, [other, old[1]])
     assert (status, found["runs_compared"]) == (0, 1)
     assert found["not_compared"] == [{"case": "a", "format": "mine", "cause": "data"}]
     assert "1 of 2 runs could not be compared" in found["summary"]
-    assert gate(old[:1], [other])[0] == 2
+    assert check(old[:1], [other])[0] == 2
 
 
 @pytest.mark.parametrize("setting", [{"limit": "ampacity"}, {"as_published": 1}], ids=str)
-def test_the_same_data_under_other_rules_are_another_problem(gate, setting):
+def test_the_same_data_under_other_rules_are_another_problem(check, setting):
     today = [mine(case, point_digest=case, as_published=0) for case in "ab"]
     earlier = [row | setting | {"mismatch_mva": 1.0} for row in today]
-    status, found = gate([earlier[0], today[1]], today)
+    status, found = check([earlier[0], today[1]], today)
     assert (status, found["runs_compared"]) == (0, 1)
     assert found["not_compared"] == [{"case": "a", "format": "mine", "cause": next(iter(setting))}]
     for fail_on in ("worse", "change"):
-        status, found = gate(earlier, today, "--fail-on", fail_on)
+        status, found = check(earlier, today, "--fail-on", fail_on)
         assert (status, found["verdict"]) == (2, "not compared")
 
 
-def test_a_format_with_no_run_to_judge_does_not_pass(gate):
+def test_a_format_with_no_run_to_judge_does_not_pass(check):
     old, new = mine("a", limit="ampacity"), mine("a")
     proof = mine("b", status="infeasible", proved_infeasible=1, restored_status="")
-    assert gate([old, exact("b")], [new, exact("b")])[0] == 2
-    assert gate([old, proof], [new, proof])[0] == 2
+    assert check([old, exact("b")], [new, exact("b")])[0] == 2
+    assert check([old, proof], [new, proof])[0] == 2
 
 
 @pytest.mark.parametrize(
@@ -338,11 +340,11 @@ def test_a_format_with_no_run_to_judge_does_not_pass(gate):
         ({}, {}, None),
     ],
 )
-def test_without_a_digest_the_columns_and_settings_tell(gate, columns, asked, cause):
+def test_without_a_digest_the_columns_and_settings_tell(check, columns, asked, cause):
     row = on("a", 1, "mine", **APPROX, demand_mw=300.0, as_published=0)
     usual = {"seed": 0, "solver_options": {}}
     manifests = {"settings": usual}, {"settings": usual | asked}
-    status, found = gate([row], [row | columns], manifests=manifests)
+    status, found = check([row], [row | columns], manifests=manifests)
     assert status == (2 if cause else 0)
     assert [each["cause"] for each in found["not_compared"]] == ([cause] if cause else [])
     assert cause or "No digest confirms" in found["notes"][0]
@@ -373,13 +375,24 @@ def timed(seed, factors, repeat=12, **columns):
         (timed(1, [2, 1], cpu="other"), "--figures time", 0, "CPU"),
     ],
 )
-def test_time_counts_only_where_it_is_shown(gate, new, flags, status, note):
-    found = gate(timed(0, [1, 1]), new, "--format", "mine", *flags.split())
+def test_time_counts_only_where_it_is_shown(check, new, flags, status, note):
+    found = check(timed(0, [1, 1]), new, "--format", "mine", *flags.split())
     assert found[0] == status
     assert note in " ".join(found[1]["notes"])
 
 
-def test_the_markdown_is_short_and_keeps_names_as_text(gate):
+@pytest.mark.parametrize(
+    ("mine_by", "others_by", "verdict"),
+    [(0.5, 0.5, "same"), (0.5, 1, "better"), (0.5, 0.25, "same"), (2, 4, "same")],
+)
+def test_the_machines_drift_is_divided_out_of_a_time(check, mine_by, others_by, verdict):
+    """A change counts only if it has the same direction as measured and beside the others."""
+    new = timed(1, [mine_by, others_by])
+    _, found = check(timed(0, [1, 1]), new, "--format", "mine", "--figures", "time")
+    assert found["verdict"] == verdict
+
+
+def test_the_markdown_is_short_and_keeps_names_as_text(check):
     name = "<b>*x*|`" + "_[" * 200
 
     def rows(**columns):
@@ -390,7 +403,7 @@ def test_the_markdown_is_short_and_keeps_names_as_text(gate):
         ]
 
     worse = rows(objective=50.0, restored_cost=200.0, mismatch_mva=99.0, case_flags="``` <i>")
-    status, text = gate(rows(), worse, output="--markdown")
+    status, text = check(rows(), worse, output="--markdown")
     html = MarkdownIt("commonmark").enable("table").render(text)
     assert status == 1 and len(text) < 20_000
     assert html.startswith("<p><strong>Worse: ")

@@ -5,9 +5,9 @@ import json
 import numpy as np
 import pandas as pd
 import pytest
-from made_up_runs import INEXACT, on, run, stored, table
+from made_up_runs import INEXACT, on, run, stored, stored_frame, table, whole_table
 from scipy.stats import binom
-from support import ROOT, STOCK, load, read_csv, solved
+from support import ROOT, STOCK, load, solved
 
 import meshbench
 from meshbench.common.columns import COST_ERROR, REGRET, SCORE
@@ -215,20 +215,20 @@ FORMATS = [define_method("wild", wild, kind="approximation")]
 def test_violations_by_hand(tmp_path):
     """case9's first generator gives at most 250 MW, and its voltages are at most 1.1 p.u."""
     (tmp_path / "wild.py").write_text(WILD)
-    options = {"plugins": [tmp_path / "wild.py"], "out": tmp_path / "out", "load_scale": [1, 0.9]}
+    options = {"plugins": [tmp_path / "wild.py"], "restore": True, "load_scale": [1, 0.9]}
     runs = meshbench.run_benchmark("case9", "exact-1,wild", **options)
     assert runs.violation[1] == pytest.approx(0.9)
-    rows = read_csv(tmp_path / "out/tables/violations.csv")
-    wild = {row["Kind"]: list(row.values())[2:5] for row in rows if row["Format"] == "wild"}
+    rows = whole_table(stored_frame(tmp_path, runs), "violations").rows
+    wild = {row[1]: row[2:5] for row in rows if row[0] == "wild"}
     assert wild.pop("Voltage [p.u.]") == ["0.900", "0.900", "100.0"]
     assert wild.pop("Active generation [MW]") == ["50.0", "50.0", "100.0"]
     assert set(map(tuple, wild.values())) == {("n/a",) * 3}
-    exact = {cell for row in rows[:7] for cell in list(row.values())[2:]}
+    exact = {cell for row in rows[:7] for cell in row[2:]}
     assert exact == {"0", "0.0"}
     assert runs.pf_voltage_pu[1] > 0.9
 
 
-def test_an_old_folder_says_what_it_lacks():
+def test_a_report_says_when_its_times_leave_out_the_restoration():
     results = summarise(read_runs(ROOT / "tests/data/results_v3")[0])
-    assert "lack the time to feasible" in verdict(results)["Older runs"]
+    assert "no time to feasible" in verdict(results)["Fastest to a feasible dispatch"]
     assert not table(results, "violations")
