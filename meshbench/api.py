@@ -7,36 +7,22 @@ import time
 import warnings
 from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import replace
+from functools import partial
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 import pyomo.environ as pyo
 
+from meshbench.common import settings as checks
 from meshbench.common.processes import collector_paused
-from meshbench.common.settings import (
-    COST,
-    DEFAULT_PENALTY,
-    Settings,
-    SolverOptions,
-    check_load_scale,
-    check_objective,
-    check_tightening,
-    check_timeout,
-    solver_time_limit,
-)
+from meshbench.common.settings import COST, DEFAULT_PENALTY, Settings, SolverOptions
 from meshbench.errors import CaseWarning, InputError
 from meshbench.formats.base import Clock, Formulation
 from meshbench.formats.plugins.methods import define_method as define_method
 from meshbench.formats.plugins.models import define_format as define_format
 from meshbench.formats.plugins.models import derive_format as derive_format
 from meshbench.formats.selection import find_formulation
-from meshbench.grid.build import (
-    build_network,
-    count_dc_lines,
-    scale_load,
-    with_limit,
-    with_objective,
-)
+from meshbench.grid import build
 from meshbench.grid.network import Network
 from meshbench.inputs.catalog import find_case
 from meshbench.inputs.load import load_network
@@ -55,6 +41,7 @@ if TYPE_CHECKING:
 
     from meshbench.opf.diagnosis.explanation import Explanation
     from meshbench.opf.review import Review
+    from meshbench.results.folder.ownership import OwnFiles
     from meshbench.results.report.loaded import LoadedResults
 
 PathLike = str | os.PathLike[str]
@@ -67,14 +54,14 @@ def load_case(case: Any, *, dc_lines: bool = False, objective: str | None = None
     MATPOWER case's DC lines count. `objective` is "cost" or "losses", and stays with the network.
     """
     if isinstance(case, Network):
-        return with_objective(count_dc_lines(case) if dc_lines else case, objective)
-    check_objective(objective := objective or COST)
+        return build.with_objective(build.count_dc_lines(case) if dc_lines else case, objective)
+    checks.check_objective(objective := objective or COST)
     if isinstance(case, str | os.PathLike):
         network = load_network(find_case(case), dc_lines, objective)
     elif _is_pandapower_net(case):
         name = " ".join(str(case.name or "").split()) or "net"
         tables = tables_from_net(case, f"pandapower network {name!r}")
-        network = build_network(replace(tables, objective=objective), name)
+        network = build.build_network(replace(tables, objective=objective), name)
     else:
         raise InputError(f"a case is a name, a path or a pandapower network, not a {type(case)}")
     _warn(network)
@@ -134,7 +121,7 @@ def vary_case(
         *outages_of(network, "branch", branches_out),
         *outages_of(network, "gen", generators_out),
     ]
-    check_load_scale(load_scale)
+    checks.check_load_scale(load_scale)
     active, reactive = (dict({} if each is None else each) for each in (demand_mw, demand_mvar))
     varied = Scenario(name, load_scale, None, (), active, reactive, tuple(out)).applied_to(network)
     _warn(replace(varied, warnings=tuple(w for w in varied.warnings if w not in network.warnings)))
@@ -154,7 +141,7 @@ def build_model(
     """A format's Pyomo model, to inspect, or to change and hand to `solve`."""
     chosen = _formulation(format)
     network = load_case(case, dc_lines=dc_lines, objective=objective)
-    network = with_limit(network, limit, as_published)
+    network = build.with_limit(network, limit, as_published)
     settings = chosen.obeyed(Settings(network.limit, penalty, as_published))
     model = chosen.pyomo_model(network, settings)
     model.built_as = (chosen, network, settings)
@@ -186,18 +173,18 @@ def solve(
     AC-feasible one only when the solution is asked for `restored_cost` or the like. `start` is
     a solution of the same grid, at which a built-in exact format begins.
     """
-    check_timeout(timeout)
-    check_tightening(tighten, jobs)
+    checks.check_timeout(timeout)
+    checks.check_tightening(tighten, jobs)
     started = time.monotonic()
     if solver in (None, *BUILT_IN):
-        solver_options = {**solver_time_limit(timeout or math.inf), **(solver_options or {})}
+        solver_options = {**checks.solver_time_limit(timeout or math.inf), **(solver_options or {})}
     given = {"limit": limit, "penalty": penalty, "as_published": as_published}
     modelling: dict[str, Any] = {name: value for name, value in given.items() if value is not None}
     solving: dict[str, Any] = {"solver": solver, "solver_options": solver_options or {}}
     if not isinstance(case, pyo.ConcreteModel):
         chosen = _formulation(format or "exact-1")
         network = load_case(case, dc_lines=dc_lines, objective=objective)
-        network = with_limit(network, limit, bool(as_published))
+        network = build.with_limit(network, limit, bool(as_published))
         modelling["limit"] = network.limit
         settings = Settings(**modelling, **solving)
         check_runnable([chosen], settings)
@@ -240,10 +227,10 @@ def explain(
     """What the limits of a case cost, or why it does not solve and how to repair it."""
     from meshbench.opf.diagnosis.diagnose import diagnose
 
-    check_timeout(timeout)
+    checks.check_timeout(timeout)
     chosen = _formulation(format)
-    network = scale_load(load_case(case, dc_lines=dc_lines, objective=objective), load_scale)
-    network = with_limit(network, limit, as_published)
+    network = build.scale_load(load_case(case, dc_lines=dc_lines, objective=objective), load_scale)
+    network = build.with_limit(network, limit, as_published)
     settings = Settings(network.limit, penalty, as_published, solver, solver_options or {})
     check_runnable([chosen], settings)
     return diagnose(network, chosen, settings, timeout)
@@ -265,10 +252,10 @@ def check(
     """
     from meshbench.opf.review import review
 
-    check_timeout(timeout)
+    checks.check_timeout(timeout)
     with warnings.catch_warnings(action="ignore", category=CaseWarning):  # its DC lines may count
         network = load_case(case, dc_lines=dc_lines, objective=objective)
-    found = review(with_limit(network, limit), restore, timeout, tolerance)
+    found = review(build.with_limit(network, limit), restore, timeout, tolerance)
     if not isinstance(case, Network):
         _warn(replace(network, warnings=tuple(found.case_notes)))
     return found
@@ -315,7 +302,6 @@ def run_benchmark(
     """
     from meshbench.benchmark.request import Sweep
     from meshbench.benchmark.run import Listener, run_sweep
-    from meshbench.results.analysis.cells import with_worked_out
 
     if keep_solutions and not out:
         raise InputError("keep_solutions needs a folder to keep them in: give `out`")
@@ -337,21 +323,29 @@ def run_benchmark(
     if len(objectives) > 1:
         raise InputError("the cases have different objectives; give `objective` for all")
     listed = [formats] if isinstance(formats, str | Formulation) else list(formats)
-    own = [each for each in listed if isinstance(each, Formulation) and each.defined_at]
+    objects = [each for each in listed if isinstance(each, Formulation) and each.defined_at]
     request = make_request(scenarios, scenario, demand, noise, outages, seed, profile, dataset)
     with tempfile.TemporaryDirectory() as scratch:
         sweep = Sweep(
-            cases=files, networks=networks, suite=suite, plugins=[*plugins, *own],
+            cases=files, networks=networks, suite=suite, plugins=[*plugins, *objects],
             formats=",".join(getattr(each, "name", each) for each in listed),
             limit=limit, as_published=as_published, solver=solver, solver_options=solver_options,
-            out=Path(out or scratch), resume=resume, overwrite=overwrite, report=bool(out),
+            out=Path(out or scratch), resume=resume, overwrite=overwrite,
             dc_lines=dc_lines, jobs=jobs, scheduler=scheduler, repeat=repeat, timeout=timeout,
             budget=budget, seed=seed, keep_solutions=keep_solutions, restore=restore,
             scenarios=request, objective=objectives.pop(), penalties=_numbers(penalty),
             load_scales=_numbers(load_scale), answers=answers,
         )  # fmt: skip
-        with run_sweep(sweep, Listener(warnings.warn, _warn)) as finished:
-            return with_worked_out(finished.runs)
+        return run_sweep(sweep, Listener(warnings.warn, _warn), partial(_stored_runs, bool(out)))
+
+
+def _stored_runs(with_report: bool, files: "OwnFiles") -> "pd.DataFrame":
+    from meshbench.results.report.write import write_reports
+
+    results = load_results(files.folder)
+    if with_report:
+        write_reports(files, results.analysis)
+    return results.runs
 
 
 def load_results(folder: PathLike) -> "LoadedResults":

@@ -28,3 +28,15 @@ settings.load_profile("seeded")
 @pytest.hookimpl(tryfirst=True)
 def pytest_runtest_setup(item):
     same_process.switch(on=not item.get_closest_marker("real_processes"))
+
+
+@pytest.fixture
+def no_plots(monkeypatch):
+    """Reports have all their tables and text, but no plots, which take most of their time."""
+    monkeypatch.setattr("meshbench.results.report.write.PLOTS", {})
+
+
+@pytest.fixture
+def no_report(monkeypatch):
+    """For a sweep of which only the rows are checked."""
+    monkeypatch.setattr("meshbench.results.report.write.write_reports", lambda *arguments: None)

@@ -78,6 +78,7 @@ def test_a_benchmark_is_a_data_frame(tmp_path, monkeypatch):
     assert not list(tmp_path.iterdir())
 
 
+@pytest.mark.slow
 def test_the_examples_in_the_docs_run_as_a_script(tmp_path):
     text = (ROOT / "docs" / "python.md").read_text(encoding="utf-8")
     (tmp_path / "examples.py").write_text(
@@ -89,3 +90,23 @@ def test_the_examples_in_the_docs_run_as_a_script(tmp_path):
     assert done.returncode == 0, done.stderr
     assert "solved 576.89" in done.stdout
     assert (tmp_path / "accuracy.pdf").read_bytes().startswith(b"%PDF")
+
+
+def test_each_function_passes_its_arguments_on():
+    heavy = meshbench.vary_case("case9", load_scale=1.1)
+    assert heavy.buses.demand_p.sum() == pytest.approx(3.465)
+    assert meshbench.explain("case9", load_scale=1.1).objective == pytest.approx(
+        solved(heavy).objective
+    )
+    varied = meshbench.vary_case("case9", demand_mw={5: 45}, branches_out=[2], generators_out=[3])
+    assert (varied.buses.demand_p[4], varied.buses.demand_q[4]) == pytest.approx((0.45, 0.15))
+    assert (len(varied.branches), varied.generators.row.tolist()) == (8, [0, 1])
+
+    flags = {"demand": (0.5, 0.6), "noise": 0.2, "outages": True, "seed": 3, "scenario": "draw-2"}
+    (draw,) = meshbench.scenarios("case9", 2, **flags)
+    options = {"objective": "losses", "limit": "current"}
+    (run,) = meshbench.run_benchmark(
+        "case9", "exact-1", scenarios=2, **flags, **options
+    ).itertuples()
+    assert (run.case, run.limit, run.minimises) == ("case9#draw-2", "current", "losses")
+    assert run.objective == pytest.approx(solved(draw, **options).objective, rel=1e-7)

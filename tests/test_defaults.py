@@ -11,6 +11,7 @@ import pytest
 from support import ROOT, cli, load, solved, stored_runs
 
 import meshbench
+from meshbench.benchmark.workers import Worker
 from meshbench.results.analysis.results import summarise
 from meshbench.results.folder.runs_file import read_runs
 from meshbench.results.report.text.method import method
@@ -40,10 +41,10 @@ def test_each_function_takes_the_limit_of_the_case():
 
 @pytest.mark.parametrize(
     "name",
-    ["case9", "case30"]
+    ["case9"]
     + [
         pytest.param(name, marks=pytest.mark.slow)
-        for name in ("case6ww", "case14", "case24_ieee_rts", "case33bw", "case39", "case118")
+        for name in "case6ww case14 case24_ieee_rts case30 case33bw case39 case118".split()  # noqa: SIM905
     ],
 )
 def test_pandapowers_networks_cost_what_runopp_says(name):
@@ -82,7 +83,7 @@ def test_an_exported_or_edited_case_keeps_its_limit(tmp_path):
         meshbench.load_case(tmp_path / "edit.m")
 
 
-def test_one_sweep_mixes_kinds_and_scores_a_reference_only_on_its_own_problem(tmp_path):
+def test_one_sweep_mixes_kinds_and_scores_a_reference_only_on_its_own_problem(tmp_path, no_plots):
     (suite := tmp_path / "suite.txt").write_text("limit = ampacity\ncase30\n")
     formats, out = "exact-1,exact-7,pypower", tmp_path / "out"
     runs = meshbench.run_benchmark([CABLE, LMBD], formats, suite=suite, out=out)
@@ -111,7 +112,7 @@ def test_formats_7_to_12_are_1_to_6_under_mva_limits(family):
         assert rows(number, "current") != rows(number + 6, "current")
 
 
-def test_an_assumed_cost_travels_with_the_result(tmp_path):
+def test_an_assumed_cost_travels_with_the_result(tmp_path, no_plots):
     case, words = "case4_dist", "1 $/MWh"
     assert any(words in note for note in solved(case).to_dict()["case_notes"])
     assert any(words in note for note in meshbench.explain(case).to_dict()["case_notes"])
@@ -154,7 +155,7 @@ def test_a_solutions_tables_show_only_what_was_answered(keys):
     assert found.generators.q_mvar.notna().all() == ("qg" in keys)
 
 
-def test_the_method_says_what_errors_are_measured_from_as_published(tmp_path):
+def test_the_method_says_what_errors_are_measured_from_as_published(tmp_path, no_plots):
     meshbench.run_benchmark("case14", "exact-1,approx-1", as_published=True, out=tmp_path)
     results = summary_of(tmp_path)
     assert not results.runs.verified.any()
@@ -175,6 +176,18 @@ FORMATS = [define_method(name, counting, kind="approximation") for name in ("one
 """
 
 
+def test_a_worker_is_replaced_whenever_a_plugin_would_see_a_point_again(tmp_path, monkeypatch):
+    events = []
+    monkeypatch.setattr(Worker, "_kill", lambda worker: events.append("new"))
+    monkeypatch.setattr(
+        "meshbench.benchmark.measure.peak_memory_mb", lambda: events.append("run") or 1
+    )
+    (plugin := tmp_path / "counting.py").write_text(COUNTING)
+    meshbench.run_benchmark("case9", "one,two", plugins=[plugin], restore=False)
+    assert events[:4] == ["run", "new", "run", "new"]
+
+
+@pytest.mark.slow
 @pytest.mark.real_processes
 def test_a_plugin_is_never_timed_on_a_point_that_it_has_seen(tmp_path):
     (plugin := tmp_path / "counting.py").write_text(COUNTING)
@@ -185,6 +198,7 @@ def test_a_plugin_is_never_timed_on_a_point_that_it_has_seen(tmp_path):
 
 
 @pytest.mark.slow
+@pytest.mark.real_processes
 def test_a_cache_is_not_shown_to_be_faster(tmp_path):
     formats = "exact-1,remembered"
     meshbench.run_benchmark("case30", formats, plugins=[MISTAKES], repeat=8, out=tmp_path)

@@ -13,7 +13,7 @@ def in_cents(line):
     return re.sub(r"\d+\.\d{3,}", lambda number: f"{float(number[0]):.2f}", line)
 
 
-def test_the_tutorial_runs_and_prints_what_it_shows(tmp_path):
+def test_the_tutorial_runs_and_prints_what_it_shows(tmp_path, no_plots):
     text = (ROOT / "docs" / "tutorial.md").read_text("utf-8")
     for language, block in re.findall(r"```(\w+)\n(.*?)```", text, re.S):
         if language == "console":

@@ -17,8 +17,10 @@ from meshbench.results.folder.runs_file import read_manifest, read_runs
 _NEVER_TAKEN = ("plugins", "answers", "from_python", "jobs")
 
 
-def extensions(sweep: Sweep, own: Collection[str], notify: Callable[[str], None]) -> list[Sweep]:
-    """One for each set of points in the study. `own` names the formats of the given plugins."""
+def extensions(
+    sweep: Sweep, plugins: Collection[str], notify: Callable[[str], None]
+) -> list[Sweep]:
+    """Give a sweep for each set of points in the study. `plugins` names the given formats."""
     assert sweep.out
     given, runs = dict(sweep.extends or {}), read_runs(sweep.out)[0]
     manifest = read_manifest(sweep.out)
@@ -31,7 +33,7 @@ def extensions(sweep: Sweep, own: Collection[str], notify: Callable[[str], None]
 
     def is_lacking(format: str) -> bool:
         is_a_users = manifest["digests"].get(format_name(format), BUILT_IN) != BUILT_IN
-        return is_a_users and first_stage(format) not in (*own, *given.get("answers", ()))
+        return is_a_users and first_stage(format) not in (*plugins, *given.get("answers", ()))
 
     alike: dict[str, Request] = {}
     for request in requests:
@@ -62,7 +64,7 @@ def _refuse_programs(taken: Request, sweep: Sweep) -> None:
 
     solvers = {"solver": [taken.get("solver")]}
     solvers["formats"] = [word.partition("@")[2] for word in _words(taken)]
-    names = [name for name, own in solvers.items() if set(own) - {None, "", *options.BUILT_IN}]
+    names = [name for name, used in solvers.items() if set(used) - {None, "", *options.BUILT_IN}]
     values = taken.get("solver_options", {}).values()
     if any(isinstance(value, str) and re.search(r"[/\\.]", value) for value in values):
         names.append("solver_options")

@@ -110,11 +110,9 @@ def measure(task: Task) -> Outcome:
         outcome = outcome.with_columns(feasible_s=solution.total_s)
     elif task.restore:
         outcome = replace(outcome, point=solution.point)
-    return (
-        _with_consequences(outcome, timed, solution)
-        if solution.status == Status.SOLVED
-        else outcome
-    )
+    if solution.status != Status.SOLVED:
+        return outcome
+    return _with_consequences(outcome, timed, solution)
 
 
 def restored(
@@ -146,6 +144,7 @@ def outcome_of(task: Task, solution: Solution) -> Outcome:
 
 
 def _with_consequences(outcome: Outcome, task: Task, solution: Solution) -> Outcome:
+    """Add a solved run's prices, its violations, and the power flow at its dispatch."""
     network, point, formulation = task.network, solution.point, task.formulation
     assert point is not None
     if not np.isnan(point.price).all():
@@ -154,9 +153,8 @@ def _with_consequences(outcome: Outcome, task: Task, solution: Solution) -> Outc
         outcome = replace(outcome, solution=encode_solution(task.run, solution))
     own = violations(network, point, solution.limit)
     outcome = outcome.with_columns(**{f"own_{name}": value for name, value in own.items()})
-    if not formulation.convex and formulation.claims_ac(task.settings):
-        return outcome
-    if not point.has_set_points:
+    is_ac = not formulation.convex and formulation.claims_ac(task.settings)
+    if is_ac or not point.has_set_points:
         return outcome
     if not point.has_angles:  # they are only where Newton's method starts
         point = replace(point, va=starting_point(network).theta)

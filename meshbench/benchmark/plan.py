@@ -23,7 +23,8 @@ from meshbench.benchmark.answers.read import (
     read_answers,
 )
 from meshbench.benchmark.points import Grid, Point, points_of
-from meshbench.benchmark.request import AUTO, LOOKS, Sweep
+from meshbench.benchmark.pool import LocalPool
+from meshbench.benchmark.request import AUTO, LOOKS, Sweep, within_the_working_folder
 from meshbench.benchmark.task import Task
 from meshbench.common.columns import Run
 from meshbench.common.settings import LIMITS, Settings
@@ -33,17 +34,12 @@ from meshbench.formats.plugins.files import Plugin
 from meshbench.formats.references.stored import NEEDS_A_SET
 from meshbench.formats.registry import OF_A_DATASET
 from meshbench.formats.selection import known_words, select_formulations
+from meshbench.grid.build import with_limit
 from meshbench.grid.fingerprint import fingerprint
+from meshbench.grid.network import Network
+from meshbench.inputs.catalog import CaseSource, known_cases, published_baseline
 from meshbench.opf.run import check_runnable
-from meshbench.results.folder import manifest
-from meshbench.results.folder.command import (
-    Request,
-    command_line,
-    point_flags,
-    published,
-    published_settings,
-    published_text,
-)
+from meshbench.results.folder import command, manifest
 from meshbench.results.folder.manifest import digest_of, first_stage, format_name
 from meshbench.results.folder.runs_file import KEY_LENGTH
 from meshbench.solvers.backends import outside
@@ -56,16 +52,17 @@ class Plan:
     """It starts with the formats, so that a wrong name is refused before any case is loaded."""
 
     def __init__(
-        self, sweep: Sweep, plugins: tuple[Plugin, ...] = (), own: Sequence[Formulation] = ()
+        self, sweep: Sweep, plugins: tuple[Plugin, ...] = (), formats: Sequence[Formulation] = ()
     ) -> None:
+        """`formats` are those of the plugins."""
         self.sweep, self.plugins = sweep, plugins
         answered = list(map(answers_format, sweep.answers))
-        for name in sorted(known_words(own) & sweep.answers.keys()):
+        for name in sorted(known_words(formats) & sweep.answers.keys()):
             raise InputError(f"--answers {name}: that name is taken; use one such as my-{name}")
         words = [*sweep.formats.split(","), *sweep.answers]
         if "all" in (word.strip().lower() for word in words) and sweep.is_as_its_set_was_solved:
             words.append(OF_A_DATASET.name)
-        self.formulations = select_formulations(words, [*own, *answered])
+        self.formulations = select_formulations(words, [*formats, *answered])
         if any(OF_A_DATASET in each.stages for each in self.formulations) and not sweep.has_samples:
             raise InputError(NEEDS_A_SET)
         check_runnable(self.formulations, sweep.settings)
@@ -74,7 +71,6 @@ class Plan:
             for each in self.formulations
             for penalty in (dict.fromkeys(sweep.penalties) if "penalty" in each.takes else [0.0])
         ]
-        self.formats_and_penalties = {(each.name, xi) for each, xi in self.with_penalties}
         self.grids: list[Grid] = []
         self.points: dict[str, Point] = {}
         self.answers: dict[str, dict[str, Given]] = {}  # by format, and then by point
@@ -87,12 +83,37 @@ class Plan:
         ]
 
     def least_runs(self) -> int:
-        """Of one repetition, as far as is known before the cases are loaded. Raises at too many."""
+        """Count one repetition's runs before the cases are loaded, and refuse too many."""
         sweep = self.sweep
-        levels = (len(sweep.gathered.cases) + len(sweep.networks)) * len(set(sweep.load_scales))
+        cases = (len(sweep.gathered.cases) + len(sweep.networks)) * len(set(sweep.load_scales))
         scenarios = sweep.scenarios.least_count() if sweep.scenarios else 1
-        sweep.check_size(runs := levels * scenarios * len(self.with_penalties))
+        sweep.check_size(runs := cases * scenarios * len(self.with_penalties))
         return runs
+
+    def add_cases(
+        self, pool: LocalPool, notify: Callable[[str], None], loaded: Callable[[Network], None]
+    ) -> None:
+        """Load the sweep's cases, and add their points."""
+        for grid in [self._load(case, pool) for case in self.sweep.gathered.cases]:
+            loaded(grid.network)
+            self.add(grid, notify)
+        for network in self.sweep.networks:
+            # pandapower networks often have no name, or all the same.
+            names = [network.name, *(f"{network.name}-{n}" for n in range(2, len(self.grids) + 2))]
+            taken = {grid.network.name for grid in self.grids}
+            limited = with_limit(network, self.sweep.limit, self.sweep.as_published)
+            self.add(Grid(replace(limited, name=next(n for n in names if n not in taken))), notify)
+
+    def _load(self, case: CaseSource, pool: LocalPool) -> Grid:
+        sweep, is_known = self.sweep, known_cases().get(case.name) == case.path
+        word = case.name if is_known else within_the_working_folder(str(case.path))
+        flags: command.Request = {"limit": case.limit} if case.limit else {}
+        if sweep.dataset:
+            network, flags["dataset"] = sweep.dataset.network(sweep.objective), word
+        else:
+            network, flags["cases"] = pool.load(case, sweep.dc_lines, sweep.objective), [word]
+        network = with_limit(network, sweep.limit or case.limit, sweep.as_published)
+        return Grid(network, published_baseline(case), flags)
 
     def add(self, grid: Grid, notify: Callable[[str], None] = lambda text: None) -> None:
         self.grids.append(grid)
@@ -101,18 +122,12 @@ class Plan:
                 raise InputError(f"two cases are both called {point.name!r}")
         self.sweep.check_size(len(self.points) * len(self.with_penalties))
 
-    def _answered(self, formulation: Formulation, point: Point) -> tuple[Formulation, ...]:
-        if (name := first_stage(formulation.name)) not in self.answers:
-            return ()
-        return (answering(name, self.answers[name].get(point.name, NO_ANSWER)),)
-
-    def columns(self, point: Point, request: Request) -> Run:
-        flags = point_flags(request, point.grid.network.name, point.load_scale, point.scenario.name)
-        return replace(point.columns(), case_flags=flags)
-
     def tasks(self, repetitions: Sequence[int]) -> list[Task]:
-        """In the order of `runs.csv`. Repetitions go round the formats, so slow spells hit all."""
-        sweep, command, tasks = self.sweep, command_line(self.published), []
+        """List the runs in the order of `runs.csv`.
+
+        Repetitions go round the formats, so that a machine's slow spell hits them all.
+        """
+        sweep, line, tasks = self.sweep, command.command_line(self.published), []
         by_limit = {
             limit: [(each, settings, each.traits) for each, settings in self.variants(limit)]
             for limit in LIMITS
@@ -120,12 +135,11 @@ class Plan:
         for point in self.points.values():
             variants = by_limit[point.network.limit]
             of_point = replace(
-                self.columns(point, self.published),
-                **point.stored_columns(),
+                point.columns(self.published),
                 as_published=sweep.as_published,
                 timeout_s=sweep.timeout or math.nan,
                 looks=len(LOOKS) + 1 if sweep.repeat == AUTO else 1,  # the budget's end is one
-                command=command if len(command) <= _LONGEST_COMMAND else "",
+                command=line if len(line) <= _LONGEST_COMMAND else "",
             )
             for repetition, (formulation, settings, traits) in product(repetitions, variants):
                 run = replace(
@@ -138,22 +152,33 @@ class Plan:
                     **traits,
                 )
                 run = replace(run, run_key=self.key(run))
-                # Only a user's format needs the plugins, whose data can be large.
-                plugins = self.plugins if formulation.defined_at else ()
-                details = sweep.timeout, run, sweep.keep_solutions, sweep.restore, point.scenario
-                answered = self._answered(formulation, point)
-                task = Task(point.network, formulation, settings, plugins, *details, answered)
-                tasks.append(task)
+                tasks.append(self.task(point, formulation, settings, run))
         return tasks
 
+    def task(self, point: Point, formulation: Formulation, settings: Settings, run: Run) -> Task:
+        name = first_stage(formulation.name)
+        answer = self.answers[name].get(point.name, NO_ANSWER) if name in self.answers else None
+        return Task(
+            network=point.network,
+            scenario=point.scenario,
+            formulation=formulation,
+            settings=settings,
+            plugins=self.plugins if formulation.defined_at else (),  # their data can be large
+            answered=() if answer is None else (answering(name, answer),),
+            timeout=self.sweep.timeout,
+            keep_solution=self.sweep.keep_solutions,
+            restore=self.sweep.restore,
+            run=run,
+        )
+
     def _seed(self, repetition: int) -> int | None:
-        """That of the row order."""
+        """The seed of a repetition's row order. The first keeps the file's."""
         return None if repetition == 1 else self.sweep.seed * 10**6 + repetition
 
     def key(self, run: Run) -> str:
-        """That of one point's data, one format's code or answer, the settings and the versions.
+        """A digest of a run's point, its format's code or answer, the settings and the versions.
 
-        Empty if the plan lacks the run's point or format.
+        It is empty if the plan lacks the run's point or format.
         """
         point, code = self.points.get(run.case), self.digests.get(format_name(run.format))
         if not (point and code):
@@ -174,13 +199,13 @@ class Plan:
         return digest_of([[self.request.get(name) for name in names], machine.versions()])
 
     @cached_property
-    def request(self) -> Request:
+    def request(self) -> command.Request:
         grids = {grid.network.name: dict(grid.flags) for grid in self.grids}
         return self.sweep.as_request() | {"grids": grids}
 
     @cached_property
-    def published(self) -> Request:
-        return published(self.request)
+    def published(self) -> command.Request:
+        return command.published(self.request)
 
     @cached_property
     def cases(self) -> dict[str, str]:
@@ -192,9 +217,8 @@ class Plan:
         sweep = self.sweep
         digests = {format_name(each.name): manifest.BUILT_IN for each in self.formulations}
         for plugin in self.plugins:
-            digests |= {
-                format_name(each.name): _own_digest(each, plugin) for each in plugin.formats
-            }
+            for each in plugin.formats:
+                digests[format_name(each.name)] = _code_digest(each, plugin)
         for name, path in sweep.answers.items():
             digests[format_name(name)] = _files_digest(Path(path).expanduser())
         for grid in self.grids:
@@ -211,18 +235,18 @@ class Plan:
 
     @cached_property
     def record(self) -> dict[str, Any]:
-        """Of this invocation, for `run.json`."""
+        """What `run.json` says of this invocation."""
         sweep = self.sweep
         solvers = {each.obeyed(sweep.settings).solver or "ipopt" for each in self.formulations}
         names = sorted(solvers - BUILT_IN.keys())
-        others = {published_text(name): outside.version(name) for name in names}
-        chosen = {"solver": sweep.solver, "solver_options": self.request.get("solver_options", {})}
+        others = {command.published_text(name): outside.version(name) for name in names}
         return {
             "request": self.published,
             "settings": {
                 "objective": sweep.objective,
                 "as_published": sweep.as_published,
-                **published_settings(chosen),
+                "solver": self.published.get("solver"),
+                "solver_options": self.published.get("solver_options", {}),
                 "seed": sweep.seed,
                 "scenarios": sweep.scenarios and sweep.scenarios.record(),
                 "threads": 1,
@@ -240,12 +264,14 @@ class Plan:
 
 
 def add_answers(
-    plans: Sequence[Plan], notify: Callable[[str], None], apart: Callable[..., Any]
+    plans: Sequence[Plan], notify: Callable[[str], None], in_worker: Callable[..., Any]
 ) -> None:
     """The plans of one command share its answers, and each file is read once for all of them."""
     for name, path in plans[0].sweep.answers.items():
         questions = {at: point.question for plan in plans for at, point in plan.points.items()}
-        reading = Reading(name, Path(path).expanduser(), list(questions.values()), notify, apart)
+        reading = Reading(
+            name, Path(path).expanduser(), list(questions.values()), notify, in_worker
+        )
         answers = read_answers(reading)
         for plan in plans:
             plan.answers[name] = answers
@@ -271,19 +297,18 @@ def in_running_order(tasks: Iterable[Task]) -> list[list[Task]]:
     return [passes[number] for number in sorted(passes)]
 
 
-def _own_digest(formulation: Formulation, plugin: Plugin) -> str:
-    """Of its plugin's text and modules, and of the data that this format names."""
+def _code_digest(formulation: Formulation, plugin: Plugin) -> str:
+    """Digest the plugin's text and modules, and the data that this format names."""
     data = {file.path: file.digest for file in plugin.data}
     code, own_data = ([data[path] for path in each] for each in (plugin.code, formulation.files))
     return digest_of([[plugin.digest or plugin.source], code, own_data])
 
 
 def _files_digest(path: Path) -> str:
-    """Of a file, or of those in a folder of answers. Empty if it cannot be read."""
+    """Digest a file, or those in a folder of answers. Give nothing if it cannot be read."""
     if path.is_dir():
         files = sorted([*path.glob("*.*"), *path.glob("solutions/*.*")])
-        listing = [(each.name, _files_digest(each)) for each in files if each.is_file()]
-        return hashlib.sha256(repr(listing).encode()).hexdigest()[:20]
+        return digest_of([(each.name, _files_digest(each)) for each in files if each.is_file()])
     with suppress(OSError), path.open("rb") as file:
         return hashlib.file_digest(file, "sha256").hexdigest()[:20]
     return ""

@@ -32,8 +32,6 @@ _WORKER_MB = 400
 
 
 class LocalPool:
-    """Workers on this machine."""
-
     def __init__(self, jobs: int, notify: Callable[[str], None] = lambda text: None) -> None:
         if jobs < 1:
             raise InputError("jobs must be 1 or more")
@@ -60,10 +58,6 @@ class LocalPool:
         for thread in set(threading.enumerate()) - self._earlier_threads:
             if thread.name == "QueueFeederThread":
                 thread.join(1)
-
-    @property
-    def size(self) -> int:
-        return len(self._workers)
 
     def staff(self, wanted: int, branches: int = 0) -> int:
         """Have as many workers as are wanted, allowed, and fit in memory with such a case.
@@ -98,13 +92,12 @@ class LocalPool:
     def call(
         self, function: Callable[..., Any], *arguments: Any, timeout: float | None = None
     ) -> Any:
-        method = partial(Worker.call, timeout=timeout)
-        return result_of(self._threads.submit(self._on_idle_worker, method, function, *arguments))
+        return result_of(self._submit(partial(Worker.call, timeout=timeout), function, *arguments))
 
     def load_plugins(
         self, files: Iterable["str | os.PathLike[str] | Formulation"], timeout: float | None
     ) -> tuple[tuple["Plugin", ...], list["Formulation"]]:
-        """With their formats. A plugin that hangs or crashes as it loads stops only a worker."""
+        """Give them and their formats. One that hangs or crashes stops only a worker."""
         from meshbench.formats.base import Formulation
         from meshbench.formats.plugins.files import completed, read_plugin
         from meshbench.formats.plugins.objects import plugin_of
@@ -127,42 +120,47 @@ class LocalPool:
         by_size = sorted(tasks, key=lambda task: -len(task.network.buses))
         for task in {task.formulation.name: task for task in by_size}.values():
             if task.formulation.family == OWN:
-                result_of(self._threads.submit(self._on_idle_worker, Worker.vet, task))
+                result_of(self._submit(Worker.vet, task))
 
     def solve(self, task: "Task") -> "Solution":
-        return result_of(self._threads.submit(self._on_idle_worker, Worker.solve, task))
+        return result_of(self._submit(Worker.solve, task))
 
     def warm_up(self, variants: Sequence[tuple["Formulation", Settings]]) -> None:
-        """Without waiting. A worker that is left out warms up before its first run instead."""
+        """This does not wait. A worker that is left out warms up before its first run instead."""
         for _ in self._workers:
-            self._threads.submit(self._on_idle_worker, Worker.warm_up_all, variants)
+            self._submit(Worker.warm_up_all, variants)
 
     def run_all(self, tasks: list["Task"]) -> Iterator["Outcome"]:
-        """Each task's outcome, as soon as it ends."""
+        """Give each task's outcome as soon as it ends."""
         needed = min(self._jobs, len(tasks))
-        if self.staff(needed, max(len(task.network.branches) for task in tasks)) < needed:
-            self._notify(f"there is memory for {self.size} workers only")
-            self._jobs = self.size
-        sharing = min(len(self._workers), len(tasks))
-        if len(self._workers) > 1:  # largest first, or the sweep ends with workers waiting for one
+        size = self.staff(needed, max(len(task.network.branches) for task in tasks))
+        if size < needed:
+            self._notify(f"there is memory for {size} workers only")
+            self._jobs = size
+        if size > 1:  # largest first, or the sweep ends with workers waiting for one
             tasks = sorted(tasks, key=lambda task: -len(task.network.branches))
         waiting, running = iter(tasks), set[Future["Outcome"]]()
         while True:  # one ahead for each worker, so that a long sweep's runs do not pile up
-            for task in islice(waiting, 2 * self.size - len(running)):
-                running.add(self._threads.submit(self._on_idle_worker, Worker.run, task))
+            for task in islice(waiting, 2 * size - len(running)):
+                running.add(self._submit(Worker.run, task))
             if not running:
                 return
             ended, running = wait(running, WAKE_SECONDS, FIRST_COMPLETED)
-            yield from (future.result().with_columns(sharing=sharing) for future in ended)
+            yield from (future.result().with_columns(sharing=size) for future in ended)
 
     def _next_idle(self) -> Worker:
         while True:
             with suppress(Empty):
                 return self._idle.get(timeout=WAKE_SECONDS)
 
-    def _on_idle_worker(self, method: Callable[..., Any], *arguments: Any) -> Any:
-        worker = self._next_idle()
-        try:
-            return method(worker, *arguments)
-        finally:
-            self._idle.put(worker)
+    def _submit(self, method: Callable[..., Any], *arguments: Any) -> Future[Any]:
+        """Call a method of the next idle worker, in a thread."""
+
+        def work() -> Any:
+            worker = self._next_idle()
+            try:
+                return method(worker, *arguments)
+            finally:
+                self._idle.put(worker)
+
+        return self._threads.submit(work)

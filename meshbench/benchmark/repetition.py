@@ -1,77 +1,93 @@
-"""Carry out a plan: a fixed number of repetitions, or as many as it takes."""
+"""Carry out plans into a folder: a fixed number of repetitions, or as many as it takes."""
 
 import time
 from collections import Counter
 from collections.abc import Callable, Iterator, Sequence
 from contextlib import AbstractContextManager
 from dataclasses import dataclass, field, replace
+from pathlib import Path
 
+from meshbench.benchmark import machine
 from meshbench.benchmark.plan import Plan, in_running_order
-from meshbench.benchmark.request import AUTO, DEFAULT_BUDGET_S, LOOKS
-from meshbench.benchmark.resume import cause_to_run_again
+from meshbench.benchmark.request import AUTO, DEFAULT_BUDGET_S, LOOKS, Sweep
+from meshbench.benchmark.resume import cause_to_run_again, resume
 from meshbench.benchmark.task import Outcome, Task
 from meshbench.common.columns import Run
+from meshbench.common.files import unwritable
 from meshbench.common.settings import MAX_RUNS
+from meshbench.results.analysis.results import summarise
+from meshbench.results.folder.runs_file import RUNS, read_runs
 from meshbench.results.folder.store import Store
 
-# Of the runs in all and those done. Gives the function to call with each further run.
+# It takes the numbers of runs in all and done, and gives a function to call with each further run.
 Progress = Callable[[int, int], AbstractContextManager[Callable[[Run], None]]]
 
 
 @dataclass
 class Repetitions:
-    plan: Plan
     store: Store
     run_all: Callable[[list[Task]], Iterator[Outcome]]
     progress: Progress
-    sitting: int
-    tasks: list[Task] = field(default_factory=list)  # those called for so far
-    lacking: set[str] = field(default_factory=set)  # the keys of those that are yet to run
+    keys: dict[str, None] = field(default_factory=dict)  # of the runs called for so far, in order
+    lacking: set[str] = field(default_factory=set)  # those of them that are yet to run
 
-    def run(self, is_narrow: Callable[[], bool]) -> None:
-        if self.plan.sweep.repeat == AUTO:
-            self._run_until(is_narrow)
+    def begin(self, sweep: Sweep, plans: list[Plan]) -> dict[int, Plan]:
+        """Leave only runs that belong with the new ones. Gives the plans by their invocations."""
+        store, plugins = self.store, plans[0].plugins
+        if sweep.overwrite:
+            inputs = [*sweep.answers.values(), *(plugin.file for plugin in plugins)]
+            store.refuse_to_delete([Path(each).expanduser() for each in inputs])
+        try:
+            if sweep.resume and store.files.present(RUNS):
+                resume(store, plans, bool(sweep.extends))
+            else:
+                store.clear(sweep.overwrite)
+        except OSError as error:
+            raise unwritable(store.folder, error) from None
+        store.manifest["repository"] = machine.repository()
+        for plan in plans:
+            store.manifest["digests"] |= plan.digests
+            store.manifest["cases"] |= plan.cases
+        invocations = {store.add_invocation(plan.record, plan.request): plan for plan in plans}
+        store.save_manifest()
+        store.files.write({each.kept_as: each.source for each in plugins if not each.digest})
+        return invocations
+
+    def run(self, plan: Plan, invocation: int) -> None:
+        if plan.sweep.repeat == AUTO:
+            self.store.notify(self._run_until_narrow(plan, invocation))
             return
-        pending = self._call_for(range(1, int(self.plan.sweep.repeat) + 1))
-        total, done = len(self.tasks), len(self.tasks) - len(pending)
-        if done:
-            self.store.notify(f"{done} of {total} runs are reused")
-        with self.progress(total, done) as advance:
-            self._run(pending, advance)
+        tasks = plan.tasks(range(1, int(plan.sweep.repeat) + 1))
+        pending = self._call_for(tasks)
+        if done := len(tasks) - len(pending):
+            self.store.notify(f"{done} of {len(tasks)} runs are reused")
+        with self.progress(len(tasks), done) as advance:
+            self._run(pending, invocation, advance)
 
-    def _run_until(self, is_narrow: Callable[[], bool]) -> None:
-        """Whole repetitions only, and none that is not expected to end within the budget."""
-        budget, started = self.plan.sweep.budget or DEFAULT_BUDGET_S, time.monotonic()
-        each, done, last_took = len(self.plan.points) * len(self.plan.with_penalties), 0, 0.0
-        for look in LOOKS:
-            with self.progress(each * look, each * done) as advance:
-                while done < look:
-                    if done and (now := time.monotonic()) + last_took > started + budget:
-                        self.store.notify(
-                            f"the budget of {budget:g} s ends after repetition {done}"
-                        )
-                        return
-                    if each * (done + 1) > MAX_RUNS:
-                        self.store.notify(
-                            f"a sweep's limit of runs ends it after repetition {done}"
-                        )
-                        return
-                    done += 1
+    def _run_until_narrow(self, plan: Plan, invocation: int) -> str:
+        """Make whole repetitions, while each is expected to fit the budget. Says why they end."""
+        budget, started = plan.sweep.budget or DEFAULT_BUDGET_S, time.monotonic()
+        each, done, last_took = len(plan.points) * len(plan.with_penalties), 0, 0.0
+        for stopping_check in LOOKS:
+            with self.progress(each * stopping_check, each * done) as advance:
+                while done < stopping_check:
                     now = time.monotonic()
-                    self._run(self._call_for([done]), advance)
+                    if done and now + last_took > started + budget:
+                        return f"the budget of {budget:g} s ends after repetition {done}"
+                    if each * (done + 1) > MAX_RUNS:
+                        return f"a sweep's limit of runs ends it after repetition {done}"
+                    done += 1
+                    self._run(self._call_for(plan.tasks([done])), invocation, advance)
                     last_took = time.monotonic() - now
-            if is_narrow():
-                self.store.notify(f"the intervals are narrow after {done} repetitions")
-                return
-        self.store.notify(
-            f"some intervals are still wide after {done} repetitions, which is the most"
-        )
+            if summarise(read_runs(self.store.folder)[0]).speeds.is_narrow():
+                return f"the intervals are narrow after {done} repetitions"
+        return f"some intervals are still wide after {done} repetitions, which is the most"
 
-    def _call_for(self, repetitions: Sequence[int]) -> list[Task]:
+    def _call_for(self, tasks: Sequence[Task]) -> list[Task]:
         """Gives the tasks that no stored run has done, or done as well."""
         pending, causes = [], Counter[str]()
-        for task in self.plan.tasks(repetitions):
-            self.tasks.append(task)
+        for task in tasks:
+            self.keys[task.run.run_key] = None
             if not (run := self.store.runs.get(task.run.identity)):
                 pending.append(task)
             elif cause := cause_to_run_again(run, task, run.run_key in self.store.with_solution):
@@ -82,10 +98,10 @@ class Repetitions:
         self.lacking |= {task.run.run_key for task in pending}
         return pending
 
-    def _run(self, tasks: list[Task], advance: Callable[[Run], None]) -> None:
+    def _run(self, tasks: list[Task], invocation: int, advance: Callable[[Run], None]) -> None:
         for one_pass in in_running_order(tasks):
             for outcome in self.run_all(one_pass):
-                run = replace(outcome.run, sitting=self.sitting)
+                run = replace(outcome.run, sitting=invocation)
                 self.store.add(run, outcome.prices, outcome.solution)
                 self.lacking.discard(run.run_key)
                 advance(run)

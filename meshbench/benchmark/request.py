@@ -14,7 +14,7 @@ from meshbench.common.settings import COST, DEFAULT_PENALTY, MAX_RUNS, Settings,
 from meshbench.errors import InputError
 from meshbench.inputs.catalog import CaseSource, package_folder
 from meshbench.inputs.suites import Suite, bundled_suites, gather_cases
-from meshbench.results.folder.command import FLAGS, with_other_paths
+from meshbench.results.folder.command import FLAGS, with_other_paths, without
 
 if TYPE_CHECKING:
     from meshbench.formats.base import Formulation
@@ -23,8 +23,14 @@ if TYPE_CHECKING:
     from meshbench.inputs.scenarios.request import Request
 
 AUTO = "auto"
-LOOKS = (4, 8, 16, 32, 64, 128)  # the repetitions after which an `auto` sweep may stop
+LOOKS = (4, 8, 16, 32, 64, 128)  # stopping checks: an `auto` sweep may end after so many rounds
 DEFAULT_BUDGET_S = 600.0
+
+_SCENARIO_FLAGS = ("scenarios", "only", "demand", "noise", "outages", "profile", "dataset")
+_OTHER_DEFAULTS = {  # of the flags, where they are not those of the fields
+    "formats": None, "solver_options": {}, "outages": False, "noise": checks.DEFAULT_NOISE,
+    "demand": "{:g}:{:g}".format(*checks.DEFAULT_DEMAND),
+}  # fmt: skip
 
 File = str | os.PathLike[str]
 
@@ -60,7 +66,6 @@ class Sweep:
     extends: Mapping[str, Any] | None = None  # the given flags, if the others are the folder's
     sources: Sequence[CaseSource] = ()  # what `cases` and `suite` stood for in that folder
     overwrite: bool = False
-    report: bool = True
 
     def __post_init__(self) -> None:
         if self.resume and self.overwrite:
@@ -102,7 +107,7 @@ class Sweep:
 
     @cached_property
     def gathered(self) -> Suite:
-        """The cases that have files."""
+        """The cases that have files, which are all but `networks`."""
         if self.dataset:
             return Suite(self.dataset.case.name, [self.dataset.case])
         if self.sources:
@@ -110,22 +115,17 @@ class Sweep:
         return gather_cases(self.cases, self.suite)
 
     def as_request(self) -> dict[str, Any]:
-        """As a folder stores it."""
+        """The flags that differ from their defaults, as a folder stores them."""
         files = [each for each in self.plugins if isinstance(each, str | os.PathLike)]
-        usual = _plain(vars(Sweep()) | {"formats": None, "solver_options": {}})
-        usual |= {"demand": "{:g}:{:g}".format(*checks.DEFAULT_DEMAND), "outages": False}
-        usual["noise"] = checks.DEFAULT_NOISE
         flags = {name: vars(self).get(name) for name in FLAGS} | {"plugins": files}
-        flags["suite"] = {at: name for name, at in bundled_suites().items()}.get(
-            Path(self.suite or ""), self.suite
-        )
+        bundled = {path: name for name, path in bundled_suites().items()}
+        flags["suite"] = bundled.get(Path(self.suite or ""), self.suite)
         if scenarios := self.scenarios:
-            flags |= {
-                name: vars(scenarios)[name] for name in ("only", "noise", "outages", "profile")
-            }
+            flags |= {name: vars(scenarios).get(name) for name in _SCENARIO_FLAGS}
             flags["demand"] = "{:.12g}:{:.12g}".format(*scenarios.demand)
             flags["scenarios"] = None if scenarios.dataset else _source_word(scenarios.source)
             flags["dataset"] = scenarios.dataset and scenarios.dataset.path
+        usual = _plain(vars(Sweep()) | _OTHER_DEFAULTS)
         request = {
             name: value
             for name, value in _plain(flags).items()
@@ -153,11 +153,10 @@ class Sweep:
             )
 
 
-def with_scenarios(flags: Mapping[str, Any]) -> dict[str, Any]:
-    """The flags, with one request in place of those that choose scenarios."""
-    names = "scenarios", "only", "demand", "noise", "outages", "profile", "dataset"
-    others = {name: value for name, value in flags.items() if name not in names}
-    given = {name: flags[name] for name in names if name in flags}
+def with_scenarios(flags: dict[str, Any]) -> dict[str, Any]:
+    """The fields of a `Sweep`: the flags, with one value for all those that choose scenarios."""
+    others = without(flags, *_SCENARIO_FLAGS)
+    given = without(flags, *others)
     if all(value is None or value is False or value == () for value in given.values()):
         return others
     from meshbench.inputs.scenarios.request import make_request
@@ -167,7 +166,7 @@ def with_scenarios(flags: Mapping[str, Any]) -> dict[str, Any]:
 
 
 def within_the_working_folder(path: str) -> str:
-    """Relative, if it lies there. From above the user's home, that would still name the user."""
+    """Make a path relative if it lies there, unless that would keep the name of the user's home."""
     whole, here = Path(os.path.abspath(path)), Path.cwd()  # noqa: PTH100 - a link keeps its name
     is_within = whole.is_relative_to(here) and here not in Path.home().parents
     return str(whole.relative_to(here)) if is_within and not path.startswith(".") else path
@@ -179,7 +178,7 @@ def _source_word(source: Any) -> Any:
 
 
 def _plain(value: Any) -> Any:
-    """In the types of JSON, from those that Python's users may give."""
+    """Convert the types that Python's users may give to those of JSON."""
     if isinstance(value, Mapping):
         return {key: _plain(each) for key, each in value.items()}
     if isinstance(value, list | tuple):

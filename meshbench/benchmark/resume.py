@@ -47,13 +47,13 @@ def resume(store: Store, plans: Sequence[Plan], extends: bool) -> None:
 
 
 def _outdated(runs: list[Run], manifest: Manifest, plan: Plan) -> dict[tuple, str]:
-    """What has changed, for the identity of each run that cannot stay beside the plan's."""
+    """For each run that cannot stay beside the plan's, by its identity, name what has changed."""
     old, is_same = manifest["digests"], _same_points(runs, manifest, plan)
     changed = {name for name, digest in plan.digests.items() if old.get(name, digest) != digest}
     # If the folder does not record a grid, one changed point speaks for all of that grid's.
     suspects = {grid_name(run.base_case) for run in runs if is_same.get(run.case) is False}
     changed |= suspects - old.keys()
-    causes = {}
+    causes, planned = {}, {(each.name, penalty) for each, penalty in plan.with_penalties}
     for run in runs:
         key, names = plan.key(run), rests_on(run, manifest)
         if key and key == run.run_key:
@@ -64,22 +64,22 @@ def _outdated(runs: list[Run], manifest: Manifest, plan: Plan) -> dict[tuple, st
             causes[run.identity] = redefined[0]
         elif is_same.get(run.case) is False:
             causes[run.identity] = run.case
-        elif key and (run.format, run.penalty) in plan.formats_and_penalties:
+        elif key and (run.format, run.penalty) in planned:
             causes[run.identity] = _SOFTWARE
     return causes
 
 
 def _same_points(runs: list[Run], manifest: Manifest, plan: Plan) -> dict[str, bool]:
-    """Of the stored points that this command's files give, whether each is as it was."""
+    """Say of each stored point that this command's files give whether it is as it was."""
     points, scenarios = dict(plan.points), plan.sweep.scenarios
     source = source_name(plan.published, "")
     is_a_file = scenarios and isinstance(scenarios.source, Path)
     if scenarios and is_a_file and manifest["digests"].get(source) != plan.digests[source]:
         # An edit may leave the file's other rows as they were, though the command names only some.
         for grid in plan.grids:
-            levels = {run.load_scale for run in runs if run.base_case == grid.network.name}
+            scales = {run.load_scale for run in runs if run.base_case == grid.network.name}
             with suppress(InputError):
-                every = points_of(grid, levels, replace(scenarios, only=()), lambda note: None)
+                every = points_of(grid, scales, replace(scenarios, only=()), lambda note: None)
                 points |= {point.name: point for point in every}
     return {
         name: manifest["cases"].get(name) == points[name].digest
@@ -89,7 +89,7 @@ def _same_points(runs: list[Run], manifest: Manifest, plan: Plan) -> dict[str, b
 
 
 def cause_to_run_again(run: Run, task: Task, has_solution: bool) -> str:
-    """Empty unless the task would do better than the stored run that has its key."""
+    """Say how the task would do better than the stored run that has its key, if it would."""
     has_more_time = (task.timeout or math.inf) > run.timeout_s
     if run.status == Status.TIMEOUT and has_more_time:
         return "that timed out are tried again"

@@ -17,11 +17,12 @@ from meshbench.grid.network import Network
 from meshbench.grid.point import OperatingPoint
 from meshbench.inputs.scenarios.scenario import BASE, Scenario
 
-# The same network with its rows in another order, which changes only a solver's luck.
-
 
 def shuffled(network: Network, seed: int) -> Network:
-    """Elements keep their bus numbers and their `row`, and so their names in a model."""
+    """Put a network's rows in another order, which changes only a solver's luck.
+
+    Elements keep their bus numbers and their `row`, and so their names in a model.
+    """
     random = np.random.default_rng(seed)
     buses, branches = (random.permutation(len(part)) for part in (network.buses, network.branches))
     generators = np.arange(len(network.generators))
@@ -62,21 +63,21 @@ class Task:
     answered: tuple[Formulation, ...] = ()  # a format of `--answers`, with this point's answer
 
     def made(self) -> "Task":
-        """With the scenario's own network. That is made only now, as a sweep may have thousands."""
+        """The task on its scenario's network, which is made late, as a sweep may have thousands."""
         if self.scenario == BASE:
             return self
         return replace(self, network=_applied(self.scenario, self.network), scenario=BASE)
 
     def in_its_order(self) -> "Task":
-        """With its round's row order. A method keeps the file's, which it may have learned."""
+        """The task in its round's row order. A method may have learned the file's, and keeps it."""
         if not self.run.seed or any(each.family == METHOD for each in self.formulation.stages):
             return self
         return replace(self, network=_shuffled(self.network, self.run.seed))
 
     def with_code(self) -> Formulation:
         """The formulation, ready to run. For a plugin's, this runs the plugin."""
-        own = plugin_formulations(self.plugins) if self.formulation.defined_at else []
-        return find_formulation(self.formulation.name, [*own, *self.answered])
+        defined = plugin_formulations(self.plugins) if self.formulation.defined_at else []
+        return find_formulation(self.formulation.name, [*defined, *self.answered])
 
     def __getstate__(self) -> dict[str, Any]:
         """Runs come case by case, so a network is pickled and unpickled once for all of them.

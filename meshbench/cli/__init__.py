@@ -7,10 +7,7 @@ import sys
 
 import click
 
-from meshbench.cli.folders import compare, merge, report
-from meshbench.cli.listings import cases, formats
-from meshbench.cli.single import check, explain, solve
-from meshbench.cli.sweeps import export, reproduce, run
+from meshbench.cli import folders, listings, single, sweeps
 from meshbench.common.settings import ONE_THREAD
 from meshbench.common.terminal import SPELL_OUT
 from meshbench.errors import InputError
@@ -43,18 +40,9 @@ def commands() -> None:
 
 
 for command in (
-    run,
-    solve,
-    explain,
-    check,
-    export,
-    report,
-    merge,
-    compare,
-    reproduce,
-    cases,
-    formats,
-):
+    sweeps.run, single.solve, single.explain, single.check, sweeps.export, folders.report,
+    folders.merge, folders.compare, sweeps.reproduce, listings.cases, listings.formats,
+):  # fmt: skip
     commands.add_command(command)
 
 

@@ -5,16 +5,15 @@ import os
 from collections.abc import Iterable
 from typing import Any
 
+from meshbench.inputs.catalog import SUFFIXES, known_cases
+from meshbench.inputs.suites import bundled_suites
+
 
 def cases(context: Any, option: Any, typed: str) -> list[str]:
-    from meshbench.inputs.catalog import SUFFIXES, known_cases
-
     return _starting(known_cases(), typed) + _paths(typed, SUFFIXES)
 
 
 def suites(context: Any, option: Any, typed: str) -> list[str]:
-    from meshbench.inputs.suites import bundled_suites
-
     return _starting(bundled_suites(), typed) + (_paths(typed, ("",)) if typed else [])
 
 

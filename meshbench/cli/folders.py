@@ -7,13 +7,14 @@ from typing import TYPE_CHECKING, Any
 
 import click
 
-from meshbench.cli.options import PATH, notify, terminal_width, verbose_option
+from meshbench.benchmark.imports import import_plots
+from meshbench.cli.options import PATH, Texts, notify, terminal_width, verbose_option
 from meshbench.errors import InputError
-
-# The command `report`, and how any command reads and prints a results folder.
+from meshbench.results.folder.runs_file import RUNS, read_manifest, stored_columns
 
 if TYPE_CHECKING:
     from meshbench.results.analysis.results import Results
+    from meshbench.results.folder.ownership import OwnFiles
 
 
 @click.command()
@@ -53,12 +54,7 @@ if TYPE_CHECKING:
 @click.option("--out", type=PATH, metavar="DIR", help="Write here, and leave DIR as it is.")
 @verbose_option
 def report(
-    folder: Path,
-    tables: tuple[str, ...],
-    width: str,
-    out: Path | None,
-    verbose: bool,
-    **chosen: Any,
+    folder: Path, tables: Texts, width: str, out: Path | None, verbose: bool, **chosen: Any
 ) -> None:
     """Make a folder's tables and plots again from its runs.csv, or a version for a paper.
 
@@ -68,11 +64,8 @@ def report(
       meshbench report results/paper --format exact-1,qc,approx-3 --case case30,case118 \\
         --label approx-3=Proposed --highlight approx-3 --out paper
     """
-    from meshbench.benchmark.imports import import_plots
-
     import_plots()
     from meshbench.results.folder.ownership import OwnFiles
-    from meshbench.results.folder.runs_file import RUNS
     from meshbench.results.report.choice import Choice
     from meshbench.results.report.tables import named_table
     from meshbench.results.report.tables.summary import summary_table
@@ -85,7 +78,7 @@ def report(
     with ExitStack() as lock:
         if is_in_place:  # then no sweep may add runs between the reading and the writing
             lock.enter_context(files.locked())
-        results = Choice(**chosen).applied_to(stored_results(folder))
+        results = Choice(**chosen).applied_to(_stored_results(folder))
         # These refuse a wrong name before any folder is made.
         if results.summary_columns:
             summary_table(results)
@@ -107,13 +100,23 @@ def print_results(verbose: bool, folder: Path, results: "Results") -> None:
     click.echo((in_full if verbose else at_a_glance)(results, folder, terminal_width()))
 
 
-def stored_results(folder: Path) -> "Results":
+def _stored_results(folder: Path) -> "Results":
     from meshbench.results.report.loaded import LoadedResults
 
     return LoadedResults(folder, notify).analysis
 
 
-# The command `merge`.
+def write_report(files: "OwnFiles") -> "Results":
+    """Report on a folder's runs as they are on disk, so that a report has no other source."""
+    from meshbench.results.report.write import write_reports
+
+    write_reports(files, results := _stored_results(files.folder))
+    return results
+
+
+def report_and_print(verbose: bool, files: "OwnFiles") -> "Results":
+    print_results(verbose, files.folder, results := write_report(files))
+    return results
 
 
 @click.command()
@@ -130,25 +133,15 @@ def merge(folders: tuple[Path, ...], out: Path, verbose: bool) -> None:
     Example:
       meshbench merge laptop cluster --out study
     """
-    from meshbench.benchmark.imports import import_plots
-
     import_plots()
-    from meshbench.results.analysis.results import summarise
     from meshbench.results.folder.merge import Merger
     from meshbench.results.folder.ownership import OwnFiles
-    from meshbench.results.folder.runs_file import read_manifest, read_runs
-    from meshbench.results.report.write import GENERATED, write_reports
+    from meshbench.results.report.write import GENERATED
 
     merger, files = Merger(folders, out, notify), OwnFiles(out, GENERATED, notify)
-    files.check_all_names()
-    with files.locked():
+    with files.locked(for_runs=True):
         merger.write(files)
-        results = summarise(read_runs(out)[0], read_manifest(out))
-        write_reports(files, results)
-    print_results(verbose, out, results)
-
-
-# The command that sets two results folders side by side.
+        report_and_print(verbose, files)
 
 
 @click.command()
@@ -183,9 +176,9 @@ def compare(
     old: Path,
     new: Path,
     fail_on: str,
-    formats: tuple[str, ...],
-    figures: tuple[str, ...],
-    tolerances: tuple[str, ...],
+    formats: Texts,
+    figures: Texts,
+    tolerances: Texts,
     markdown: bool,
     as_json: bool,
 ) -> int:
@@ -202,7 +195,6 @@ def compare(
     from meshbench.results.analysis.pairs import Folder, Pairs
     from meshbench.results.analysis.regression import EXIT_STATUS, Gate, chosen_figures
     from meshbench.results.analysis.results import summarise
-    from meshbench.results.folder.runs_file import read_manifest, stored_columns
     from meshbench.results.report.choice import Choice
     from meshbench.results.report.loaded import runs_to_show
     from meshbench.results.report.terminal import comparison

@@ -7,6 +7,8 @@ import click
 from meshbench.cli import completion
 from meshbench.cli.options import dc_lines_option, plugin_option, terminal_width
 from meshbench.common.literature import in_words
+from meshbench.inputs.catalog import known_cases
+from meshbench.inputs.suites import bundled_suites, gather_cases
 
 
 @click.command()
@@ -24,7 +26,6 @@ def cases(words: tuple[str, ...], dc_lines: bool) -> None:
         _list_cases()
         return
     from meshbench.benchmark.pool import LocalPool
-    from meshbench.inputs.suites import gather_cases
     from meshbench.opf.diagnosis.describe import describe
 
     sources = gather_cases(words, None).cases
@@ -32,15 +33,11 @@ def cases(words: tuple[str, ...], dc_lines: bool) -> None:
         for source in sources:
             network = pool.load(source, dc_lines)
             facts = [*describe(network).items(), *(("warning", text) for text in network.warnings)]
-            click.echo(
-                "\n".join([network.name, *(f"  {name:<21}{text}" for name, text in facts), ""])
-            )
+            lines = [f"  {name:<21}{text}" for name, text in facts]
+            click.echo("\n".join([network.name, *lines, ""]))
 
 
 def _list_cases() -> None:
-    from meshbench.inputs.catalog import known_cases
-    from meshbench.inputs.suites import bundled_suites
-
     pglib = [name for name in known_cases() if name.startswith("pglib") and "__" not in name]
     groups = {
         "MATPOWER cases": [name for name in known_cases() if not name.startswith("pglib")],
@@ -50,10 +47,9 @@ def _list_cases() -> None:
     for heading, names in groups.items():
         column = max(map(len, names)) + 2
         across = max((min(terminal_width(), 100) - 2) // column, 1)
-        lines = [names[at : at + across] for at in range(0, len(names), across)]
         click.echo(f"{heading}:")
-        for line in lines:
-            click.echo("  " + "".join(name.ljust(column) for name in line).rstrip())
+        for at in range(0, len(names), across):
+            click.echo("  " + "".join(x.ljust(column) for x in names[at : at + across]).rstrip())
         click.echo()
 
 
@@ -62,17 +58,16 @@ def _list_cases() -> None:
 def formats(plugins: tuple[Path, ...]) -> None:
     """List the formats, with their kinds, equations and sources."""
     from meshbench.benchmark.pool import LocalPool
-    from meshbench.formats.base import Formulation
     from meshbench.formats.paper.equations import eq_5a
     from meshbench.formats.paper.recipes import RECIPES, paper_equation
     from meshbench.formats.selection import known_formulations
 
-    own: list[Formulation] = []
+    plugin_formats = []
     if plugins:
         with LocalPool(1) as pool:
-            own = pool.load_plugins(plugins, None)[1]
+            plugin_formats = pool.load_plugins(plugins, None)[1]
     sources: dict[str, int] = {}
-    for each in known_formulations(own).values():
+    for each in known_formulations(plugin_formats).values():
         kind = f"{each.kind}, convex" if each.convex else each.kind
         cited = f"[{sources.setdefault(each.source, len(sources) + 1)}]" if each.source else ""
         click.echo(f"{each.name:<13} {kind:<22} {each.summary} {cited}".rstrip())

@@ -9,25 +9,17 @@ from typing import TYPE_CHECKING, Any
 
 import click
 
-from meshbench.benchmark.request import with_scenarios as with_scenarios
 from meshbench.cli import completion
-from meshbench.common.settings import (
-    COST,
-    DEFAULT_DEMAND,
-    DEFAULT_NOISE,
-    DEFAULT_PENALTY,
-    LIMITS,
-    OBJECTIVES,
-    SolverOptions,
-)
+from meshbench.common import settings
+from meshbench.common.files import check_writable
 from meshbench.errors import CaseWarning, InputError
-from meshbench.results.folder.command import with_paths as with_paths  # for the action's script
 
 if TYPE_CHECKING:
     from meshbench.grid.network import Network
 
 PATH = click.Path(path_type=Path, readable=False)
 
+Texts = tuple[str, ...]  # the values of a flag that may be repeated
 Decorator = Callable[[Callable[..., Any]], Callable[..., Any]]
 
 
@@ -35,9 +27,13 @@ def notify(message: str) -> None:
     click.echo(f"Note: {message}", err=True)
 
 
+def _warn(message: object) -> None:
+    click.echo(f"Warning: {message}", err=True)
+
+
 def warn_about(network: "Network") -> None:
     for warning in network.warnings:
-        click.echo(f"Warning: {network.name}: {warning}", err=True)
+        _warn(f"{network.name}: {warning}")
 
 
 @contextmanager
@@ -50,12 +46,10 @@ def writing(path: Path) -> Iterator[None]:
     if existed:
         notify(f"{path} existed, and is replaced")
     for warning in caught:
-        click.echo(f"Warning: {warning.message}", err=True)
+        _warn(warning.message)
 
 
 def check_output(path: Path | None, case_file: Path, suffixes: tuple[str, ...]) -> None:
-    from meshbench.common.files import check_writable
-
     if path is None:
         return
     if path.suffix.lower() not in suffixes:
@@ -73,31 +67,29 @@ def terminal_width() -> int:
     return shutil.get_terminal_size((80, 24)).columns
 
 
-def names_a_grid(flags: dict[str, Any]) -> bool:
-    return bool(flags["cases"] or flags["suite"]) or flags["dataset"] is not None
-
-
-def parse_numbers(context: click.Context, option: click.Parameter, text: str) -> list[float]:
+def parse_numbers(text: str) -> list[float]:
     try:
         return [float(word) for word in text.split(",")]
     except ValueError:
         raise click.BadParameter(f"{text!r} is not a comma-separated list of numbers") from None
 
 
-def parse_answers(
-    context: click.Context, option: click.Parameter, pairs: tuple[str, ...]
-) -> dict[str, str]:
+def _pair(form: str, text: str) -> tuple[str, str]:
+    name, _, value = text.partition("=")
+    if not name.strip() or not value.strip():
+        raise click.BadParameter(f"{text!r} is not {form}")
+    return name, value
+
+
+def parse_answers(context: click.Context, option: click.Parameter, texts: Texts) -> dict[str, str]:
     answers: dict[str, str] = {}
-    for pair in pairs:
-        name, _, path = pair.partition("=")
-        if not name or not path:
-            raise click.BadParameter(f"{pair!r} is not NAME=PATH, such as mine=solved")
+    for name, path in (_pair("NAME=PATH, such as mine=solved", text) for text in texts):
         if answers.setdefault(name, path) != path:
             raise click.BadParameter(f"the name {name!r} is given twice")
     return answers
 
 
-def parse_repeat(context: click.Context, option: click.Parameter, text: str) -> int | str:
+def parse_repeat(text: str) -> int | str:
     if text.lower() == "auto":
         return "auto"
     with suppress(ValueError):
@@ -109,26 +101,17 @@ def parse_repeat(context: click.Context, option: click.Parameter, text: str) -> 
 def _last_of(way: str) -> Callable[..., str | None]:
     """For a flag that takes one value, which users may repeat in the hope of a comparison."""
 
-    def last(context: click.Context, option: click.Parameter, given: tuple[str, ...]) -> str | None:
+    def last(context: click.Context, option: click.Parameter, given: Texts) -> str | None:
         if len(set(given)) > 1:
-            click.echo(
-                f"Warning: only the last {option.opts[0]}, {given[-1]}, counts. {way}", err=True
-            )
+            _warn(f"only the last {option.opts[0]}, {given[-1]}, counts. {way}")
         return given[-1] if given else None
 
     return last
 
 
-def _parse_solver_options(
-    context: click.Context, option: click.Parameter, pairs: tuple[str, ...]
-) -> SolverOptions:
-    options = {}
-    for pair in pairs:
-        key, _, value = (part.strip() for part in pair.partition("="))
-        if not key or not value:
-            raise click.BadParameter(f"{pair!r} is not KEY=VALUE")
-        options[key] = _typed(value)
-    return options
+def _solver_options(context: click.Context, option: click.Parameter, texts: Texts) -> dict:
+    pairs = (_pair("KEY=VALUE", text) for text in texts)
+    return {key.strip(): _typed(value.strip()) for key, value in pairs}
 
 
 def _typed(text: str) -> str | int | float | bool:
@@ -159,9 +142,9 @@ case_options = _together(
 )  # fmt: skip
 
 load_scales_option = click.option(
-    "--load-scale", "load_scales", default="1", metavar="X,...", callback=parse_numbers,
-    help="Take each case at these multiples of its demand. Each level is a case of its own, such "
-    "as case30@0.8.",
+    "--load-scale", "load_scales", default="1", metavar="X,...", type=parse_numbers,
+    help="Take each case at these multiples of its demand. Each multiple is a case of its own, "
+    "such as case30@0.8.",
 )  # fmt: skip
 
 plugin_option = click.option(
@@ -179,10 +162,11 @@ restore_option = click.option(
     help="Whether to find the nearest AC-feasible dispatch to each one that is not, and its cost.",
 )  # fmt: skip
 
+json_option = click.option("--json", "as_json", is_flag=True, help="Print one JSON object.")
 verbose_option = click.option("--verbose", is_flag=True, help="Print every row.")
 
 objective_option = click.option(
-    "--objective", type=click.Choice(OBJECTIVES, case_sensitive=False), default=COST,
+    "--objective", type=click.Choice(settings.OBJECTIVES, case_sensitive=False), default=settings.COST,
     help="Minimise the cost of generation (the default), or the total active losses.",
 )  # fmt: skip
 
@@ -190,10 +174,8 @@ model_options = _together(
     objective_option,
     dc_lines_option,
     click.option(
-        "--limit", type=click.Choice(LIMITS, case_sensitive=False), multiple=True,
-        callback=_last_of(
-            "To compare limits, run each with its own --out."
-        ),
+        "--limit", type=click.Choice(settings.LIMITS, case_sensitive=False), multiple=True,
+        callback=_last_of("To compare limits, run each with its own --out."),
         help="What a rating limits: current at the sending end as in the paper, current at both "
         "ends, or apparent power [default: what it limits in the case's own program].",
     ),
@@ -210,7 +192,7 @@ model_options = _together(
     ),
     click.option(
         "--solver-option", "solver_options", multiple=True, metavar="KEY=VALUE",
-        callback=_parse_solver_options,
+        callback=_solver_options,
         help="Override a setting of each solver that has it, as in max_iter=500, or of one, as in "
         "ipopt.tol=1e-9. May be repeated.",
     ),
@@ -242,11 +224,12 @@ scenario_options = _together(
     click.option(
         "--demand", metavar="LOW:HIGH",
         help="The range of a draw's factor on all demand "
-        f"[default: {DEFAULT_DEMAND[0]:g}:{DEFAULT_DEMAND[1]:g}].",
+        "[default: {:g}:{:g}].".format(*settings.DEFAULT_DEMAND),
     ),
     click.option(
         "--noise", type=float, metavar="X",
-        help=f"A draw also multiplies each load by 1 - X to 1 + X [default: {DEFAULT_NOISE:g}].",
+        help="A draw also multiplies each load by 1 - X to 1 + X "
+        f"[default: {settings.DEFAULT_NOISE:g}].",
     ),
     click.option("--outages", is_flag=True, help="Each draw also loses a branch or a generator."),
     click.option(
@@ -265,8 +248,8 @@ one_run_options = _together(
         shell_complete=completion.formats, help="One format.",
     ),
     click.option(
-        "--penalty", type=float, default=DEFAULT_PENALTY, show_default=True, metavar="XI",
-        help="The penalty on reactive loss, in $/h per Mvar.",
+        "--penalty", type=float, default=settings.DEFAULT_PENALTY, show_default=True,
+        metavar="XI", help="The penalty on reactive loss, in $/h per Mvar.",
     ),
     model_options,
     click.option("--load-scale", type=float, default=1.0, metavar="X", help="Multiply the demand."),
@@ -276,7 +259,7 @@ one_run_options = _together(
         help="Write the case with this demand and these outages, unsolved, as a MATPOWER file.",
     ),
     click.option("--timeout", type=float, metavar="SECONDS", help="Stop after this long."),
-    click.option("--json", "as_json", is_flag=True, help="Print one JSON object."),
+    json_option,
 )  # fmt: skip
 
 folder_options = _together(

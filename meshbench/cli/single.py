@@ -10,74 +10,69 @@ from typing import TYPE_CHECKING, Any
 
 import click
 
-from meshbench.benchmark.request import Sweep
+from meshbench.benchmark.imports import import_solvers
+from meshbench.benchmark.request import Sweep, with_scenarios
 from meshbench.cli import completion, options
 from meshbench.common.numbers import short_gap
 from meshbench.common.settings import LIMITS, Settings, Status, check_tightening, check_timeout
 from meshbench.common.terminal import shell_line
 from meshbench.common.traits import Kind
 from meshbench.errors import InputError
-from meshbench.inputs.catalog import CaseSource, find_case
-
-# What `solve` and `explain` share: one case and one format, with a worker to run them.
+from meshbench.inputs.catalog import find_case
 
 if TYPE_CHECKING:
     from meshbench.benchmark.pool import LocalPool
     from meshbench.benchmark.task import Task
-    from meshbench.grid.network import Network
+    from meshbench.opf.diagnosis.explanation import Explanation
+    from meshbench.opf.solution import Solution
+    from meshbench.opf.tightening import Tightening
 
-
-def find_source(case: str | None, dataset: str | None) -> CaseSource:
-    if dataset is None and case is not None:
-        return find_case(case)
-    if dataset is None or case is not None:
-        raise click.UsageError("give either --case or --dataset, for example --case case118")
-    from meshbench.inputs.datasets import find_dataset
-
-    return find_dataset(dataset).case
+_GRACE_S = 10  # the solvers stop by themselves at the timeout, and keep what was found by then
 
 
 @contextmanager
-def one_run(
-    source: CaseSource,
-    name: str,
-    penalty: float,
-    load_scale: float,
-    save_case: Path | None,
-    **flags: Any,
+def _one_run(
+    flags: dict[str, Any], *case_files: Path | None, plot: Path | None = None
 ) -> Iterator[tuple["LocalPool", "Task"]]:
-    """The other flags are those of a sweep."""
-    from meshbench.benchmark.imports import import_solvers
+    """Give the one run that `one_run_options` ask for, and a worker, if the outputs are fine."""
     from meshbench.benchmark.pool import LocalPool
-    from meshbench.benchmark.run import load_grid
 
-    options.check_output(save_case, source.path, (".m",))
-    sweep = Sweep(
-        formats=name, penalties=[penalty], load_scales=[load_scale], **options.with_scenarios(flags)
-    )
+    case, name, save_case = flags.pop("case"), flags.pop("name"), flags.pop("save_case")
+    if (case is None) == (flags["dataset"] is None):
+        raise click.UsageError("give either --case or --dataset, for example --case case118")
+    flags |= {"penalties": [flags.pop("penalty")], "load_scales": [flags.pop("load_scale")]}
+    sources = [] if case is None else [find_case(case)]
+    sweep = Sweep(formats=name, sources=sources, **with_scenarios(flags))
+    for path in (*case_files, save_case):
+        options.check_output(path, sweep.gathered.cases[0].path, (".m",))
+    options.check_output(plot, sweep.gathered.cases[0].path, (".png", ".pdf", ".svg"))
     if sweep.dataset and sweep.scenarios and (count := sweep.scenarios.least_count()) > 1:
         raise _too_many(count, sweep.dataset.name_at(0))  # before they are all read
     with LocalPool(1) as pool:
         import_solvers()  # beside the worker's own imports
         from meshbench.benchmark.plan import Plan
-        from meshbench.benchmark.task import Task
         from meshbench.formats.selection import the_only_one
+        from meshbench.inputs.matpower.export import matpower_tables, write_case
 
         plan = Plan(sweep, *pool.load_plugins(sweep.plugins, sweep.timeout))
         the_only_one(plan.formulations, name)
-        plan.add(load_grid(source, sweep, pool), options.notify)
+        plan.add_cases(pool, options.notify, loaded=lambda network: None)
         point, *others = plan.points.values()
         if others:
             raise _too_many(len(others) + 1, point.scenario.name)
         ((formulation, settings),) = plan.variants(point.network.limit)
         run = replace(
-            plan.columns(point, plan.request), format=formulation.name, penalty=settings.penalty
+            point.columns(plan.request), format=formulation.name, penalty=settings.penalty
         )
-        task = Task(point.network, formulation, settings, plan.plugins, sweep.timeout, run)
-        task = replace(task, scenario=point.scenario).made()
-        options.warn_about(task.network)
+        task = plan.task(point, formulation, settings, run).made()
+        options.warn_about(network := task.network)
         if save_case:
-            _save(task.network, save_case)
+            title = f"{network.name}, written by meshbench."
+            tables = matpower_tables(network, network.tables)
+            with options.writing(save_case):
+                notes = write_case(save_case, network, tables, title)
+            for note in notes:
+                options.notify(f"{save_case}: {note}")
         pool.vet([task])
         yield pool, task
 
@@ -85,25 +80,6 @@ def one_run(
 def _too_many(count: int, first: str) -> InputError:
     example = shell_line(["--scenario", first])
     return InputError(f"that is {count} scenarios; choose one, as in {example}")
-
-
-def _save(network: "Network", path: Path) -> None:
-    from meshbench.inputs.matpower.export import matpower_tables, write_case
-
-    with options.writing(path):
-        tables = matpower_tables(network, network.tables)
-        notes = write_case(path, network, tables, f"{network.name}, written by meshbench.")
-    for note in notes:
-        options.notify(f"{path}: {note}")
-
-
-# The command `solve`: one solution in full.
-
-if TYPE_CHECKING:
-    from meshbench.benchmark.pool import LocalPool
-    from meshbench.benchmark.task import Task
-    from meshbench.opf.solution import Solution
-    from meshbench.opf.tightening import Tightening
 
 
 @click.command()
@@ -134,9 +110,7 @@ if TYPE_CHECKING:
     "stands beside that of exact-1.",
 )  # fmt: skip
 def solve(
-    case: str | None,
     as_json: bool,
-    restore: bool,
     verbose: bool,
     certify: bool,
     tighten: float | None,
@@ -163,12 +137,9 @@ def solve(
         raise InputError("--save-cheaper needs --tighten SECONDS, which looks for that solution")
     if save_cheaper and save and save_cheaper.resolve() == save.resolve():
         raise InputError(f"{save}: --save and --save-cheaper need a file each")
-    source = find_source(case, flags["dataset"])
-    options.check_output(save_cheaper, source.path, (".m",))
-    options.check_output(save, source.path, (".m",))
-    options.check_output(plot, source.path, (".png", ".pdf", ".svg"))
-    with one_run(source, **flags) as (pool, task):
-        solution = pool.solve(replace(task, restore=restore))
+    with _one_run(flags, save_cheaper, save, plot=plot) as (pool, task):
+        solution = pool.solve(task)
+        task = replace(task, restore=False)  # for the further solves
         if certify or tighten:
             solution = _certified(solution, pool, task, tighten, jobs)
         if as_json:
@@ -178,24 +149,7 @@ def solve(
 
             click.echo(solution_text(solution, options.terminal_width(), verbose))
         if not solution.is_usable:
-            from meshbench.opf.diagnosis.diagnose import whose_fault
-            from meshbench.results.report.text.commands import one_run_command
-
-            if save or plot or save_cheaper:
-                is_solved = solution.status == Status.SOLVED
-                cause = (
-                    "no AC-feasible dispatch was found"
-                    if is_solved
-                    else f"the run is {solution.status}"
-                )
-                options.notify(f"no file is written, as {cause}")
-            is_doubtful = (
-                solution.status == Status.INFEASIBLE and task.formulation.kind == Kind.APPROXIMATION
-            )
-            if is_doubtful and _exact(solution, pool, task).status == Status.SOLVED:
-                options.notify(f"exact-1 solves it. {whose_fault(task.formulation, solution)}")
-            line = one_run_command("explain", task.run)
-            options.notify(f"to find out why, run: {line}")
+            _advise(solution, pool, task, wants_files=bool(save or plot or save_cheaper))
             return 1
         if save:
             with options.writing(save):
@@ -214,6 +168,22 @@ def solve(
     return 130 if solution.was_interrupted else 0
 
 
+def _advise(solution: "Solution", pool: "LocalPool", task: "Task", wants_files: bool) -> None:
+    """Say what follows from a solution that cannot be used."""
+    from meshbench.opf.diagnosis.diagnose import whose_fault
+    from meshbench.results.report.text.commands import one_run_command
+
+    if wants_files and solution.status == Status.SOLVED:
+        options.notify("no file is written, as no AC-feasible dispatch was found")
+    elif wants_files:
+        options.notify(f"no file is written, as the run is {solution.status}")
+    is_approximate = task.formulation.kind == Kind.APPROXIMATION
+    is_doubtful = is_approximate and solution.status == Status.INFEASIBLE
+    if is_doubtful and _exact(solution, pool, task).status == Status.SOLVED:
+        options.notify(f"exact-1 solves it. {whose_fault(task.formulation, solution)}")
+    options.notify(f"to find out why, run: {one_run_command('explain', task.run)}")
+
+
 def _offer_cheaper(solution: "Solution", path: Path | None) -> None:
     if solution.cheaper and path:
         with options.writing(path):
@@ -230,9 +200,8 @@ def _offer_cheaper(solution: "Solution", path: Path | None) -> None:
 def _exact(solution: "Solution", pool: "LocalPool", task: "Task") -> "Solution":
     from meshbench.formats.selection import find_formulation
 
-    return pool.solve(
-        replace(task, formulation=find_formulation("exact-1"), settings=Settings(solution.limit))
-    )
+    exact = find_formulation("exact-1")
+    return pool.solve(replace(task, formulation=exact, settings=Settings(solution.limit)))
 
 
 def _certified(
@@ -242,8 +211,8 @@ def _certified(
     from meshbench.opf.tightening import Budget
 
     def run(relaxation: Any, settings: Settings, seconds: float | None) -> "Solution":
-        own = {"formulation": relaxation, "settings": settings, "plugins": (), "timeout": seconds}
-        return pool.solve(replace(task, **own))
+        relaxed = replace(task, formulation=relaxation, settings=settings, plugins=())
+        return pool.solve(replace(relaxed, timeout=seconds))
 
     budget = Budget(tighten, jobs, _progress_printer()) if tighten else None
     return certify(solution, run, task.timeout and task.timeout - solution.total_s, budget)
@@ -265,19 +234,10 @@ def _progress_printer() -> Callable[["Tightening"], None]:
     return show
 
 
-# The command `explain`.
-
-if TYPE_CHECKING:
-    from meshbench.benchmark.task import Task
-    from meshbench.opf.diagnosis.explanation import Explanation
-
-_GRACE_S = 10  # the solvers stop by themselves at the timeout, and keep what was found by then
-
-
 @click.command()
 @options.one_run_options
 @click.option("--save", type=options.PATH, metavar="FILE.m", help="Write the repaired case.")
-def explain(case: str | None, as_json: bool, save: Path | None, **flags: Any) -> int:
+def explain(as_json: bool, save: Path | None, **flags: Any) -> int:
     """Say why a case does not solve, or what its limits cost.
 
     Exits with 1 if the case does not solve.
@@ -288,9 +248,7 @@ def explain(case: str | None, as_json: bool, save: Path | None, **flags: Any) ->
       meshbench explain --case case30 --load-scale 1.3
       meshbench explain --case my_grid.m --save repaired.m
     """
-    source = find_source(case, flags["dataset"])
-    options.check_output(save, source.path, (".m",))
-    with one_run(source, **flags) as (pool, task):
+    with _one_run(flags, save) as (pool, task):
         from meshbench.opf.diagnosis.explanation import Explanation
 
         try:
@@ -315,9 +273,6 @@ def _diagnose(task: "Task") -> "Explanation":
     return diagnose(task.network, task.with_code(), task.settings, task.timeout)
 
 
-# The command `check`.
-
-
 @click.command()
 @click.argument("file", shell_complete=completion.cases)
 @click.option(
@@ -333,7 +288,7 @@ def _diagnose(task: "Task") -> "Explanation":
 @options.dc_lines_option
 @options.restore_option
 @click.option("--timeout", type=float, metavar="SECONDS", help="Stop each solve after this long.")
-@click.option("--json", "as_json", is_flag=True, help="Print one JSON object.")
+@options.json_option
 def check(
     file: str,
     limit: str | None,

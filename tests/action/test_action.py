@@ -34,6 +34,7 @@ FORMATS = [derive_format("mine", "approx-3", equations={"2e": angle})]
 """
 
 
+@pytest.mark.slow
 def test_the_action_and_the_workflows_fit_githubs_schemas(tmp_path):
     (tmp_path / "manual.yml").write_text(MANUAL, "utf-8")
     workflows = [tmp_path / "manual.yml", ROOT / ".github/workflows/ci.yml"]
@@ -342,8 +343,7 @@ def test_a_killed_script_leaves_nothing_in_the_repository(repository, tmp_path, 
 
 
 @needs("git")
-@pytest.mark.slow
-def test_the_commit_is_recorded_but_does_not_stop_a_resume(repository):
+def test_the_commit_is_recorded_but_does_not_stop_a_resume(repository, no_report):
     def sweep(*flags):
         cli("run", "--case", "case9", "--format", "dc", "--out", "../out", *flags, cwd=repository)
         return json.loads((repository / "../out/run.json").read_text())["repository"]

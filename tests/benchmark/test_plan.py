@@ -10,6 +10,7 @@ from meshbench.benchmark.plan import Plan, in_running_order
 from meshbench.benchmark.points import Grid
 from meshbench.benchmark.request import Sweep
 from meshbench.benchmark.task import shuffled
+from meshbench.grid.build import with_limit
 from meshbench.inputs.scenarios.request import make_request
 
 
@@ -24,7 +25,11 @@ def test_a_round_has_one_row_order_and_its_own_order_of_formats():
     assert sorted(second) == sorted(EXACT)
 
 
-@pytest.mark.parametrize("case", ["case30Q", "case30pwl", *sorted(SMALL.glob("mesh_*"))[::3]])
+@pytest.mark.parametrize(
+    "case",
+    ["case30Q", "case30pwl", SMALL / "mesh_bus_numbers.m"]
+    + [pytest.param(case, marks=pytest.mark.slow) for case in sorted(SMALL.glob("mesh_*"))[::3]],
+)
 def test_another_row_order_is_the_same_problem(case):
     network = load(case)
     other = shuffled(network, 2)
@@ -35,7 +40,7 @@ def test_another_row_order_is_the_same_problem(case):
 
 @pytest.mark.parametrize(
     ("case", "formats", "orders"),
-    [("case_ACTIVSg500", ["exact-3", "exact-9", "exact-11"], 3)]
+    [("case57", ["exact-3", "exact-9", "exact-11"], 3)]
     + [pytest.param(case, EXACT, 10, marks=pytest.mark.slow) for case in PAPER_CASES],
 )
 def test_iterations_hardly_depend_on_the_row_order(case, formats, orders):
@@ -76,10 +81,54 @@ def test_bad_sweeps_are_refused(spec, flags, cause):
 
 def test_a_pass_shows_each_point_to_the_plugins_once():
     own = [meshbench.define_method(name, print, kind="exact") for name in ("one", "two")]
-    plan = Plan(Sweep(formats="dc,soc,one,two", scenarios=make_request(5), repeat=3), own=own)
+    plan = Plan(Sweep(formats="dc,soc,one,two", scenarios=make_request(5), repeat=3), formats=own)
     plan.add(Grid(load("case9")))
     passes = in_running_order(tasks := plan.tasks([1, 2, 3]))
     assert (len(passes), sum(map(len, passes))) == (2 * 3, len(tasks))
     for each in passes:
         shown = [task.run.case for task in each if task.formulation.defined_at]
         assert sorted(shown) == sorted(plan.points)
+
+
+def keys(case="case9", **flags):
+    plan = Plan(Sweep(**{"formats": "penalized-3", "repeat": 2} | flags))
+    plan.add(Grid(with_limit(load(case), flags.get("limit"))))
+    return [task.run.run_key for task in plan.tasks([1, 2])]
+
+
+@pytest.mark.parametrize(
+    ("flags", "kept"),
+    [
+        ({"timeout": 5, "restore": False, "keep_solutions": True, "jobs": 2}, [True, True]),
+        ({"seed": 1}, [True, False]),  # the first repetition has the file's row order
+        ({"case": "case14"}, [False, False]),
+        ({"limit": "current"}, [False, False]),
+        ({"penalties": [0.5]}, [False, False]),
+        ({"as_published": True}, [False, False]),
+        ({"solver": "ipopt"}, [False, False]),
+        ({"solver_options": {"max_iter": 90}}, [False, False]),
+    ],
+)
+def test_a_key_follows_what_decides_the_result_and_nothing_else(flags, kept):
+    assert [old == new for old, new in zip(keys(), keys(**flags), strict=True)] == kept
+
+
+def test_a_sweep_may_have_the_most_runs_but_no_more():
+    def runs(draws, repeat=5):
+        flags = {"cases": ["case9", "case14"], "formats": "dc,soc,qc", "load_scales": [1, 2, 1]}
+        return Plan(Sweep(**flags, scenarios=make_request(draws), repeat=repeat)).least_runs()
+
+    assert runs(2500) == runs(2500, "auto") == 30_000
+    with pytest.raises(meshbench.InputError, match=r"150,060 runs.* fewer scenarios"):
+        runs(2501)
+
+
+def test_a_row_says_what_is_known_of_its_point_beforehand():
+    scenarios = make_request("n-1", "branch-2")
+    plan = Plan(Sweep(formats="dc", scenarios=scenarios, load_scales=[0.5], repeat="auto"))
+    plan.add(Grid(load("case9"), flags={"cases": ["case9"]}))
+    (run,) = (task.run for task in plan.tasks([1]))
+    assert (run.case, run.base_case, run.load_scale) == ("case9@0.5#branch-2", "case9", 0.5)
+    assert (run.outages, run.sample, run.left_out) == ("branch 2", "branch-2 of 9 buses", 3)
+    assert (run.base_demand_mw, run.looks) == (pytest.approx(315), 7)
+    assert run.case_flags == "--case case9 --scenario branch-2 --load-scale 0.5"

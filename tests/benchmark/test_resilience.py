@@ -2,7 +2,6 @@
 
 import os
 import resource
-import shutil
 import signal
 import socket
 import subprocess
@@ -15,6 +14,8 @@ from support import PLAIN, ROOT, cli, is_gone, start_cli, stored_runs, wait_unti
 
 import meshbench
 from meshbench.benchmark.pool import LocalPool
+
+pytestmark = pytest.mark.real_processes
 
 # `stall` says which process runs it, and then sleeps in native code for as long as `hold` exists.
 PLUGIN = """
@@ -101,6 +102,7 @@ def test_a_timeout_stops_native_code(tmp_path, sweep):
     assert not psutil.pid_exists(int((tmp_path / "pid").read_text()))
 
 
+@pytest.mark.slow
 def test_ctrl_c_leaves_no_process_and_reports(tmp_path, sweep):
     command = start_cli(*sweep, preexec_fn=lambda: signal.signal(signal.SIGINT, signal.SIG_DFL))
     stalled_process(tmp_path)
@@ -113,49 +115,6 @@ def test_ctrl_c_leaves_no_process_and_reports(tmp_path, sweep):
     assert "Traceback" not in errors
     assert (tmp_path / "out" / "report.html").exists()
     wait_until(lambda: all(map(is_gone, family)))
-
-
-@pytest.mark.slow
-def test_resume_reuses_neither_an_edited_case_nor_other_settings(tmp_path):
-    edited, out = shutil.copy(PLAIN, tmp_path / "edited.m"), tmp_path / "out"
-    command = (
-        "run",
-        "--case",
-        PLAIN,
-        "--case",
-        edited,
-        "--format",
-        "exact-1",
-        "--out",
-        out,
-        "--resume",
-    )
-    cli(*command)
-    first = stored_runs(out)
-    edited.write_text(PLAIN.read_text().replace("\t110\t", "\t120\t"))
-    assert "changed: edited" in cli(*command).stderr
-    second = stored_runs(out)
-    assert second[0] == first[0]
-    assert float(second[1]["objective"]) > float(first[1]["objective"]) + 100
-    assert stored_runs(out / "earlier" / "1") == first
-    assert "changed: limit" in cli(*command, "--limit", "mva").stderr
-    assert [run["limit"] for run in stored_runs(out)] == ["mva", "mva"]
-
-
-@pytest.mark.slow
-def test_earlier_results_survive_unless_overwritten(tmp_path):
-    command, first = ("run", "--case", PLAIN, "--format"), tmp_path / "results" / "mesh_plain"
-    cli(*command, "approx-1", cwd=tmp_path)
-    original = stored_runs(first)
-    cli(*command, "approx-1", cwd=tmp_path)
-    assert stored_runs(first) == original
-    second = tmp_path / "results" / "mesh_plain-2"
-    cli(*command, "exact-1", "--out", second, "--overwrite")
-    assert list(statuses(second)) == ["exact-1"]
-    assert not list(second.glob("tables/table_07*"))
-    assert not (second / "earlier").exists()
-    cli(*command, "dc", "--out", first)
-    assert (list(statuses(first)), stored_runs(first / "earlier" / "1")) == (["dc"], original)
 
 
 @pytest.mark.slow
@@ -259,13 +218,8 @@ def test_resume_with_more_time_keeps_the_solved_runs_and_retries_the_timeouts(tm
     (tmp_path / "hold").unlink()
     assert "4 of 5 runs are reused" in cli(*sweep, "--resume").stderr
     after = stored_runs(tmp_path / "out")
-    assert [a["total_s"] == b["total_s"] for a, b in zip(after, before, strict=True)] == [
-        1,
-        1,
-        0,
-        1,
-        1,
-    ]
+    are_kept = [a["total_s"] == b["total_s"] for a, b in zip(after, before, strict=True)]
+    assert are_kept == [True, True, False, True, True]
     assert not (tmp_path / "out" / "earlier").exists()
 
 
@@ -280,11 +234,7 @@ def test_no_more_workers_than_runs_and_no_endless_sweep(tmp_path, sweep):
     assert "limit is 150,000" in cli(*sweep, "--repeat", 100_000, expect=2).stderr
 
 
-def test_no_more_workers_than_fit_in_memory():
-    with LocalPool(4096) as pool:
-        assert pool.staff(4096, branches=10**9) == 1
-
-
+@pytest.mark.slow
 def test_a_worker_that_has_grown_is_not_swapped_for_a_cold_one():
     def grow():
         sys.ballast = b"x" * 400 * 2**20

@@ -30,7 +30,7 @@ def test_a_dispatch_that_differs_by_more_than_rounding_is_restored_anew(moved):
     assert known(DISPATCH + moved * direction) is None
 
 
-def test_so_is_one_that_differs_by_rounding_at_a_very_dear_generator():
+def test_so_is_one_that_differs_by_rounding_at_a_very_expensive_generator():
     network, idle = two_buses(prices=(10, 1e5)), np.array([1.0, 0.0])
     known = knowing(network, dispatch=idle)
     assert known(np.array([1 + 1e-8, 0])).cost == 1234

@@ -1,4 +1,4 @@
-"""The commands, as real processes."""
+"""The commands, as a user calls them."""
 
 import json
 import os
@@ -8,17 +8,12 @@ import sys
 import zipfile
 
 import pytest
-from support import (
-    PAPER_CASES,
-    PLAIN,
-    QUIRKS,
-    ROOT,
-    SMALL,
-    STOCK,
-    cli,
-    read_csv,
-    stored_runs,
-)  # fmt: skip
+from click.shell_completion import ShellComplete
+from support import PAPER_CASES, PLAIN, QUIRKS, ROOT, SMALL, STOCK, cli, read_csv, stored_runs
+
+import meshbench
+from meshbench.cli import commands
+from meshbench.results.folder.store import Store
 
 
 def test_help_and_version_import_no_numerical_library():
@@ -38,6 +33,8 @@ def test_listings():
     assert "32 in service, of 37" in described
 
 
+@pytest.mark.slow
+@pytest.mark.real_processes
 def test_the_main_job(tmp_path):
     done = cli("run", "--case", "case118", "--format", "all", cwd=tmp_path)
     folder = tmp_path / "results" / "case118"
@@ -84,6 +81,7 @@ def test_the_main_job(tmp_path):
         (["--case", "case9", "--plugin", PLAIN], "mesh_plain.m, line 1"),
         (["--case", "case9", "--out", PLAIN / "below"], "cannot be written"),
         (["--case", "case9", "--case", SMALL / "bad_truncated.m"], "bad_truncated.m"),
+        (["--case", "case9", "--jobs", "2", "--scheduler", "none"], "exclude each other"),
         (["--suite", "papr"], "Did you mean paper"),
     ],
 )
@@ -107,25 +105,16 @@ def test_bad_input_is_reported_before_anything_is_solved(tmp_path, arguments, me
         ("zero_impedance", "branch row 3", "zero impedance"),
     ],
 )
-@pytest.mark.slow
 def test_a_bad_case_gets_one_message(name, place, cause):
     (message,) = cli("cases", SMALL / f"bad_{name}.m", expect=2).stderr.splitlines()
     assert f"bad_{name}.m, {place}: " in message
     assert cause in message
 
 
-def test_an_infeasible_case_gives_rows_marks_and_status_1(tmp_path):
+def test_an_infeasible_case_gives_rows_marks_and_status_1(tmp_path, no_plots):
     formats = "1,pypower,refined,soc,dc,polar"
-    cli(
-        "run",
-        "--case",
-        SMALL / "bad_infeasible.m",
-        "--format",
-        formats,
-        "--out",
-        tmp_path,
-        expect=1,
-    )
+    case = SMALL / "bad_infeasible.m"
+    cli("run", "--case", case, "--format", formats, "--out", tmp_path, expect=1)
     assert {(run["status"], run["objective"]) for run in stored_runs(tmp_path)} == {
         ("infeasible", "")
     }
@@ -133,11 +122,14 @@ def test_an_infeasible_case_gives_rows_marks_and_status_1(tmp_path):
         assert {row["bad_infeasible"] for row in read_csv(table)} == {"infeasible"}
 
 
-@pytest.mark.real_processes
-def test_solve_prints_saves_and_plots(tmp_path):
+@pytest.mark.parametrize(
+    "print_level",  # only a real worker keeps a solver's log out of the results
+    [0, pytest.param(5, marks=[pytest.mark.slow, pytest.mark.real_processes])],
+)
+def test_solve_prints_saves_and_plots(tmp_path, print_level):
     case = SMALL / "mesh_bus_numbers.m"
     outputs = "--save", tmp_path / "solved.m", "--plot", tmp_path / "plot.png"
-    noisy = "--solver-option", "print_level=5"
+    noisy = "--solver-option", f"print_level={print_level}"
     done = cli(
         "solve", "--case", case, "--format", "exact-4", "--limit", "mva", "--json", *outputs, *noisy
     )
@@ -159,6 +151,8 @@ def test_solve_reports_a_failure_and_spares_the_case(tmp_path):
     assert not (tmp_path / "out.m").exists()
 
 
+@pytest.mark.slow
+@pytest.mark.real_processes
 def test_penalties_load_levels_repeats_and_the_docs_plugin(tmp_path):
     formats = "exact-1,approx-3,penalized-3,soc,scaled-3"
     cli(
@@ -189,7 +183,7 @@ def test_penalties_load_levels_repeats_and_the_docs_plugin(tmp_path):
     assert "2 runs shared a machine" in (tmp_path / "report.html").read_text(encoding="utf-8")
 
 
-def test_a_pglib_suite_sets_the_limit_and_shows_the_baseline(tmp_path):
+def test_a_pglib_suite_sets_the_limit_and_shows_the_baseline(tmp_path, no_plots):
     (tmp_path / "two.txt").write_text("limit = mva\npglib_opf_case5_pjm\n")
     cli("run", "--suite", "two.txt", "--format", "exact-1,soc", cwd=tmp_path)
     (row,) = read_csv(tmp_path / "results/two/tables/pglib_baseline.csv")
@@ -198,6 +192,7 @@ def test_a_pglib_suite_sets_the_limit_and_shows_the_baseline(tmp_path):
 
 
 @pytest.mark.slow
+@pytest.mark.real_processes
 def test_reproduce(tmp_path):
     cli("reproduce", "--out", tmp_path, "--jobs", 2)
     cells = read_csv(tmp_path / "reproduction.csv")
@@ -216,6 +211,7 @@ def test_reproduce(tmp_path):
     assert "(unexplained)" in cli("reproduce", "--out", tmp_path, "--resume", expect=1).stdout
 
 
+@pytest.mark.slow
 def test_a_wheel_carries_the_suites_and_the_template(tmp_path):
     build = [sys.executable, "-m", "hatchling", "build", "-t", "wheel", "-d", tmp_path]
     subprocess.run(build, cwd=ROOT, check=True, capture_output=True)
@@ -242,7 +238,73 @@ def test_a_wheel_carries_the_suites_and_the_template(tmp_path):
         ("run --format exact,bas", "exact,baselines"),
     ],
 )
-def test_the_shell_completes(words, offer):
+def test_words_are_completed(words, offer):
+    *before, last = words.split()
+    offers = ShellComplete(commands, {}, "meshbench", "").get_completions(before, last)
+    assert offer in [each.value for each in offers]
+    assert all(each.value.startswith(last) for each in offers)
+
+
+def test_the_shell_completes():
+    words, offer = "solve --case case11", "case118"
     asked = {"COMP_WORDS": f"meshbench {words}", "COMP_CWORD": "3"}
     done = cli(env=os.environ | asked | {"_MESHBENCH_COMPLETE": "bash_complete"})
     assert f"plain,{offer}" in done.stdout.split("\n")
+
+
+@pytest.mark.parametrize(
+    ("words", "message"),
+    [
+        ("run --case case9 --penalty 1,x", "'--penalty': '1,x' is not a comma-separated list"),
+        ("run --case case9 --repeat 0", "'--repeat': '0' is neither a whole number"),
+        ("run --case case9 --answers mine", "'mine' is not NAME=PATH"),
+        ("run --case case9 --answers a=b --answers a=c", "'a' is given twice"),
+        ("run --case case9 --solver-option tol=", "'tol=' is not KEY=VALUE"),
+        ("run --resume", "give --case or --suite"),
+        ("export --out points", "give --case or --suite"),
+        ("solve", "give either --case or --dataset"),
+        ("explain --case case9 --dataset set", "give either --case or --dataset"),
+        ("solve --case case9 --scenarios 2", "2 scenarios; choose one, as in --scenario draw-1"),
+        ("solve --case case9 --plot a.m", "must end in .png or .pdf or .svg"),
+        ("explain --case case9 --save-case a.png", "must end in .m"),
+        ("solve --case case9 --save-cheaper a.m", "needs --tighten"),
+        ("solve --case case9 --tighten 1 --save a.m --save-cheaper ./a.m", "a file each"),
+        ("compare a b --json --markdown", "exclude each other"),
+    ],
+)
+def test_a_wrong_use_of_flags_is_named(tmp_path, words, message):
+    assert message in cli(*words.split(), cwd=tmp_path, expect=2).stderr
+    assert not list(tmp_path.iterdir())
+
+
+def test_solver_options_get_the_types_that_they_look_like():
+    pairs = "a=1", "b = 1e-9", "c=True", "d=false", "e=ma27"
+    words = [word for pair in pairs for word in ("--solver-option", pair)]
+    given = commands.commands["run"].make_context("run", words).params["solver_options"]
+    assert repr(given) == "{'a': 1, 'b': 1e-09, 'c': True, 'd': False, 'e': 'ma27'}"
+
+
+def test_solve_takes_the_point_and_the_penalty_of_its_flags(tmp_path):
+    flags = "--case case9 --load-scale 0.5 --scenario branch-2 --format penalized-3 --penalty 2"
+    done = cli(
+        "solve", *flags.split(), "--no-restore", "--json", "--save-case", "a.m", cwd=tmp_path
+    )
+    saved = meshbench.load_case(tmp_path / "a.m")
+    assert (saved.buses.demand_p.sum(), len(saved.branches)) == (pytest.approx(1.575), 8)
+    result, expected = json.loads(done.stdout), meshbench.solve(saved, "penalized-3", penalty=2)
+    assert result["objective"] == pytest.approx(expected.objective, rel=1e-7)
+    assert result["restored_cost"] is None
+
+
+def test_ctrl_c_in_reproduce_keeps_what_has_been_run(tmp_path, monkeypatch, no_plots):
+    def add_only_one(store, *arguments, add=Store.add):
+        if store.runs:
+            raise KeyboardInterrupt
+        add(store, *arguments)
+
+    (suite := tmp_path / "one.txt").write_text("case9")
+    monkeypatch.setattr("meshbench.cli.sweeps.bundled_suites", lambda: {"paper": suite})
+    monkeypatch.setattr(Store, "add", add_only_one)
+    done = cli("reproduce", "--out", tmp_path / "out", expect=130)
+    assert "1 of 37 runs are stored" in done.stderr
+    assert (tmp_path / "out/report.html").exists()

@@ -10,6 +10,7 @@ import meshbench
 from meshbench.benchmark.pool import LocalPool
 
 
+@pytest.mark.slow
 def test_no_symbol_is_lost_in_a_western_code_page():
     western = {"env": os.environ | {"PYTHONIOENCODING": "cp1252"}, "encoding": "cp1252"}
     listed = cli("formats", **western).stdout
@@ -44,6 +45,7 @@ def test_the_main_thread_never_waits_without_a_timeout(monkeypatch):
         endless.append(is_main and timeout is None)
         return usual_wait(condition, timeout)
 
+    monkeypatch.setattr("meshbench.benchmark.pool.import_solvers", os.getpid)  # to save time
     with LocalPool(1) as pool:
         monkeypatch.setattr(threading.Condition, "wait", watched)
         assert pool.call(os.path.exists, PLAIN)

@@ -2,6 +2,7 @@
 
 Its keys are those of `FLAGS`, and a flag at its default is left out. Two more keys are not printed:
 `grids` has the flags that give each grid alone, and `from_python` marks what no command can give.
+This module also knows which flags take paths, and how much of a path may be published.
 """
 
 import glob
@@ -16,76 +17,6 @@ from typing import Any
 from meshbench.common.terminal import shell_line
 from meshbench.inputs.catalog import SUFFIXES, known_cases
 from meshbench.inputs.suites import bundled_suites
-
-# Which words of a command are paths, and how much of a path may be published.
-
-_TAKE_A_PATH = ("--plugin", "--answers", "--dataset", "--out")
-_TAKE_A_NAME_OR_PATH = ("--case", "--suite", "--scenarios")
-PATH_FLAGS = (*_TAKE_A_PATH, *_TAKE_A_NAME_OR_PATH)
-
-WITH_PATHS = ("message", "restored_message", "case_notes", "solver")  # columns that may hold any
-_OF_FILES = (*SUFFIXES, ".py", ".csv", ".tsv", ".txt", ".npz", ".npy", ".h5", ".hdf5", ".gz")
-_PATH_IN_TEXT = re.compile(
-    r"""(?<![\w.)\]$%/\\])(?:[A-Za-z]:|~\w*|\.\.)?[/\\]+  # from a root, a home or the folder above
-    (?:(?!\s)(?:[^/\\'":]|\b'\b)+(?<!\s)[/\\]+)+  # folders, whose names may hold spaces
-    [^\s/\\'":,;)]*""",
-    re.VERBOSE,
-)
-
-Rewrite = Callable[[str, str], str | None]  # from a flag and its path, the path to use instead
-
-
-def with_paths(words: Iterable[str], rewrite: Rewrite) -> list[str]:
-    """The words of a `run` command, with each path or glob as `rewrite(flag, path)` gives it.
-
-    If that gives None, the flag is left out. Names, such as case9 or n-1, stay as they are.
-    """
-    rewritten, remaining = [], iter(words)
-    for word in remaining:
-        flag, equals, value = word.partition("=")
-        if flag not in PATH_FLAGS:
-            rewritten.append(word)
-        elif not equals and not (value := next(remaining, "")):
-            rewritten.append(flag)  # the command itself will say that the value is missing
-        elif (new := _rewritten(flag, value, rewrite)) is not None:
-            rewritten += [flag, new]
-    return rewritten
-
-
-def _rewritten(flag: str, value: str, rewrite: Rewrite) -> str | None:
-    if is_name(flag, value):
-        return value
-    if flag == "--answers" and "=" in value:
-        name, _, path = value.partition("=")
-        new = rewrite(flag, path)
-        return None if new is None else f"{name}={new}"
-    return rewrite(flag, value)
-
-
-def is_name(flag: str, value: str) -> bool:
-    """A case's or a suite's name, a number of draws and n-1 win over a folder of that name."""
-    if flag == "--case" and value in known_cases():
-        return True
-    if flag == "--suite" and value in bundled_suites():
-        return not os.path.isfile(value)  # noqa: PTH113
-    if flag == "--scenarios" and (value.isdecimal() or value.lower() == "n-1"):
-        return True
-    is_a_word = flag in _TAKE_A_NAME_OR_PATH and re.fullmatch(r"[\w-]+", value)
-    return bool(is_a_word) and not os.path.lexists(value)
-
-
-def published_path(path: str) -> str:
-    """Of a path that may lead out of the working folder, only a file's own name is left."""
-    parsed = PureWindowsPath(ntpath.normpath(path))  # which knows both kinds of slash
-    if not parsed.anchor and not str(parsed).startswith(("..", "~")):
-        return path
-    return parsed.name if parsed.suffix.lower() in _OF_FILES else "PATH"
-
-
-def published_text(text: str) -> str:
-    """A message, with each path in it cut down."""
-    return _PATH_IN_TEXT.sub(lambda found: published_path(found[0]), text)
-
 
 Request = dict[str, Any]
 
@@ -102,17 +33,28 @@ FLAGS = {
 # These say how thoroughly the runs are made, and not which problems they solve.
 EFFORT = ("restore", "keep_solutions", "timeout", "jobs", "repeat", "budget")
 _OF_THE_MODEL = ("objective", "limit", "dc_lines", "as_published", "solver", "solver_options")
+_TAKE_A_NAME_OR_PATH = ("--case", "--suite", "--scenarios")
+_PATH_FLAGS = ("--plugin", "--answers", "--dataset", "--out", *_TAKE_A_NAME_OR_PATH)
+
+WITH_PATHS = ("message", "restored_message", "case_notes", "solver")  # columns that may hold any
+_OF_FILES = (*SUFFIXES, ".py", ".csv", ".tsv", ".txt", ".npz", ".npy", ".h5", ".hdf5", ".gz")
+_PATH_IN_TEXT = re.compile(
+    r"""(?<![\w.)\]$%/\\])(?:[A-Za-z]:|~\w*|\.\.)?[/\\]+  # from a root, a home or the folder above
+    (?:(?!\s)(?:[^/\\'":]|\b'\b)+(?<!\s)[/\\]+)+  # folders, whose names may hold spaces
+    [^\s/\\'":,;)]*""",
+    re.VERBOSE,
+)
 
 
 def command_line(request: Request) -> str:
-    """Without `--out`. Empty if no command would do the same."""
+    """Print a request without `--out`. The line is empty if no command would do the same."""
     if not request or request.get("from_python"):
         return ""
     return f"meshbench run {_flags(request)}"
 
 
 def point_flags(request: Request, grid: str, load_scale: float, scenario: str) -> str:
-    """Those that give `solve` and `explain` one point. Empty if its grid has no file."""
+    """Print the flags that give `solve` and `explain` one point, if its grid has a file."""
     if not (of_the_grid := request.get("grids", {}).get(grid)):
         return ""
     names, source = [*_OF_THE_MODEL, "plugins"], request.get("scenarios", "n-1")
@@ -151,16 +93,61 @@ def without(request: Request, *names: str) -> Request:
     return {name: value for name, value in request.items() if name not in names}
 
 
+def with_paths(words: Iterable[str], rewrite: Callable[[str, str], str | None]) -> list[str]:
+    """The words of a `run` command, with each path or glob as `rewrite(flag, path)` gives it.
+
+    If that gives None, the flag is left out. Names, such as case9 or n-1, stay as they are.
+    """
+    rewritten, remaining = [], iter(words)
+    for word in remaining:
+        flag, equals, value = word.partition("=")
+        if flag not in _PATH_FLAGS:
+            rewritten.append(word)
+        elif not equals and not (value := next(remaining, "")):
+            rewritten.append(flag)  # the command itself will say that the value is missing
+        else:
+            is_a_pair = flag == "--answers" and "=" in value
+            name, equals, path = value.partition("=") if is_a_pair else ("", "", value)
+            if (new := path if _is_name(flag, path) else rewrite(flag, path)) is not None:
+                rewritten += [flag, name + equals + new]
+    return rewritten
+
+
+def _is_name(flag: str, value: str) -> bool:
+    """A case's or a suite's name, a number of draws and n-1 win over a folder of that name."""
+    if flag == "--case" and value in known_cases():
+        return True
+    if flag == "--suite" and value in bundled_suites():
+        return not os.path.isfile(value)  # noqa: PTH113
+    if flag == "--scenarios" and (value.isdecimal() or value.lower() == "n-1"):
+        return True
+    is_a_word = flag in _TAKE_A_NAME_OR_PATH and re.fullmatch(r"[\w-]+", value)
+    return bool(is_a_word) and not os.path.lexists(value)
+
+
+def published_path(path: str) -> str:
+    """Of a path that may lead out of the working folder, only a file's own name is left."""
+    parsed = PureWindowsPath(ntpath.normpath(path))  # which knows both kinds of slash
+    if not parsed.anchor and not str(parsed).startswith(("..", "~")):
+        return path
+    return parsed.name if parsed.suffix.lower() in _OF_FILES else "PATH"
+
+
+def published_text(text: str) -> str:
+    """Cut down each path in a message."""
+    return _PATH_IN_TEXT.sub(lambda found: published_path(found[0]), text)
+
+
 def with_other_paths(request: Request, rewrite: Callable[[str], str]) -> Request:
     def rewritten(flag: str, value: Any) -> Any:
         if isinstance(value, list):
             return [rewritten(flag, each) for each in value]
         if isinstance(value, dict):
             return {name: rewritten(flag, each) for name, each in value.items()}
-        return value if is_name(flag, str(value)) else rewrite(value)
+        return value if _is_name(flag, str(value)) else rewrite(value)
 
     new = {
-        name: rewritten(FLAGS[name], value) if FLAGS.get(name) in PATH_FLAGS else value
+        name: rewritten(FLAGS[name], value) if FLAGS.get(name) in _PATH_FLAGS else value
         for name, value in request.items()
     }
     if grids := request.get("grids"):
@@ -169,7 +156,7 @@ def with_other_paths(request: Request, rewrite: Callable[[str], str]) -> Request
 
 
 def published(request: Request) -> Request:
-    """With no folder that is outside the working one."""
+    """Cut a request down, so that it names no folder outside the working one."""
     cut = with_other_paths(request, published_path)
     return cut | published_settings(cut)
 
@@ -186,7 +173,7 @@ def published_settings(settings: Mapping[str, Any]) -> dict[str, Any]:
 
 
 def from_here(request: Request, starts: Iterable[Path]) -> Request:
-    """Its relative paths were meant from one of the folders `starts`, unless that has moved."""
+    """Make paths that were relative to one of the folders `starts` relative to the working one."""
     folders = [start.resolve() for start in starts]
 
     def moved(path: str) -> str:

@@ -37,7 +37,7 @@ def invocation_of(run: Run) -> str:
 
 
 def first_stage(format: str) -> str:
-    """That of ridge+exact-1@ipopt is ridge. Only the first can be a user's."""
+    """The first stage of ridge+exact-1@ipopt is ridge. No later stage can be a user's."""
     return format.partition("@")[0].partition("+")[0]
 
 
@@ -80,10 +80,10 @@ def write_manifest(folder: Path, manifest: Manifest, counted: Collection[str]) -
     records = [manifest["invocations"].get(number, {}) for number in sorted(counted)] or [{}]
     content: Manifest = {"format_version": FORMAT_VERSION, "mixed": []}
     for part in ("settings", "versions"):
-        own = [record.get(part, {}) for record in records]
-        content[part] = _common(own, list(own[0]))
+        stated = [record.get(part, {}) for record in records]
+        content[part] = _common(stated, list(stated[0]))
         # An outside solver's version is recorded only where it ran.
-        in_all = [name for name in own[0] if all(name in each for each in own)]
+        in_all = [name for name in stated[0] if all(name in each for each in stated)]
         content["mixed"] += [name for name in in_all if name not in content[part]]
     # These would describe the runs wrongly without the setting that they go with.
     for name, dependent in (("seed", "scenarios"), ("solver_options", "default_solver_options")):

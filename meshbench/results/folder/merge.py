@@ -47,7 +47,7 @@ class Merger:
         self._choose_runs()
 
     def write(self, files: OwnFiles) -> None:
-        store, out, runs = Store(files, self._notify), files.folder, list[Run]()
+        store, out = Store(files), files.folder
         store.clear(overwrite=False)
         store.manifest["digests"] = self._digests
         for source in self._sources:
@@ -58,7 +58,8 @@ class Merger:
                 )
                 for old in sorted(set(map(invocation_of, source.kept)), key=int)
             }
-            runs += [replace(run, sitting=numbers[invocation_of(run)]) for run in source.kept]
+            for run in source.kept:
+                store.runs[run.identity] = replace(run, sitting=numbers[invocation_of(run)])
             store.manifest["cases"] = source.manifest["cases"] | store.manifest["cases"]
             plugins = OwnFiles(source.folder, (), self._notify).inputs()
             files.write({name: read_bytes(source.folder / name) for name in plugins})
@@ -71,8 +72,7 @@ class Merger:
                     store.manifest["headers"][name] = header
         except OSError as error:
             raise unwritable(Path(error.filename or out), error) from None
-        store.runs = {run.identity: run for run in runs}
-        store.finish([])
+        store.finish()
 
     def _read(self, folder: Path) -> _Source:
         (runs, warnings), manifest = read_runs(folder), read_manifest(folder)
@@ -105,12 +105,12 @@ class Merger:
 
 
 def _is_the_same_result(one: Run, other: Run) -> bool:
-    is_as_dear = math.isclose(one.objective, other.objective, rel_tol=1e-5)
-    return one.status == other.status and (one.status != Status.SOLVED or is_as_dear)
+    costs_the_same = math.isclose(one.objective, other.objective, rel_tol=1e-5)
+    return one.status == other.status and (one.status != Status.SOLVED or costs_the_same)
 
 
 def _has_more(source: _Source, run: Run, owner: _Source, first: Run) -> bool:
-    """As under `--resume`. A failure is not replaced, or merging would hide it."""
+    """Whether `run` would replace `first` under `--resume`. No failure is hidden by merging."""
     if first.status == Status.TIMEOUT:
         return not run.timeout_s <= first.timeout_s
     if not first.status == run.status == Status.SOLVED:
@@ -121,7 +121,7 @@ def _has_more(source: _Source, run: Run, owner: _Source, first: Run) -> bool:
 
 
 def _common_meanings(sources: list[_Source]) -> dict[str, Any]:
-    """The `digests` of the merged folder. Raises if a name or a point means two things."""
+    """Give the `digests` of the merged folder, and refuse a name that means two things."""
     # Where a run does not record its point's data, the digests of the point's inputs must do.
     by_inputs = {run.case for each in sources for run in each.runs if not run.point_digest}
     known: dict[str, tuple[Any, _Source]] = {}

@@ -18,18 +18,9 @@ from meshbench.common.columns import Run
 from meshbench.common.settings import COST
 from meshbench.common.traits import OWN, Kind
 from meshbench.inputs.catalog import known_cases
+from meshbench.results.folder import command
 from meshbench.results.folder import manifest as today
-from meshbench.results.folder.command import (
-    FLAGS,
-    WITH_PATHS,
-    Request,
-    command_line,
-    from_here,
-    published,
-    published_settings,
-    published_text,
-    without,
-)
+from meshbench.results.folder.command import FLAGS, Request, published, published_settings, without
 from meshbench.results.folder.manifest import Manifest
 
 _WORD = re.compile(r"""(?:'[^']*'|"[^"]*"|\S)+""")  # with its quotes
@@ -49,18 +40,25 @@ RETIRED_FILES = re.compile(
 
 
 def upgraded(runs: list[Run], columns: list[str]) -> list[Run]:
+    """Fill in what a `runs.csv` with these columns lacks, and cut down its paths."""
+    runs = _completed(runs)
+    return runs if "case_notes" in columns else list(map(_published, runs))
+
+
+def _completed(runs: list[Run]) -> list[Run]:
     buses, repetitions = dict[str, int](), dict[int | None, int]()
     for run in runs:
         grid = run.base_case or run.case
         buses[grid] = max(buses.get(grid, 0), run.buses or 0)
         repetitions[run.sitting] = max(repetitions.get(run.sitting, 1), run.repetition)
-    runs = [run if run.sample else _upgraded(run, buses, repetitions[run.sitting]) for run in runs]
-    return runs if "case_notes" in columns else list(map(_published, runs))
+    return [run if run.sample else _upgraded(run, buses, repetitions[run.sitting]) for run in runs]
 
 
 def _published(run: Run) -> Run:
     """Before version 5, a row held whole paths, and a command left out the limit `ampacity`."""
-    changes: dict[str, Any] = {name: published_text(getattr(run, name)) for name in WITH_PATHS}
+    changes: Request = {
+        name: command.published_text(getattr(run, name)) for name in command.WITH_PATHS
+    }
     changes["command"] = _published_line(run.command)
     changes["case_flags"] = _published_line(run.case_flags).removeprefix("meshbench run ")
     return replace(run, **changes)
@@ -69,7 +67,7 @@ def _published(run: Run) -> Run:
 @lru_cache(maxsize=1024)
 def _published_line(text: str) -> str:
     request = _request(text)
-    return command_line(published(request and {"limit": "ampacity"} | request))
+    return command.command_line(published(request and {"limit": "ampacity"} | request))
 
 
 def _upgraded(run: Run, buses: dict[str, int], repetitions: int) -> Run:
@@ -82,16 +80,15 @@ def _upgraded(run: Run, buses: dict[str, int], repetitions: int) -> Run:
     )
     if run.command and repetitions > 1 and " --repeat " not in run.command:  # version 2
         changes["command"] = f"{run.command} --repeat {repetitions}"
-    is_own = run.family.startswith(OWN)
-    if not (run.source or is_own):  # before version 3
-        changes["source"] = (
-            _built_in_traits().get(run.format.partition("@")[0], {}).get("source", "")
-        )
+    is_a_plugin = run.family.startswith(OWN)
+    if not (run.source or is_a_plugin):  # before version 3
+        traits = _built_in_traits().get(run.format.partition("@")[0], {})
+        changes["source"] = traits.get("source", "")
     if not run.kind:
         # Version 1 stored no traits, but its formats are built in, or derived from one that is.
         known, family = _built_in_traits(), run.family or f"{OWN}-approx"
         base = known.get(f"{family.removeprefix(f'{OWN}-')}-1", known["approx-1"])
-        is_built_in = run.format in known and not is_own
+        is_built_in = run.format in known and not is_a_plugin
         changes |= known[run.format] if is_built_in else base | {"family": family, "summary": ""}
         if free := re.search(r"create (\d[\d.]*(?:e[-+]\d+)?) MW for free", run.message):
             changes["free_power_mw"] = float(free[1])
@@ -117,25 +114,25 @@ def upgraded_manifest(old: Manifest, runs: list[Run], folder: Path) -> Manifest:
             inputs = f"{digest} {BASE}".encode()
             new["cases"][name] = f"sha256:{hashlib.sha256(inputs).hexdigest()[:20]}"
     by_invocation = defaultdict(list)
-    for run in upgraded(runs, ["case_notes"]):
+    for run in _completed(runs):
         by_invocation[today.invocation_of(run)].append(run)
         new["digests"][today.format_name(run.format)] = _format_digest(run, old)
     starts = [folder / each for each in old.get("started_in", [])]
-    for number, own in sorted(by_invocation.items(), key=lambda item: int(item[0])):
+    for number, made in sorted(by_invocation.items(), key=lambda item: int(item[0])):
         part = next((x for x in old.get("merged", ()) if int(number) in x["sittings"]), old)
         record = {name: part[name] for name in ("versions", "cpu", "cores") if name in part}
         settings = part.get("settings", {}) | published_settings(part.get("settings", {}))
         # A reference may have taken another kind of limit than the study's.
-        limits = {run.base_case: settings.get("limit") for run in own}
-        limits |= {run.base_case: run.limit for run in own if run.kind != Kind.REFERENCE}
-        shown = {"objective": own[0].minimises, "as_published": bool(own[0].as_published)}
+        limits = {run.base_case: settings.get("limit") for run in made}
+        limits |= {run.base_case: run.limit for run in made if run.kind != Kind.REFERENCE}
+        shown = {"objective": made[0].minimises, "as_published": bool(made[0].as_published)}
         for grid, limit in limits.items():
             known = shown | without(settings, "limit") | ({"limit": limit} if limit else {})
             new["digests"] |= today.settings_digests(known, grid)
         new["invocations"][number] = record | {"settings": without(settings, "limit")}
-        if request := _old_request(old, number, own, limits):
+        if request := _old_request(old, number, made, limits):
             new["invocations"][number]["request"] = published(request)
-            new["local"][number] = from_here(request, starts)
+            new["local"][number] = command.from_here(request, starts)
     return new
 
 
@@ -144,9 +141,8 @@ def _format_digest(run: Run, old: Manifest) -> str:
     if len(files := old.get("answer_files", {}).get(name, [])) == 1:
         return files[0]["digest"]
     is_built_in = name in _built_in_traits() and not run.family.startswith(OWN)
-    return old.get("plugins", {}).get(
-        run.format, today.BUILT_IN if is_built_in else today.NOT_RECORDED
-    )
+    unrecorded = today.BUILT_IN if is_built_in else today.NOT_RECORDED
+    return old.get("plugins", {}).get(run.format, unrecorded)
 
 
 def _old_request(old: Manifest, number: str, runs: list[Run], limits: dict[str, Any]) -> Request:
@@ -155,9 +151,7 @@ def _old_request(old: Manifest, number: str, runs: list[Run], limits: dict[str, 
     request = _request(text or (old.get("command", "") if is_alone else ""))
     if old.get("format_version") == 1 and set(limits) <= set(known_cases()):  # it has no command
         request = {name: old[name] for name in ("penalties", "load_scales", "repeat")}
-        request |= {
-            name: value for name, value in old["settings"].items() if name in FLAGS and value
-        }
+        request |= {name: old["settings"][name] for name in FLAGS if old["settings"].get(name)}
         request |= {"cases": list(limits), "formats": ",".join(old["formats"])}
     if not request:
         return {}
@@ -167,11 +161,8 @@ def _old_request(old: Manifest, number: str, runs: list[Run], limits: dict[str, 
     files = {Path(word).stem: word for word in request.get("cases", [])}
     request["grids"] = {}
     for grid, run in {run.base_case: run for run in runs}.items():
-        flags = {
-            name: value
-            for name, value in _request(run.case_flags).items()
-            if name in ("cases", "dataset")
-        }
+        of_point = _request(run.case_flags)
+        flags = {name: of_point[name] for name in ("cases", "dataset") if name in of_point}
         if not flags and (word := files.get(grid, grid if grid in known_cases() else "")):
             flags = {"cases": [word]}  # version 2
         request["grids"][grid] = flags
@@ -179,7 +170,7 @@ def _old_request(old: Manifest, number: str, runs: list[Run], limits: dict[str, 
 
 
 def _request(text: str) -> Request:
-    """From a command, or some of its flags. Empty if it cannot be read."""
+    """Read a command, or some of its flags. One that cannot be read gives an empty request."""
     names, request = {flag: name for name, flag in FLAGS.items()}, Request()
     with suppress(ValueError, StopIteration):
         words = map(unquoted, _WORD.findall(text if text.isprintable() else ""))
@@ -208,7 +199,7 @@ def _typed(word: str) -> Any:
 
 
 def unquoted(word: str) -> str:
-    """One word of a command, from whichever system wrote it."""
+    """Take the quotes off one word of a command, whichever system wrote it."""
     if word.startswith("'"):
         return shlex.split(word)[0]
     if not word.startswith('"'):

@@ -1,4 +1,8 @@
-"""Where results go, and which files there meshbench wrote. No other file is ever lost."""
+"""Which files in a folder meshbench wrote. No other file is ever lost.
+
+A ledger has the digest of each generated file. Any file that it does not vouch for is copied to
+`earlier` before it is replaced, as all are in a folder of version 1, which has no ledger.
+"""
 
 import hashlib
 import json
@@ -20,13 +24,8 @@ from meshbench.results.folder.prices import PRICES
 from meshbench.results.folder.runs_file import RUNS, has_runs_header
 from meshbench.results.folder.solutions import SOLUTIONS
 
-# Which files in a folder meshbench wrote. No other is ever lost.
-#
-# A ledger has the digest of each generated file. Any file that it does not vouch for is copied to
-# `earlier` before it is replaced, as all are in a folder of version 1, which has no ledger.
-
-LEDGER, EARLIER = ".meshbench.json", "earlier"
-STORED = (RUNS, MANIFEST, PRICES, *SOLUTIONS.values())
+_LEDGER, _EARLIER = ".meshbench.json", "earlier"
+_STORED = (RUNS, MANIFEST, PRICES, *SOLUTIONS.values())
 _PLUGIN_COPY = r"plugins/[\w-]+\.py"
 _TABLE_OR_PLOT = r"(tables|plots)/\w+\.\w+"
 
@@ -39,32 +38,29 @@ class OwnFiles:
         self._read_ledger()
 
     @contextmanager
-    def locked(self) -> Iterator[None]:
+    def locked(self, for_runs: bool = False) -> Iterator[None]:
         """Only one command at a time writes to a folder. The last may have been killed at it."""
+        if for_runs:  # refuse before the work, and leave not so much as a lock
+            self._refuse_foreign([*_STORED, *self._generated])
         with ExitStack() as held:
             try:
                 self.folder.mkdir(parents=True, exist_ok=True)
                 held.enter_context(FileLock(self.folder / ".meshbench.lock", timeout=0))
             except Timeout:
-                raise InputError(
-                    f"{self.folder}: another meshbench command is writing to it"
-                ) from None
+                cause = "another meshbench command is writing to it"
+                raise InputError(f"{self.folder}: {cause}") from None
             except OSError as error:
                 raise unwritable(self.folder, error) from None
             self._read_ledger()
-            remove_drafts(self.folder, [LEDGER, *STORED, *self._generated, *self._ledger])
+            remove_drafts(self.folder, [_LEDGER, *_STORED, *self._generated, *self._ledger])
             yield
 
     def _read_ledger(self) -> None:
         self._ledger: dict[str, list[str]] = {}
         with suppress(OSError, ValueError, TypeError, LookupError, AttributeError):
-            files = json.loads((self.folder / LEDGER).read_bytes())["files"]
+            files = json.loads((self.folder / _LEDGER).read_bytes())["files"]
             self._ledger = {name: list(digests) for name, digests in files.items()}
         self._is_results = has_runs_header(self.folder / RUNS)
-
-    def check_all_names(self) -> None:
-        """Refuse a folder in which any name that a sweep may write is someone else's."""
-        self._refuse_foreign([*STORED, *self._generated])
 
     def present(self, *names: str) -> list[str]:
         return [name for name in names if os.path.lexists(self.folder / name)]
@@ -75,7 +71,7 @@ class OwnFiles:
         return [name for name in copies if self._is_unchanged(name)]
 
     def tables_and_plots(self) -> list[str]:
-        """Those that any release wrote here, also on request."""
+        """Name the tables and plots that any release wrote here, also on request."""
         return self.present(*(name for name in self._ledger if re.fullmatch(_TABLE_OR_PLOT, name)))
 
     def retire_unrecorded(self) -> None:
@@ -95,9 +91,9 @@ class OwnFiles:
     def set_aside(self) -> Path | None:
         """Copy all results to a new folder below `earlier`, and give that. The report moves."""
         report = self._report()
-        if not (names := self.present(*STORED, *self.inputs()) + report):
+        if not (names := self.present(*_STORED, *self.inputs()) + report):
             return None
-        archive = self.copy_to_earlier([*names, *self.present(LEDGER)])
+        archive = self.copy_to_earlier([*names, *self.present(_LEDGER)])
         for name in report:
             (self.folder / name).unlink()
         return archive
@@ -120,7 +116,7 @@ class OwnFiles:
                 if content is not None:
                     old = [_digest(self._content(name) or b"")] if self._is_unchanged(name) else []
                     self._ledger[name] = list(dict.fromkeys([_digest(content), *old]))
-            write_atomically(self.folder / LEDGER, json.dumps({"files": self._ledger}, indent=1))
+            write_atomically(self.folder / _LEDGER, json.dumps({"files": self._ledger}, indent=1))
             for name, content in new.items():
                 path = self.folder / name
                 if content is None:
@@ -132,7 +128,7 @@ class OwnFiles:
             raise unwritable(path, error) from None
 
     def remove(self, *stored: str) -> None:
-        """Some of the stored files, and all generated ones."""
+        """Delete these stored files, and all generated ones."""
         generated = self._report()
         self._keep_unknown_content(dict.fromkeys(generated))
         for name in [*generated, *self.present(*stored)]:
@@ -140,10 +136,8 @@ class OwnFiles:
 
     def _refuse_foreign(self, names: list[str]) -> None:
         foreign = [name for name in self.present(*names) if not self._may_be_ours(name)]
-        parents = {name.split("/")[0] for name in names if "/" in name} | {EARLIER}
-        foreign += [
-            name for name in self.present(*sorted(parents)) if not (self.folder / name).is_dir()
-        ]
+        parents = {name.split("/")[0] for name in names if "/" in name} | {_EARLIER}
+        foreign += [x for x in self.present(*sorted(parents)) if not (self.folder / x).is_dir()]
         if foreign:
             raise InputError(
                 f"{self.folder}: meshbench did not write {brief_list(foreign)}, and needs that "
@@ -163,7 +157,7 @@ class OwnFiles:
             self.notify(f"{brief_list(unknown)}: {cause}, and kept in {archive}")
 
     def copy_to_earlier(self, names: list[str]) -> Path:
-        numbered = (self.folder / EARLIER / str(number) for number in count(1))
+        numbered = (self.folder / _EARLIER / str(number) for number in count(1))
         archive = next(path for path in numbered if not os.path.lexists(path))
         for name in names:
             (archive / name).parent.mkdir(parents=True, exist_ok=True)
@@ -187,7 +181,7 @@ class OwnFiles:
             return False
         if name in self._ledger:
             return True
-        return self._is_results and (name in STORED or not self._ledger)
+        return self._is_results and (name in _STORED or not self._ledger)
 
 
 def _digest(content: bytes) -> str:

@@ -22,14 +22,14 @@ def encode_prices(key: str, prices: np.ndarray) -> str:
 
 
 def copy_prices(sources: Mapping[Path, Collection[str]], target: Path) -> None:
-    """From each file, those of the runs with the given keys."""
+    """Take from each file the prices of the runs with the given keys."""
     with target.open("w", encoding="ascii", newline="") as file:
         for path, keys in sources.items():
             file.writelines(encode_prices(*each) for each in _stored(path) if each[0] in keys)
 
 
 def with_price_errors(runs: list[Run], path: Path) -> list[Run]:
-    """With each run's distance from the prices at its point's optimum."""
+    """Give each run its distance from the prices at its point's optimum."""
     keys = {key for key, _ in _stored(path)}
     if not (priced := {run.run_key: run for run in runs if run.run_key in keys}):
         return runs

@@ -1,4 +1,4 @@
-"""`runs.csv`: how rows are written and read back, also after a spreadsheet."""
+"""Write `runs.csv`, and read it back with its `run.json`, also after a spreadsheet."""
 
 import io
 import json
@@ -6,7 +6,6 @@ import math
 import re
 from collections.abc import Iterable
 from contextlib import suppress
-from copy import deepcopy
 from pathlib import Path
 from typing import Any
 
@@ -41,7 +40,7 @@ def _cell(name: str, value: Any) -> str:
 
 
 def read_manifest(folder: Path) -> Manifest:
-    """In today's form, with `local` as its requests from this working folder.
+    """Read `run.json` in today's form. `local` has its requests as from this working folder.
 
     If `run.json` is missing or damaged, it has no `format_version`, and only what the runs show.
     """
@@ -52,11 +51,10 @@ def read_manifest(folder: Path) -> Manifest:
                 manifest = upgraded_manifest(stored, _read_rows(folder)[0], folder)
             else:
                 local = stored.get("local", {})
-                start, whole = folder / local.get("started_in", "."), local.get("requests", {})
+                whole = local.get("requests", {})
+                starts = [folder / local["started_in"]] if local else []
                 manifest["local"] = {
-                    number: from_here(whole[number], [start])
-                    if whole
-                    else deepcopy(each["request"])
+                    number: from_here(whole.get(number, each["request"]), starts)
                     for number, each in stored["invocations"].items()
                     if "request" in each
                 }
@@ -73,17 +71,8 @@ def _stored_manifest(folder: Path) -> Manifest:
         return {}
 
 
-def _refuse_newer_version(folder: Path) -> None:
-    version = _stored_manifest(folder).get("format_version", FORMAT_VERSION)
-    if version > FORMAT_VERSION:
-        raise InputError(
-            f"{folder / MANIFEST}: format version {version} is from a newer meshbench; "
-            f"this one reads up to {FORMAT_VERSION}"
-        )
-
-
 def read_runs(folder: Path) -> tuple[list[Run], list[str]]:
-    """A folder's runs, of any format version, and warnings about what was left out."""
+    """Give the runs of a folder of any format version, and warnings about what was left out."""
     runs, warnings, columns = _read_rows(folder)
     runs = upgraded(runs, columns)
     if len({run.minimises for run in runs}) > 1:
@@ -92,11 +81,15 @@ def read_runs(folder: Path) -> tuple[list[Run], list[str]]:
 
 
 def _read_rows(folder: Path) -> tuple[list[Run], list[str], list[str]]:
-    """As they stand in the file, with the warnings and the file's columns."""
+    """Give the runs as they stand in the file, the warnings, and the file's columns."""
     path = folder / RUNS
     if not path.is_file():
         raise InputError(f"{folder}: not a results folder, as it has no {RUNS}")
-    _refuse_newer_version(folder)
+    if (version := _stored_manifest(folder).get("format_version", 0)) > FORMAT_VERSION:
+        raise InputError(
+            f"{folder / MANIFEST}: format version {version} is from a newer meshbench; "
+            f"this one reads up to {FORMAT_VERSION}"
+        )
     content, warnings = read_bytes(path), []
     whole_lines, _, last = content.rpartition(b"\n")
     if re.match(rb"case,format,.*,run_key\n", content) and _is_half(last):
@@ -126,7 +119,7 @@ def _read_rows(folder: Path) -> tuple[list[Run], list[str], list[str]]:
 
 
 def stored_columns(folder: Path) -> list[str]:
-    """Those of its `runs.csv`, which may be fewer than today's."""
+    """Name the columns of a folder's `runs.csv`, which may be fewer than today's."""
     return find_table(read_text(folder / RUNS), folder / RUNS, _header).header
 
 

@@ -61,7 +61,7 @@ def _tables(run: Run, solution: "Solution") -> dict[str, tuple[list[str], list[l
 
 
 def whole_solutions(folder: Path, runs: Iterable[Run]) -> set[str]:
-    """The keys of the runs that have one. Its buses are written last, so they show it is whole."""
+    """Give the keys of the runs with a whole solution. The buses show it, as they come last."""
     if not (path := folder / SOLUTIONS["buses"]).exists():
         return set()
     with path.open("rb") as file:
@@ -70,12 +70,12 @@ def whole_solutions(folder: Path, runs: Iterable[Run]) -> set[str]:
 
 
 def _key_of(line: bytes) -> str:
-    """Empty for a line that a crash cut short."""
+    """A line that a crash cut short has no key."""
     return line.rstrip()[-KEY_LENGTH:].decode(errors="replace") if line.endswith(b"\n") else ""
 
 
 def join_tables(sources: Mapping[Path, Collection[str]], target: Path) -> str:
-    """From each file, the lines of the runs with the given keys. Gives the header, if any."""
+    """Take from each file the lines of the runs with the given keys. Gives the header, if any."""
     names = [name for path in sources for name in next(lines_of(path), ()) if name != "run_key"]
     if not names:
         return ""
@@ -90,7 +90,7 @@ def join_tables(sources: Mapping[Path, Collection[str]], target: Path) -> str:
 
 
 def lines_of(path: Path) -> Iterator[dict[str, str]]:
-    """Without any that a crash cut short."""
+    """Read a table's lines, without any that a crash cut short."""
     if not path.exists():
         return
     try:

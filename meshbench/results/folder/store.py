@@ -7,7 +7,7 @@ A kill must leave a folder that can be read and resumed. So a run leaves `runs.c
 import math
 import os
 import time
-from collections.abc import Callable, Collection, Mapping
+from collections.abc import Collection, Mapping
 from contextlib import suppress
 from pathlib import Path
 from typing import Any
@@ -28,8 +28,8 @@ _SYNC_SECONDS = 1.0
 
 
 class Store:
-    def __init__(self, files: OwnFiles, notify: Callable[[str], None]) -> None:
-        self.files, self.folder, self.notify = files, files.folder, notify
+    def __init__(self, files: OwnFiles) -> None:
+        self.files, self.folder, self.notify = files, files.folder, files.notify
         self.runs: dict[tuple, Run] = {}  # by identity
         self.with_solution: set[str] = set()  # the keys of the runs that have one
         self.manifest = read_manifest(self.folder)
@@ -37,14 +37,15 @@ class Store:
 
     def refuse_to_delete(self, inputs: list[Path]) -> None:
         """Raise if clearing the folder would delete what a command has read."""
-        for name in self.files.present(*SOLUTIONS.values(), *self.files.inputs()):
+        doomed = {(self.folder / name).resolve() for name in self.files.inputs()}
+        for name in self.files.present(*SOLUTIONS.values()):
             path = (self.folder / name).resolve()
-            holders = [path, *path.parents[:2]] if name in SOLUTIONS.values() else [path]
-            for each in inputs:
-                if each.resolve() in holders:
-                    raise InputError(
-                        f"{each}: --overwrite would delete this input; choose another --out"
-                    )
+            doomed |= {path, *path.parents[:2]}  # `--answers` also finds a table from its folders
+        for each in inputs:
+            if each.resolve() in doomed:
+                raise InputError(
+                    f"{each}: --overwrite would delete this input; choose another --out"
+                )
 
     def clear(self, overwrite: bool) -> None:
         if overwrite:
@@ -56,7 +57,7 @@ class Store:
         self.manifest = empty_manifest()
 
     def go_on_from(self, kept: list[Run], stored: list[Run], changed: list[str]) -> None:
-        """`changed` names what the other stored runs rest on."""
+        """Keep some of the stored runs. `changed` names what the others rest on."""
         edited = self._edited_solutions()
         if len(kept) < len(stored):
             self.notify(
@@ -85,13 +86,11 @@ class Store:
             for request in filter(None, [record.get("request"), local.get(number)]):
                 own = request["grids"].items()
                 request["grids"] = {name: flags for name, flags in own if name in grids[number]}
-        points = {run.case for run in runs}
-        manifest["cases"] = {
-            name: each for name, each in manifest["cases"].items() if name in points
-        }
+        cases = manifest["cases"]
+        manifest["cases"] = {run.case: cases[run.case] for run in runs if run.case in cases}
 
     def add_invocation(self, record: Mapping[str, Any], request: Request | None) -> int:
-        """Gives its number. `request` has whole paths."""
+        """Record an invocation, and give its number. `request` has whole paths."""
         number = 1 + max(map(int, self.manifest["invocations"]), default=0)
         self.manifest["invocations"][str(number)] = record
         if request:
@@ -122,9 +121,9 @@ class Store:
         self._append(RUNS, encode_runs([run], header=False))
         self.runs[run.identity] = run
 
-    def finish(self, keys: list[str]) -> None:
+    def finish(self, keys: Collection[str] = ()) -> None:
         """Put the runs in the keys' order, after any others, and complete their price errors."""
-        order = {key: position for position, key in enumerate(dict.fromkeys(keys))}
+        order = {key: position for position, key in enumerate(keys)}
         runs = sorted(self.runs.values(), key=lambda run: order.get(run.run_key, -1))
         self.save_manifest(set(map(invocation_of, runs)))
         self._save_runs(with_price_errors(runs, self.folder / PRICES))

@@ -96,8 +96,7 @@ def new_desk(monkeypatch, tmp_path_factory):
         return Desk(folder)
 
     monkeypatch.setattr(write, "write_reports", short_report)  # plots would take most of the time
-    for command in (sweeps, folders):
-        monkeypatch.setattr(command, "print_results", lambda *arguments: None)
+    monkeypatch.setattr(folders, "print_results", lambda *arguments: None)
     return new
 
 

@@ -148,9 +148,10 @@ class History(RuleBasedStateMachine):
             self.step("c", "--out c --resume --format dc --case case9 --scenarios day.csv")
 
 
-def test_any_history_keeps_a_folder_right(new_desk):
+@pytest.mark.parametrize("histories", [3, pytest.param(12, marks=pytest.mark.slow)])
+def test_any_history_keeps_a_folder_right(new_desk, histories):
     limits = settings(
-        max_examples=8,
+        max_examples=histories,
         stateful_step_count=12,
         deadline=None,
         database=None,

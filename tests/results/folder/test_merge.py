@@ -68,6 +68,33 @@ def test_no_two_folders_share_the_number_of_an_invocation(tmp_path):
     results = merged(tmp_path / "all", *folders)
     assert results.runs.groupby("format").sitting.first().to_dict() == {"dc": 1, "soc": 2, "qc": 3}
     assert not results.speeds.faster
+    # A folder of several invocations takes as many numbers, and each keeps its own command.
+    parts = study(tmp_path / "a", {"lpac": 1}), tmp_path / "all", study(tmp_path / "b", {"sdp": 1})
+    results = merged(tmp_path / "more", *parts)
+    requests = {
+        n: each["request"]["formats"] for n, each in results.manifest["invocations"].items()
+    }
+    assert requests == {"1": "lpac", "2": "dc", "3": "soc", "4": "qc", "5": "sdp"}
+    assert {str(int(run.sitting)): run.format for run in results.runs.itertuples()} == requests
+
+
+@pytest.mark.parametrize(
+    ("first", "second", "winner", "differs"),
+    [
+        ({}, {"restored_status": "solved"}, 2, False),
+        ({"restored_status": "solved"}, {"objective": 100.01}, 1, True),
+        ({}, {"status": "error", "restored_status": "solved"}, 1, True),
+        ({"status": "timeout", "timeout_s": 5}, {"status": "timeout", "timeout_s": 5}, 1, False),
+    ],
+)
+def test_of_two_equal_runs_the_first_counts_unless_the_second_has_more(
+    tmp_path, first, second, winner, differs
+):
+    one = study(tmp_path / "a", {"dc": 1}, iterations=1, **first)
+    two = study(tmp_path / "b", {"dc": 1}, iterations=2, **second)
+    results = merged(tmp_path / "c", one, two, notify=(notes := []).append)
+    assert set(results.runs.iterations) == {winner}
+    assert ("30 of them had another status or cost" in notes[0]) == differs
 
 
 def test_nothing_is_claimed_of_a_folder_without_its_manifest(desk, capsys):
@@ -139,8 +166,7 @@ def test_a_recorded_word_is_read_back(windows):
         assert unquoted(shell_line([word], windows)) == word
 
 
-@pytest.mark.slow
-def test_a_study_is_extended_from_elsewhere_merged_and_repeated(tmp_path):
+def test_a_study_is_extended_from_elsewhere_merged_and_repeated(tmp_path, no_plots):
     (tmp_path / "my grid.m").write_bytes(PLAIN.read_bytes())
     (tmp_path / "mine.py").write_bytes((ROOT / "docs/examples/scaled_angle.py").read_bytes())
     (elsewhere := tmp_path / "elsewhere").mkdir()

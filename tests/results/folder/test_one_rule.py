@@ -203,10 +203,8 @@ def test_version_1_has_no_command_so_only_its_built_in_cases_are_found(desk):
     lines = Path("old/runs.csv").read_text("utf-8").splitlines(keepends=True)
     Path("old/runs.csv").write_text("".join(x for x in lines if not x.startswith("bad")), "utf-8")
     desk.run("--out old --resume --format dc")
-    assert (len(read_runs(Path("old"))[0]), desk.rows("old")["case9", "dc"].limit) == (
-        8,
-        "ampacity",
-    )
+    assert len(read_runs(Path("old"))[0]) == 8
+    assert desk.rows("old")["case9", "dc"].limit == "ampacity"
 
 
 @pytest.mark.slow

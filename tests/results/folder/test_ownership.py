@@ -5,6 +5,8 @@ import shutil
 import pytest
 from support import PLAIN, ROOT, cli, stored_runs
 
+pytestmark = pytest.mark.usefixtures("no_plots")
+
 RUN = "run", "--case", PLAIN, "--format", "dc"
 
 
@@ -19,7 +21,6 @@ def write(folder, *names):
     return contents(folder)
 
 
-@pytest.mark.slow
 def test_a_papers_folder_keeps_its_own_files(tmp_path):
     own = write(tmp_path, "plots/figure.png", "tables/mine.tex", "paper.tex", ".lock", "earlier/1")
     for flags in ([], [], ["--overwrite"]):
@@ -49,7 +50,6 @@ def test_a_papers_folder_keeps_its_own_files(tmp_path):
         ("tables", "--jobs=1"),
     ],
 )
-@pytest.mark.slow
 def test_a_name_that_clashes_is_refused_before_any_run(tmp_path, name, flag):
     own = write(tmp_path, name)
     (message,) = cli(*RUN, "--out", tmp_path, flag, expect=2).stderr.splitlines()
@@ -57,19 +57,20 @@ def test_a_name_that_clashes_is_refused_before_any_run(tmp_path, name, flag):
     assert contents(tmp_path) == own
 
 
-@pytest.mark.slow
-def test_a_folder_without_a_ledger_is_known_by_its_runs(tmp_path):
-    for released in (ROOT / "tests/data/results_v1", ROOT / "results/paper"):
-        folder = shutil.copytree(
-            released, tmp_path / released.name, ignore=shutil.ignore_patterns(".*")
-        )
-        (folder / "tables/mine.csv").write_text("Format,x")
-        cli(*RUN, "--out", folder)
-        assert stored_runs(folder / "earlier/1") == stored_runs(released)
-        assert (folder / "tables/mine.csv").exists()
+@pytest.mark.parametrize(
+    "name", ["tests/data/results_v1", pytest.param("results/paper", marks=pytest.mark.slow)]
+)
+def test_a_folder_without_a_ledger_is_known_by_its_runs(tmp_path, name):
+    released = ROOT / name
+    folder = shutil.copytree(
+        released, tmp_path / released.name, ignore=shutil.ignore_patterns(".*")
+    )
+    (folder / "tables/mine.csv").write_text("Format,x")
+    cli(*RUN, "--out", folder)
+    assert stored_runs(folder / "earlier/1") == stored_runs(released)
+    assert (folder / "tables/mine.csv").exists()
 
 
-@pytest.mark.slow
 def test_a_report_never_deletes_on_a_guess(tmp_path):
     cli(*RUN, "--out", tmp_path)  # without a relaxation, so it has no bounds
     own = tmp_path / "tables/best_bound.csv"

@@ -5,9 +5,8 @@ from pathlib import Path
 
 import pytest
 
-from meshbench.cli.options import with_paths
 from meshbench.cli.sweeps import run
-from meshbench.results.folder.command import FLAGS, from_here
+from meshbench.results.folder.command import FLAGS, from_here, with_paths
 
 
 def marked(flag, path):

@@ -91,7 +91,7 @@ def test_a_whole_path_within_the_working_folder_is_published_from_there(desk):
     assert "--case grids/grid.m " in Path("out/method.md").read_text("utf-8")
 
 
-def test_the_report_of_an_old_folder_names_no_clients_folder(tmp_path):
+def test_the_report_of_an_old_folder_names_no_clients_folder(tmp_path, no_plots):
     old = shutil.copytree(ROOT / "tests/data/results_v4", tmp_path / "old")
     for path in (old / "runs.csv", old / "run.json"):
         text = path.read_text("utf-8").replace("--case case9", "--case '/home/ann/acme x/case9.m'")

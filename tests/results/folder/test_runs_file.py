@@ -65,7 +65,7 @@ def name_today(name):
 
 
 @pytest.mark.parametrize("folder", RELEASED, ids=lambda folder: folder.name)
-def test_a_released_folder_opens_whole(tmp_path, folder):
+def test_a_released_folder_opens_whole(tmp_path, folder, no_plots):
     copy = shutil.copytree(folder, tmp_path / "copy")
     shutil.rmtree(copy / "tables")
     of_another_shape = "model_size", "points"
