@@ -166,7 +166,8 @@ json_option = click.option("--json", "as_json", is_flag=True, help="Print one JS
 verbose_option = click.option("--verbose", is_flag=True, help="Print every row.")
 
 objective_option = click.option(
-    "--objective", type=click.Choice(settings.OBJECTIVES, case_sensitive=False), default=settings.COST,
+    "--objective", type=click.Choice(settings.OBJECTIVES, case_sensitive=False),
+    default=settings.COST,
     help="Minimise the cost of generation (the default), or the total active losses.",
 )  # fmt: skip
 
