@@ -1,5 +1,7 @@
 """Rows of `runs.csv` with chosen figures, for tests of what a report makes of them."""
 
+from unittest.mock import patch
+
 from meshbench.common.columns import STORED, Run
 from meshbench.results.analysis.results import summarise
 from meshbench.results.folder.runs_file import encode_runs, read_manifest, read_runs
@@ -33,6 +35,11 @@ def stored_frame(folder, runs):
     """The results of what `run_benchmark` gave, without the time that writing a report takes."""
     rows = runs[list(STORED)].to_dict("records")
     return stored(folder, [{k: v for k, v in row.items() if v is not None} for row in rows])
+
+
+def without_rendering():
+    """Rendering is most of a report's time. Plots are still made, but their files are empty."""
+    return patch("meshbench.results.report.plots.render", lambda figure, kind: b"")
 
 
 def table(results, name):

@@ -16,6 +16,7 @@ from meshbench.results.report.tables import all_tables
 from meshbench.results.report.text.verdict import verdict, verdict_json
 
 
+@pytest.mark.slow
 def test_solving_what_has_no_solution_earns_nothing(tmp_path):
     formats = "polar,soc,dc,penalized-3"
     runs = meshbench.run_benchmark("case30", formats, limit="mva", load_scale=[1, 1.2])
@@ -88,6 +89,7 @@ def test_claims_about_accuracy_are_seldom_false_and_find_a_true_difference(tmp_p
     assert all(simulated_errors(tmp_path, seed, 4)[0] == [("soc", "dc")] for seed in range(10))
 
 
+@pytest.mark.slow
 def test_one_claim_about_accuracy_is_no_more_often_false_than_it_may_be():
     """The means are equal, but a lopsided small grid and long tails make that hard to see."""
     sizes, random = [15, 60, 30], np.random.default_rng(0)
@@ -142,6 +144,7 @@ def test_a_sweep_records_which_points_share_a_draw():
     assert sorted(runs.groupby("sample").size()) == [2, 2, 4, 4]
 
 
+@pytest.mark.slow
 def test_a_thousand_scenarios_give_no_longer_a_report_than_ten(tmp_path):
     def lengths(count):
         rows = [on("a", n, "exact-1") for n in range(count)]

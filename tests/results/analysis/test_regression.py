@@ -70,6 +70,7 @@ EDITS = st.sampled_from(
 )  # fmt: skip
 
 
+@pytest.mark.slow
 @settings(max_examples=15)
 @given(old=EDITS, new=EDITS, fail_on=st.sampled_from(["worse", "change"]))
 def test_the_printed_verdict_is_the_exit_status(check, old, new, fail_on):

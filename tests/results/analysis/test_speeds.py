@@ -76,9 +76,8 @@ def test_nor_do_the_stopping_checks_inflate_that():
     assert sum(map(claims_at_any_look, range(100))) <= 5
 
 
-@pytest.mark.parametrize(
-    ("formats", "least"), [(2, 98), pytest.param(12, 90, marks=pytest.mark.slow)]
-)
+@pytest.mark.parametrize(("formats", "least"), [(2, 98), (12, 90)])
+@pytest.mark.slow
 def test_a_true_difference_of_a_fifth_is_nearly_always_found(formats, least):
     reports = [speeds_of(simulated(seed, [1.2] + [1] * (formats - 1))) for seed in range(100)]
     assert sum(("1", "0") in each.faster for each in reports) >= least

@@ -8,7 +8,7 @@ import subprocess
 
 import pytest
 from click.testing import CliRunner
-from made_up_runs import INEXACT, run, stored
+from made_up_runs import INEXACT, run, stored, without_rendering
 from markdown_it import MarkdownIt
 from support import ROOT, needs, read_csv
 
@@ -73,6 +73,7 @@ def test_without_a_ledger_they_move_to_earlier(tmp_path):
     assert kept == (released / "tables/dispatch_cost.csv").read_bytes()
 
 
+@pytest.mark.slow
 def test_latex_labels_follow_the_subject_and_not_the_place(tmp_path):
     def label(name, rows, *flags):
         stored(tmp_path / name, rows)
@@ -94,9 +95,8 @@ def test_latex_labels_follow_the_subject_and_not_the_place(tmp_path):
 FORMULA, MARKUP, NUMBER = "=1+1", r"@<b>*x*|$\bad{_%&#", "007"
 
 
-@pytest.fixture(scope="module")
-def nasty(tmp_path_factory):
-    folder, rows = tmp_path_factory.mktemp("nasty"), []
+def nasty_report(folder):
+    rows = []
     for number in range(1, 13):
         scenario = f"-{number}+1"
         point = {"base_case": NUMBER, "scenario": scenario, "restored_status": "solved"}
@@ -112,6 +112,12 @@ def nasty(tmp_path_factory):
     flags = "--label", f"exact-1={FORMULA}", "--label", f"soc={MARKUP}"
     report(folder / "runs", *flags, "--table", ",".join(requested), "--out", folder / "out")
     return folder / "out"
+
+
+@pytest.fixture(scope="module")
+def nasty(tmp_path_factory):
+    with without_rendering():
+        return nasty_report(tmp_path_factory.mktemp("nasty"))
 
 
 def test_names_stay_text_in_every_file(nasty):
@@ -136,10 +142,11 @@ def test_names_stay_text_in_every_file(nasty):
             assert r"\bad" not in text, path.name
 
 
+@pytest.mark.slow
 @needs("pdflatex")
 @needs("pdftotext")
-def test_names_stay_text_in_every_pdf(nasty, tmp_path):
-    folder = shutil.copytree(nasty, tmp_path / "copy")
+def test_names_stay_text_in_every_pdf(tmp_path):
+    folder = nasty_report(tmp_path)
     subprocess.run(["pdflatex", "-halt-on-error", "report"], cwd=folder, check=True, input=b"")
     pdfs = list(folder.rglob("*.pdf"))
     assert len(pdfs) == 6

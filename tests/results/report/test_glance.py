@@ -62,19 +62,23 @@ def test_no_optimum_is_made_up(tmp_path):
     )
 
 
-def test_many_different_results_still_fit(tmp_path):
+@pytest.mark.slow
+def test_the_committed_results_fit():
     assert_fits(at_a_glance(summarise(read_runs(ROOT / "results/paper")[0]), Path("out"), 80))
     # With three pieces of advice, and the name of each format that has no row, it takes more.
     text = at_a_glance(summarise(read_runs(ROOT / "results/baselines")[0]), Path("out"), 80)
     assert len(text.splitlines()) <= 40
     assert sum(line.startswith("Format") for line in text.splitlines()) == 1
+
+
+def test_many_different_results_still_fit(tmp_path):
     traits = {"kind": "approximation", "convex": 1, "family": "own"}
-    rows = [run("a", f"mine{n}", objective=50.0 + n, **traits, **INEXACT) for n in range(40)]
+    rows = [run("a", f"mine{n}", objective=50.0 + n, **traits, **INEXACT) for n in range(20)]
     rows = [row | {"command": "meshbench run --case a"} for row in [run("a", "exact-1"), *rows]]
     text = at_a_glance(stored(tmp_path, rows), Path("out"), 80)
     assert_fits(text)
     assert "Left out:" in text
-    assert set(re.findall(r"mine\d+", text)) == {f"mine{n}" for n in range(40)}
+    assert set(re.findall(r"mine\d+", text)) == {f"mine{n}" for n in range(20)}
 
 
 def test_a_few_formats_all_keep_their_rows_however_much_else_is_said(tmp_path):

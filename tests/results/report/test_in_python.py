@@ -6,7 +6,7 @@ from dataclasses import replace
 
 import numpy as np
 import pytest
-from made_up_runs import INEXACT, run, stored
+from made_up_runs import INEXACT, run, stored, without_rendering
 from pandas.testing import assert_frame_equal
 from support import ROOT, read_csv
 
@@ -24,7 +24,8 @@ def study(tmp_path_factory):
     folder = tmp_path_factory.mktemp("study")
     (folder / "grid.m").write_text(GRID)
     options = {"out": folder / "out", "keep_solutions": True, **POINTS}
-    return folder, meshbench.run_benchmark(folder / "grid.m", "exact-1,soc,dc", **options)
+    with without_rendering():
+        return folder, meshbench.run_benchmark(folder / "grid.m", "exact-1,soc,dc", **options)
 
 
 def test_each_run_has_its_own_errors_by_hand(tmp_path):

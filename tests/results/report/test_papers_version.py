@@ -9,7 +9,7 @@ import subprocess
 from itertools import combinations
 
 import pytest
-from made_up_runs import INEXACT, on, run, stored, table
+from made_up_runs import INEXACT, on, run, stored, table, whole_table
 from matplotlib.backends.backend_agg import FigureCanvasAgg
 from matplotlib.collections import Collection
 from matplotlib.colors import to_hex, to_rgba_array
@@ -61,6 +61,7 @@ def test_a_choice_keeps_the_whole_runs_reference_and_takes_the_given_order(tmp_p
     assert chosen.highlighted == ("Mine",)
 
 
+@pytest.mark.slow
 def test_choosing_formats_does_no_more_work_for_each_scenario(tmp_path):
     def calls(count):
         rows = [on("a", n, name) for n in range(count) for name in ("exact-1", "dc")]
@@ -235,13 +236,14 @@ def test_a_papers_version_leaves_its_source_alone_and_keeps_labels_as_text(tmp_p
 
 
 def test_columns_choose_the_summarys_figures_so_that_it_fits_a_column(tmp_path):
-    flags = "--format", EIGHT, "--out", tmp_path
-    done = cli("report", NINE, *flags, "--columns", "time,regret:worst", "--columns", "solved")
+    source, flags = ROOT / "tests/data/report_inputs/plugins", ["--out", tmp_path]
+    done = cli("report", source, *flags, "--columns", "time,regret:worst", "--columns", "solved")
     assert "wider" not in done.stderr
     chosen = read_csv(tmp_path / "tables/summary.csv")
     assert list(chosen[0]) == ["Format", "Time [s]", "Regret, worst [%]", "Solved"]
     assert r"\begin{table}" in (tmp_path / "tables/summary.tex").read_text("utf-8")
-    whole = {row["Format"]: row for row in read_csv(NINE / "tables/summary.csv")}
+    usual = whole_table(summarise(read_runs(source)[0]), "summary")
+    whole = {row[0]: dict(zip(usual.header, row, strict=True)) for row in usual.rows}
     assert all(row.items() <= whole[row["Format"]].items() for row in chosen)
 
 
