@@ -34,8 +34,12 @@ class Point:
     is_from_a_file: bool  # its scenario
 
     @property
+    def places(self) -> int:
+        return self.found.total
+
+    @property
     def question(self) -> Question:
-        return Question(self.network, self.scenario, self.place, self.found.total)
+        return Question(self.network, self.scenario, self.place, self.places)
 
     @property
     def name(self) -> str:

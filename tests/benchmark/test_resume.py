@@ -2,6 +2,7 @@
 
 import math
 import shutil
+import sys
 from functools import partial
 from unittest.mock import Mock
 
@@ -30,11 +31,11 @@ FORMATS = [define_method("mine", solve, kind="approximation")]
 
 
 @pytest.fixture
-def sweep(tmp_path, monkeypatch, no_report):
+def sweep(tmp_path, no_report):
     def resume(cases, formats="dc", library=None, **options):
         same_process.forget_plugins()
         if library:
-            monkeypatch.syspath_prepend(library)
+            sys.path.insert(0, str(library))  # until plugins are next forgotten
         options |= {"out": tmp_path / "out", "resume": True, "restore": False}
         return meshbench.run_benchmark(cases, formats, **options)
 
