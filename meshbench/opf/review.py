@@ -1,6 +1,7 @@
 """`check`: judge the solution that another program has saved in a case file."""
 
 import math
+from contextlib import suppress
 from dataclasses import dataclass, field, fields
 from functools import partial
 from typing import Any
@@ -13,7 +14,11 @@ from meshbench.common.settings import LIMIT_MEANINGS, LIMITS, Settings, Status, 
 from meshbench.errors import InputError
 from meshbench.formats.paper.formulations import PAPER
 from meshbench.formats.registry import ANY_ANGLE
+from meshbench.grid.build import count_dc_lines, edited
 from meshbench.grid.network import Network
+from meshbench.grid.point import OperatingPoint
+from meshbench.grid.sizes import sizes_of
+from meshbench.grid.tables import StoredPoint
 from meshbench.grid.verify.check import (
     BALANCE,
     TOLERANCE,
@@ -22,14 +27,15 @@ from meshbench.grid.verify.check import (
     excesses,
     power_mismatch,
 )
-from meshbench.opf.diagnosis.limits import in_unit
+from meshbench.grid.verify.outside import IN_A_CASE_FILE, Converted, RawAnswer, as_written, convert
+from meshbench.opf.diagnosis.limits import element_name, in_unit
 from meshbench.opf.restoration import NOT_TRIED, Restoration
 from meshbench.opf.restore import restore
 from meshbench.opf.run import run_formulation
-from meshbench.opf.saved import Saved, name_in_file, near_miss, saved_solution
 
 _MOST_VIOLATIONS, _MOST_SHOWN = 100, 8
 _WIDEST_FIRST = ("mva", "current", "ampacity")
+_NEARLY_BALANCED, _NEAR_MISS = 1e-3, 1e-2  # mismatches, as shares of the grid's size of power
 
 
 @dataclass
@@ -119,8 +125,18 @@ def review(
 ) -> Review:
     if tolerance is not None and not 0 < tolerance < math.inf:
         raise InputError(f"the tolerance must be a number of MVA above 0, not {tolerance}")
-    saved = saved_solution(network, tolerance)
-    network, point, notes = saved.network, saved.point, list(saved.notes)
+    if (stored := network.tables.stored_point) is None:
+        raise InputError(
+            f"{network.tables.source}: it holds no solution, as res_bus is empty. "
+            "Save the network after runopp or runpp."
+        )
+    network, notes = _as_solved(network, stored)
+    saved = convert(network, RawAnswer.of(network, stored), tolerance)
+    point = saved.point
+    _refuse_no_solution(network, saved)
+    if not (stored.is_result or saved.flaw):
+        _refuse_start_values(network, point, tolerance)
+    notes += _notes_on(network, saved)
     passing = [kind for kind in _WIDEST_FIRST if check(network, point, kind, tolerance).passed]
     limit = network.limit
     usual = check(network, point, limit)
@@ -130,13 +146,13 @@ def review(
         limit=limit,
         feasible_under=passing,
         mismatch_mva=None,
-        violations=_violations(saved, limit, tolerance),
+        violations=_violations(network, point, limit, tolerance),
         cost=None,
         notes=notes,
         tolerance_mva=tolerance,
         case_notes=list(network.warnings),
     )
-    if saved.has_diverged:
+    if saved.flaw:  # it has diverged
         return found
     found.mismatch_mva, found.cost = usual.mismatch_mva, dispatch_cost(network, point)
     found.units = units_of(network.minimises_losses, network.loss_mw(point.pg))
@@ -146,7 +162,7 @@ def review(
             f"{usual.mismatch_mva:.3g} MVA."
         )
     is_only_unbalanced = {each["what"] for each in found.violations} == {BALANCE}
-    if is_only_unbalanced and (flag := near_miss(network, usual.mismatch_mva)):
+    if is_only_unbalanced and (flag := _near_miss(network, usual.mismatch_mva)):
         notes.append(
             "The mismatch is small, so the program may only have stopped too early. "
             f"It passes with {flag}."
@@ -165,9 +181,70 @@ def review(
     return found
 
 
-def _violations(saved: Saved, limit: str, tolerance: float | None) -> list[dict[str, Any]]:
+@np.errstate(all="ignore")  # a diverged solution overflows
+def _as_solved(network: Network, stored: StoredPoint) -> tuple[Network, list[str]]:
+    """The network with the DC lines that the program had, which a saved case does not state."""
+
+    def imbalance(each: Network) -> float:
+        return power_mismatch(each, as_written(each, RawAnswer.of(each, stored))).amount.sum()
+
+    notes = list(stored.notes)
+    if stored.dc_line_cells:
+        lines = network.tables.dcline.copy()
+        for cell, value in stored.dc_line_cells.items():
+            lines[cell] = value
+        network = edited(network, dcline=lines)
+    with suppress(InputError):  # a faulty table, with which no program has solved the case
+        counted = count_dc_lines(network)
+        if counted is not network and imbalance(counted) < imbalance(network):
+            network = counted
+            notes.append("It uses the case's DC lines, so they count, as with --dc-lines.")
+    return network, notes
+
+
+def _refuse_no_solution(network: Network, saved: Converted) -> None:
+    source, point, flaw = network.tables.source, saved.point, saved.flaw
+    if flaw and flaw.state != "huge":
+        element = _name_in_file(network, flaw.part, flaw.position)
+        raise InputError(
+            f"{source}, {element}: it holds no solution, as this {flaw.what} is {flaw.state}"
+        )
+    if not (point.has_voltages and (point.reactive or point.is_dc)):
+        raise InputError(f"{source}: it holds no solution, as it lacks voltages or reactive powers")
+
+
+def _refuse_start_values(network: Network, point: OperatingPoint, tolerance: float | None) -> None:
+    mismatch = power_mismatch(network, point).amount.max() * network.base_mva
+    nearly = _NEARLY_BALANCED * sizes_of(network).power * network.base_mva
+    if mismatch <= max(nearly, tolerance or 0):
+        return
+    advice = "In MATPOWER, save a solution with runopf(case, mpoption, '', 'solved.m')."
+    if flag := _near_miss(network, mismatch):
+        advice = f"If they are a solution whose program stopped early, give {flag}."
+    raise InputError(
+        f"{network.tables.source}: it holds no solution. It has no branch flows or prices, and its "
+        f"voltages miss the power balance by {mismatch:.3g} MVA, so they are only start values. "
+        f"{advice}"
+    )
+
+
+def _notes_on(network: Network, saved: Converted) -> list[str]:
+    if flaw := saved.flaw:
+        value = f"the {flaw.what} of {_name_in_file(network, flaw.part, flaw.position)}"
+        return [f"The program has diverged, as {value} is huge. So no cost is given."]
+    if saved.point.is_dc:
+        return ["It is a DC solution, which has no losses, voltages or reactive powers."]
+    if saved.is_unrounded:
+        most = IN_A_CASE_FILE.voltage
+        return [f"The file's voltages were moved by at most {most:g}, to undo their rounding."]
+    return []
+
+
+def _violations(
+    network: Network, point: OperatingPoint, limit: str, tolerance: float | None
+) -> list[dict[str, Any]]:
     """The worst of each kind first, and then the others by their size beside the tolerance."""
-    network, point, found = saved.network, saved.point, []
+    found = []
     with np.errstate(all="ignore"):  # what a diverged solution overflows is left out
         kinds = power_mismatch(network, point, tolerance), *excesses(network, point, limit)
         all_shares = [np.where(each.amount < 1e300, each.share, 0) for each in kinds]
@@ -175,7 +252,7 @@ def _violations(saved: Saved, limit: str, tolerance: float | None) -> list[dict[
         worst = np.argsort(-shares, kind="stable")[:_MOST_VIOLATIONS]
         for rank, at in enumerate(worst[shares[worst] > TOLERANCE].tolist()):
             violation = {
-                "element": name_in_file(network, excess.part, at),
+                "element": _name_in_file(network, excess.part, at),
                 "what": excess.name,
                 "amount": in_unit(network, float(excess.amount[at]), excess.unit),
                 "unit": excess.unit,
@@ -183,6 +260,22 @@ def _violations(saved: Saved, limit: str, tolerance: float | None) -> list[dict[
             found.append(((rank > 0, -shares[at]), violation))
     found.sort(key=lambda pair: pair[0])
     return [violation for _, violation in found[:_MOST_VIOLATIONS]]
+
+
+def _name_in_file(network: Network, part: str, position: int) -> str:
+    """An element's name, also for a bus that the file lacks and for the source at such a bus."""
+    stored, row = network.tables.stored_point, -1
+    if part in ("buses", "generators"):
+        row = network.buses.row[position if part == "buses" else network.generators.bus[position]]
+    return (stored and stored.added_buses.get(row)) or element_name(network, part, position)
+
+
+def _near_miss(network: Network, mismatch_mva: float) -> str:
+    """The flag with which a small mismatch passes, or nothing for a large one."""
+    if not 0 < mismatch_mva < _NEAR_MISS * sizes_of(network).power * network.base_mva:
+        return ""
+    unit = 10 ** math.floor(math.log10(mismatch_mva))
+    return f"--tolerance {(math.floor(mismatch_mva / unit + 1e-9) + 1) * unit:.1g}"
 
 
 def _add_regret(found: Review, network: Network, cost: float, seconds: float | None) -> None:

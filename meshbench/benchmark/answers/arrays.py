@@ -1,18 +1,15 @@
 """Answers as arrays with a row for each point, in a .npz or an HDF5 file."""
 
-import gzip
-import shutil
-import tempfile
 import zipfile
 from collections.abc import Iterator, Mapping
 from contextlib import ExitStack, suppress
 from pathlib import Path
-from typing import IO, Any
+from typing import Any
 
 import numpy as np
 
 from meshbench.benchmark.answers.question import Question, Reading
-from meshbench.common.files import stored_in
+from meshbench.common.files import PackedFile, stored_in
 from meshbench.errors import InputError, brief_list, one_line
 from meshbench.grid.verify.outside import RawAnswer
 
@@ -70,7 +67,8 @@ def _read(
                 widest = max(size for size, _ in widths.values())
                 file = _open_npz(path, stack, 8 * min(rows_by_length) * widest)
             else:
-                file = _open_hdf5(path, stack)
+                packed = PackedFile(path)  # its unpacked copy lasts as long as it does
+                file = _open_hdf5(packed, stack)
             if "pg" not in file:
                 present = brief_list(list(file)) or "nothing"
                 raise InputError(f"{path}: it has no array `pg`, but {present}")
@@ -111,16 +109,11 @@ def _check_shape(
         )
 
 
-def _open_hdf5(path: Path, stack: ExitStack) -> Mapping[str, Any]:
+def _open_hdf5(packed: PackedFile, stack: ExitStack) -> Mapping[str, Any]:
     """Its arrays are read row by row, so memory does not grow with the file."""
     import h5py
 
-    source: Path | IO[bytes] = path
-    if path.suffix.lower() == ".gz":
-        source = unpacked = stack.enter_context(tempfile.TemporaryFile())  # noqa: SIM115
-        with gzip.open(path) as packed:
-            shutil.copyfileobj(packed, unpacked)
-    file = stack.enter_context(h5py.File(source, "r"))
+    path, file = packed.path, stack.enter_context(h5py.File(packed.unpacked, "r"))
     for name in set(file) & set(_NAMES):
         if not isinstance(stored_in(file, name), h5py.Dataset):
             raise InputError(f"{path}: `{name}` is not an array that is stored in this file")

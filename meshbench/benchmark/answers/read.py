@@ -155,8 +155,8 @@ class _UnitCheck:
         if len(signs := self._signs[grid]) == _SAMPLES:
             return
         point = as_written(network, raw)
-        values = [point.pg, point.qg, point.vm, point.va if point.has_angles else []]
-        if (abs(np.concatenate(values)) < _LARGEST).all():
+        angles = point.va if point.has_angles else np.zeros(0)
+        if (abs(np.concatenate([point.pg, point.qg, point.vm, angles])) < _LARGEST).all():
             signs.append(_odd_powers(network, point) or _odd_voltages(network, point))
 
     def refuse_wrong(self) -> None:
