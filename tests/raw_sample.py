@@ -1,7 +1,6 @@
 """A made-up RAW case in which every field that can matter does, to be written in any revision."""
 
-from meshbench.inputs.psse.fields import layout
-from meshbench.inputs.psse.sections import CORRECTION, SWITCH, sections_of
+from meshbench.inputs.psse.fields import CORRECTION, SWITCH, layout, sections_of
 
 
 def _record(text):

@@ -99,7 +99,7 @@ def fit_angles(
 
 
 def angles_of_flows(network: Network, vm: np.ndarray, flow: np.ndarray) -> np.ndarray:
-    """For a model without bus angles: those nearest to what its series flows imply."""
+    """Give a model without bus angles those nearest to what its series flows imply."""
     branches = network.branches
     product = (vm[branches.from_bus] / branches.tap) ** 2 - (branches.r - 1j * branches.x) * flow
     return fit_angles(network, np.angle(product) + unwrapped_shifts(network))

@@ -17,22 +17,15 @@ from meshbench.grid.dc_lines import counted, dc_lines, with_terminals
 from meshbench.grid.loads import Loads
 from meshbench.grid.network import Branches, Buses, CapabilityLimit, Generators, Network
 from meshbench.grid.tables import NO_POWER_LIMIT_MW, CaseTables
-from meshbench.grid.validate import (
-    validate_cost_rows,
-    validate_dc_lines,
-    validate_references,
-    validate_values,
-)
+from meshbench.grid.validate import validate_structure, validate_values
 
 _NO_RATING_MVA = 1e10
 
 
 def build_network(tables: CaseTables, name: str, content: bytes = b"") -> Network:
     """`content` is the file that the tables came from; it only enters the digest."""
-    validate_references(tables)
-    validate_dc_lines(tables)
+    validate_structure(tables)
     warnings, given = list(tables.warnings), tables
-    validate_cost_rows(given)
     tables = with_terminals(given.with_costs_to_minimise())
     bus_on, gen_on, branch_on, island = _in_service(tables, warnings)
     validate_values(given, bus_on, gen_on[: len(given.gen)], branch_on)
@@ -115,7 +108,7 @@ def with_limit(network: Network, limit: str | None, as_published: bool = False) 
 
 
 def shunts_of_branches(tables: CaseTables, branches: Branches, buses: int) -> np.ndarray:
-    """GS and BS that the branches in service add to each bus."""
+    """Give the GS and BS that the branches in service add to each bus."""
     total = np.zeros((buses, 2))
     if tables.branch_shunts is not None:
         np.add.at(total, branches.from_bus, tables.branch_shunts[branches.row, :2])
@@ -129,7 +122,7 @@ def _positions(ids: np.ndarray, wanted: np.ndarray) -> np.ndarray:
 
 
 def _in_service(tables: CaseTables, warnings: list[str]) -> tuple[np.ndarray, ...]:
-    """Masks of the buses, generators and branches in service, and each such bus's island."""
+    """Give masks of the buses, generators and branches in service, and each such bus's island."""
     ids = tables.bus[:, Bus.BUS_I]
     gen_bus = _positions(ids, tables.gen[:, Gen.GEN_BUS])
     start, end = (_positions(ids, tables.branch[:, side]) for side in (Branch.F_BUS, Branch.T_BUS))
@@ -145,13 +138,13 @@ def _in_service(tables: CaseTables, warnings: list[str]) -> tuple[np.ndarray, ..
     island = connected_components(links, directed=False)[1]
     unsupplied = bus_on & ~np.isin(island, island[gen_bus[gen_on]])
     loaded = np.isin(island, island[(tables.bus[:, [Bus.PD, Bus.QD]] != 0).any(axis=1)])
-    for buses, fate in (
+    for buses, consequence in (
         (unsupplied & loaded, "its demand cannot be met"),
         (unsupplied & ~loaded, "has no demand either, so it needs no reference and is left out"),
     ):
         if buses.any():
             numbers = brief_list(ids[buses].astype(int).tolist())
-            warnings.append(f"an island (bus {numbers}) has no generator, and {fate}")
+            warnings.append(f"an island (bus {numbers}) has no generator, and {consequence}")
     bus_on &= loaded | ~unsupplied
     branch_on &= bus_on[start]
     return bus_on, gen_on, branch_on, np.unique(island[bus_on], return_inverse=True)[1]
@@ -279,7 +272,7 @@ def _cost_warnings(tables: CaseTables, gen_on: np.ndarray) -> list[str]:
 
 
 def _surplus_warnings(gencost: np.ndarray, rows: list[int]) -> list[str]:
-    """Zeros may fill a row up to the length of a longer one. Anything more hints at a slip."""
+    """Zeros may fill a row up to the length of a longer one. Anything more hints at a mistake."""
     per_term = np.where(gencost[:, Cost.MODEL] == PIECEWISE, 2, 1)
     is_surplus = np.arange(gencost.shape[1]) >= (
         Cost.COST + per_term * gencost[:, Cost.NCOST]

@@ -1,11 +1,14 @@
 """Cost curves in $/h, as functions of per-unit power."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass
 
 import numpy as np
 from numpy.polynomial import polynomial
 
-from meshbench.grid.columns import PIECEWISE, Cost
+from meshbench.grid.columns import PIECEWISE, POLYNOMIAL, Cost
+
+FREE = (POLYNOMIAL, 0.0, 0.0, 2.0, 0.0, 0.0)  # the `gencost` row of an element without a cost
 
 
 @dataclass(frozen=True)
@@ -13,7 +16,7 @@ class Polynomial:
     coefficients: tuple[float, ...]  # the constant first
 
     def __call__(self, power: float) -> float:
-        """Also of a Pyomo variable, in the form that Clarabel takes."""
+        """`power` may be a Pyomo variable. Zero terms are left out, as Clarabel needs."""
         terms = enumerate(self.coefficients)
         return sum(factor * (power**degree if degree else 1) for degree, factor in terms if factor)
 
@@ -40,6 +43,15 @@ class Piecewise:
 
 
 CostCurve = Polynomial | Piecewise
+
+
+def cost_table(rows: Sequence[Sequence[float] | None]) -> np.ndarray:
+    """Pad `gencost` rows to one width. None is free, but if all are None, the table is empty."""
+    if all(row is None for row in rows):
+        return np.zeros((0, 0))
+    filled = [FREE if row is None else row for row in rows]
+    width = max(map(len, filled))
+    return np.array([[*row, *[0.0] * (width - len(row))] for row in filled])
 
 
 def cost_curve(row: np.ndarray, base_mva: float) -> CostCurve:

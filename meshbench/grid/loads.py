@@ -41,7 +41,7 @@ class Loads:
         self.row = np.arange(len(demand))  # of the bus table
         self.power = demand.copy()  # a column of MW, and one of Mvar
         self._is_scalable = np.ones(len(demand), dtype=bool)
-        self._level = 1.0  # of the dispatchable loads
+        self._dispatchable_scale = 1.0
         if tables.elements is None:
             return
         for bus, power in tables.elements.fixed_demand.items():
@@ -55,13 +55,13 @@ class Loads:
         self._keep(loads + [Load(int(tables.bus[row, Bus.BUS_I]), added[row]) for row in rows])
 
     def scale(self, factor: float | np.ndarray) -> None:
-        """By a pair of numbers for each fixed load, or by one for all, dispatchable ones too."""
+        """`factor` has a pair for each fixed load, or is one number for dispatchable ones too."""
         if not isinstance(factor, np.ndarray):
-            self._level *= factor
+            self._dispatchable_scale *= factor
         self.power *= np.where(self._is_scalable[:, None], factor, 1)
 
     def places(self) -> np.ndarray:
-        """For each load, a place of its own in a list whose start has one for each bus."""
+        """Give each load a place of its own in a list whose start has one for each bus."""
         is_further = np.ones(len(self.row), dtype=bool)
         is_further[np.unique(self.row, return_index=True)[1]] = False
         return np.where(is_further, len(self._fixed) + np.cumsum(is_further) - 1, self.row)
@@ -80,7 +80,7 @@ class Loads:
         self.power[chosen, : 2 if keeps_power_factor else 1] *= factor
 
     def set_buses(self, mw: Mapping[int, float], mvar: Mapping[int, float]) -> None:
-        """The total of the loads at some buses. With `mw` alone they keep their power factors."""
+        """Set the total load of some buses. With `mw` alone, loads keep their power factors."""
         if unknown := [bus for bus in (*mw, *mvar) if bus not in self._row_of]:
             raise InputError(f"{self._tables.source}: it has no bus {unknown[0]}")
         if bare := sorted({*mw, *mvar} - set(self.bus.tolist())):
@@ -103,9 +103,8 @@ class Loads:
         bus, elements = self._tables.bus.copy(), self._tables.elements
         bus[:, Bus.PD : Bus.QD + 1] = self._bus_demand() if elements else self.power
         elements = elements and replace(elements, loads=self._listed())
-        return _with_dispatchable_loads(
-            replace(self._tables, bus=bus, elements=elements), self._level
-        )
+        tables = replace(self._tables, bus=bus, elements=elements)
+        return _with_dispatchable_loads(tables, self._dispatchable_scale)
 
     def _bus_demand(self) -> np.ndarray:
         demand = self._fixed.copy()

@@ -8,8 +8,7 @@ import numpy as np
 from meshbench.grid.network import Network
 from meshbench.grid.sizes import sizes_of
 
-# An operating point of a network, per unit, in the order of the network's elements.
-
+_NOISE = 1e-6  # of the highest nodal price: what a solver's barrier leaves on a slack limit
 # What one more unit of room would save, in $/h per p.u. or radian, by the limit's name in
 # `Buses`, `Generators` or `Branches`. A rating has a row for each end. `demand_q` is in $/Mvarh.
 LimitPrices = dict[str, np.ndarray]
@@ -17,6 +16,8 @@ LimitPrices = dict[str, np.ndarray]
 
 @dataclass(frozen=True, eq=False)
 class OperatingPoint:
+    """Voltages and powers, per unit and in radians."""
+
     vm: np.ndarray
     va: np.ndarray
     pg: np.ndarray
@@ -82,18 +83,16 @@ class OperatingPoint:
         return self.has_set_points and self.has_angles
 
 
-# What the limits cost, in MATPOWER's units and under the names of a solution's columns.
-
-_NOISE = 1e-6  # of the dearest nodal price: what a solver's barrier leaves on a slack limit
-
-
 def price_scale(network: Network, point: OperatingPoint) -> float:
-    """The dearest nodal price. To a solver that minimises losses, each MW costs about 1."""
+    """Give the highest nodal price. To a solver that minimises losses, each MW costs about 1."""
     return float(np.nan_to_num(abs(point.price)).max()) + network.minimises_losses
 
 
 def priced_limits(network: Network, point: OperatingPoint) -> dict[str, dict[str, np.ndarray]]:
-    """By table. $/h for one more MW, Mvar, MVA, p.u. or degree of room, or NaN if not known."""
+    """Give what the limits cost, by table and under the names of a solution's columns.
+
+    A price is in $/h for one more MW, Mvar, MVA, p.u. or degree of room, or NaN if not known.
+    """
     base, lines = network.base_mva, network.dc_lines
     noise = _NOISE * price_scale(network, point) * base
 

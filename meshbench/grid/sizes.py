@@ -20,7 +20,7 @@ _SMALLEST = 1e-8  # of the grid's size of power
 
 @dataclass(frozen=True)
 class Sizes:
-    """Per unit of the case's base."""
+    """The typical size of each quantity, per unit of the case's base."""
 
     power: float  # the grid's size of power, which none of the others exceeds
     flow: np.ndarray  # of each branch
@@ -58,7 +58,7 @@ def sizes_of(network: Network) -> Sizes:
 
 
 def _grid_mva(network: Network) -> float:
-    """100 MVA, unless all the demand is less or the typical load is more. A power of ten."""
+    """Give a power of ten: 100 MVA, unless all the demand is less or the typical load is more."""
     bus = network.tables.bus[network.buses.row]
     gen = network.tables.gen[network.generators.row[network.own_generators]]
     loads = np.append(

@@ -21,7 +21,6 @@ NUMERIC_FIELDS = (
     "baseMVA", "bus", "gen", "branch", "gencost", "branch_g", "branch_shunts", "dcline",
     "dclinecost",
 )  # fmt: skip
-_KNOWN_EXTRAS = {"if": "interface limits"}
 NO_VOLTAGE_LIMIT = 2.0  # what pandapower writes for a missing one
 NO_POWER_LIMIT_MW = 1e9  # likewise
 LACKS_VOLTAGE_LIMITS = (
@@ -90,7 +89,7 @@ class CaseTables:
     elements: Elements | None = None  # for a case that is not MATPOWER's
 
     def own_name(self, table: str, row: int, column: str) -> tuple[str, str, float] | None:
-        """As in `own_names`, for any file that has names."""
+        """Give a limit's entry as in `own_names`, for any file that has names."""
         if self.own_columns and (table, row) in self.own_row_names:
             return self.own_row_names[table, row], self.own_columns.get(column, column), 1.0
         return self.own_names.get((table, row, column))
@@ -101,7 +100,7 @@ class CaseTables:
 
     @property
     def costs(self) -> np.ndarray:
-        """`gencost`, or if there is none, 1 $/MWh for all."""
+        """Give `gencost`, or if there is none, 1 $/MWh for all."""
         per_mwh = np.tile([POLYNOMIAL, 0.0, 0, 2, 1, 0], (len(self.gen), 1))
         return per_mwh if self.gencost is None else self.gencost
 
@@ -179,7 +178,7 @@ def tables_from_fields(fields: Mapping[str, Any], source: str) -> CaseTables:
     return CaseTables(
         source=source,
         base_mva=base.item(),
-        bus=_to_width(bus, [0.0] * (Bus.VMIN + 1)),
+        bus=bus[:, : Bus.VMIN + 1].copy(),
         gen=_to_width(gen, _GEN_DEFAULTS),
         branch=branch,
         gencost=gencost if gencost is not None and gencost.size else None,
@@ -195,7 +194,7 @@ def tables_from_fields(fields: Mapping[str, Any], source: str) -> CaseTables:
 
 
 def as_version_2(fields: dict[str, Any]) -> dict[str, Any]:
-    """What MATPOWER's `loadcase` gives, for a file that goes on to edit it."""
+    """Give the fields as MATPOWER's `loadcase` does, for a file that goes on to edit them."""
     gen, branch = fields.get("gen"), fields.get("branch")
     if not isinstance(gen, np.ndarray) or not isinstance(branch, np.ndarray):
         return fields
@@ -207,7 +206,7 @@ def as_version_2(fields: dict[str, Any]) -> dict[str, Any]:
 
 
 def _switched_on(fields: Mapping[str, Any]) -> dict[str, Any]:
-    """The marks that MATPOWER's `toggle_` functions leave."""
+    """Give the marks that MATPOWER's `toggle_` functions leave."""
     functions = fields.get("userfcn")
     status = functions.get("status") if isinstance(functions, dict) else None
     return status if isinstance(status, dict) else {}
@@ -296,7 +295,7 @@ def _unmodelled_fields(fields: Mapping[str, Any], source: str) -> list[str]:
             raise InputError(f"{source}: `{name}` holds {_REFUSED[name]}, which are not modelled")
         if name in _STATUS_COLUMNS and isinstance(value, np.ndarray):
             _refuse_equipment(name, _table(fields, name, 1, source), source)
-        meaning = f" ({_KNOWN_EXTRAS[name]})" if name in _KNOWN_EXTRAS else ""
+        meaning = " (interface limits)" if name == "if" else ""
         warnings.append(f"`{name}`{meaning} is not modelled, and is left out")
     return warnings
 

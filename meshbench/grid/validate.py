@@ -1,7 +1,6 @@
 """Refuse case tables that have no meaning, naming the row and the cause."""
 
 from collections.abc import Iterable
-from copy import copy
 from enum import IntEnum
 
 import numpy as np
@@ -26,6 +25,9 @@ class _Rows:
     def __getitem__(self, column: int) -> np.ndarray:
         return self.table[:, column]
 
+    def where(self, chosen: np.ndarray) -> "_Rows":
+        return _Rows(self.tables, self.name, self.chosen & chosen)
+
     def refuse(self, faulty: np.ndarray, cause: str, *columns: int) -> None:
         """Raise for the first faulty row, with its values of `columns` filled into `cause`."""
         rows = np.flatnonzero(faulty & self.chosen)
@@ -47,8 +49,8 @@ class _Rows:
         self.refuse(self[low] > self[high], cause, low, high)
 
 
-def validate_references(tables: CaseTables) -> None:
-    """Check what decides which rows are in service: bus numbers, types and statuses."""
+def validate_structure(tables: CaseTables) -> None:
+    """Check what decides which rows are in service, and that each generator has a cost row."""
     if not len(tables.bus):
         raise InputError(f"{tables.source}: the bus table is empty")
     bus, gen, branch = (_Rows(tables, name) for name in ("bus", "gen", "branch"))
@@ -65,6 +67,14 @@ def validate_references(tables: CaseTables) -> None:
     gen.require_finite([Gen.GEN_STATUS])
     known_status = np.isin(branch[Branch.BR_STATUS], (0, 1))
     branch.refuse(~known_status, "status {} is not 0 or 1", Branch.BR_STATUS)
+    if tables.dc_lines_count and len(tables.dcline):
+        _validate_dc_lines(tables)
+    count = len(tables.gen)
+    if tables.gencost is not None and len(tables.gencost) not in (count, 2 * count):
+        raise InputError(
+            f"{tables.source}: gencost has {len(tables.gencost)} rows, but {count} generators need "
+            f"{count}, or {2 * count} with reactive costs"
+        )
 
 
 def validate_values(
@@ -87,21 +97,15 @@ def _validate_generators(gen: _Rows) -> None:
     gen.require_ordered(Gen.PMIN, Gen.PMAX)
     gen.require_ordered(Gen.QMIN, Gen.QMAX)
     gen.require_finite([Gen.PC1, Gen.PC2])
-    curved = _narrowed(gen, gen[Gen.PC1] != gen[Gen.PC2])
+    curved = gen.where(gen[Gen.PC1] != gen[Gen.PC2])
     curved.require_finite([Gen.QC1MIN, Gen.QC1MAX, Gen.QC2MIN, Gen.QC2MAX])
     curved.require_ordered(Gen.PC1, Gen.PC2)
     empty = (gen[Gen.QC1MAX] <= gen[Gen.QC1MIN]) & (gen[Gen.QC2MAX] <= gen[Gen.QC2MIN])
     empty &= gen[Gen.QMIN] < gen[Gen.QMAX]
     curved.refuse(empty, "the capability curve leaves no room for reactive power")
     one_sided = (gen[Gen.QMIN] == 0) != (gen[Gen.QMAX] == 0)
-    loads = _narrowed(gen, (gen[Gen.PMIN] < 0) & (gen[Gen.PMAX] == 0) & one_sided)
+    loads = gen.where((gen[Gen.PMIN] < 0) & (gen[Gen.PMAX] == 0) & one_sided)
     loads.require_finite([Gen.PMIN, Gen.QMIN, Gen.QMAX])
-
-
-def _narrowed(rows: _Rows, chosen: np.ndarray) -> _Rows:
-    narrowed = copy(rows)
-    narrowed.chosen = rows.chosen & chosen
-    return narrowed
 
 
 def _validate_branches(branch: _Rows) -> None:
@@ -117,25 +121,14 @@ def _validate_branches(branch: _Rows) -> None:
     branch.require_ordered(Branch.ANGMIN, Branch.ANGMAX)
 
 
-def validate_cost_rows(tables: CaseTables) -> None:
-    count = len(tables.gen)
-    if tables.gencost is not None and len(tables.gencost) not in (count, 2 * count):
-        raise InputError(
-            f"{tables.source}: gencost has {len(tables.gencost)} rows, but {count} generators need "
-            f"{count}, or {2 * count} with reactive costs"
-        )
-
-
-def validate_dc_lines(tables: CaseTables) -> None:
-    if not tables.dc_lines_count or not len(tables.dcline):
-        return
+def _validate_dc_lines(tables: CaseTables) -> None:
     line, (count, width) = _Rows(tables, "dcline"), tables.dcline.shape
     line.refuse(np.array([width < len(DcLine)]), f"{width} columns, but {len(DcLine)} are needed")
     for column in (DcLine.F_BUS, DcLine.T_BUS):
         unknown = ~np.isin(line[column], tables.bus[:, Bus.BUS_I])
         line.refuse(unknown, "bus {} does not exist in the bus table", column)
     line.require_finite([DcLine.BR_STATUS])
-    line = _narrowed(line, line[DcLine.BR_STATUS] > 0)
+    line = line.where(line[DcLine.BR_STATUS] > 0)
     line.require_finite([DcLine.LOSS0, DcLine.LOSS1])
     line.refuse(line[DcLine.LOSS1] >= 1, "LOSS1 is {}, but must be below 1", DcLine.LOSS1)
     for lowest in (DcLine.PMIN, DcLine.QMINF, DcLine.QMINT):
@@ -163,7 +156,7 @@ def _validate_costs(cost: _Rows) -> None:
     cost.refuse(too_short, "NCOST is {}, but the row is too short", Cost.NCOST)
     used = np.arange(values.shape[1]) // per_term[:, None] < terms[:, None]
     cost.refuse((used & ~np.isfinite(values)).any(axis=1), "a cost value is not finite")
-    piecewise = _narrowed(cost, model == PIECEWISE)
+    piecewise = cost.where(model == PIECEWISE)
     piecewise.refuse(terms < 2, "a piecewise linear cost needs at least two points")
     unordered = np.zeros(len(gencost), dtype=bool)
     for row in np.flatnonzero(piecewise.chosen):

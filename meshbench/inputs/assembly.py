@@ -1,66 +1,67 @@
-"""Put case tables together from single elements, for formats that list those one by one."""
+"""What the readers of other programs' files share.
+
+`FieldUse` says what becomes of each field of a file, so that none is dropped in silence.
+`Assembly` puts case tables together from elements that a file lists one by one.
+"""
 
 from collections import defaultdict
 from collections.abc import Iterable, Mapping
 from dataclasses import replace
-from typing import Literal, NamedTuple
+from typing import Literal, NamedTuple, TypeVar
 
 import numpy as np
 
 from meshbench.errors import InputError, brief_list
-from meshbench.grid.columns import POLYNOMIAL, Branch, Bus, DcLine, Gen
+from meshbench.grid.columns import Branch, Bus, DcLine, Gen
+from meshbench.grid.costs import cost_table
 from meshbench.grid.elements import Elements, Load
 from meshbench.grid.tables import CaseTables, tables_from_fields
 from meshbench.inputs.matpower.export import NOT_QUITE_ZERO_MW
 
-# What can become of a field of another program's file. None is dropped in silence.
-
-
-class Fate(NamedTuple):
-    kind: Literal["used", "idle", "warned"]
-    words: str = ""
-
-
-USED = Fate("used")
-
-
-def idle(reason: str) -> Fate:
-    """The field has no effect on an OPF."""
-    return Fate("idle", reason)
-
-
-def warned(consequence: str) -> Fate:
-    """The field is left out. `consequence` ends the warning, as in "so the line has no loss"."""
-    return Fate("warned", consequence)
-
-
-def warnings_for(fields: Iterable[tuple[str, Fate]]) -> list[str]:
-    """For the fields of one element that are not at their defaults."""
-    names = defaultdict(list)
-    for name, fate in fields:
-        if fate.kind == "warned":
-            names[fate.words].append(name)
-    return [
-        f"{', '.join(own)} {'is' if len(own) == 1 else 'are'} left out, {consequence}"
-        for consequence, own in names.items()
-    ]
-
-
-Cells = Mapping[int, float]
+Cells = Mapping[int, float]  # of one row, by column
+_Value = TypeVar("_Value")
 
 ADMITTANCE_IS_A_SHUNT = (
     "a constant admittance is a bus shunt here, so it counts among the losses, and is not scaled "
     "with the demand"
 )
 TIE_REACTANCE = 1e-5  # of a branch that stands for no impedance
-
 _WIDTHS = {
     "bus": Bus.VMIN + 1,
     "gen": Gen.APF + 1,
     "branch": Branch.ANGMAX + 1,
     "dcline": len(DcLine),
 }
-_FREE = [POLYNOMIAL, 0.0, 0.0, 2.0, 0.0, 0.0]
+
+
+class FieldUse(NamedTuple):
+    kind: Literal["used", "idle", "warned"]  # an idle field has no effect on an OPF
+    consequence: str = ""
+
+
+USED, IDLE = FieldUse("used"), FieldUse("idle")
+
+
+def warned(consequence: str) -> FieldUse:
+    """The field is left out. `consequence` ends the warning, as in "so the line has no loss"."""
+    return FieldUse("warned", consequence)
+
+
+def by_name(groups: Mapping[str, _Value]) -> dict[str, _Value]:
+    """Expand a table whose keys each list several names, as "pd qd" does."""
+    return {name: value for names, value in groups.items() for name in names.split()}
+
+
+def warnings_for(fields: Iterable[tuple[str, FieldUse]]) -> list[str]:
+    """Give the warnings for those fields of one element that are not at their defaults."""
+    names = defaultdict(list)
+    for name, use in fields:
+        if use.kind == "warned":
+            names[use.consequence].append(name)
+    return [
+        f"{', '.join(listed)} {'is' if len(listed) == 1 else 'are'} left out, {consequence}"
+        for consequence, listed in names.items()
+    ]
 
 
 class Assembly:
@@ -71,19 +72,19 @@ class Assembly:
         self._rows: dict[str, list[np.ndarray]] = {table: [] for table in _WIDTHS}
         self._names: dict[tuple[str, int], str] = {}
         self._buses: dict[float, np.ndarray] = {}
-        self._costs: dict[str, list[list[float] | None]] = {"gen": [], "dcline": []}
+        self._costs: dict[str, list[list[float] | None]] = {"gencost": [], "dclinecost": []}
         self._conductances: list[float] = []
         self._end_shunts: list[tuple[complex, complex]] = []
         self._loads: list[Load] = []
         self._fixed_demand: dict[int, complex] = defaultdict(complex)
         self._inner_buses: set[int] = set()
         self._without_region: dict[int, set[float]] = defaultdict(set)
-        self._remarks: dict[str, list[str]] = defaultdict(list)
+        self._remarks: dict[str, dict[str, None]] = defaultdict(dict)  # each with its elements
 
     def remark(self, name: str, *what_was_done: str) -> None:
         """Elements with the same remark share one warning."""
         for text in what_was_done:
-            self._remarks[text].append(name)
+            self._remarks[text][name] = None
 
     def bus(self, number: float, wanted_by: str) -> np.ndarray:
         if number not in self._buses:
@@ -110,17 +111,17 @@ class Assembly:
         self._fixed_demand[int(number)] -= power
 
     def add_shunt(self, name: str, number: float, admittance: complex) -> None:
-        """G + jB, as the power at 1 p.u."""
+        """The admittance G + jB is given as its power at 1 p.u."""
         self.bus(number, name)[Bus.GS : Bus.BS + 1] += admittance.real, admittance.imag
 
     def add_generator(self, name: str, cells: Cells, cost: list[float] | None = None) -> None:
         row = self._add("gen", name, cells)
         if row[Gen.PMIN] < 0 and row[Gen.PMAX] == 0:  # only MATPOWER ties such a one's Q to its P
             row[Gen.PMAX] = NOT_QUITE_ZERO_MW
-        self._costs["gen"].append(cost)
+        self._add_cost("gencost", name, cost)
 
     def add_branch(self, name: str, cells: Cells, at_from: complex = 0, at_to: complex = 0) -> None:
-        """With the shunt admittance at each end of its Π-section, per unit."""
+        """`at_from` and `at_to` are the shunt admittances of its Π-section, per unit."""
         row = self._add("branch", name, {Branch.ANGMIN: -360, Branch.ANGMAX: 360, **cells})
         shared = complex(_shared(at_from.real, at_to.real), _shared(at_from.imag, at_to.imag))
         row[Branch.BR_B] = 2 * shared.imag
@@ -136,7 +137,7 @@ class Assembly:
 
     def add_dc_line(self, name: str, cells: Cells, cost: list[float] | None = None) -> None:
         self._add("dcline", name, cells)
-        self._costs["dcline"].append(cost)
+        self._add_cost("dclinecost", name, cost)
 
     def tables(self, own_columns: Mapping[str, str], limit: str) -> CaseTables:
         """`own_columns` has the file's word for each of MATPOWER's limits."""
@@ -144,27 +145,19 @@ class Assembly:
             table: np.reshape(rows, (len(rows), _WIDTHS[table]))
             for table, rows in self._rows.items()
         }
-        fields |= {
-            "baseMVA": np.array(self.base_mva),
-            "gencost": _cost_table(self._costs["gen"]),
-            "dclinecost": _cost_table(self._costs["dcline"]),
-            "branch_g": np.array(self._conductances),
-        }
+        fields |= {table: cost_table(rows) for table, rows in self._costs.items()}
+        fields |= {"baseMVA": np.array(self.base_mva), "branch_g": np.array(self._conductances)}
         if np.any(self._end_shunts):
             fields["branch_shunts"] = np.array(self._end_shunts, dtype=complex).view(float)
         tables = tables_from_fields({"version": "2", **fields}, self.source)
-        of_costs = {
-            ("gencost" if table == "gen" else "dclinecost", row): name
-            for (table, row), name in self._names.items()
-            if table in self._costs
-        }
-        remarks = [f"{_some(names)}: {text}" for text, names in self._remarks.items()]
+        # A name may hold commas, so a list of more than one would be hard to read.
+        remarks = [f"{brief_list([*names], 1)}: {text}" for text, names in self._remarks.items()]
         return replace(
             tables,
             dc_lines_count=True,
             limit=limit,
             warnings=(*remarks, *tables.warnings),
-            own_row_names=self._names | of_costs,
+            own_row_names=self._names,
             own_columns=own_columns,
             elements=Elements(
                 tuple(self._loads),
@@ -188,20 +181,10 @@ class Assembly:
         self._rows[table].append(row)
         return row
 
+    def _add_cost(self, table: str, name: str, cost: list[float] | None) -> None:
+        self._names[table, len(self._costs[table])] = name
+        self._costs[table].append(cost)
+
 
 def _shared(one: float, other: float) -> float:
     return min(one, other, key=abs) if one * other > 0 else 0.0
-
-
-def _some(names: list[str]) -> str:
-    """A name may hold commas, so a list of them would be hard to read."""
-    return brief_list(list(dict.fromkeys(names)), 1)
-
-
-def _cost_table(rows: list[list[float] | None]) -> np.ndarray:
-    """Empty if no element has a cost. Otherwise one without a cost is free."""
-    if not any(rows):
-        return np.zeros((0, 0))
-    filled = [row or _FREE for row in rows]
-    width = max(map(len, filled))
-    return np.array([row + [0.0] * (width - len(row)) for row in filled])

@@ -2,39 +2,34 @@
 
 import math
 from collections.abc import Iterator
-from dataclasses import replace
 from typing import Any
 
 from meshbench.errors import InputError
 from meshbench.grid.columns import PIECEWISE, POLYNOMIAL, REFERENCE, Branch, Bus, DcLine, Gen
 from meshbench.grid.tables import CaseTables
 from meshbench.inputs.assembly import (
+    IDLE,
     TIE_REACTANCE,
     USED,
     Assembly,
-    Fate,
-    idle,
+    by_name,
     warned,
     warnings_for,
 )
 from meshbench.inputs.matpower.matlab.limits import MAX_ARRAY_CELLS
 
-# Every field of the PowerModels elements that meshbench reads, and its fate.
+_MOST_ELEMENTS = MAX_ARRAY_CELLS // (Gen.APF + 1)
+_MOST_COST_VALUES = 1000
+_LIMITS = "RATE_A", "ANGMIN", "ANGMAX", "VMIN", "VMAX", "PMIN", "PMAX", "QMIN", "QMAX"
 
-_LABEL = idle("it only describes the element")
-_RESULT = idle("it is a result, or a start value")
-_OTHER_RATINGS = idle("only the first rating holds")
-_OTHER_PROBLEM = idle("it is for another problem than an OPF of one moment")
-_FIXED = idle("it is for dispatching a storage, which a warning says is not done")
-_COUNT = idle("as in PowerModels, the length of `cost` counts")
-_UNKNOWN = warned("as by PowerModels' solve_opf")
-_COSTS = {"model cost": USED, "ncost": _COUNT, "startup shutdown": _OTHER_PROBLEM}
-_FLOWS = "pf pt qf qt"
-
-_GROUPS: dict[str, dict[str, Fate]] = {
+# What becomes of every field. An idle one has no effect on an OPF, for the reason beside it.
+_LABELS = {"index name source_id": IDLE}
+# As in PowerModels, the length of `cost` counts, and not `ncost`. Starts are for unit commitment.
+_COSTS = {"model cost": USED, "ncost startup shutdown": IDLE}
+_USES = {
     "bus": {
         "bus_i bus_type vmin vmax vm va base_kv area zone source_id": USED,
-        "w vr vi lam_p lam_q lam_kcl_r lam_kcl_i mu_vmin mu_vmax": _RESULT,
+        "w vr vi lam_p lam_q lam_kcl_r lam_kcl_i mu_vmin mu_vmax": IDLE,  # results
     },
     "load": {"load_bus pd qd status": USED, "dispatchable": warned("so the load is always served")},
     "shunt": {"shunt_bus gs bs status": USED, "dispatchable": warned("so the shunt is fixed")},
@@ -44,61 +39,41 @@ _GROUPS: dict[str, dict[str, Fate]] = {
         "pc1 pc2 qc1min qc1max qc2min qc2max": warned(
             "so as in PowerModels the generator has no capability curve"
         ),
-        "ramp_agc ramp_10 ramp_30 ramp_q apf": _OTHER_PROBLEM,
-        "pg_cost mu_pmin mu_pmax mu_qmin mu_qmax": _RESULT,
+        "ramp_agc ramp_10 ramp_30 ramp_q apf": IDLE,  # for more than one moment
+        "pg_cost mu_pmin mu_pmax mu_qmin mu_qmax": IDLE,  # results
     },
     "branch": {
         "f_bus t_bus br_r br_x g_fr b_fr g_to b_to tap shift br_status": USED,
         "angmin angmax rate_a c_rating_a": USED,
-        "rate_b rate_c c_rating_b c_rating_c": _OTHER_RATINGS,
-        "transformer": _LABEL,
-        f"{_FLOWS} mu_sf mu_st mu_sm_fr mu_sm_to mu_angmin mu_angmax": _RESULT,
-    },
-    "dcline": {
-        f"f_bus t_bus br_status loss0 loss1 vf vt {_FLOWS}": USED,
-        "pminf pmaxf pmint pmaxt qminf qmaxf qmint qmaxt": USED,
-        **_COSTS,
-        "mp_pmin mp_pmax": idle("it is MATPOWER's limit, from which pminf to pmaxt were made"),
-        "p_dc_cost mu_pmin mu_pmax mu_qminf mu_qmaxf mu_qmint mu_qmaxt": _RESULT,
-    },
-    "storage": {
-        "storage_bus ps qs status": USED,
-        "energy energy_rating charge_rating discharge_rating charge_efficiency": _FIXED,
-        "discharge_efficiency thermal_rating current_rating qmin qmax r x p_loss q_loss": _FIXED,
-        "sc sd se sc_on sd_on qsc": _RESULT,
+        "rate_b rate_c c_rating_b c_rating_c": IDLE,  # only the first rating holds
+        "transformer": IDLE,  # a label
+        "pf pt qf qt mu_sf mu_st mu_sm_fr mu_sm_to mu_angmin mu_angmax": IDLE,  # results
     },
     "switch": {
         "f_bus t_bus state status thermal_rating": USED,
         "current_rating": warned("and only thermal_rating limits the flow"),
-        "psw qsw psw_fr psw_to qsw_fr qsw_to": _RESULT,
+        "psw qsw psw_fr psw_to qsw_fr qsw_to": IDLE,  # results
+    },
+    "dcline": {
+        "f_bus t_bus br_status loss0 loss1 vf vt pf pt qf qt": USED,
+        "pminf pmaxf pmint pmaxt qminf qmaxf qmint qmaxt": USED,
+        **_COSTS,
+        "mp_pmin mp_pmax": IDLE,  # MATPOWER's limits, from which pminf to pmaxt were made
+        "p_dc_cost mu_pmin mu_pmax mu_qminf mu_qmaxf mu_qmint mu_qmaxt": IDLE,  # results
+    },
+    "storage": {
+        "storage_bus ps qs status": USED,
+        # These are for dispatching it, which a warning says is not done.
+        "energy energy_rating charge_rating discharge_rating charge_efficiency": IDLE,
+        "discharge_efficiency thermal_rating current_rating qmin qmax r x p_loss q_loss": IDLE,
+        "sc sd se sc_on sd_on qsc": IDLE,  # results
     },
 }
-FIELDS = {
-    kind: {"index": _LABEL, "name": _LABEL, "source_id": _LABEL}
-    | {name: fate for names, fate in groups.items() for name in names.split()}
-    for kind, groups in _GROUPS.items()
-}
-
-
-def left_out(kind: str, fields: dict[str, Any]) -> list[str]:
-    """The warnings for one element. A field that the table lacks may be a user's own constraint."""
-    return warnings_for(
-        (name[:40], FIELDS[kind].get(name, _UNKNOWN))
-        for name, value in sorted(fields.items())
-        if value and not isinstance(value, str) and not name.endswith("_start")
-    )
-
-
-_COLUMNS = {
-    name: name.lower()
-    for name in ("RATE_A", "ANGMIN", "ANGMAX", "VMIN", "VMAX", "PMIN", "PMAX", "QMIN", "QMAX")
-}
-_MOST_ELEMENTS = MAX_ARRAY_CELLS // (Gen.APF + 1)
-_MOST_COST_VALUES = 1000
+FIELDS = {kind: by_name(_LABELS) | by_name(groups) for kind, groups in _USES.items()}
 
 
 class _Element:
-    """Gives its fields in MW and degrees."""
+    """One entry of the file, which gives its fields in MW and degrees."""
 
     def __init__(self, place: str, fields: dict[str, Any], base_mva: float | None) -> None:
         """`base_mva` is None if the file is not per unit."""
@@ -128,14 +103,14 @@ class _Element:
         return math.degrees(value) if self._base else value
 
     def limit(self, field: str) -> float:
-        """Of a power. Julia writes an infinite one as null."""
+        """Give a limit on a power. Julia writes an infinite one as null."""
         value = self.fields.get(field, 0)
         if value is None or (isinstance(value, float) and abs(value) >= 1e100):
             return -math.inf if "min" in field else math.inf
         return self.power(field)
 
     def rating(self, field: str) -> float:
-        """0 if there is none."""
+        """Give a rating, or 0 if there is none."""
         rating = self.limit(field) if field in self.fields else 0
         return rating if rating < math.inf else 0
 
@@ -177,7 +152,7 @@ def tables_from_powermodels(document: dict[str, Any], source: str) -> CaseTables
         for key in sorted(table, key=lambda key: (len(key), key)):
             name = f"{kind} {key}"
             fields = _as_in_pandapower(table[key], base) if is_pandapowers else table[key]
-            case.remark(name, *left_out(kind, fields))
+            case.remark(name, *_left_out(kind, fields))
             yield name, _Element(f"{source}, {name}", fields, unit_mva)
 
     for name, bus in elements("bus"):
@@ -206,7 +181,21 @@ def tables_from_powermodels(document: dict[str, Any], source: str) -> CaseTables
         if isinstance(table, dict) and kind not in FIELDS and not kind.startswith("area"):
             _check_unknown(case, kind, table)
     limit = _limit(case, [branch for _, branch in elements("branch")])
-    return _with_references_at_zero(case.tables(_COLUMNS, limit))
+    tables = case.tables({name: name.lower() for name in _LIMITS}, limit)
+    # PowerModels holds each reference at 0, whatever its `va`. With only one, that changes no flow.
+    is_reference = tables.bus[:, Bus.BUS_TYPE] == REFERENCE
+    if is_reference.sum() > 1:
+        tables.bus[is_reference, Bus.VA] = 0
+    return tables
+
+
+def _left_out(kind: str, fields: dict[str, Any]) -> list[str]:
+    """Give an element's warnings. A field that the table lacks may be a user's own constraint."""
+    return warnings_for(
+        (name[:40], FIELDS[kind].get(name, warned("as by PowerModels' solve_opf")))
+        for name, value in sorted(fields.items())
+        if value and not isinstance(value, str) and not name.endswith("_start")
+    )
 
 
 def _check_unknown(case: Assembly, kind: str, table: dict[str, Any]) -> None:
@@ -241,22 +230,13 @@ def _limit(case: Assembly, branches: list[_Element]) -> str:
 
 
 def _as_in_pandapower(fields: dict[str, Any], base: float) -> dict[str, Any]:
-    """With impedances per unit of `base`, and shunts in MW, from what `convert_pp_to_pm` writes."""
+    """Bring what `convert_pp_to_pm` writes to impedances per unit of `base`, and shunts in MW."""
     factors = dict.fromkeys(("br_r", "br_x", "g_fr", "g_to", "gs", "bs"), base)
     factors |= dict.fromkeys(("b_fr", "b_to"), 1 / base)
     return {
         name: value * factors[name] if name in factors and isinstance(value, float) else value
         for name, value in fields.items()
     }
-
-
-def _with_references_at_zero(tables: CaseTables) -> CaseTables:
-    """PowerModels holds each there, whatever its `va`. With only one, that changes no flow."""
-    bus = tables.bus.copy()
-    is_reference = bus[:, Bus.BUS_TYPE] == REFERENCE
-    if is_reference.sum() > 1:
-        bus[is_reference, Bus.VA] = 0
-    return replace(tables, bus=bus)
 
 
 def _add_bus(case: Assembly, name: str, bus: _Element) -> None:
@@ -318,7 +298,7 @@ def _add_branch(case: Assembly, name: str, branch: _Element) -> None:
 
 
 def _add_switch(case: Assembly, name: str, switch: _Element) -> None:
-    """As a branch, so that it keeps its rating and both of its buses."""
+    """Add it as a branch, so that it keeps its rating and both of its buses."""
     is_closed = switch.status("status") and switch.status("state")
     cells: dict[int, float] = {
         Branch.F_BUS: switch.number("f_bus"),
@@ -365,7 +345,7 @@ def _add_dc_line(case: Assembly, name: str, line: _Element) -> None:
 
 
 def _add_storage(case: Assembly, name: str, storage: _Element) -> None:
-    """As in PowerModels' power flow, since one moment's OPF cannot say what its energy is worth."""
+    """It keeps its power, since one moment's OPF cannot say what its energy is worth."""
     if storage.number("status", 1):
         taken = complex(storage.power("ps", 0), storage.power("qs", 0))
         case.add_fixed_generation(name, storage.number("storage_bus"), -taken)
@@ -377,7 +357,7 @@ def _with_ends(name: str, element: _Element) -> str:
 
 
 def _cost(element: _Element) -> list[float] | None:
-    """A row of `gencost`. As in PowerModels, the list counts and `ncost` does not."""
+    """Give a row of `gencost`. As in PowerModels, the list counts and `ncost` does not."""
     if "cost" not in element.fields:
         return None
     given, model = element.fields["cost"], element.number("model")

@@ -24,7 +24,7 @@ def test_a_large_shift_needs_no_help_from_the_files_angles():
         assert solution.buses.va_deg.iloc[-1] == pytest.approx(-155, abs=5)
 
 
-@pytest.mark.parametrize("limits", [(-360, 360), (-30, 30)])
+@pytest.mark.parametrize("limits", [pytest.param((-360, 360), marks=pytest.mark.slow), (-30, 30)])
 @pytest.mark.parametrize("format", ["exact-1", "polar", "rect", "qc", "dc", "pypower"])
 def test_a_reference_angle_counts_modulo_360(format, limits):
     given = with_cell(load(CLAIMS / "second_reference.m"), "branch", slice(None), [11, 12], limits)

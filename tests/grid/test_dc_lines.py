@@ -46,6 +46,7 @@ def test_every_format_has_the_loss_and_the_limits(tmp_path, format):
 
 
 @needs("octave-cli")
+@pytest.mark.slow
 def test_matpower_agrees_on_limits_costs_and_the_saved_case(tmp_path):
     ours = []
     for name, statements in VARIANTS.items():
@@ -67,6 +68,28 @@ def test_matpower_agrees_on_limits_costs_and_the_saved_case(tmp_path):
     for solution, (cost, sent) in zip([s for s in ours for _ in "ab"], lines, strict=True):
         assert solution.objective == pytest.approx(float(cost), rel=1e-6)
         assert solution.dc_lines.p_from_mw[0] == pytest.approx(float(sent), abs=0.01)
+
+
+def test_the_ends_are_generators_with_mirrored_limits_and_costs(tmp_path):
+    """A negative limit is stated for the to end, where PT = 0.98·PF − 1."""
+    networks = {
+        name: load(plain_with(tmp_path, VARIANTS[name] + ON, f"{name}.m"))
+        for name in ("negative_pmax", "quadratic", "piecewise")
+    }
+    ends = networks["negative_pmax"].generators
+    assert 100 * ends.p_min[-2:] == pytest.approx([11 / 0.98, -30])
+    assert 100 * ends.p_max[-2:] == pytest.approx([29 / 0.98, -12])
+    assert (*ends.q_min[-2:], *ends.q_max[-2:]) == pytest.approx((-0.1, -0.03, 0.05, 0.2))
+    assert networks["quadratic"].p_costs[-2](-0.2) == pytest.approx(0.05 * 20**2 + 20 + 7)
+    assert networks["piecewise"].p_costs[-2](-0.5) == pytest.approx((5 + 900) / 2)
+
+
+def test_a_saved_case_has_the_line_and_its_flows(tmp_path):
+    solution = solved(plain_with(tmp_path, LINE.format("25 25") + ON))
+    solution.save(tmp_path / "saved.m")
+    saved = meshbench.load_case(tmp_path / "saved.m")
+    assert len(saved.dc_lines) == 1
+    assert saved.tables.dcline[0, 3:5] == pytest.approx([25, 23.5])
 
 
 def test_they_stay_out_unless_asked_for(tmp_path):
@@ -119,7 +142,14 @@ def test_meaningless_lines_are_refused_only_if_they_count(tmp_path, edit, cause)
 
 @pytest.mark.filterwarnings("ignore::DeprecationWarning", "ignore::FutureWarning")
 @pytest.mark.parametrize(
-    "edit", [{"loss_mw": 0.4}, {"max_p_mw": 7.0}, {"p_mw": -5.0, "loss_mw": 0.2}, {}]
+    "edit",
+    [
+        {"p_mw": -5.0, "loss_mw": 0.2},
+        *(
+            pytest.param(edit, marks=pytest.mark.slow)
+            for edit in ({"loss_mw": 0.4}, {"max_p_mw": 7.0}, {})
+        ),
+    ],
 )
 def test_pandapowers_opf_agrees(edit):
     net = pp.from_json(str(ROOT / "cases/users/dc_link.json"))

@@ -48,6 +48,7 @@ def assert_savings_are_slopes(network, format, most=6, **options):
 
 @needs("octave-cli")
 @pytest.mark.parametrize("case", CASES)
+@pytest.mark.slow
 def test_multipliers_agree_with_matpowers(case):
     theirs = solved(load(case), "matpower", limit="mva")
     for format in ("exact-1", "exact-12", "polar", "rect", "iv", "pypower"):
@@ -63,9 +64,23 @@ def test_multipliers_agree_with_matpowers(case):
             )
 
 
-@pytest.mark.parametrize("limit", ["ampacity", "current", "mva"])
+QUICK = [
+    ("exact-1", "ampacity"),
+    ("exact-9", "mva"),
+    ("polar", "current"),
+    ("soc", "mva"),
+    ("iv", "mva"),
+    ("lpac", "mva"),
+]
+
+
 @pytest.mark.parametrize(
-    "format", ["exact-1", "exact-9", "polar", "iv", "approx-3", "soc", "qc", "lpac"]
+    ("format", "limit"),
+    [
+        pytest.param(format, limit, marks=[] if (format, limit) in QUICK else pytest.mark.slow)
+        for format in ("exact-1", "exact-9", "polar", "iv", "approx-3", "soc", "qc", "lpac")
+        for limit in ("ampacity", "current", "mva")
+    ],
 )
 def test_multipliers_agree_with_finite_differences(format, limit):
     for case in ("pglib_opf_case5_pjm", SMALL / "mesh_tap_with_charging.m"):

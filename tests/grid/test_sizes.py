@@ -6,6 +6,7 @@ from hypothesis import strategies as st
 from support import APPROX, EXACT, QUIRKS, ROOT, SMALL, STOCK, load, on_base, solved, with_spur
 
 import meshbench
+from meshbench.grid.sizes import sizes_of
 from meshbench.grid.verify.check import check
 
 OURS = [*EXACT, *APPROX, "penalized-3", "penalized-10", "refined", "polar", "soc", "dc"]
@@ -17,16 +18,30 @@ CASES = [
 ]
 
 
-@settings(max_examples=120)
-@given(
+POINTS = (
     st.sampled_from(CASES),
     st.sampled_from(OURS),
     st.floats(-2, 6),
     st.sampled_from(["ampacity", "current", "mva"]),
 )
+
+
+@settings(max_examples=12)
+@given(*POINTS)
 @example("case30", "exact-1", 6, "ampacity")
 @example("case30", "approx-3", -2, "mva")
 def test_the_base_changes_no_cost_and_no_status(case, format, exponent, limit):
+    assert_same_on_another_base(case, format, exponent, limit)
+
+
+@pytest.mark.slow
+@settings(max_examples=120)
+@given(*POINTS)
+def test_nor_does_it_in_many_more_draws(case, format, exponent, limit):
+    assert_same_on_another_base(case, format, exponent, limit)
+
+
+def assert_same_on_another_base(case, format, exponent, limit):
     before, after = (
         meshbench.solve(network, format, limit=limit)
         for network in (load(case), on_base(load(case), 10.0**exponent))
@@ -47,8 +62,18 @@ def test_an_edited_model_on_any_base(base):
     assert solved(model).generators.p_mw[0] == pytest.approx(30, rel=1e-6)
 
 
-@pytest.mark.parametrize("impedance", [(0.01, 0.05), (1e-4, 1e-3), (1e-5, 0.1), (20, 10)])
-@pytest.mark.parametrize("limit", ["ampacity", "mva"])
+@pytest.mark.parametrize(
+    ("impedance", "limit"),
+    [
+        pytest.param(
+            impedance,
+            limit,
+            marks=[] if (impedance[0], limit) == (1e-5, "ampacity") else pytest.mark.slow,
+        )
+        for impedance in [(0.01, 0.05), (1e-4, 1e-3), (1e-5, 0.1), (20, 10)]
+        for limit in ("ampacity", "mva")
+    ],
+)
 def test_a_30_kva_rating_on_a_spur_of_case9(impedance, limit):
     network = with_spur(0.03, *impedance)
     for format, solver in [
@@ -60,6 +85,16 @@ def test_a_30_kva_rating_on_a_spur_of_case9(impedance, limit):
         spur, voltage = solution.branches.iloc[-1], solution.buses.vm.iloc[-1]
         sent = abs(complex(spur.p_from_mw, spur.q_from_mvar)) / (1 if limit == "mva" else voltage)
         assert sent == pytest.approx(0.03, rel=1e-3), (format, solver)
+
+
+def test_the_sizes_of_a_spur_by_hand():
+    """Per unit of 100 MVA. A size is ten times its limit, and at most the grid's size of power."""
+    sizes = sizes_of(with_spur(0.03, r=1e-5, x=1e-3))
+    assert (sizes.power, sizes.flow[0], sizes.pg[-1]) == (1, 1, 1)
+    assert (sizes.flow[-1], sizes.balance[-1], sizes.qg[-1]) == pytest.approx((3e-3, 3e-3, 0.1))
+    assert (sizes.po[-1], sizes.qo[-1]) == pytest.approx((9e-10, 9e-8), rel=1e-9, abs=0)
+    feeder = load("case33bw")  # with 4.5 MVA of demand
+    assert sizes_of(feeder).power * feeder.base_mva == 10
 
 
 def test_the_check_judges_a_rating_against_its_size():

@@ -1,4 +1,4 @@
-"""Each field of a RAW or PowerModels record meets the fate that its table gives it."""
+"""Each field of a RAW or PowerModels record is used as its table says."""
 
 import copy
 import json
@@ -19,8 +19,7 @@ from meshbench.grid.verify.ac import bus_admittance
 from meshbench.inputs.catalog import known_cases
 from meshbench.inputs.powermodels import FIELDS
 from meshbench.inputs.psse import tables_from_raw
-from meshbench.inputs.psse.fields import REVISIONS
-from meshbench.inputs.psse.sections import sections_of
+from meshbench.inputs.psse.fields import REVISIONS, sections_of
 from meshbench.inputs.readers import tables_from_json
 
 
@@ -29,7 +28,7 @@ def content(tables):
     return [np.asarray(getattr(tables, name)).tolist() for name in parts], tables.elements
 
 
-def fate_found(name, before, after):
+def use_found(name, before, after):
     if content(after) != content(before):
         return "used"
     if re.search(rf"\b{name}\b[^:]* left out", " ".join(after.warnings)):
@@ -54,7 +53,7 @@ def other_raw_value(field, value):
     return repr(float({"S": 100, "W": 1}.get(value, value)) * 1.1 or 0.03)
 
 
-def raw_fates(section, place, revision):
+def raw_uses(section, place, revision):
     records = sample()
     record = records[section][place]
     before = tables_from_raw(raw_text(records, revision), "grid.raw")
@@ -66,7 +65,7 @@ def raw_fates(section, place, revision):
         }
         records[section][place] = changed
         after = tables_from_raw(raw_text(records, revision), "grid.raw")
-        yield field, fate_found(field.name, before, after)
+        yield field, use_found(field.name, before, after)
 
 
 @pytest.mark.parametrize(
@@ -75,13 +74,13 @@ def raw_fates(section, place, revision):
 def test_every_field_of_a_raw_record(revision):
     wrong = []
     for section in sample().keys() & sections_of(revision):
-        found = list(raw_fates(section, 0, revision))
+        found = list(raw_uses(section, 0, revision))
         if section == "generator":  # WPF counts only beside the WMOD that the third one has
-            found = [(field, fate) for field, fate in found if field.name != "WPF"]
-            found += [each for each in raw_fates(section, 2, revision) if each[0].name == "WPF"]
+            found = [(field, use) for field, use in found if field.name != "WPF"]
+            found += [each for each in raw_uses(section, 2, revision) if each[0].name == "WPF"]
         elif section == "transformer":
-            found += raw_fates(section, 1, revision)
-        wrong += [(section, field.name, fate) for field, fate in found if fate != field.fate.kind]
+            found += raw_uses(section, 1, revision)
+        wrong += [(section, field.name, use) for field, use in found if use != field.use.kind]
     assert not wrong
 
 
@@ -151,12 +150,12 @@ def test_every_field_of_a_powermodels_element(kind):
     others |= dict.fromkeys(
         ("load_bus", "shunt_bus", "storage_bus", "gen_bus", "f_bus", "t_bus"), 9
     )
-    found, expected = {}, {name: fate.kind for name, fate in FIELDS[kind].items()}
+    found, expected = {}, {name: use.kind for name, use in FIELDS[kind].items()}
     expected |= {"my_limit": "warned"} | ({"c_rating_a": "warned"} if kind == "branch" else {})
     for name in expected:
         changed = copy.deepcopy(document)
         next(iter(changed[kind].values()))[name] = others.get(name, 0.37)
-        found[name] = fate_found(name, before, tables_from_json(json.dumps(changed), "grid.json"))
+        found[name] = use_found(name, before, tables_from_json(json.dumps(changed), "grid.json"))
     assert found == expected
 
 

@@ -1,4 +1,9 @@
-"""The one adapter to pandapower's MATPOWER converter, with a cache of its results."""
+"""The one adapter to pandapower's MATPOWER converter, with a cache of its results.
+
+Only the converter's first stage is used. The second, from tables to a pandapower network,
+changes the admittances of some cases and drops angle limits. The first finds tables by regular
+expression and skips what it does not know, so it gets nothing but plain files.
+"""
 
 import hashlib
 import io
@@ -21,63 +26,8 @@ from meshbench.errors import InputError
 from meshbench.grid.columns import Branch, Bus, Cost, Gen
 from meshbench.inputs.matpower.matlab.limits import MAX_ARRAY_CELLS
 
-# Converted tables, kept in the user's cache folder. Any fault here is only a miss.
-
-MAX_BYTES, MAX_FILES = 256 * 2**20, 1000
-
-Arrays = dict[str, np.ndarray]
-
-_SEAL_LENGTH = hashlib.sha256().digest_size
-
-
-def cached(key: str, compute: Callable[[], Arrays]) -> Arrays:
-    """`key` holds all that the result depends on."""
-    name = hashlib.sha256(key.encode()).hexdigest()
-    try:
-        path = user_cache_path("meshbench", appauthor=False) / "tables" / name
-    except (OSError, RuntimeError):  # there is no home folder
-        return compute()
-    with suppress(InputError, OSError, ValueError):
-        return _read(path)
-    arrays = compute()
-    with suppress(InputError, OSError):
-        _write(path, arrays)
-    return arrays
-
-
-def _seal(path: Path, content: bytes) -> bytes:
-    """Shows damage, and an entry under another's name."""
-    return hashlib.sha256(path.name.encode() + content).digest()
-
-
-def _read(path: Path) -> Arrays:
-    stored = read_bytes(path)
-    content, seal = stored[:-_SEAL_LENGTH], stored[-_SEAL_LENGTH:]
-    if seal != _seal(path, content):
-        raise ValueError("damaged")
-    with suppress(OSError):
-        os.utime(path)
-    return dict(np.load(io.BytesIO(content), allow_pickle=False))
-
-
-def _write(path: Path, arrays: Arrays) -> None:
-    file = io.BytesIO()
-    np.savez(file, **arrays)  # type: ignore[arg-type]
-    path.parent.mkdir(parents=True, exist_ok=True)
-    write_atomically(path, file.getvalue() + _seal(path, file.getvalue()))
-    entries = [(each.stat(), each) for each in path.parent.iterdir()]
-    size = 0
-    for count, (status, each) in enumerate(sorted(entries, key=lambda pair: -pair[0].st_mtime)):
-        size += status.st_size
-        if size > MAX_BYTES or count >= MAX_FILES:
-            each.unlink()
-
-
-# The one adapter to pandapower's MATPOWER converter, and the test of which files it may read.
-#
-# Only the converter's first stage is used. The second, from tables to a pandapower network,
-# changes the admittances of some cases and drops angle limits. The first finds tables by regular
-# expression and skips what it does not know, so it gets nothing but plain files.
+MAX_BYTES, MAX_FILES = 256 * 2**20, 1000  # of the cache
+_Arrays = dict[str, np.ndarray]
 
 _NUMBER = r"[-+]?+(?:(?:[0-9]++\.?+[0-9]*+|\.[0-9]++)(?:[eE][-+]?+[0-9]{1,3}+)?+|Inf)"
 _LINE_END = r"[ \t]*+(?:%[^\n]*+)?+\n"
@@ -109,7 +59,7 @@ _BUS_NUMBERS: dict[str, list[int]] = {
 
 
 def read_plain(text: str) -> dict[str, Any] | None:
-    """The fields of a plain case file, or None if the file is not plain.
+    """Give the fields of a plain case file, or None if the file is not plain.
 
     Plain means comments, lists of names, and literal tables with one row a line, each set once.
     """
@@ -131,7 +81,7 @@ def read_plain(text: str) -> dict[str, Any] | None:
 
 
 def _plain_literals(text: str) -> dict[str, str | list[str]] | None:
-    """Each field's literal: a scalar's text, or a table's rows without comments."""
+    """Give each field's literal: a scalar's text, or a table's rows without comments."""
     header = _HEADER.match(text)
     if not header or _BLOCK_COMMENT.search(text):
         return None
@@ -166,7 +116,7 @@ def _other_field(literal: str | list[str]) -> str | np.ndarray | None:
     return np.array(rows, dtype=float) if len(set(map(len, rows))) <= 1 else None
 
 
-def _convert(tables: dict[str, str | list[str]]) -> dict[str, np.ndarray]:
+def _convert(tables: dict[str, str | list[str]]) -> _Arrays:
     # A copy of the tables alone spares the converter what else trips it: encodings, the suffix
     # `.M`, brackets in comments, and name lists of the wrong length.
     blocks = [f"mpc.{name} = [\n" + "\n".join(rows) + "\n];\n" for name, rows in tables.items()]
@@ -183,7 +133,7 @@ def _versions() -> list[str]:
     return [version(name) for name in ("pandapower", "matpowercaseframes", "pandas", "numpy")]
 
 
-def _first_stage(text: str, names: list[str]) -> dict[str, np.ndarray]:
+def _first_stage(text: str, names: list[str]) -> _Arrays:
     from pandapower.converter.matpower.from_mpc import _m2ppc
 
     with tempfile.TemporaryDirectory() as folder, warnings.catch_warnings():
@@ -192,3 +142,37 @@ def _first_stage(text: str, names: list[str]) -> dict[str, np.ndarray]:
         copy.write_text(text, encoding="ascii")
         converted = _m2ppc(str(copy))
     return {name: np.array(converted[name], dtype=float) for name in names}
+
+
+def cached(key: str, compute: Callable[[], _Arrays]) -> _Arrays:
+    """Keep a result in the user's cache folder, where any fault is only a miss.
+
+    `key` holds all that the result depends on.
+    """
+    name = hashlib.sha256(key.encode()).hexdigest()
+    try:
+        path = user_cache_path("meshbench", appauthor=False) / "tables" / name
+    except (OSError, RuntimeError):  # there is no home folder
+        return compute()
+    with suppress(Exception):  # NumPy raises all kinds on a damaged file, whose checksums show it
+        arrays = dict(np.load(io.BytesIO(read_bytes(path)), allow_pickle=False))
+        if arrays.pop("name") == name:
+            with suppress(OSError):
+                os.utime(path)
+            return arrays
+    arrays = compute()
+    with suppress(InputError, OSError):
+        file = io.BytesIO()
+        np.savez(file, name=name, **arrays)  # type: ignore[arg-type]
+        path.parent.mkdir(parents=True, exist_ok=True)
+        write_atomically(path, file.getvalue())
+        _drop_oldest(path.parent)
+    return arrays
+
+
+def _drop_oldest(folder: Path) -> None:
+    size = 0
+    for count, each in enumerate(sorted(folder.iterdir(), key=os.path.getmtime, reverse=True)):
+        size += each.stat().st_size
+        if size > MAX_BYTES or count >= MAX_FILES:
+            each.unlink()

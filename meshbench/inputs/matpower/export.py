@@ -34,7 +34,7 @@ _LIMIT_IN_MATPOWER = {
 
 
 def matpower_tables(network: Network, tables: CaseTables) -> dict[str, np.ndarray]:
-    """All rows of the network's tables, with what meshbench filled in on loading written out."""
+    """Give all rows of the tables, with what meshbench filled in on loading written out."""
     buses, branches = network.buses, network.branches
     bus, gen, branch = (
         np.nan_to_num(t, nan=0, posinf=np.inf, neginf=-np.inf)
@@ -107,21 +107,19 @@ def save_solved_case(
     def of(table: str, *names: str) -> list[np.ndarray]:
         return [prices[table][f"{name}_price"] for name in names]
 
-    generators, lines = network.generators, network.dc_lines
+    generators, own, lines = network.generators, network.own_generators, network.dc_lines
     # MATPOWER insists that a dispatchable load stands exactly at its power factor.
     qg = np.where(np.isnan(generators.q_per_p), point.qg, generators.q_per_p * point.pg)
     dispatch = np.column_stack([point.pg * base, qg * base, point.vm[generators.bus]])
     gen[:, [Gen.PG, Gen.QG]] = 0
-    gen[generators.row[network.own_generators, None], [Gen.PG, Gen.QG, Gen.VG]] = dispatch[
-        network.own_generators
-    ]
+    gen[generators.row[own, None], [Gen.PG, Gen.QG, Gen.VG]] = dispatch[own]
     flows = base * np.column_stack(powers).view(float).T
     ends = prices["branches"]["from_end"], prices["branches"]["to_end"]
     of_buses = point.price, *of("buses", "reactive", "v_max", "v_min")
     of_generators = of("generators", "p_max", "p_min", "q_max", "q_min")
     of_branches = *flows, *ends, *of("branches", "angle_min", "angle_max")
     tables["bus"] = with_columns(bus, network.buses.row, *of_buses)
-    tables["gen"] = with_columns(gen, generators.row[network.own_generators], *of_generators)
+    tables["gen"] = with_columns(gen, generators.row[own], *of_generators)
     tables["branch"] = with_columns(branch, network.branches.row, *of_branches)
     if len(lines):
         names = "p_min", "p_max", "q_min_from", "q_max_from", "q_min_to", "q_max_to"

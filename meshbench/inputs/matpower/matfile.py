@@ -17,94 +17,19 @@ from meshbench.common.files import MAX_FILE_BYTES, decode, stored_in
 from meshbench.errors import InputError, one_line
 from meshbench.inputs.matpower.matlab.limits import MAX_NESTING
 
-# The text format that Octave's `save` writes unless told otherwise, whatever the suffix.
-
 _KEYWORD = re.compile(r"# (\w+): ?(.*)")
-
-
-def read_octave_text(text: str) -> dict[str, Any]:
-    """The variables of a file. Raises ValueError, naming the line, for what it cannot read."""
-    reader = _Reader(text.split("\n"))
-    variables = {}
-    try:
-        while reader.skip_to_variable():
-            name, value = reader.variable(depth=0)
-            variables[name] = value
-    except IndexError:
-        raise ValueError(f"line {reader.position}: the file ends too early") from None
-    except ValueError as error:
-        raise ValueError(f"line {reader.position}: {error}") from None
-    return variables
-
-
-class _Reader:
-    def __init__(self, lines: list[str]) -> None:
-        self.lines = lines
-        self.position = 0
-
-    def line(self) -> str:
-        line = self.lines[self.position]
-        self.position += 1
-        return line
-
-    def keyword(self, expected: str) -> str:
-        found = _KEYWORD.fullmatch(self.line())
-        if not found or found[1] != expected:
-            raise ValueError(f"expected `# {expected}:`")
-        return found[2].strip()
-
-    def skip_to_variable(self) -> bool:
-        while self.position < len(self.lines):
-            if self.lines[self.position].startswith("# name:"):
-                return True
-            if self.line().strip()[:1] not in ("", "#"):
-                raise ValueError("expected `# name:`")
-        return False
-
-    def members(self, count: int, depth: int) -> list[tuple[str, Any]]:
-        if depth > MAX_NESTING:
-            raise ValueError(f"nesting is over the limit of {MAX_NESTING}")
-        members = []
-        for _ in range(count):
-            self.skip_to_variable()
-            members.append(self.variable(depth + 1))
-        return members
-
-    def variable(self, depth: int) -> tuple[str, Any]:
-        name, kind = self.keyword("name"), self.keyword("type")
-        if kind in ("scalar", "bool"):
-            return name, np.array([[float(self.line())]])
-        if kind in ("matrix", "null_matrix"):
-            rows, columns = int(self.keyword("rows")), int(self.keyword("columns"))
-            table = [self.line().split() for _ in range(rows)]
-            return name, np.array(table, dtype=float).reshape(rows, columns)
-        if kind in ("string", "sq_string", "null_string", "null_sq_string"):
-            texts = []
-            for _ in range(int(self.keyword("elements"))):
-                self.keyword("length")
-                texts.append(self.line())
-            return name, "".join(texts)
-        if kind == "scalar struct":
-            self.keyword("ndims")
-            self.line()
-            return name, dict(self.members(int(self.keyword("length")), depth))
-        if kind == "cell":
-            count = int(self.keyword("rows")) * int(self.keyword("columns"))
-            return name, [value for _, value in self.members(count, depth)]
-        raise ValueError(f"`{name}` is a {kind}, which is not read; save the case with `save -v7`")
-
-
 _HDF5_MARK = b"\x89HDF\r\n\x1a\n"
 _COMPRESSED_ELEMENT = 15
+_TOO_LARGE = f"it unpacks to more than the limit of {MAX_FILE_BYTES // 2**20} MiB"
 
 
 def read_mat(content: bytes, path: Path) -> dict[str, Any]:
-    """The fields of the case in a file: a struct of any name, or separate variables."""
+    """Give the fields of the case in a file: a struct of any name, or separate variables."""
     if content.startswith((b"Octave-1", _HDF5_MARK, b"\x1f\x8b")):
         raise InputError(f"{path}: a binary format of Octave's own; save it with `save -v7`")
     try:
         if content.startswith(b"#"):
-            variables = read_octave_text(decode(content, path))
+            variables = _OctaveText(decode(content, path)).variables()
         elif content[512:520] == _HDF5_MARK:
             variables = _read_hdf5(content)
         else:
@@ -129,7 +54,7 @@ def _read_classic(content: bytes) -> dict[str, Any]:
     for element in _compressed_elements(content):
         unpacked += len(zlib.decompressobj().decompress(element, MAX_FILE_BYTES + 1 - unpacked))
         if unpacked > MAX_FILE_BYTES:
-            raise ValueError(f"it unpacks to more than the limit of {MAX_FILE_BYTES // 2**20} MiB")
+            raise ValueError(_TOO_LARGE)
     with warnings.catch_warnings():
         warnings.simplefilter("ignore")
         variables = scipy.io.loadmat(io.BytesIO(content))
@@ -171,7 +96,7 @@ def _read_hdf5(content: bytes) -> dict[str, Any]:
             raise ValueError("it links to other data")
         cells += getattr(node, "size", 0) or 10_000
         if cells > MAX_FILE_BYTES // 8:
-            raise ValueError(f"it unpacks to more than the limit of {MAX_FILE_BYTES // 2**20} MiB")
+            raise ValueError(_TOO_LARGE)
         if isinstance(node, h5py.Group):
             names = [name for name in node if not name.startswith("#")]
             return {name: convert(stored_in(node, name), depth + 1) for name in names}
@@ -190,3 +115,73 @@ def _read_hdf5(content: bytes) -> dict[str, Any]:
 def _check_depth(depth: int) -> None:
     if depth > MAX_NESTING:
         raise ValueError(f"nesting is over the limit of {MAX_NESTING}")
+
+
+class _OctaveText:
+    """The format that Octave's `save` writes unless told otherwise, whatever the suffix."""
+
+    def __init__(self, text: str) -> None:
+        self.lines = text.split("\n")
+        self.position = 0
+
+    def variables(self) -> dict[str, Any]:
+        """Raises ValueError, naming the line, for what it cannot read."""
+        try:
+            variables = []
+            while self.skip_to_variable():
+                variables.append(self.variable(depth=0))
+            return dict(variables)
+        except IndexError:
+            raise ValueError(f"line {self.position}: the file ends too early") from None
+        except ValueError as error:
+            raise ValueError(f"line {self.position}: {error}") from None
+
+    def line(self) -> str:
+        line = self.lines[self.position]
+        self.position += 1
+        return line
+
+    def keyword(self, expected: str) -> str:
+        found = _KEYWORD.fullmatch(self.line())
+        if not found or found[1] != expected:
+            raise ValueError(f"expected `# {expected}:`")
+        return found[2].strip()
+
+    def skip_to_variable(self) -> bool:
+        while self.position < len(self.lines):
+            if self.lines[self.position].startswith("# name:"):
+                return True
+            if self.line().strip()[:1] not in ("", "#"):
+                raise ValueError("expected `# name:`")
+        return False
+
+    def members(self, count: int, depth: int) -> list[tuple[str, Any]]:
+        _check_depth(depth)
+        members = []
+        for _ in range(count):
+            self.skip_to_variable()
+            members.append(self.variable(depth + 1))
+        return members
+
+    def variable(self, depth: int) -> tuple[str, Any]:
+        name, kind = self.keyword("name"), self.keyword("type")
+        if kind in ("scalar", "bool"):
+            return name, np.array([[float(self.line())]])
+        if kind in ("matrix", "null_matrix"):
+            rows, columns = int(self.keyword("rows")), int(self.keyword("columns"))
+            table = [self.line().split() for _ in range(rows)]
+            return name, np.array(table, dtype=float).reshape(rows, columns)
+        if kind in ("string", "sq_string", "null_string", "null_sq_string"):
+            texts = []
+            for _ in range(int(self.keyword("elements"))):
+                self.keyword("length")
+                texts.append(self.line())
+            return name, "".join(texts)
+        if kind == "scalar struct":
+            self.keyword("ndims")
+            self.line()
+            return name, dict(self.members(int(self.keyword("length")), depth))
+        if kind == "cell":
+            count = int(self.keyword("rows")) * int(self.keyword("columns"))
+            return name, [value for _, value in self.members(count, depth)]
+        raise ValueError(f"`{name}` is a {kind}, which is not read; save the case with `save -v7`")

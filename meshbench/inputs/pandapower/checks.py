@@ -3,51 +3,43 @@
 This comes before the conversion, which would fail without naming a place, or lose the place.
 """
 
-from collections import defaultdict
 from functools import cached_property, partial
 from typing import Any
 
 import numpy as np
 import pandas as pd
+from scipy.cluster.hierarchy import DisjointSet
 
 from meshbench.errors import InputError, brief_list
-from meshbench.inputs.pandapower.columns import (
-    BUS_COLUMNS,
-    FLAGS,
-    NUMBERS,
-    POSITIVE,
-    SWITCHED_TABLES,
-    Mask,
-    Rows,
-    as_number,
-    shown,
-)
+from meshbench.inputs.pandapower import schema
 from meshbench.inputs.pandapower.files import has_status
 from meshbench.inputs.pandapower.rules import check_rules
+from meshbench.inputs.pandapower.schema import BUS, SCHEMA, Mask, Rows, as_number, columns_of, shown
 
-# Which rows of a pandapower network are part of its OPF: those connected to a slack.
-#
-# A slack is an external grid, or a generator whose `slack` is true.
-
+# A switch's `et` says which table its `element` is in.
+_SWITCHED_TABLES = {"b": "bus", "l": "line", "t": "trafo", "t3": "trafo3w"}
 _BRANCHES = ("line", "trafo", "trafo3w", "impedance")
+_NOT_ELECTRICAL = ("controller", "protection")
+_PASSIVE = ("bus_dc", "line_dc")  # no power flows there without a converter, source or load
+# pandapower's OPF fails on a blank status in these tables, and takes one in the others.
+_NEED_A_STATUS = ("bus", "switch", "xward", *_BRANCHES)
 
 
-class Topology:
-    """pandapower finds this out too, but only while it converts, which a bad value prevents."""
+class _Topology:
+    """Finds the rows that count in an OPF, which are those connected to a slack.
+
+    A slack is an external grid, or a generator whose `slack` is true. pandapower finds these rows
+    too, but only while it converts, which a bad value prevents.
+    """
 
     def __init__(self, tables: dict[str, Rows]) -> None:
         self.tables = tables
-        self.live_buses = tables["bus"].table.index[self.in_service("bus")].to_numpy()
-
-    def in_service(self, name: str) -> np.ndarray:
-        """As in pandapower, a blank is true if it is NaN and false if it is None."""
-        return self.tables[name].table.in_service.to_numpy().astype(bool)
+        self.live_buses = tables["bus"].table.index[tables["bus"].is_on()].to_numpy()
 
     def slack_buses(self) -> set[float]:
         grids, gens = self.tables["ext_grid"], self.tables["gen"]
-        at_grids = grids["bus"][self.in_service("ext_grid")]
-        at_gens = gens["bus"][self.in_service("gen") & gens.flag("slack")]
-        return {*at_grids, *at_gens} & set(self.live_buses)
+        slacks = {*grids["bus"][grids.is_on()], *gens["bus"][gens.is_on() & gens.flag("slack")]}
+        return slacks & set(self.live_buses)
 
     def counted(self, name: str) -> np.ndarray:
         rows = self.tables[name]
@@ -57,73 +49,55 @@ class Topology:
             return np.isin(rows.table.index, [*self.supplied_buses, *line_starts])
         if name == "switch":
             return self.joins_buses() & np.isin(rows["bus"], self.supplied_buses)
-        ends = self.connected_ends(name)
-        supplied_ends = np.isin(ends, self.supplied_buses).sum(axis=1)
+        supplied_ends = np.isin(self.connected_ends(name), self.supplied_buses).sum(axis=1)
         return supplied_ends >= (2 if name == "dcline" else 1)
 
     def joins_buses(self) -> np.ndarray:
-        """Of the switches, the closed ones between two buses in service."""
+        """Mark the switches that are closed between two buses in service."""
         switch = self.tables["switch"]
         live = np.isin(switch["bus"], self.live_buses) & np.isin(switch["element"], self.live_buses)
-        return switch.is_one_of("et", "b") & switch.flag("closed") & live
+        return switch.is_one_of("et", "b") & switch.is_on() & live
 
     def connected_ends(self, name: str) -> np.ndarray:
-        """Each element's buses in a row, with NaN where the element is cut off from its bus."""
+        """Give each element's buses in a row, with NaN where it is cut off from the bus."""
         rows, switch = self.tables[name], self.tables["switch"]
-        ends = np.column_stack([rows[column] for column in BUS_COLUMNS[name]])
+        ends = np.column_stack([rows[column] for column in columns_of(name, BUS)])
         is_live = np.isin(ends, self.live_buses)
         if name in ("trafo", "impedance"):  # pandapower drops these whole if one bus is dead
             ends[~is_live.all(axis=1)] = np.nan
-        ends[~is_live] = np.nan
-        ends[~self.in_service(name)] = np.nan
-        codes = [code for code, table in SWITCHED_TABLES.items() if table == name]
-        is_open = switch.is_one_of("et", *codes) & ~switch.flag("closed")
+        ends[~is_live | ~rows.is_on()[:, None]] = np.nan
+        codes = [code for code, table in _SWITCHED_TABLES.items() if table == name]
+        is_open = switch.is_one_of("et", *codes) & ~switch.is_on()
         for element, bus in zip(switch["element"][is_open], switch["bus"][is_open], strict=True):
             ends[(rows.table.index == element)[:, None] & (ends == bus)] = np.nan
         return ends
 
     @cached_property
     def supplied_buses(self) -> list[float]:
-        switch = self.tables["switch"]
+        switch, islands = self.tables["switch"], DisjointSet(self.live_buses)
         links = np.column_stack([switch["bus"], switch["element"]])[self.joins_buses()].tolist()
         for name in _BRANCHES:
             links += [ends[~np.isnan(ends)].tolist() for ends in self.connected_ends(name)]
-        neighbours = defaultdict(set)
         for buses in links:
-            for bus in buses:
-                neighbours[bus].update(buses)
-        supplied = self.slack_buses()
-        pending = list(supplied)
-        while pending:
-            found = neighbours[pending.pop()] - supplied
-            supplied |= found
-            pending += found
-        return list(supplied)
-
-
-_NOT_ELECTRICAL = ("controller", "protection")
-_PASSIVE = ("bus_dc", "line_dc")  # no power flows there without a converter, source or load
-# pandapower's OPF takes a blank `in_service` in these tables, and fails on one in the others.
-_BLANK_STATUS_ALLOWED = (
-    "ext_grid", "gen", "sgen", "load", "storage", "motor", "shunt", "ward", "dcline",
-)  # fmt: skip
+            for other in buses[1:]:
+                islands.merge(buses[0], other)
+        supplied = {islands[bus] for bus in self.slack_buses()}
+        return [bus for bus in islands if islands[bus] in supplied]
 
 
 def check_and_clean(net: Any, source: str) -> list[str]:
     """Check a copy of the user's network, and make it safe to convert. Gives the warnings."""
     for name in ("sn_mva", "f_hz"):
-        if not POSITIVE.allows(np.array(as_number(net[name]))):
-            cause = f"{name} is {shown(net[name])}, but it must be {POSITIVE.description}"
+        if not schema.POSITIVE.allows(np.array(as_number(net[name]))):
+            cause = f"{name} is {shown(net[name])}, but it must be {schema.POSITIVE.description}"
             raise InputError(f"{source}: the network's {cause}")
         net[name] = float(net[name])
-    tables = {name: _indexed_rows(net, name, source) for name in NUMBERS}
+    tables = {name: _indexed_rows(net, name, source) for name in SCHEMA}
     topology = _check_connections(tables, source)
     notes = _check_other_tables(net, topology, source)
     for name, rows in tables.items():
         rows.counted = partial(topology.counted, name)
-        for column in FLAGS.get(name, {}):
-            rows.require_flag(column, may_be_blank=True)
-        for column, kind in NUMBERS[name].items():
+        for column, kind in SCHEMA[name].items():
             rows.require(column, kind)
     with np.errstate(all="ignore"):  # rows that do not count may still hold anything
         check_rules(tables, net)
@@ -131,14 +105,15 @@ def check_and_clean(net: Any, source: str) -> list[str]:
     for name, rows in tables.items():
         if len(rows.table):
             net[name] = _cleaned(rows, buses=tables["bus"].table.index)
+        net[name][rows.status] = rows.is_on()
     return notes
 
 
-def _check_other_tables(net: Any, topology: Topology, source: str) -> list[str]:
+def _check_other_tables(net: Any, topology: _Topology, source: str) -> list[str]:
     """Refuse the elements that would be lost. A table that pandapower does not know holds none."""
     notes = []
     for name, table in net.items():
-        if name in NUMBERS or name in _NOT_ELECTRICAL or str(name).startswith(("_", "res_")):
+        if name in SCHEMA or name in _NOT_ELECTRICAL or str(name).startswith(("_", "res_")):
             continue
         if not isinstance(table, pd.DataFrame) or table.empty:
             continue
@@ -156,7 +131,7 @@ def _check_other_tables(net: Any, topology: Topology, source: str) -> list[str]:
     return notes
 
 
-def _carries_power(rows: Rows, topology: Topology) -> np.ndarray:
+def _carries_power(rows: Rows, topology: _Topology) -> np.ndarray:
     """A cell that is blank or has no meaning does not show that an element is off."""
     carries = (rows["in_service"] != 0) & (rows["scaling"] != 0) & (rows.name not in _PASSIVE)
     dead_buses = topology.tables["bus"].table.index.difference(topology.live_buses)
@@ -180,20 +155,19 @@ def _indexed_rows(net: Any, name: str, source: str) -> Rows:
     return rows
 
 
-def _check_connections(tables: dict[str, Rows], source: str) -> Topology:
+def _check_connections(tables: dict[str, Rows], source: str) -> _Topology:
     """Check what decides which rows count: statuses, buses, switches and slacks."""
     for name, rows in tables.items():
-        status = "closed" if name == "switch" else "in_service"
-        may_be_blank = name in _BLANK_STATUS_ALLOWED and status in rows.table
-        rows.require_flag(status, may_be_blank)
-    topology = Topology(tables)
-    for name, columns in BUS_COLUMNS.items():
-        rows = tables[name]
-        rows.counted = partial(topology.in_service, name)
-        for column in columns:
-            _require_index(rows, column, tables["bus"])
+        may_be_blank = name not in _NEED_A_STATUS and rows.status in rows.table
+        rows.require(rows.status, schema.FALSE_IF_BLANK if may_be_blank else schema.TRUE_OR_FALSE)
+    for name, rows in tables.items():
+        if name != "switch":
+            rows.counted = rows.is_on
+            for column in columns_of(name, BUS):
+                _require_index(rows, column, tables["bus"])
     _check_switches(tables)
-    tables["gen"].require_flag("slack", may_be_blank=True)
+    tables["gen"].require("slack", schema.FALSE_IF_BLANK)
+    topology = _Topology(tables)
     if not topology.slack_buses():
         raise InputError(f"{source}: there is no ext_grid or slack gen in service")
     return topology
@@ -206,11 +180,11 @@ def _require_index(rows: Rows, column: str, target: Rows, where: Mask = True) ->
 
 def _check_switches(tables: dict[str, Rows]) -> None:
     switch = tables["switch"]
-    cause = f"{{}}, but it must be one of {', '.join(SWITCHED_TABLES)}"
-    switch.refuse(~switch.is_one_of("et", *SWITCHED_TABLES), cause, "et")
-    for code, name in SWITCHED_TABLES.items():
+    cause = f"{{}}, but it must be one of {', '.join(_SWITCHED_TABLES)}"
+    switch.refuse(~switch.is_one_of("et", *_SWITCHED_TABLES), cause, "et")
+    for code, name in _SWITCHED_TABLES.items():
         # A switch changes the grid if it is closed between two buses, or open at a branch.
-        acts = switch.is_one_of("et", code) & (switch.flag("closed") == (name == "bus"))
+        acts = switch.is_one_of("et", code) & (switch.is_on() == (name == "bus"))
         if not acts.any():
             continue
         target = tables[name]
@@ -218,9 +192,9 @@ def _check_switches(tables: dict[str, Rows]) -> None:
         _require_index(switch, "element", target, where=acts)
         if name != "bus":
             positions = target.table.index.get_indexer(switch["element"])
-            ends = np.column_stack([target[column][positions] for column in BUS_COLUMNS[name]])
-            is_at_an_end = (ends == switch["bus"][:, None]).any(axis=1)
-            faulty = acts & target.flag("in_service")[positions] & ~is_at_an_end
+            ends = np.array([target[column][positions] for column in columns_of(name, BUS)])
+            is_at_an_end = (ends == switch["bus"]).any(axis=0)
+            faulty = acts & target.is_on()[positions] & ~is_at_an_end
             cause = f"{{}} and {{}}, but that {name} does not end at that bus"
             switch.refuse(faulty, cause, "bus", "element")
 
@@ -235,7 +209,7 @@ def _zero_ratings(tables: dict[str, Rows]) -> list[str]:
         ("trafo3w", "max_loading_percent"),
     ):
         rows = tables[name]
-        zero = rows.flag("in_service") & ~rows.is_blank("max_loading_percent") & (rows[column] == 0)
+        zero = rows.is_on() & ~rows.is_blank("max_loading_percent") & (rows[column] == 0)
         if zero.any():
             indices = brief_list(rows.table.index[zero].tolist())
             notes.append(f"{name} {indices}: {column} is 0, which as in runopp means no rating")
@@ -243,24 +217,20 @@ def _zero_ratings(tables: dict[str, Rows]) -> list[str]:
 
 
 def _cleaned(rows: Rows, buses: pd.Index) -> pd.DataFrame:
-    """The table with plain types, and with harmless values in the damaged rows that do not count.
+    """Give the table plain types, and harmless values in the damaged rows that do not count.
 
     pandapower computes with all rows, so a blank in a load that is out of service would otherwise
     spread to the demand of other buses.
     """
     table = rows.table.copy()
-    for column, kind in NUMBERS[rows.name].items():
-        if column in table:
-            table[column] = np.where(rows.damaged, kind.harmless, rows[column])
-    for column, if_blank in FLAGS.get(rows.name, {}).items():
-        if column in table:
-            table[column] = rows.flag(column, if_blank) & ~rows.damaged
-    status = "closed" if rows.name == "switch" else "in_service"
-    table[status] = table[status].to_numpy().astype(bool)
-    references = ("bus", "element") if rows.name == "switch" else BUS_COLUMNS.get(rows.name, ())
-    for column in references:
-        is_usable = (
-            np.isfinite(rows[column]) if column == "element" else np.isin(rows[column], buses)
-        )
-        table[column] = np.where(is_usable, rows[column], buses[0]).astype(np.int64)
+    for column, kind in SCHEMA[rows.name].items():
+        if kind is BUS:
+            is_known = np.isin(rows[column], buses)
+            table[column] = np.where(is_known, rows[column], buses[0]).astype(int)
+        elif column in table:
+            values = rows.flag(column) if kind in schema.FLAGS else rows[column]
+            table[column] = np.where(rows.damaged, kind.harmless, values)
+    if rows.name == "switch":
+        elements = rows["element"]
+        table["element"] = np.where(np.isfinite(elements), elements, buses[0]).astype(int)
     return table

@@ -1,43 +1,41 @@
-"""pandapower's `dcline`, as MATPOWER's tables that mean the same in an OPF."""
-
-from typing import Any
+"""pandapower's `dcline`, as MATPOWER's table that means the same in an OPF."""
 
 import numpy as np
 
 from meshbench.errors import InputError
-from meshbench.grid.columns import POLYNOMIAL, DcLine
-from meshbench.inputs.pandapower.costs import Curve, Element, cost_table
+from meshbench.grid.columns import DcLine
+from meshbench.inputs.pandapower.conversion import Conversion
 
-_REACTIVE_LIMITS = {
+REACTIVE_LIMITS = {
     DcLine.QMINF: "min_q_from_mvar", DcLine.QMAXF: "max_q_from_mvar",
     DcLine.QMINT: "min_q_to_mvar", DcLine.QMAXT: "max_q_to_mvar",
 }  # fmt: skip
 
 
-def dc_line_table(net: Any, buses: int, source: str) -> np.ndarray:
-    """`dcline`, with positions for bus numbers."""
-    lines, position = net.dcline, net._pd2ppc_lookups["bus"]
+def dc_line_table(case: Conversion) -> np.ndarray:
+    lines = case.net.dcline
     table = np.zeros((len(lines), len(DcLine)))
-    ends = position[lines[["from_bus", "to_bus"]].to_numpy(int)]
-    is_supplied = (ends >= 0) & (ends < buses)
-    supplied, in_service = is_supplied.all(axis=1), lines.in_service.astype(bool)
-    is_live = net.bus.in_service.astype(bool)
-    is_attached = is_live[lines.from_bus].to_numpy() & is_live[lines.to_bus].to_numpy()
-    feeds_island = in_service & is_attached & (is_supplied.sum(axis=1) == 1) & (lines.p_mw != 0)
+    ends = lines[["from_bus", "to_bus"]].to_numpy(int)
+    is_supplied = np.isin(ends, list(case.bus_rows))
+    is_attached = lines.in_service & np.isin(ends, case.live_buses).all(axis=1)
+    feeds_island = is_attached & (is_supplied.sum(axis=1) == 1) & (lines.p_mw != 0)
     if feeds_island.any():
         raise InputError(
-            f"{source}, dcline {feeds_island.idxmax()}: one of its buses has no path to a slack, "
-            "so pandapower would lose that island. Give it an ext_grid or a slack gen"
+            f"{case.source}, dcline {feeds_island.idxmax()}: one of its buses has no path to a "
+            "slack, so pandapower would lose that island. Give it an ext_grid or a slack gen"
         )
-    table[:, [DcLine.F_BUS, DcLine.T_BUS]] = ends * supplied[:, None]
-    table[:, DcLine.BR_STATUS] = in_service & supplied
+    for row, buses, supplied in zip(table, ends.tolist(), is_supplied.all(axis=1), strict=True):
+        # A line that is cut off has no buses in the tables, so it is put at the first.
+        rows = [case.bus_rows[bus] if supplied else 0 for bus in buses]
+        row[[DcLine.F_BUS, DcLine.T_BUS]] = [case.bus_numbers[each] for each in rows]
+    table[:, DcLine.BR_STATUS] = lines.in_service & is_supplied.all(axis=1)
     table[:, [DcLine.VF, DcLine.VT]] = lines[["vm_from_pu", "vm_to_pu"]]
 
     def limit(column: str) -> np.ndarray:
-        given = lines.reindex(columns=[column])[column].to_numpy(float)
+        given = lines[column].to_numpy(float)
         return np.where(np.isnan(given), np.inf if column.startswith("max") else -np.inf, given)
 
-    for column, name in _REACTIVE_LIMITS.items():
+    for column, name in REACTIVE_LIMITS.items():
         table[:, column] = limit(name)
     # Its law is PF = (1 + share)·PT + fixed, whichever way the power flows.
     gain, fixed = 1 + lines.loss_percent.to_numpy(float) / 100, lines.loss_mw.to_numpy(float)
@@ -51,35 +49,3 @@ def dc_line_table(net: Any, buses: int, source: str) -> np.ndarray:
         sent = tighter(at_both, gain * at_both + fixed)
         table[:, column] = np.where(sent < 0, (sent - fixed) / gain, sent)
     return table
-
-
-def dc_line_rows(net: Any, table: np.ndarray) -> dict[Element, int]:
-    """The row of `dcline` for each line that the OPF may dispatch."""
-    return {
-        ("dcline", int(index)): row
-        for row, index in enumerate(net.dcline.index)
-        if table[row, DcLine.BR_STATUS]
-    }
-
-
-def dc_line_costs(
-    curves: list[Curve], rows: dict[Element, int], count: int, source: str
-) -> np.ndarray:
-    """`dclinecost`, which is empty if no line has a cost."""
-    own = [curve for curve in curves if curve.element in rows]
-    for curve in own:
-        if curve.power == "q":
-            cause = f"a cost on the reactive power of dcline {curve.element[1]} is not modelled"
-            raise InputError(f"{source}, {curve.origin}: {cause}")
-    return cost_table(own, rows, count) if own else np.zeros((0, 0))
-
-
-def loss_refunds(table: np.ndarray) -> np.ndarray:
-    """`dclinecost` for a network without costs.
-
-    `runopp` then counts each end of a line as a generator at 1 $/MWh. Together the two ends
-    generate PT − PF, which is minus the loss.
-    """
-    refunds = np.tile([POLYNOMIAL, 0.0, 0, 2, 0, 0], (len(table), 1))
-    refunds[:, -2:] = -table[:, [DcLine.LOSS1, DcLine.LOSS0]]
-    return refunds

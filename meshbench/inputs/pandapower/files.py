@@ -1,10 +1,14 @@
-"""Read a network's JSON or Excel file as data: nothing that it names is imported or opened."""
+"""Make a pandapower network of the tables and plain values in its JSON or Excel file.
+
+pandapower's own readers import the modules and open the paths that a file names. So no file is
+given to them, and nothing in a file decides what kind of object is built.
+"""
 
 import io
 import json
 import zipfile
 from collections import defaultdict
-from collections.abc import Callable, Iterable, Mapping
+from collections.abc import Iterable, Mapping
 from contextlib import suppress
 from functools import partial
 from typing import Any
@@ -16,126 +20,17 @@ from scipy.interpolate import PchipInterpolator, interp1d
 from meshbench.common.files import MAX_FILE_BYTES
 from meshbench.errors import InputError
 from meshbench.inputs.matpower.matlab.limits import MAX_ARRAY_CELLS
-from meshbench.inputs.pandapower.columns import BUS_COLUMNS, FLAGS, NUMBERS, shown
+from meshbench.inputs.pandapower.schema import BUS, FLAGS, SCHEMA, columns_of, shown
 from meshbench.inputs.readers import parsed_json
 
-# The curves with which pandapower 2 makes a transformer's impedance depend on its tap.
-
-
-def plain(value: Any) -> Any:
-    """A saved number or list, without the name of its class."""
-    if isinstance(value, dict) and "_object" in value:
-        return plain(value["_object"])
-    return list(map(plain, value)) if isinstance(value, list) else value
-
-
-def value_at(index: Any, saved: Any, position: float) -> np.ndarray:
-    """`saved` is the curve as a file has it: JSON, with the curve's own fields as JSON inside."""
-    saved = json.loads(saved) if isinstance(saved, str) else saved
-    kind, fields = saved["_class"], json.loads(saved["_object"])
-    if kind not in ("Characteristic", "SplineCharacteristic", "LogSplineCharacteristic"):
-        raise ValueError(f"characteristic {index} is a {kind}, which is not one of pandapower's")
-    is_logarithmic = kind == "LogSplineCharacteristic"
-    keys = ("_x_vals", "_y_vals") if is_logarithmic else ("x_vals", "y_vals")
-    x, y = (np.array(plain(fields[key]), dtype=float) for key in keys)
-    if kind == "Characteristic":
-        return np.interp(position, x, y)
-    options = fields | fields.get("kwargs", {})
-    if fields.get("interpolator_kind") == "Pchip":
-        spline = PchipInterpolator(x, y, extrapolate=options.get("extrapolate"))
-    else:
-        outside = plain(options.get("fill_value", "extrapolate"))
-        outside = tuple(outside) if isinstance(outside, list) else outside
-        degree = options.get("kind", "quadratic")
-        spline = interp1d(x, y, degree, bounds_error=False, fill_value=outside)
-    return 10 ** spline(np.log10(position)) if is_logarithmic else spline(position)
-
-
-# Make a pandapower network of a file's tables and plain values.
-#
-# pandapower's own readers import the modules and open the paths that a file names. So no file is
-# given to them, and nothing in a file decides what kind of object is built.
-
-VALUES = ("version", "format_version", "f_hz", "sn_mva", "sn_kva", "OPF_converged")
+_VALUES = ("version", "format_version", "f_hz", "sn_mva", "sn_kva", "OPF_converged")
 _OPF_TABLES = (
-    *NUMBERS,
-    *(f"res_{name}" for name in NUMBERS),
+    *SCHEMA,
+    *(f"res_{name}" for name in SCHEMA),
     "poly_cost", "pwl_cost", "trafo_characteristic_table", "shunt_characteristic_table",
     "polynomial_cost", "piecewise_linear_cost",  # before pandapower 2
 )  # fmt: skip
-
-
-def is_needed(name: str, columns: Iterable[Any] = ()) -> bool:
-    """Any table with a status is needed too, as it may hold equipment that must not be lost."""
-    if name in (*_OPF_TABLES, "characteristic"):
-        return True
-    if not name.isidentifier() or name.startswith("_"):
-        return False
-    return "in_service" in columns or has_status(name)
-
-
-def has_status(name: str) -> bool:
-    """Whether pandapower knows this table, as one whose rows are in service or out of it."""
-    from pandapower.network_structure import get_structure_dict
-
-    columns = get_structure_dict().get(name)
-    return isinstance(columns, dict) and "in_service" in columns
-
-
-def typed(cells: pd.DataFrame, stated_types: Mapping[str, Any], place: str) -> pd.DataFrame:
-    """The cells decide a column's type. The stated one only tells blank numbers from blank text.
-
-    Forced into the stated type, the text "no" would become true, and bus 1.5 would become bus 1.
-    """
-    if cells.columns.has_duplicates:
-        twice = cells.columns[cells.columns.duplicated()][0]
-        raise InputError(f"{place}: two columns are called {twice}")
-    columns = {}
-    for column in cells.columns.drop("geo", errors="ignore"):
-        is_number = str(stated_types.get(column, "float")).lower().startswith(("float", "int"))
-        values = cells[column].to_numpy(dtype=object, copy=True)
-        values[pd.isna(values)] = np.nan if is_number else None
-        columns[column] = values.tolist()
-    table = pd.DataFrame(columns, index=range(len(cells)))
-    index = pd.to_numeric(cells.index, errors="coerce")
-    if len(odd := cells.index[index % 1 != 0]):
-        raise InputError(f"{place}: a row's index is {shown(odd[0])}, but must be a whole number")
-    return table.set_axis(index.astype(np.int64))
-
-
-def net_of(
-    tables: dict[str, pd.DataFrame], values: Mapping[str, Any], options: Mapping[str, Any]
-) -> Any:
-    """In today's layout, whichever version saved it. `options` are its `user_pf_options`."""
-    import pandapower
-
-    net = pandapower.create_empty_network(add_stdtypes=False)
-    net.update({name: values[name] for name in VALUES if name in values})
-    filled = {name: table for name, table in tables.items() if len(table)}
-    net.update({name: table.copy() for name, table in filled.items() if name in _OPF_TABLES})
-    pandapower.convert_format(net)
-    _restore_forced_cells(net, filled)
-    net.update({name: table for name, table in filled.items() if name not in _OPF_TABLES})
-    if "characteristic" in filled:
-        net.characteristic["object"] = _curves(net.characteristic["object"])
-    net.user_pf_options = dict(options)
-    return net
-
-
-def _restore_forced_cells(net: Any, tables: dict[str, pd.DataFrame]) -> None:
-    """Converting an older layout forces cells into their columns' types, which hides faults."""
-    for name in NUMBERS.keys() & tables.keys():
-        columns = ["in_service", "closed", *BUS_COLUMNS.get(name, ()), *FLAGS.get(name, ())]
-        for column, written in tables[name].filter(items=columns).items():
-            net[name][column] = np.where(written.isna(), net[name][column], written)
-
-
-def _curves(stored: pd.Series) -> list[Callable[[float], np.ndarray]]:
-    """Most belong to controllers, so each is read only once a transformer asks for its value."""
-    return [partial(value_at, index, cell) for index, cell in stored.items()]
-
-
-# Read a pandapower network's JSON file as data.
+_SETTINGS = ("dtypes", "parameters", "user_pf_options")  # sheets of a workbook
 
 
 def net_from_document(document: dict[str, Any], source: str) -> Any:
@@ -146,27 +41,27 @@ def net_from_document(document: dict[str, Any], source: str) -> Any:
     for name, entry in entries.items():
         cells = _cells(entry)
         if cells is None:
-            if is_needed(name):
+            if _is_needed(name):
                 raise InputError(f"{source}: `{name}` is not a table that is stored in this file")
-        elif is_needed(name, cells.columns):
+        elif _is_needed(name, cells.columns):
             types = entry.get("dtype")
             types = types if isinstance(types, dict) else {}
-            tables[name] = typed(cells, types, f"{source}, {name}")
+            tables[name] = _typed(cells, types, f"{source}, {name}")
     values = entries
     if "_object" not in document:  # pandapower 1 may keep them in a table
         values = entries.get("parameters", {}).get("parameter", {}) | entries
-    values = {name: _value(values[name]) for name in VALUES if name in values}
+    values = {name: _value(values[name]) for name in _VALUES if name in values}
     options = {name: _value(each) for name, each in entries.get("user_pf_options", {}).items()}
-    return net_of(tables, values, options)
+    return _net_of(tables, values, options)
 
 
 def _value(saved: Any) -> Any:
-    value = plain(saved)
+    value = _plain(saved)
     return value == "true" if value in ("true", "false") else value  # NumPy's are saved as text
 
 
 def _cells(entry: Any) -> pd.DataFrame | None:
-    """None for anything but a table, in one of the layouts that pandapower has written."""
+    """Read a table in any layout that pandapower has written. Anything else gives None."""
     try:
         content = json.loads(entry["_object"]) if "_object" in entry else entry
         if "features" in content:  # a table of geopandas
@@ -179,11 +74,6 @@ def _cells(entry: Any) -> pd.DataFrame | None:
     except (AttributeError, KeyError, RecursionError, TypeError, ValueError):
         pass
     return None
-
-
-# Read a pandapower network's Excel file as data.
-
-_SETTINGS = ("dtypes", "parameters", "user_pf_options")
 
 
 def net_from_workbook(content: bytes, source: str) -> Any:
@@ -201,12 +91,12 @@ def net_from_workbook(content: bytes, source: str) -> Any:
         if "in_service" in cells and len(blank := cells.index[cells.in_service.isna()]):
             cause = "in_service is blank, but it must be true or false"
             raise InputError(f"{source}, {name} {blank[0]}: {cause}")
-        tables[name] = typed(cells, types[name], f"{source}, {name}")
+        tables[name] = _typed(cells, types[name], f"{source}, {name}")
     if "points" in tables.get("pwl_cost", ()):
         tables["pwl_cost"]["points"] = tables["pwl_cost"].points.map(_as_list)
     if "parameter" in parameters:  # pandapower 1 has a row for each
         parameters = parameters.T
-    return net_of(tables, _first_row(parameters), _first_row(options))
+    return _net_of(tables, _first_row(parameters), _first_row(options))
 
 
 def _needed_sheets(content: bytes, source: str) -> dict[str, pd.DataFrame]:
@@ -220,7 +110,7 @@ def _needed_sheets(content: bytes, source: str) -> dict[str, pd.DataFrame]:
     with pd.ExcelFile(io.BytesIO(content), engine="openpyxl") as file:
         for sheet in file.book.worksheets:
             sheet.reset_dimensions()  # the stated ones may be wrong
-            if sheet.title in _SETTINGS or is_needed(sheet.title, next(sheet.values, ())):
+            if sheet.title in _SETTINGS or _is_needed(sheet.title, next(sheet.values, ())):
                 _refuse_far_cells(sheet, source)
                 cells = file.parse(sheet.title, index_col=0, dtype=object)
                 sheets[sheet.title] = cells.dropna(how="all")
@@ -249,3 +139,102 @@ def _as_list(cell: Any) -> Any:
     with suppress(RecursionError, TypeError, ValueError):
         return json.loads(cell)
     return cell
+
+
+def _is_needed(name: str, columns: Iterable[Any] = ()) -> bool:
+    """Any table with a status is needed too, as it may hold equipment that must not be lost."""
+    if name in (*_OPF_TABLES, "characteristic"):
+        return True
+    if not name.isidentifier() or name.startswith("_"):
+        return False
+    return "in_service" in columns or has_status(name)
+
+
+def has_status(name: str) -> bool:
+    """Whether pandapower knows this table, as one whose rows are in service or out of it."""
+    from pandapower.network_structure import get_structure_dict
+
+    columns = get_structure_dict().get(name)
+    return isinstance(columns, dict) and "in_service" in columns
+
+
+def _typed(cells: pd.DataFrame, stated_types: Mapping[str, Any], place: str) -> pd.DataFrame:
+    """The cells decide a column's type. The stated one only tells blank numbers from blank text.
+
+    Forced into the stated type, the text "no" would become true, and bus 1.5 would become bus 1.
+    """
+    if cells.columns.has_duplicates:
+        twice = cells.columns[cells.columns.duplicated()][0]
+        raise InputError(f"{place}: two columns are called {twice}")
+    columns = {}
+    for column in cells.columns.drop("geo", errors="ignore"):
+        is_number = str(stated_types.get(column, "float")).lower().startswith(("float", "int"))
+        values = cells[column].to_numpy(dtype=object, copy=True)
+        values[pd.isna(values)] = np.nan if is_number else None
+        columns[column] = values.tolist()
+    table = pd.DataFrame(columns, index=range(len(cells)))
+    index = pd.to_numeric(cells.index, errors="coerce")
+    if len(odd := cells.index[index % 1 != 0]):
+        raise InputError(f"{place}: a row's index is {shown(odd[0])}, but must be a whole number")
+    return table.set_axis(index.astype(np.int64))
+
+
+def _net_of(
+    tables: dict[str, pd.DataFrame], values: Mapping[str, Any], options: Mapping[str, Any]
+) -> Any:
+    """Build the network in today's layout. `options` are its `user_pf_options`."""
+    import pandapower
+
+    net = pandapower.create_empty_network(add_stdtypes=False)
+    net.update({name: values[name] for name in _VALUES if name in values})
+    filled = {name: table for name, table in tables.items() if len(table)}
+    net.update({name: table.copy() for name, table in filled.items() if name in _OPF_TABLES})
+    pandapower.convert_format(net)
+    _restore_forced_cells(net, filled)
+    net.update({name: table for name, table in filled.items() if name not in _OPF_TABLES})
+    if "characteristic" in filled:
+        # Most belong to controllers, so each is read only once a transformer asks for its value.
+        curves = net.characteristic["object"].items()
+        net.characteristic["object"] = [partial(_value_at, *each) for each in curves]
+    net.user_pf_options = dict(options)
+    return net
+
+
+def _restore_forced_cells(net: Any, tables: dict[str, pd.DataFrame]) -> None:
+    """Converting an older layout forces cells into their columns' types, which hides faults."""
+    for name in SCHEMA.keys() & tables.keys():
+        columns = ["in_service", "closed", *columns_of(name, BUS, *FLAGS)]
+        for column, written in tables[name].filter(items=columns).items():
+            net[name][column] = np.where(written.isna(), net[name][column], written)
+
+
+def _plain(value: Any) -> Any:
+    """Give a saved number or list without the name of its class."""
+    if isinstance(value, dict) and "_object" in value:
+        return _plain(value["_object"])
+    return list(map(_plain, value)) if isinstance(value, list) else value
+
+
+def _value_at(index: Any, saved: Any, position: float) -> np.ndarray:
+    """Evaluate a curve with which pandapower 2 makes a transformer's impedance follow its tap.
+
+    `saved` is the curve as a file has it: JSON, with the curve's own fields as JSON inside.
+    """
+    saved = json.loads(saved) if isinstance(saved, str) else saved
+    kind, fields = saved["_class"], json.loads(saved["_object"])
+    if kind not in ("Characteristic", "SplineCharacteristic", "LogSplineCharacteristic"):
+        raise ValueError(f"characteristic {index} is a {kind}, which is not one of pandapower's")
+    is_logarithmic = kind == "LogSplineCharacteristic"
+    keys = ("_x_vals", "_y_vals") if is_logarithmic else ("x_vals", "y_vals")
+    x, y = (np.array(_plain(fields[key]), dtype=float) for key in keys)
+    if kind == "Characteristic":
+        return np.interp(position, x, y)
+    options = fields | fields.get("kwargs", {})
+    if fields.get("interpolator_kind") == "Pchip":
+        spline = PchipInterpolator(x, y, extrapolate=options.get("extrapolate"))
+    else:
+        outside = _plain(options.get("fill_value", "extrapolate"))
+        outside = tuple(outside) if isinstance(outside, list) else outside
+        degree = options.get("kind", "quadratic")
+        spline = interp1d(x, y, degree, bounds_error=False, fill_value=outside)
+    return 10 ** spline(np.log10(position)) if is_logarithmic else spline(position)

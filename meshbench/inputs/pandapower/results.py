@@ -7,39 +7,29 @@ import numpy as np
 from meshbench.errors import brief_list
 from meshbench.grid.columns import DcLine
 from meshbench.grid.tables import StoredPoint
-from meshbench.inputs.pandapower.costs import SOURCES
+from meshbench.inputs.pandapower.conversion import SOURCES, Conversion
 
 _INNER_VOLTAGE = ["vm_internal_pu", "va_internal_degree"]
 
 
-def stored_point(
-    given: Any, converted: Any, case: dict[str, Any], generator_rows: dict[tuple[str, int], int]
-) -> StoredPoint | None:
-    """`given` is the user's network, and `converted` the copy from which `case` was made."""
-    lookups, count = converted._pd2ppc_lookups, len(case["bus"])
-    live = converted.bus.index[converted.bus.in_service.astype(bool)]
-    of_buses = _results(given, "bus", live, ["vm_pu", "va_degree"])
-    if np.isnan(of_buses).all():
+def stored_point(given: Any, case: Conversion) -> StoredPoint | None:
+    """`given` is the user's network, as it was before it was checked and converted."""
+    converted, columns = case.net, ["vm_pu", "va_degree"]
+    if np.isnan(_results(given, "bus", case.live_buses, columns)).all():
         return None
-    voltages = np.full((count, 2), np.nan)
-    found = [(lookups["bus"][live], of_buses)]
-    added = dict.fromkeys(range(count), "the open end of a branch")
+    voltages = np.full((len(case.bus), 2), np.nan)
+    voltages[[*case.bus_rows.values()]] = _results(given, "bus", [*case.bus_rows], columns)
+    auxiliary = sorted(set(range(len(case.bus))) - set(case.bus_rows.values()))
+    added = dict.fromkeys(auxiliary, "the open end of a branch")
     for element in ("trafo3w", "xward"):
-        if len(indices := converted[element].index):
-            places = lookups["bus"][lookups["aux"][element]]
-            found.append((places, _results(given, element, indices, _INNER_VOLTAGE)))
-            for place, index in zip(places.tolist(), indices, strict=True):
-                added[place] = f"the inner bus of {element} {index}"
-    for place in lookups["bus"][live].tolist():
-        added.pop(place, None)
-    for places, values in found:
-        is_kept = (places >= 0) & (places < count)
-        voltages[places[is_kept]] = values[is_kept]
+        rows = case.inner_rows(element)
+        voltages[[*rows.values()]] = _results(given, element, [*rows], _INNER_VOLTAGE)
+        added |= {row: f"the inner bus of {element} {index}" for index, row in rows.items()}
     if _is_dc(given, converted):
         voltages[:, 0] = np.nan  # the magnitudes are set points, or left from an earlier run
 
-    generation = np.full((len(case["gen"]), 2), np.nan)
-    for (element, index), row in generator_rows.items():
+    generation = np.full((len(case.gen), 2), np.nan)
+    for (element, index), row in case.generator_rows.items():
         if element in SOURCES:
             power = _results(given, element, [index], ["p_mw", "q_mvar"])[0]
             generation[row] = SOURCES[element] * power
@@ -52,7 +42,7 @@ def stored_point(
 
 
 def _is_dc(given: Any, converted: Any) -> bool:
-    """Power flows, yet no branch has any loss."""
+    """The results are those of a DC model if power flows, yet no branch has any loss."""
     elements = "line", "trafo", "trafo3w", "impedance"
     columns = ["pl_mw", "ql_mvar", "p_from_mw", "p_hv_mw"]
     found = np.vstack([_results(given, each, converted[each].index, columns) for each in elements])
@@ -102,7 +92,7 @@ def _freed_wards(given: Any, wards: Any) -> list[str]:
 
 
 def _results(net: Any, element: str, indices: Any, columns: list[str]) -> np.ndarray:
-    """NaN for whatever is missing or is no number, as results have no bearing on the case."""
+    """Give NaN for what is missing or is no number, as results have no bearing on the case."""
     try:
         table = net[f"res_{element}"].reindex(index=indices, columns=columns)
         return table.to_numpy(float)

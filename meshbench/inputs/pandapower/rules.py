@@ -6,38 +6,31 @@ import numpy as np
 import pandas as pd
 from pandapower.build_branch import wye_delta_vector, z_br_to_bus_vector
 
-from meshbench.inputs.pandapower.columns import (
+from meshbench.inputs.pandapower.schema import (
     CAPACITY,
     FINITE,
     HIGHEST_VOLTAGE,
-    LEAKAGE_COLUMNS,
     LOWER_LIMIT,
     NOT_ZERO,
     POSITIVE,
     UPPER_LIMIT,
-    WINDINGS,
     Mask,
     Rows,
 )
 
+_WINDINGS = ("hv", "mv", "lv")
 _ROUNDING = 1e-12
 # pandapower widens each power limit by 1e-10, so limits that cross by less still leave room.
 _POWER_ROOM = 2e-10
 
 
 def check_rules(tables: dict[str, Rows], net: Any) -> None:
-    _check_voltage_limits(tables["bus"], where=tables["bus"].flag("in_service"))
-    _check_external_grids(tables["ext_grid"])
-    _check_generators(tables["gen"])
-    for name in ("sgen", "load", "storage"):
-        _check_injections(tables[name])
+    _check_limits(tables)
     for name in ("gen", "sgen"):
         cause = "{}, but tabulated reactive capability curves are not modelled"
         column = "reactive_capability_curve"
         tables[name].refuse(tables[name].flag(column), cause, column)
-    _check_lines(tables["line"])
-    _check_impedances(tables["impedance"])
-    _require_impedance(tables["xward"], "r_ohm", "x_ohm")
+    _check_impedances(tables)
     _check_transformers(tables["trafo"])
     _check_three_winding_transformers(tables["trafo3w"])
     _check_tap_table(tables["trafo"], net, windings=("",))
@@ -48,6 +41,28 @@ def check_rules(tables: dict[str, Rows], net: Any) -> None:
     _check_dc_lines(tables["dcline"])
 
 
+def _check_limits(tables: dict[str, Rows]) -> None:
+    """Check each limit and set point in those rows where the OPF uses it."""
+    bus, grid, gen, line = (tables[name] for name in ("bus", "ext_grid", "gen", "line"))
+    # A source that is not controllable keeps its voltage, and a gen its active power too.
+    grid.require("vm_pu", POSITIVE, where=~grid.flag("controllable"))
+    is_free = gen.flag("controllable")
+    gen.require("p_mw", FINITE, where=~is_free)
+    gen.require("vm_pu", POSITIVE, where=~is_free)
+    for rows, where in ((bus, bus.is_on()), (gen, is_free)):
+        rows.require("max_vm_pu", HIGHEST_VOLTAGE, where)
+        _require_ordered(rows, "vm_pu", where)
+    _require_ordered(gen, "p_mw", where=is_free, room=_POWER_ROOM)
+    _require_ordered(gen, "q_mvar", room=_POWER_ROOM)
+    # An sgen that is not controllable is clipped to its limits. A load's or storage's are unused.
+    for name in ("ext_grid", "sgen", "load", "storage"):
+        limited = tables[name].flag("controllable") | (name in ("ext_grid", "sgen"))
+        for power in ("p_mw", "q_mvar"):
+            _require_ordered(tables[name], power, where=limited, room=_POWER_ROOM)
+    for column in ("max_i_ka", "df"):
+        line.require(column, CAPACITY, where=line["max_loading_percent"] > 0)
+
+
 def _require_ordered(rows: Rows, quantity: str, where: Mask = True, room: float = 0) -> None:
     low, high = f"min_{quantity}", f"max_{quantity}"
     rows.require(low, LOWER_LIMIT, where)
@@ -56,63 +71,28 @@ def _require_ordered(rows: Rows, quantity: str, where: Mask = True, room: float 
     rows.refuse(crossed & where, "{} and {}, so the lower limit is above the upper one", low, high)
 
 
-def _check_voltage_limits(rows: Rows, where: Mask) -> None:
-    rows.require("max_vm_pu", HIGHEST_VOLTAGE, where)
-    _require_ordered(rows, "vm_pu", where)
-
-
-def _check_external_grids(grid: Rows) -> None:
-    grid.require("vm_pu", POSITIVE, where=~grid.flag("controllable"))
-    for power in ("p_mw", "q_mvar"):
-        _require_ordered(grid, power, room=_POWER_ROOM)
-
-
-def _check_generators(gen: Rows) -> None:
-    """One that is not controllable keeps its power and its voltage, whatever their limits."""
-    controllable = gen.flag("controllable", if_blank=True)
-    gen.require("p_mw", FINITE, where=~controllable)
-    gen.require("vm_pu", POSITIVE, where=~controllable)
-    _check_voltage_limits(gen, where=controllable)
-    _require_ordered(gen, "p_mw", where=controllable, room=_POWER_ROOM)
-    _require_ordered(gen, "q_mvar", room=_POWER_ROOM)
-
-
-def _check_injections(rows: Rows) -> None:
-    # An sgen that is not controllable is clipped to its limits. A load's or storage's are unused.
-    limited = True if rows.name == "sgen" else rows.flag("controllable")
-    for power in ("p_mw", "q_mvar"):
-        _require_ordered(rows, power, where=limited, room=_POWER_ROOM)
-
-
-def _require_impedance(rows: Rows, resistance: str, reactance: str) -> None:
-    shorted = (rows[resistance] == 0) & (rows[reactance] == 0)
-    rows.refuse(shorted, "{} and {}, so it has zero impedance", resistance, reactance)
-
-
-def _check_lines(line: Rows) -> None:
-    _require_impedance(line, "r_ohm_per_km", "x_ohm_per_km")
-    for column in ("max_i_ka", "df"):
-        line.require(column, CAPACITY, where=line["max_loading_percent"] > 0)
-
-
-def _check_impedances(impedance: Rows) -> None:
-    for at_from, at_to in (
-        ("rft_pu", "rtf_pu"),
-        ("xft_pu", "xtf_pu"),
-        ("gf_pu", "gt_pu"),
-        ("bf_pu", "bt_pu"),
-    ):
+def _check_impedances(tables: dict[str, Rows]) -> None:
+    impedance = tables["impedance"]
+    for pair in ("rft_pu rtf_pu", "xft_pu xtf_pu", "gf_pu gt_pu", "bf_pu bt_pu"):
+        at_from, at_to = pair.split()
         differs = abs(impedance[at_from] - impedance[at_to]) > _ROUNDING
         cause = "{} and {}, but meshbench models only branches that are the same from both ends"
         impedance.refuse(differs, cause, at_from, at_to)
-    _require_impedance(impedance, "rft_pu", "xft_pu")
+    for rows, resistance, reactance in (
+        (tables["line"], "r_ohm_per_km", "x_ohm_per_km"),
+        (impedance, "rft_pu", "xft_pu"),
+        (tables["xward"], "r_ohm", "x_ohm"),
+    ):
+        shorted = (rows[resistance] == 0) & (rows[reactance] == 0)
+        rows.refuse(shorted, "{} and {}, so it has zero impedance", resistance, reactance)
 
 
 def _check_transformers(trafo: Rows) -> None:
     _check_short_circuit_voltage(trafo, "vk_percent", "vkr_percent")
     # Without a magnetising branch in the middle, it does not matter how the impedance is split.
     magnetised = (trafo["pfe_kw"] != 0) | (trafo["i0_percent"] != 0)
-    present = [column for column in LEAKAGE_COLUMNS if column in trafo.table]
+    ratios = "leakage_resistance_ratio_hv", "leakage_reactance_ratio_hv"
+    present = [column for column in ratios if column in trafo.table]
     uneven = np.zeros(len(trafo.table), dtype=bool)
     for column in present:
         uneven |= ~np.isclose(trafo[column], 0.5, rtol=0, atol=_ROUNDING)
@@ -126,18 +106,18 @@ def _check_transformers(trafo: Rows) -> None:
 
 
 def _check_three_winding_transformers(trafo: Rows) -> None:
-    for winding in WINDINGS:
+    for winding in _WINDINGS:
         _check_short_circuit_voltage(trafo, f"vk_{winding}_percent", f"vkr_{winding}_percent")
     # pandapower models it as a star of three transformers, and none may have zero reactance.
-    columns = [f"vk_{winding}_percent" for winding in WINDINGS]
-    power = np.array([trafo[f"sn_{winding}_mva"] for winding in WINDINGS])
+    columns = [f"vk_{winding}_percent" for winding in _WINDINGS]
+    power = np.array([trafo[f"sn_{winding}_mva"] for winding in _WINDINGS])
     whole = z_br_to_bus_vector(np.array([trafo[column] for column in columns]), power)
-    resistive = np.array([trafo[f"vkr_{winding}_percent"] for winding in WINDINGS])
+    resistive = np.array([trafo[f"vkr_{winding}_percent"] for winding in _WINDINGS])
     reactive = np.sqrt(whole**2 - z_br_to_bus_vector(resistive, power) ** 2)
     shorted = (wye_delta_vector(reactive, power) == 0).any(axis=0)
     cause = "{}, {} and {}, which leaves one winding with zero impedance"
     trafo.refuse(shorted & ~trafo.flag("tap_dependency_table"), cause, *columns)
-    _check_tap_changer(trafo, "tap", sides=WINDINGS)
+    _check_tap_changer(trafo, "tap", sides=_WINDINGS)
 
 
 def _check_short_circuit_voltage(trafo: Rows, whole: str, resistive: str) -> None:
@@ -199,7 +179,7 @@ def _check_tap_table(trafo: Rows, net: Any, windings: tuple[str, ...]) -> None:
 
 
 def _tabulated_steps(rows: Rows, flag: str, step: str, table: str, net: Any) -> Rows | None:
-    """The rows of a characteristic table that elements are set to, if there are any.
+    """Give the rows of a characteristic table that elements are set to, if there are any.
 
     A step that the table lacks is refused, as pandapower would make values up or lose the element.
     """

@@ -3,9 +3,9 @@
 from meshbench.grid.tables import CaseTables
 from meshbench.inputs.assembly import Assembly
 from meshbench.inputs.psse import branches, dc_lines, injections
+from meshbench.inputs.psse.fields import FACTS, MULTI_SECTION, SWITCH, VSC
 from meshbench.inputs.psse.library import read_elements
 from meshbench.inputs.psse.records import Outline
-from meshbench.inputs.psse.sections import FACTS, MULTI_SECTION, SWITCH, VSC
 from meshbench.inputs.psse.substations import check_substations
 
 _COLUMNS = {

@@ -149,7 +149,7 @@ def _star_impedances(
 
 
 def _correction(winding: dict[str, Any], table: dict[str, Any] | None) -> complex:
-    """The factor on the impedance, from a table over the ratio or the shift."""
+    """Give the factor on the impedance, from a table over the ratio or the shift."""
     if not table:
         return 1
     points = sorted(table["points"], key=lambda point: point["value"])

@@ -16,7 +16,7 @@ _HUGE_KA = 1e4  # far beyond any DC line's current
 
 
 def add_two_terminal(case: Assembly, lines: list[Element]) -> None:
-    """Their converters always take reactive power."""
+    """The converters of these lines always take reactive power."""
     for record, line in lines:
         name = f"DC line {record.text('NAME')} from bus {line['from']} to {line['to']}"
         cells: dict[int, float] = {DcLine.F_BUS: line["from"], DcLine.T_BUS: line["to"]}
@@ -71,7 +71,7 @@ def add_voltage_sourced(case: Assembly, lines: list[Record], dead_buses: set[flo
 def _schedule(
     sent: float, delivered: float, at_from: tuple[float, float], at_to: tuple[float, float]
 ) -> dict[int, float]:
-    """With the least and the most reactive power that each end gives to its bus."""
+    """`at_from` and `at_to` are the least and most reactive power that an end gives its bus."""
     return {
         DcLine.BR_STATUS: 1,
         DcLine.PF: sent,
@@ -91,7 +91,7 @@ def _schedule(
 def _taken_from_the_grid(
     record: Record, voltage_end: str, power_end: str, place: str
 ) -> dict[str, float]:
-    """In MW, by each converter. One's DCSET is its DC voltage, and the other's what it feeds in."""
+    """Give each converter's MW. One's DCSET is its DC voltage, the other's what it feeds in."""
     kv, order = record.number(f"DCSET{voltage_end}"), record.number(f"DCSET{power_end}")
     resistance = record.number("RDC")
 
@@ -115,7 +115,7 @@ def _taken_from_the_grid(
 def _reactive_range(
     record: Record, end: str, mw: float, bus_kv: float, place: str
 ) -> tuple[float, float]:
-    """What a converter's ratings leave of MINQ to MAXQ. A rating of 0 is none."""
+    """Give what a converter's ratings leave of MINQ to MAXQ. A rating of 0 is none."""
     ratings = (
         record.number(f"SMAX{end}"),
         math.sqrt(3) * bus_kv * record.number(f"IMAX{end}") / 1000,
@@ -155,7 +155,7 @@ def _current_ka(record: Record, place: str) -> float:
 
 
 def _reactive_demand(record: Record, end: str, ka: float, kv: float) -> list[float]:
-    """In Mvar, at the least and the largest firing or extinction angle α.
+    """Give the Mvar that a converter takes at its least and largest firing or extinction angle α.
 
     Commutation lowers a converter's DC voltage by N·(3/π)·Xc·I, and so its power factor from cos α.
     """

@@ -7,16 +7,18 @@ from typing import Any, NamedTuple
 
 from meshbench.errors import InputError
 from meshbench.inputs.assembly import USED
-from meshbench.inputs.psse.fields import NEEDED, Field, layout
-from meshbench.inputs.psse.records import Outline, Record
-from meshbench.inputs.psse.sections import (
+from meshbench.inputs.psse.fields import (
     CORRECTION,
     FACTS,
     MULTI_SECTION,
+    NEEDED,
     SWITCH,
     VSC,
+    Field,
+    layout,
     sections_of,
 )
+from meshbench.inputs.psse.records import Outline, Record
 
 _OLDEST_FOR_POWERIO = 33  # older records are written out as of this revision
 _IDENTIFIERS = ("ID", "CKT", "NAME")
@@ -29,7 +31,7 @@ class Element(NamedTuple):
 
 
 def read_elements(outline: Outline) -> tuple[dict[str, list[Element]], list[str]]:
-    """By powerio's name for their kind, and what it warns of."""
+    """Give the elements, under powerio's name for their kind, and what powerio warns of."""
     network, remarks = _parse(_plain_text(outline), outline.source)
     sections = outline.sections
     transformers = sections["transformer"]
@@ -77,7 +79,7 @@ def _plain_text(outline: Outline) -> str:
 
 
 def _lines(record: Record, revision: int) -> list[list[str]]:
-    """With the default in each field that is not used, which so can have no effect."""
+    """Write a record out with the default in each unused field, which so can have no effect."""
     if record.section == CORRECTION:
         first, *others = record.values.values()
         # A table's later line may begin with a shift of 0, which would end the section.
@@ -86,7 +88,7 @@ def _lines(record: Record, revision: int) -> list[list[str]]:
     def text(field: Field) -> str:
         if field.name == "ZCOD":  # it is applied here, as powerio knows it in revision 35 only
             return field.default
-        is_passed_on = field.fate == USED or field.default == NEEDED or field.name in _IDENTIFIERS
+        is_passed_on = field.use == USED or field.default == NEEDED or field.name in _IDENTIFIERS
         return record.values[field.name] if is_passed_on else field.default
 
     fields = layout(record.section, revision, record.has_three_windings)

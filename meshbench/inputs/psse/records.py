@@ -14,17 +14,22 @@ from typing import NoReturn
 
 from meshbench.errors import InputError
 from meshbench.grid.columns import ISOLATED
-from meshbench.inputs.assembly import USED, Fate, warned, warnings_for
+from meshbench.inputs.assembly import USED, FieldUse, warned, warnings_for
 from meshbench.inputs.matpower.matlab.limits import MAX_ARRAY_CELLS
-from meshbench.inputs.psse import sections
+from meshbench.inputs.psse.devices import UNMODELLED, read_device
 from meshbench.inputs.psse.fields import (
+    BUS_FIELDS,
+    FACTS,
     NEEDED,
     REVISIONS,
+    SECTIONS,
     SYSTEM_BASE,
+    SYSTEM_WIDE,
     WINDING,
     Field,
     defaults,
     layout,
+    sections_of,
 )
 
 _MOST_RECORDS = MAX_ARRAY_CELLS // 21  # of one section; a row of the widest table has 21 numbers
@@ -63,6 +68,8 @@ class Record:
 
 
 class Outline:
+    """The header of a RAW file, and its records by section."""
+
     def __init__(self, text: str, source: str) -> None:
         self.source = source
         self.sections: dict[str, list[Record]] = defaultdict(list)
@@ -114,14 +121,14 @@ class Outline:
         return _value(base), int(_value(revision))
 
     def _read_sections(self) -> None:
-        section, *coming = sections.sections_of(self.revision)
+        section, *coming = sections_of(self.revision)
         line = 1
         for line, text in self._lines:
             if not any(fields := self._fields(line, text)):
                 continue
             if fields[0].upper() == "Q" and not any(fields[1:]):
                 return self._refuse_further_data()
-            if section == sections.SYSTEM_WIDE and fields[0].isdecimal() and fields[0] != "0":
+            if section == SYSTEM_WIDE and fields[0].isdecimal() and fields[0] != "0":
                 section = coming.pop(0)  # that section may be missing
             if section == "substation":  # it has sections of its own
                 self.substation_lines.append((line, fields))
@@ -131,7 +138,7 @@ class Outline:
                 coming = coming[_announced(text, coming) :]
                 section = coming.pop(0)
                 continue
-            if section in sections.UNMODELLED:
+            if section in UNMODELLED:
                 self._refuse_if_in_service(section, line, fields)
                 continue
             self.sections[section].append(self._record(section, line, fields))
@@ -154,7 +161,7 @@ class Outline:
     def _refuse_if_in_service(self, section: str, line: int, first: list[str]) -> None:
         further = (self._fields(number, text) for number, text in self._lines)
         try:
-            device = sections.read_device(section, first, further)
+            device = read_device(section, first, further)
         except (OverflowError, ValueError) as error:
             self._refuse(line, f"this {section} record cannot be read ({error})")
         if device.is_on and not self.dead_buses.issuperset(device.buses or [0]):
@@ -191,27 +198,27 @@ class Outline:
 
     def _given(
         self, section: str, line: int, texts: list[str], fields: list[Field]
-    ) -> tuple[dict[str, str], list[tuple[str, Fate]]]:
-        """The fields of one line that are not blank, and those that call for a warning."""
+    ) -> tuple[dict[str, str], list[tuple[str, FieldUse]]]:
+        """Give the fields of one line that are not blank, and those that call for a warning."""
         given, left_out = {}, []
-        for place, (name, default, fate) in enumerate(fields):
+        for place, (name, default, use) in enumerate(fields):
             text = texts[place] if place < len(texts) else ""
             if not text and default != NEEDED:
                 continue
             # Some numbers that are not used may be the name of a bus instead.
-            if default.startswith("'") or (fate != USED and text[:1] in ("'", '"')):
+            if default.startswith("'") or (use != USED and text[:1] in ("'", '"')):
                 given[name], value = "'" + re.sub("['\"]", "", text) + "'", math.nan
             elif _NUMBER.fullmatch(text) and abs(value := _value(text)) < _LARGEST:
                 given[name] = text.upper().replace("D", "E") if abs(value) > 1 / _LARGEST else "0"
             else:
                 fault = f"is {text[:40]}, which is no usable number" if text else "is missing"
                 self._refuse(line, f"field {place + 1} of this {section} record {fault} ({name})")
-            if fate.kind == "warned" and (default == NEEDED or value != float(default)):
-                left_out.append((name, fate))
+            if use.kind == "warned" and (default == NEEDED or value != float(default)):
+                left_out.append((name, use))
         for place, text in enumerate(texts[len(fields) :], start=len(fields)):
             if text.strip("'\" 0."):
-                fate = warned(f"as revision {self.revision} has no more fields in that line")
-                left_out.append((f"field {place + 1}", fate))
+                use = warned(f"as revision {self.revision} has no more fields in that line")
+                left_out.append((f"field {place + 1}", use))
         return given, left_out
 
     def _add_bus(self, record: Record) -> None:
@@ -227,9 +234,9 @@ class Outline:
     def _check_buses(self, record: Record) -> None:
         if record.section == "branch":  # a minus sign only marks the metered end
             record.values["J"] = record.values["J"].removeprefix("-")
-        for field, line in sections.BUS_FIELDS.get(record.section, {}).items():
+        for field, line in BUS_FIELDS.get(record.section, {}).items():
             bus = record.number(field)
-            may_be_none = field == "K" or (field, record.section) == ("J", sections.FACTS)
+            may_be_none = field == "K" or (field, record.section) == ("J", FACTS)
             if bus not in self._base_kv and not (may_be_none and bus == 0):
                 cause = f"bus {bus:.15g} does not exist"
                 if self.is_change:
@@ -243,7 +250,7 @@ class Outline:
                 record.values[ratio] = self._base_kv[record.number(bus)] if is_in_kv else "1"
 
     def _fields(self, line: int, text: str) -> list[str]:
-        """Commas or spaces part them, and a slash begins a comment."""
+        """Split a line at commas or spaces. A slash begins a comment."""
         fields, position = [], 0
         while (match := _FIELD.match(text, position)) and (match["field"] or match["comma"]):
             fields.append(match["field"])
@@ -258,8 +265,8 @@ def _value(number: str) -> float:
 
 
 def _announced(comment: str, coming: list[str]) -> int:
-    """How many sections a comment skips, as some programs leave out the empty ones."""
+    """Count the sections that a comment skips, as some programs leave out the empty ones."""
     for place, section in enumerate(coming):
-        if re.search(rf"BEGIN\s+({sections.SECTIONS[section]})", comment, re.IGNORECASE):
+        if re.search(rf"BEGIN\s+({SECTIONS[section]})", comment, re.IGNORECASE):
             return place
     return 0

@@ -6,8 +6,8 @@ from itertools import takewhile
 from scipy.cluster.hierarchy import DisjointSet
 
 from meshbench.errors import InputError
+from meshbench.inputs.psse.fields import BUS_FIELDS, FACTS, SWITCH, VSC
 from meshbench.inputs.psse.records import Outline
-from meshbench.inputs.psse.sections import BUS_FIELDS, FACTS, SWITCH, VSC
 
 Terminal = tuple[float, str, frozenset[float], str]  # bus, kind, all its element's buses, and ID
 
@@ -30,7 +30,7 @@ _WINDING_OUT = {2: "J", 3: "K", 4: "I"}  # by STAT
 
 
 def check_substations(outline: Outline) -> None:
-    """Each has a line of its own, then its nodes, switches and terminals, each ended by a 0."""
+    """Each substation has a line, then its nodes, switches and terminals, each ended by a 0."""
     lines = iter(outline.substation_lines)
     off = set(_terminals_out_of_service(outline)) if outline.substation_lines else set()
 

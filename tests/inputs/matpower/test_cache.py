@@ -18,6 +18,7 @@ def folder(tmp_path, monkeypatch):
     return tmp_path / "meshbench" / "tables"
 
 
+@pytest.mark.slow
 def test_neither_a_second_load_nor_a_measured_run_imports_pandapower(folder):
     meshbench.load_case(PLAIN)
     script = f"""
@@ -32,6 +33,11 @@ row = measure(Task(meshbench.load_case({str(PLAIN)!r}), format, Settings(), (), 
 print(row.run.pf_converged, *{{"pandapower", "scipy.stats"}} & set(sys.modules))
 """
     assert subprocess.check_output([sys.executable, "-c", script], text=True) == "True\n"
+
+
+def test_a_result_is_computed_once(folder):
+    converter.cached("key", lambda: {"table": np.ones(1)})
+    assert converter.cached("key", lambda: {"table": np.zeros(1)}) == {"table": 1}
 
 
 def test_an_edit_is_seen_though_name_and_size_are_the_same(folder, tmp_path):
@@ -54,7 +60,8 @@ def test_a_damaged_entry_is_only_a_miss(folder, damage):
     if damage == "folder":
         entry.mkdir()
     else:
-        flipped = content[:300] + bytes([content[300] ^ 1]) + content[301:]
+        flipped = content.replace(np.float64(85).tobytes(), np.float64(84).tobytes(), 1)
+        assert flipped != content
         kinds = {"empty": b"", "cut": content[:500], "flipped": flipped}
         entry.write_bytes(kinds.get(damage, other.read_bytes()))
     assert_same_tables(meshbench.load_case(PLAIN).tables, expected)

@@ -99,6 +99,7 @@ def test_statements_with_no_separator_around_them(program):
 
 
 @needs("octave-cli")
+@pytest.mark.slow
 def test_octave_agrees_with_the_expected_values(tmp_path):
     script = "".join(f"{PRELUDE}{program};\ndisp(mat2str(x, 15));\n" for program in PROGRAMS)
     (tmp_path / "programs.m").write_text(script)
@@ -160,8 +161,10 @@ def test_anything_else_is_refused_with_its_line(tmp_path, statement, cause):
     assert cause in str(refusal.value)
 
 
-def test_the_reader_equals_the_converter_on_plain_files():
-    paths = [path for path in known_cases().values() if path.stat().st_size < 300_000]
+@pytest.mark.parametrize("largest", [0, pytest.param(300_000, marks=pytest.mark.slow)])
+def test_the_reader_equals_the_converter_on_plain_files(largest):
+    named = *PAPER_CASES, "pglib_opf_case118_ieee", "case33bw"
+    paths = [p for name, p in known_cases().items() if name in named or p.stat().st_size < largest]
     plain = set()
     for path in [*paths, *SMALL.glob("mesh_*.m")]:
         text = path.read_text(encoding="utf-8", errors="replace")

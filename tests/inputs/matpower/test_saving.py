@@ -27,6 +27,7 @@ def test_a_saved_case_loads_as_the_same_problem(tmp_path, quirk):
 
 
 @needs("octave-cli")
+@pytest.mark.slow
 def test_matpower_finds_a_saved_case_solved(tmp_path):
     for quirk in SAVED:
         solved(SMALL / f"mesh_{quirk}.m", limit="mva").save(tmp_path / f"{quirk}.m")

@@ -14,6 +14,7 @@ from support import ROOT, assert_same_tables, solved
 
 import meshbench
 from meshbench import InputError
+from meshbench.grid.columns import Bus, DcLine
 
 pytestmark = pytest.mark.filterwarnings("ignore::DeprecationWarning", "ignore::FutureWarning")
 
@@ -132,7 +133,10 @@ COSTS = {
 }
 
 
-@pytest.mark.parametrize("costs", COSTS)
+@pytest.mark.parametrize(
+    "costs",
+    [pytest.param(name, marks=[] if "DC line" in name else pytest.mark.slow) for name in COSTS],
+)
 def test_only_a_network_without_any_cost_row_minimises_generation(costs):
     net = copy.deepcopy(_without_costs())
     COSTS[costs](net)
@@ -255,7 +259,7 @@ def test_a_fault_in_the_layout_is_named():
     [
         ("p_mw", "46 MW", "the text '46 MW'"),
         ("in_service", "no", "the text 'no'"),
-        ("bus", -1, "-1"),
+        pytest.param("bus", -1, "-1", marks=pytest.mark.slow),
     ],
 )
 def test_a_cell_of_a_file_is_quoted_as_it_is_written(tmp_path, column, value, shown):
@@ -274,6 +278,7 @@ def test_a_cell_of_a_file_is_quoted_as_it_is_written(tmp_path, column, value, sh
         ("trafo 3", {"vkr_percent": 50, "df": 0}),
         ("load 3", {"p_mw": NAN, "q_mvar": "unknown"}),
         ("gen 3", {"min_p_mw": 9}),
+        ("load 3", {"in_service": "0"}),
         ("load 9", {"p_mw": NAN}),
         ("bus 40", {"min_vm_pu": 1.2, "max_vm_pu": 1.1}),
         ("load 7", {"min_p_mw": 9}),
@@ -312,9 +317,62 @@ def test_a_gens_voltage_limit_does_not_widen_that_of_its_bus():
         ("pwl_cost 5", {"points": [[0, 4, 30], [4, 8, 10]]}, "pwl_cost 5: .* not convex"),
         ("poly_cost 3", {"element": 99}, r"poly_cost 3 \(for gen 99\): .* no such element"),
         ("poly_cost 5", {"et": "load", "cp0_eur": 7}, "poly_cost 5: .* runopp reverses"),
+        ("poly_cost 3", {"et": "ext_grid"}, "ext_grid 3: not dispatched, so its cost is left out"),
         ("line 5", {"max_i_ka": 0}, "line 5: max_i_ka is 0, which as in runopp means no rating"),
     ],
     ids=lambda value: str(value)[:20],
 )
 def test_warnings_are_in_the_networks_own_terms(element, cells, warning):
     assert re.search(warning, warnings_of(with_cells(element, **cells)))
+
+
+def test_each_row_and_limit_is_traced_to_its_element():
+    tables = _undamaged_tables()
+    units = [tables.row_name("gen", row) for row in range(len(tables.gen))]
+    assert units == ["ext_grid 5", "gen 5", "gen 7", "sgen 5", "load 5", "storage 5", "xward 5"]
+    branches = [tables.row_name("branch", row) for row in range(len(tables.branch))]
+    assert branches == [
+        "line 5",
+        "trafo 5",
+        *["trafo3w 5"] * 3,
+        "impedance 5",
+        "xward 5",
+        "switch 7",
+    ]
+    assert tables.own_name("gen", 2, "PMAX") == ("gen 7", "p_mw", 1)
+    assert tables.own_name("gen", 4, "PMIN") == ("load 5", "max_p_mw", -1)
+    assert tables.own_name("dcline", 0, "PMAX") == ("dcline 5", "max_p_mw", 1)
+    assert tables.own_name("dcline", 0, "QMINT") == ("dcline 5", "min_q_to_mvar", 1)
+    assert tables.own_name("branch", 1, "RATE_A") == ("trafo 5", "max_loading_percent", 100 / 40)
+    assert tables.own_name("bus", 1, "VMIN") == ("gen 5", "min_vm_pu", 1)
+
+
+def test_the_network_of_every_element_by_hand():
+    tables = _undamaged_tables()
+    elements = tables.elements
+    assert elements.joined_to == {13: 12}
+    assert (elements.equivalents, elements.dispatchable_loads) == ({6}, {4})
+    assert elements.fixed_demand == {20: -2, 12: 2 + 2j}
+    motor = 1 + 1j * np.sqrt(1 - 0.9**2) / 0.9
+    assert {load.bus: load.power for load in elements.loads} == pytest.approx({22: 2, 30: motor})
+    # The external grid and the fixed gen hold their voltages, and gen 5 narrows its bus's limits.
+    limits = tables.bus[:3, [Bus.VMIN, Bus.VMAX]]
+    np.testing.assert_allclose(limits, [[1, 1], [0.92, 1.08], [1, 1]])
+    assert tables.gencost[:3].tolist() == [
+        [2, 0, 0, 3, 0, 20, 0, 0, 0, 0],
+        [1, 0, 0, 3, 0, 0, 4, 40, 8, 160],
+        [2, 0, 0, 2, 0, 0, 0, 0, 0, 0],
+    ]
+    # PF = 1.01·PT + 0.1, and both lie between 0 and 20 MW.
+    line = tables.dcline[0]
+    assert line[:3].tolist() == [10, 12, 1] and not tables.dcline[1, DcLine.BR_STATUS]
+    assert line[DcLine.PMIN :] == pytest.approx([0.1, 20, -5, 5, -5, 5, 0.1 / 1.01, 0.01 / 1.01])
+    assert "bus 40 has no path to a slack" in " ".join(tables.warnings)
+
+
+def test_a_loads_costs_are_mirrored_and_reactive_ones_come_second():
+    net = with_cells("pwl_cost 5", et="load")
+    pp.create_poly_cost(net, 5, "storage", 7, cq1_eur_per_mvar=3, cq2_eur_per_mvar2=2)
+    gencost = meshbench.load_case(net).tables.gencost
+    assert gencost[4].tolist() == [1, 0, 0, 3, -8, 160, -4, 40, 0, 0]
+    assert gencost[[5, 7 + 5], 3:7].tolist() == [[3, 0, -7, 0], [3, 2, -3, 0]]

@@ -1,8 +1,11 @@
 """pandapower's JSON and Excel files are read as data, and mean what the network in memory means."""
 
+import io
 import json
+import pickle
 import sys
 from contextlib import suppress
+from functools import cache
 
 import numpy as np
 import openpyxl
@@ -40,6 +43,11 @@ def load(folder, content):
     return meshbench.load_case(folder / "grid.json")
 
 
+@cache
+def unchanged():
+    return meshbench.load_case(FAULTS / "cable.json").tables
+
+
 def table(**columns):
     cells = {"columns": list(columns), "index": [0], "data": [list(columns.values())]}
     frame = {"_module": "pandas.core.frame", "_class": "DataFrame", "orient": "split"}
@@ -68,11 +76,19 @@ PLACES = {
 }
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("place", PLACES)
 def test_a_module_that_a_json_file_names_is_not_imported(tmp_path, marker, place):
     content = document()
     content["_object"] |= PLACES[place](content["_object"])
-    assert_same_tables(load(tmp_path, content).tables, load(tmp_path, document()).tables)
+    assert_same_tables(load(tmp_path, content).tables, unchanged())
+
+
+def test_nor_is_one_that_it_names_in_all_these_places_at_once(tmp_path, marker):
+    content = document()
+    for place in PLACES.values():
+        content["_object"] |= place(content["_object"])
+    assert_same_tables(load(tmp_path, content).tables, unchanged())
 
 
 def test_the_file_that_names_a_module_is_described_in_silence(capsys):
@@ -99,6 +115,11 @@ def test_equipment_without_a_status_is_not_taken_as_off(tmp_path):
 
 
 def feeder():
+    return pickle.loads(_feeder())
+
+
+@cache
+def _feeder():
     net = pp.create_empty_network()
     pp.create_bus(net, 110, geodata=(0, 0), min_vm_pu=0.9, max_vm_pu=1.1)
     pp.create_bus(net, 20, geodata=(1, 1), min_vm_pu=0.9, max_vm_pu=1.1)
@@ -106,7 +127,7 @@ def feeder():
     pp.create_pwl_cost(net, 0, "ext_grid", [[0, 10, 20], [10, 99, 30]])
     pp.create_transformer(net, 0, 1, "40 MVA 110/20 kV", tap_pos=3)
     pp.create_load(net, 1, 20, 5)
-    return net
+    return pickle.dumps(net)
 
 
 def saved(net, path):
@@ -125,6 +146,11 @@ def test_a_module_that_a_workbook_names_is_not_imported(tmp_path, marker):
     network = meshbench.load_case(tmp_path / "grid.xlsx")
     assert_same_tables(network.tables, meshbench.load_case(net).tables)
     assert any("controller" in each for each in network.warnings)
+
+
+@cache
+def reactance_without_a_curve():
+    return meshbench.load_case(feeder()).branches.x[0]
 
 
 def by_table(net):
@@ -149,25 +175,28 @@ def by_curve(curve, **options):
     ("suffix", "add"),
     [
         (".json", by_table),
-        (".xlsx", by_table),
+        pytest.param(".xlsx", by_table, marks=pytest.mark.slow),
         (".json", by_curve(curves.Characteristic)),
-        (".xlsx", by_curve(curves.SplineCharacteristic)),
+        pytest.param(".xlsx", by_curve(curves.SplineCharacteristic), marks=pytest.mark.slow),
         (".json", by_curve(curves.SplineCharacteristic, kind="cubic", fill_value=(11, 18))),
-        (".json", by_curve(curves.SplineCharacteristic, interpolator_kind="Pchip")),
+        pytest.param(
+            ".json",
+            by_curve(curves.SplineCharacteristic, interpolator_kind="Pchip"),
+            marks=pytest.mark.slow,
+        ),
         (".json", by_curve(curves.LogSplineCharacteristic, interpolator_kind="Pchip")),
     ],
 )
 def test_an_impedance_that_depends_on_the_tap_is_kept(tmp_path, suffix, add):
     net = feeder()
-    plain = meshbench.load_case(net).branches.x[0]
     add(net)
     network = meshbench.load_case(saved(net, tmp_path / f"grid{suffix}"))
-    assert network.branches.x[0] != pytest.approx(plain, rel=0.01)
+    assert network.branches.x[0] != pytest.approx(reactance_without_a_curve(), rel=0.01)
     np.testing.assert_allclose(network.tables.branch, meshbench.load_case(net).tables.branch)
 
 
 def test_the_layouts_of_older_versions(tmp_path):
-    expected = load(tmp_path, document()).tables
+    expected = unchanged()
     as_text = document() | {"_object": json.dumps(document()["_object"])}
     assert_same_tables(load(tmp_path, as_text).tables, expected)
     by_column = document()["_object"]
@@ -184,6 +213,11 @@ def test_converting_an_older_file_does_not_hide_a_fault(tmp_path):
         load(tmp_path, content)
 
 
+@pytest.fixture(scope="module")
+def workbook(tmp_path_factory):
+    return saved(feeder(), tmp_path_factory.mktemp("workbook") / "grid.xlsx").read_bytes()
+
+
 @pytest.mark.parametrize(
     ("cell", "value", "message"),
     [
@@ -193,8 +227,8 @@ def test_converting_an_older_file_does_not_hide_a_fault(tmp_path):
         ("p_mw", "20 MW", "load 0: p_mw is the text '20 MW'"),
     ],
 )
-def test_a_fault_in_a_workbook_is_named(tmp_path, cell, value, message):
-    book = openpyxl.load_workbook(saved(feeder(), tmp_path / "grid.xlsx"))
+def test_a_fault_in_a_workbook_is_named(tmp_path, workbook, cell, value, message):
+    book = openpyxl.load_workbook(io.BytesIO(workbook))
     cells = {each.value: f"{each.column_letter}2" for each in book["load"][1]}
     book["load"][cells.get(cell, cell)] = value
     book.save(tmp_path / "grid.xlsx")

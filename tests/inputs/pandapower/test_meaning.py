@@ -1,6 +1,8 @@
 """pandapower networks, against pandapower's own power flow and OPF."""
 
 import copy
+import pickle
+from functools import cache
 
 import numpy as np
 import pandapower as pp
@@ -45,7 +47,13 @@ def assert_voltages_match_the_power_flow(net, solution):
     )
 
 
-@pytest.mark.parametrize("name", NETWORKS)
+@pytest.mark.parametrize(
+    "name",
+    [
+        pytest.param(name, marks=[] if name == "example_multivoltage" else pytest.mark.slow)
+        for name in NETWORKS
+    ],
+)
 def test_voltages_agree_with_pandapowers_power_flow(name):
     net = NETWORKS[name]()
     if name.startswith(("example", "cigre_hv")):  # their generators have no limits for an OPF
@@ -58,12 +66,23 @@ def test_voltages_agree_with_pandapowers_power_flow(name):
 
 
 @pytest.mark.parametrize("format", ["exact-1", "exact-2", "exact-9"])
+@pytest.mark.slow
 def test_the_false_root_of_1j_is_avoided_where_voltages_have_no_limits(format):
     net = networks.example_multivoltage()
     assert solved(net, format).objective == pytest.approx(solved(net, "polar").objective, rel=1e-5)
 
 
 def market():
+    return pickle.loads(_market())
+
+
+@cache
+def market_tables():
+    return meshbench.load_case(market()[0]).tables
+
+
+@cache
+def _market():
     net = pp.create_empty_network(sn_mva=10)
     a, b, c = (pp.create_bus(net, 110, min_vm_pu=0.95, max_vm_pu=1.05, index=i) for i in (7, 0, 3))
     grid = pp.create_ext_grid(net, a, vm_pu=1.02, min_p_mw=0, max_p_mw=200, index=4)
@@ -78,10 +97,10 @@ def market():
         )
     pp.create_poly_cost(net, grid, "ext_grid", 20)
     pp.create_poly_cost(net, load, "load", -90)
-    return net, gen
+    return pickle.dumps((net, gen))
 
 
-@pytest.mark.parametrize("piecewise", [False, True])
+@pytest.mark.parametrize("piecewise", [pytest.param(False, marks=pytest.mark.slow), True])
 def test_costs_limits_and_conductance_are_kept(tmp_path, piecewise):
     net, gen = market()
     if piecewise:
@@ -146,12 +165,14 @@ def test_an_element_that_would_be_lost_is_refused_by_name(name, add):
     ],
     ids=["out of service", "at a dead bus", "without power", "scaled to 0", "a bare DC bus"],
 )
-def test_an_element_that_carries_no_power_is_no_reason_to_refuse(tmp_path, add):
+@pytest.mark.parametrize("from_file", [False, pytest.param(True, marks=pytest.mark.slow)])
+def test_an_element_that_carries_no_power_is_no_reason_to_refuse(tmp_path, add, from_file):
     net, _ = market()
-    without = meshbench.load_case(net).tables
     add(net)
-    pp.to_json(net, str(tmp_path / "grid.json"))
-    assert_same_tables(meshbench.load_case(tmp_path / "grid.json").tables, without)
+    if from_file:
+        pp.to_json(net, str(tmp_path / "grid.json"))
+        net = tmp_path / "grid.json"
+    assert_same_tables(meshbench.load_case(net).tables, market_tables())
 
 
 def test_a_converter_under_an_earlier_name_is_refused():

@@ -2,16 +2,18 @@
 
 import math
 import re
-import subprocess
 import sys
 
 import numpy as np
 import pytest
+from raw_sample import raw_text, sample
 from support import ROOT, STOCK, assert_same_tables, cli, load, needs, octave, solved
 
 import meshbench
 from meshbench import InputError
+from meshbench.grid.columns import Branch, Bus, Gen
 from meshbench.grid.verify.ac import bus_admittance
+from meshbench.inputs.psse import tables_from_raw
 
 UTILITY = ROOT / "cases" / "users" / "utility.raw"
 TEXT = UTILITY.read_text()
@@ -35,6 +37,7 @@ def two_buses(folder, revision=33, **records):
 
 
 @needs("octave-cli")
+@pytest.mark.slow
 def test_the_grid_and_its_optimum_are_those_of_psse2mpc(tmp_path):
     script = f"mpc = psse2mpc('{UTILITY}', 0); mpc.gencost = repmat([2 0 0 2 1 0], 2, 1);"
     script += "mpc = rmfield(mpc, 'bus_name'); savecase('theirs.m', mpc);"
@@ -50,6 +53,7 @@ def test_the_grid_and_its_optimum_are_those_of_psse2mpc(tmp_path):
 
 
 @needs("octave-cli")
+@pytest.mark.slow
 def test_matpowers_cases_keep_their_cost_through_raw_with_the_recipe(tmp_path):
     names = "case14", "case30", "case118"
     octave("".join(f"save2psse('{name}.raw', loadcase('{name}'));" for name in names), tmp_path)
@@ -134,6 +138,27 @@ def test_a_transformer_by_hand(tmp_path):
     assert network.generators.p_max[0] == 99.99
 
 
+def test_three_windings_make_a_star_by_hand():
+    records = sample()
+    records["transformer"] = [{"I": "2", "J": "3", "K": "4", "X1-2": "0.1", "X2-3": "0.07"}]
+    records["transformer"][0] |= {"X3-1": "0.11", "RATEA2": "60", "STAT": "3"}
+    tables = tables_from_raw(raw_text(records, 33), "")
+    legs = tables.branch[-3:, [Branch.F_BUS, Branch.T_BUS, Branch.BR_X, Branch.RATE_A]]
+    np.testing.assert_allclose(legs, [[2, 11, 0.07, 0], [3, 11, 0.03, 60], [4, 11, 0.04, 0]])
+    assert tables.branch[-3:, Branch.BR_STATUS].tolist() == [1, 1, 0]
+    assert tables.bus[-1, [Bus.VMIN, Bus.VMAX]].tolist() == [0.5, 1.5]
+    assert tables.elements.inner_buses == {5, 11}
+
+
+def test_the_injections_of_the_sample_by_hand():
+    tables = tables_from_raw(raw_text(sample(), 35), "")
+    (bus,) = tables.bus[tables.bus[:, Bus.BUS_I] == 3]
+    assert bus[Bus.PD : Bus.BS + 1].tolist() == [50 + 4 - 8, 10 + 1 - 1, 2 + 0.5, -1 + 8 + 6]
+    fixed = 9 * math.sqrt(1 - 0.9**2) / 0.9
+    limits = tables.gen[[0, 2]][:, [Gen.QMIN, Gen.QMAX]]
+    np.testing.assert_allclose(limits, [[-30, 40], [fixed, fixed]])
+
+
 def test_an_impedance_table_over_the_shift(tmp_path):
     record = "1,2,0,'1'\n0,0.1\n1,0,15,0,0,0,3,0,30,-30,1.1,0.9,33,1\n1"
     network = two_buses(tmp_path, transformer=record, table="1, -30,2.0, 0,1.0, 30,2.0")
@@ -196,10 +221,10 @@ def test_a_fault_is_named_with_its_place(tmp_path, old, new, message):
         read(tmp_path, TEXT.replace(old, new))
 
 
-def test_without_the_extra_the_message_says_what_to_install():
-    code = "import sys, meshbench; sys.modules['powerio'] = None; meshbench.load_case(sys.argv[1])"
-    done = subprocess.run([sys.executable, "-c", code, UTILITY], capture_output=True, text=True)
-    assert "pip install 'powerio" in done.stderr.splitlines()[-1]
+def test_without_the_extra_the_message_says_what_to_install(monkeypatch):
+    monkeypatch.setitem(sys.modules, "powerio", None)
+    with pytest.raises(InputError, match="pip install 'powerio"):
+        meshbench.load_case(UTILITY)
 
 
 @pytest.mark.slow

@@ -21,7 +21,6 @@ from meshbench.inputs.matpower.matlab.arrays import (
 from meshbench.inputs.matpower.matlab.limits import MatlabError, check_size
 
 # The codes in MATPOWER's change tables, under the names that its `define_constants` gives them.
-
 TABLES = {
     "CT_TBUS": 1, "CT_TGEN": 2, "CT_TBRCH": 3, "CT_TAREABUS": 4, "CT_TAREAGEN": 5,
     "CT_TAREABRCH": 6, "CT_TLOAD": 7, "CT_TAREALOAD": 8, "CT_TGENCOST": 9, "CT_TAREAGENCOST": 10,
@@ -37,7 +36,7 @@ _COLUMNS = {
 }  # fmt: skip
 ALL_CODES = _COLUMNS | TABLES | CHANGES | LOADS | {"CT_MODCOST_F": -1, "CT_MODCOST_X": -2}
 # As MATPOWER's `idx_ct` returns them, with its later additions at the end.
-RETURNED_ORDER = [
+_RETURNED_ORDER = [
     "CT_LABEL", "CT_PROB", "CT_TABLE", "CT_TBUS", "CT_TGEN", "CT_TBRCH", "CT_TAREABUS",
     "CT_TAREAGEN", "CT_TAREABRCH", "CT_ROW", "CT_COL", "CT_CHGTYPE", "CT_REP", "CT_REL", "CT_ADD",
     "CT_NEWVAL", "CT_TLOAD", "CT_TAREALOAD", *LOADS, "CT_TGENCOST", "CT_TAREAGENCOST",
@@ -62,7 +61,7 @@ INDEX_FUNCTIONS = {
         _BRANCH[Branch.MU_ANGMIN :],
     ),
     "idx_cost": {"PW_LINEAR": 1, "POLYNOMIAL": 2} | _numbered(Cost),
-    "idx_ct": {name: ALL_CODES[name] for name in RETURNED_ORDER},
+    "idx_ct": {name: ALL_CODES[name] for name in _RETURNED_ORDER},
 }
 
 
@@ -140,13 +139,12 @@ def _without(struct: Any, names: Any) -> dict[str, Any]:
 
 
 def _toggle_dc_lines(case: Any, switch: Any) -> dict[str, Any]:
-    """Leaves the mark that MATPOWER's does."""
+    """Leave the mark that MATPOWER's `toggle_dcline` leaves."""
     if not isinstance(case, dict) or known_text(switch).lower() not in ("on", "off"):
         raise MatlabError("`toggle_dcline` takes a case, and 'on' or 'off'")
     return case | {"userfcn": {"status": {"dcline": scalar(switch.lower() == "on")}}}
 
 
-_DC_LINE_COLUMNS = _numbered(DcLine)
 _MAKE_TEXT = (
     "sprintf",
     "num2str",
@@ -193,7 +191,7 @@ FUNCTIONS: dict[str, Callable[..., Any]] = {
     "rmfield": _without,
     "strcmp": lambda left, right: scalar(known_text(left) == known_text(right)),
     "toggle_dcline": _toggle_dc_lines,
-    "idx_dcline": lambda: {name: scalar(n) for name, n in _DC_LINE_COLUMNS.items()},
+    "idx_dcline": lambda: {name: scalar(n) for name, n in _numbered(DcLine).items()},
     "mod": lambda value, divisor: elementwise(_modulo, value, divisor),
     "ismember": lambda value, among: np.isin(numbers(value), numbers(among)),
     "sum": partial(_reduce, np.sum),

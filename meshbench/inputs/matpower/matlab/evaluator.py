@@ -20,10 +20,9 @@ _STATEMENTS = ("define_constants", "clear", "clearvars", "error", "assert")
 
 class Evaluator(Expressions):
     def case_fields(self, file: Tree) -> dict[str, Any]:
-        *header, _ = children = list[Node](file.children)
-        self.run_file(file)
-        line = first_line(children[0]) or 1
-        outputs = header[0].value if header else self.script_outputs(line)
+        line = first_line(file.children[0]) or 1
+        outputs = self.run_file(file)
+        outputs = self.script_outputs(line) if outputs is None else outputs
         if len(outputs) == 1 and isinstance(self.variables.get(outputs[0]), dict):
             return _numeric(self.variables[outputs[0]])
         if len(outputs) not in (4, 6):
@@ -36,16 +35,18 @@ class Evaluator(Expressions):
 
     def single_output(self, file: Tree, otherwise: str) -> Any:
         """`otherwise` names the variable that stands for a script's result."""
-        *header, _ = list[Node](file.children)
-        self.run_file(file)
-        outputs = header[0].value if header else [otherwise]
+        outputs = self.run_file(file)
+        outputs = [otherwise] if outputs is None else outputs
         return self.variables.get(outputs[0]) if len(outputs) == 1 else None
 
-    def run_file(self, file: Tree) -> None:
+    def run_file(self, file: Tree) -> list[str] | None:
+        """Gives the names of a function's results, or None for a script."""
+        *header, block = list[Node](file.children)
         with np.errstate(all="ignore"):  # MATLAB divides by zero without complaint
-            jump = self.run_block(file.children[-1], depth=0)
+            jump = self.run_block(block, depth=0)
         if jump not in (None, "return"):
             raise MatlabError(f"`{jump}` stands outside a loop", jump.line)
+        return header[0].value if header else None
 
     def script_outputs(self, line: int) -> list[str]:
         structs = [name for name, value in self.variables.items() if isinstance(value, dict)]

@@ -8,6 +8,8 @@ import re
 from dataclasses import dataclass, field
 from typing import Any
 
+from lark import Token
+
 from meshbench.inputs.matpower.matlab.builtins import COMMANDS
 from meshbench.inputs.matpower.matlab.limits import (
     MAX_ARRAY_CELLS,
@@ -65,22 +67,15 @@ _STARTS_VALUE = {"NUMBER", "NAME", "STRING", "LAST", "NOT", "_LPAR", "_LBRACKET"
 _HAS_HEAD = {"_IF", "_ELSEIF", "_WHILE", "_FOR"}
 
 
-@dataclass(slots=True)
-class Lexeme:
-    kind: str
-    value: Any
-    line: int
-
-
 @dataclass
-class LiteralRows:
+class _LiteralRows:
     """Consecutive rows of nothing but numbers or names, which need no parsing."""
 
     rows: list[list[Any]] = field(default_factory=list)
     lines: list[int] = field(default_factory=list)
 
 
-def tokenize(text: str) -> list[Lexeme]:
+def tokenize(text: str) -> list[Token]:
     return _Lexer(text + "\n").run()
 
 
@@ -93,17 +88,17 @@ class _Lexer:
         self.in_head = False
         self.head_in_brackets = False  # as in `for (k = 1:3)`
         self.open: list[tuple[str, int]] = []
-        self.tokens: list[Lexeme] = []
+        self.tokens: list[Token] = []
 
     @property
     def previous(self) -> str:
-        return self.tokens[-1].kind if self.tokens else "_SEP"
+        return self.tokens[-1].type if self.tokens else "_SEP"
 
     @property
     def in_table(self) -> bool:
         return bool(self.open) and self.open[-1][0] in ("[", "{")
 
-    def run(self) -> list[Lexeme]:
+    def run(self) -> list[Token]:
         while self.position < len(self.text):
             self.step()
             if len(self.tokens) > MAX_TOKENS:
@@ -144,8 +139,13 @@ class _Lexer:
         if self.after_space and self.in_table and self.previous in _ENDS_VALUE:
             unary_sign = kind == "SIGN" and self.text[self.position] not in " \t"
             if kind in _STARTS_VALUE or unary_sign:
-                self.tokens.append(Lexeme("_COMMA", ",", self.line))
-        self.tokens.append(Lexeme(kind, value, self.line))
+                self.append("_COMMA", ",", self.line)
+        self.append(kind, value, self.line)
+
+    def append(self, kind: str, value: Any, line: int) -> None:
+        token = Token(kind, value if isinstance(value, str) else kind.lower(), line=line)
+        token.value = value
+        self.tokens.append(token)
 
     def end_head_before(self, kind: str) -> None:
         """A head needs no comma after it: it ends at the first token that cannot continue it.
@@ -261,7 +261,7 @@ class _Lexer:
         """At the start of a row, take as many literal rows as follow into one token."""
         if not self.in_table:
             return
-        pattern, found, count = _LITERAL_ROW[self.open[-1][0]], LiteralRows(), 0
+        pattern, found, count = _LITERAL_ROW[self.open[-1][0]], _LiteralRows(), 0
         while (row := pattern.match(self.text, self.position)) and row.end() > self.position:
             cells = _literal_cells(row[1])
             if cells is None:
@@ -275,8 +275,8 @@ class _Lexer:
             self.position = row.end()
             self.line += self.text[self.position - 1] == "\n"
         if found.rows:
-            self.tokens.append(Lexeme("ROWS", found, found.lines[0]))
-            self.tokens.append(Lexeme("_NEWROW", "end of row", self.line))
+            self.append("ROWS", found, found.lines[0])
+            self.append("_NEWROW", "end of row", self.line)
 
 
 def _literal_cells(row: str) -> list[Any] | None:

@@ -4,10 +4,13 @@
 MAX_NESTING = 40
 MAX_TOKENS = 1_000_000  # a run of rows of literal numbers or names counts as one
 MAX_ARRAY_CELLS = 10_000_000
-MAX_TOTAL_CELLS = 100_000_000
-MAX_PASSES = 200_000  # of all loops together
-MAX_OPERATIONS = 2_000_000
-MAX_OTHER_CASES = 40
+# What a file may use in all, together with the cases that it builds on.
+_BUDGET = {
+    "numbers": 100_000_000,
+    "operations": 2_000_000,
+    "passes of a loop": 200_000,
+    "calls of other cases": 40,
+}
 
 
 class MatlabError(Exception):
@@ -28,20 +31,12 @@ def check_size(rows: float, columns: float) -> None:
 
 
 class Budget:
-    """What a file has used, together with the cases that it builds on."""
-
-    _LIMITS = (
-        ("numbers", MAX_TOTAL_CELLS),
-        ("operations", MAX_OPERATIONS),
-        ("passes of a loop", MAX_PASSES),
-        ("calls of other cases", MAX_OTHER_CASES),
-    )
+    """What a file may still use."""
 
     def __init__(self) -> None:
-        self._left = dict(self._LIMITS)
+        self._left = dict(_BUDGET)
 
     def spend(self, amount: int, what: str = "numbers") -> None:
         self._left[what] -= amount
         if self._left[what] < 0:
-            limit = dict(self._LIMITS)[what]
-            raise MatlabError(f"the statements are over the limit of {limit:,} {what}")
+            raise MatlabError(f"the statements are over the limit of {_BUDGET[what]:,} {what}")

@@ -7,7 +7,7 @@ from typing import Any
 from lark import Lark, Token, Tree, UnexpectedToken
 from lark.lexer import Lexer
 
-from meshbench.inputs.matpower.matlab.lexer import Lexeme, tokenize
+from meshbench.inputs.matpower.matlab.lexer import tokenize
 from meshbench.inputs.matpower.matlab.limits import MatlabError
 
 _GRAMMAR = """
@@ -56,12 +56,8 @@ class _Feed(Lexer):
     def __init__(self, configuration: Any) -> None:
         pass
 
-    def lex(self, lexemes: list[Lexeme]) -> Iterator[Token]:  # type: ignore[override]
-        for lexeme in lexemes:
-            text = lexeme.value if isinstance(lexeme.value, str) else lexeme.kind.lower()
-            token = Token(lexeme.kind, text, line=lexeme.line)
-            token.value = lexeme.value
-            yield token
+    def lex(self, tokens: list[Token]) -> Iterator[Token]:  # type: ignore[override]
+        return iter(tokens)
 
 
 @cache
@@ -70,14 +66,14 @@ def _parser() -> Lark:
 
 
 def parse(text: str) -> Tree:
-    lexemes: Any = tokenize(text)
-    if not lexemes:
+    tokens: Any = tokenize(text)
+    if not tokens:
         raise MatlabError("the file defines no case", 1)
     try:
-        return _parser().parse(lexemes)
+        return _parser().parse(tokens)
     except UnexpectedToken as error:
         if error.token.type == "$END":
-            raise MatlabError("the file ends inside an `if` or a loop", lexemes[-1].line) from None
+            raise MatlabError("the file ends inside an `if` or a loop", tokens[-1].line) from None
         cause = f"unexpected `{error.token[:40]}`; this is not the MATLAB that case files use"
         raise MatlabError(cause, error.token.line) from None
 
