@@ -28,6 +28,8 @@ _DEMAND = re.compile(
     r"(?: ?(?P<after>[pq])d?)?(?: ?[(\[]?(?P<unit>mw|mvar)[)\]]?)?",
     re.ASCII,
 )
+# A spreadsheet's errors, such as #N/A and #DIV/0!, are cells and no comments.
+_COMMENT = re.compile(r"#(?!N/[AV]$|[A-Z/0]+[!?]$)")
 _COLUMN_OF = {"area": Bus.BUS_AREA, "zone": Bus.ZONE}
 _CELLS_AT_A_TIME = 20_000
 _LARGEST = 1e12
@@ -206,9 +208,9 @@ def _data_rows(table: CsvTable[Header], notify: Notify) -> Iterator[Record]:
     # A row that has this title in its place is a header, if the title is a word.
     words = [at for at in header.others if titles[at][:1].isalpha()]
     probe = (words or header.numeric)[0]
-    has_comments = not all(cells[0].startswith("#") for _, cells in table.rows())  # or names: #1
+    has_comments = not all(_COMMENT.match(cells[0]) for _, cells in table.rows())  # or names: #1
     for line, cells in table.rows():
-        if has_comments and cells[0].startswith("#"):
+        if has_comments and _COMMENT.match(cells[0]):
             if any(map(NUMBER.fullmatch, cells[1:])):
                 commented.append(line)
             continue

@@ -50,6 +50,8 @@ def test_a_bus_without_a_column_keeps_its_demand_and_rows_need_no_names(tmp_path
         ("name,scale\na,1\nb,nan\n", "line 3: column 'scale' has 'nan'"),
         ("name,scale\na,1\na,2\n", "line 3: the name 'a' is also that of line 2"),
         ("name,scale\na,1\nb,2\nTotal,3\n", "line 4: the row 'Total' seems to be a sum"),
+        ("scale\n1\n#DIV/0!\n2\n", "line 3: column 'scale' has '#DIV/0!'"),
+        ("bus 5,bus 7\n1,2\n#N/A,#N/A\n", "line 3: column 'bus 5' has '#N/A'"),
         ("name,scale\na,0\n", "line 2: the scale is 0"),
         ("bus 5,bus 7\n1,2\n3\n", "line 3: 1 cells"),
         ("P5;P7\n1,234;20\n", "line 2: 1,234 may have a decimal mark or a mark for thousands"),
