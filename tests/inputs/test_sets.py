@@ -73,9 +73,8 @@ def test_opfdata_has_its_stored_optima_and_outages_keep_their_rows(tmp_path, cou
 def test_a_generator_that_an_example_lacks_is_out_and_makes_no_power(tmp_path):
     (sample,) = find_dataset(write_examples(tmp_path / "set")).read([2])
     assert sample.in_service["gen"].tolist() == [True, False, True]
-    assert sample.label.generation[:, 0] == pytest.approx(
-        BASE * solved(*SAMPLES[2], QUADRATIC)["pg"]
-    )
+    right = BASE * solved(*SAMPLES[2], QUADRATIC)["pg"]
+    assert sample.label.generation[:, 0] == pytest.approx(right)
 
 
 def test_a_range_goes_by_position(tmp_path, split):
@@ -212,7 +211,8 @@ def test_the_report_names_each_point_on_which_the_set_is_wrong(tmp_path):
     costs = [solved(*each)["cost"] for each in SAMPLES] * np.array([1, 1.02, 1, 1])
     words = ["LOCALLY_SOLVED", "LOCALLY_SOLVED", "LOCALLY_INFEASIBLE", "ITERATION_LIMIT"]
     write_pglearn(tmp_path / "a" / "b", primal_objective_value=costs, termination_status=words)
-    text = command(tmp_path, "run", "--dataset", "a/b", "--format", "exact-1,stored", "--out", "r")
+    flags = "--dataset", "a/b", "--format", "exact-1,stored", "--out", "r"
+    text = command(tmp_path, "run", *flags, expect=1)
     assert "on 1 of the 2 points where both are known: it is 2% higher on a-b#sample-2" in text
     assert "labels a-b#sample-3 infeasible, but a verified solution exists" in text
     assert "samples of the data set PGLearn" in (tmp_path / "r" / "report.html").read_text()
@@ -228,12 +228,14 @@ def test_resume_keeps_the_samples_that_have_not_changed(tmp_path, split):
         return meshbench.run_benchmark(formats="stored", **flags)
 
     first = run(split, "1..2")
-    assert first.case_flags[1].endswith("test --limit mva --scenario sample-2")
+    assert first.case_flags[1] == "--dataset PATH --scenario sample-2"
     assert (first.outages.tolist(), first.total_s[0]) == (["branch 1", "branch 4"], 0.75)
     write_pglearn(split, primal_objective_value=[solved(*SAMPLES[0])["cost"], 1.0, 1.0, 1.0])
-    with pytest.warns(UserWarning, match="sample-2"):
-        runs = run(write_pglearn(split.parent / "train"), "sample-1")
-    assert sorted(runs.case) == ["four-test#sample-1", "four-train#sample-1"]
+    with pytest.warns(UserWarning, match="1 of 2 runs are reused"):
+        again = run(split, "1..2")
+    assert again.stored_cost.tolist() == [first.stored_cost[0], 1.0]
+    runs = run(write_pglearn(split.parent / "train"), "sample-1")
+    assert sorted(runs.case) == ["four-test#sample-1", "four-test#sample-2", "four-train#sample-1"]
     assert runs["sample"].is_unique
 
 

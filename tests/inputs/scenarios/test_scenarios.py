@@ -102,7 +102,8 @@ def test_resuming_extends_a_study_whose_solutions_are_a_data_set(tmp_path):
     buses = pd.read_csv(tmp_path / "solutions" / "buses.csv")
     totals = buses.groupby("scenario").demand_mw.sum()
     assert totals.tolist() == pytest.approx(more.demand_mw.tolist())
-    assert pd.read_csv(tmp_path / "solutions" / "outages.csv").scenario.tolist() == [*more.scenario]
+    outages = pd.read_csv(tmp_path / "solutions" / "outages.csv")  # in the order that runs ended
+    assert sorted(outages.scenario) == [*more.scenario]
 
 
 def test_a_case_with_other_demands_and_outages():
