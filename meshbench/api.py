@@ -340,12 +340,15 @@ def run_benchmark(
 
 
 def _stored_runs(with_report: bool, files: "OwnFiles") -> "pd.DataFrame":
+    from meshbench.results.analysis.cells import with_worked_out
+    from meshbench.results.analysis.results import summarise
+    from meshbench.results.folder.runs_file import read_manifest, read_runs
     from meshbench.results.report.write import write_reports
 
-    results = load_results(files.folder)
+    runs = read_runs(files.folder)[0]
     if with_report:
-        write_reports(files, results.analysis)
-    return results.runs
+        write_reports(files, summarise(runs, read_manifest(files.folder)))
+    return with_worked_out(runs)
 
 
 def load_results(folder: PathLike) -> "LoadedResults":

@@ -20,6 +20,7 @@ from meshbench.opf.run import run_formulation
     "name", ["exact-1", "approx-3", "elastic", "refined", "soc", "sdp", "dc", "merit", "pypower"]
 )
 def test_a_run_and_its_restoration_keep_nothing_of_the_case(name):
+    gc.freeze()  # so that only what follows is scanned
     network = load_case("case9")
     point = run_formulation(network, known_formulations()[name], Settings()).point
     assert restore(network, point, "mva").status == "solved"

@@ -27,15 +27,17 @@ def test_a_round_has_one_row_order_and_its_own_order_of_formats():
 
 @pytest.mark.parametrize(
     "case",
-    ["case30Q", "case30pwl", SMALL / "mesh_bus_numbers.m"]
-    + [pytest.param(case, marks=pytest.mark.slow) for case in sorted(SMALL.glob("mesh_*"))[::3]],
+    ["case30Q", "case30pwl", *sorted(SMALL.glob("mesh_*"))[::3]],
 )
-def test_another_row_order_is_the_same_problem(case):
+@pytest.mark.parametrize(
+    "format",
+    ["exact-1", *(pytest.param(x, marks=pytest.mark.slow) for x in ("approx-3", "soc", "pypower"))],
+)
+def test_another_row_order_is_the_same_problem(case, format):
     network = load(case)
     other = shuffled(network, 2)
     assert other.branches.row.tolist() != network.branches.row.tolist()
-    for format in ("exact-1", "approx-3", "soc", "pypower"):
-        assert solved(other, format).objective == pytest.approx(solved(network, format).objective)
+    assert solved(other, format).objective == pytest.approx(solved(network, format).objective)
 
 
 @pytest.mark.parametrize(

@@ -62,7 +62,7 @@ def test_a_plugin_may_not_take_a_built_in_name(tmp_path, sweep):
         sweep("case9", "qc", plugins=[plugin])
 
 
-@pytest.mark.parametrize("place", ["beside", "on the path"])
+@pytest.mark.parametrize("place", ["beside", pytest.param("on the path", marks=pytest.mark.slow)])
 @pytest.mark.parametrize("when", ["imports", "lazy"])
 def test_an_edit_to_a_module_that_the_plugin_imports(tmp_path, sweep, place, when):
     root = tmp_path if place == "beside" else tmp_path / "library"
@@ -134,6 +134,7 @@ def test_resume_reuses_neither_an_edited_case_nor_other_settings(tmp_path, no_re
     assert [run["limit"] for run in stored_runs(out)] == ["current", "current"]
 
 
+@pytest.mark.slow
 def test_earlier_results_survive_unless_overwritten(tmp_path, no_plots):
     command, first = ("run", "--case", PLAIN, "--format"), tmp_path / "results" / "mesh_plain"
     cli(*command, "approx-1", cwd=tmp_path)

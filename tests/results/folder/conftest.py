@@ -1,8 +1,9 @@
-"""Commands that write only a short report, so that a test can afford many of them."""
+"""Commands that write only a stand-in for a report, so that a test can afford many of them."""
 
 import shutil
 from contextlib import contextmanager, suppress
 from pathlib import Path
+from unittest.mock import Mock
 
 import click
 import numpy as np
@@ -10,10 +11,10 @@ import pytest
 import same_process
 from support import PLAIN
 
+import meshbench
 from meshbench.cli import folders, sweeps
 from meshbench.results.folder.runs_file import read_runs
 from meshbench.results.folder.store import Store
-from meshbench.results.report import write
 from meshbench.results.report.text.commands import commands_to_repeat
 from meshbench.results.report.text.method import method
 
@@ -59,6 +60,11 @@ class Desk:
     def merge(self, flags):
         folders.merge.main(flags.split(), standalone_mode=False)
 
+    def method(self, folder):
+        """The report's paragraph on method, and then its commands, one a line."""
+        results = meshbench.load_results(folder).analysis
+        return "\n".join([method(results), *commands_to_repeat(results)])
+
     def rows(self, folder):
         return {(run.case, run.format): run for run in read_runs(self.folder / folder)[0]}
 
@@ -88,15 +94,16 @@ class Desk:
 
 @pytest.fixture
 def new_desk(monkeypatch, tmp_path_factory):
-    def short_report(files, results):
-        files.write({"method.md": "\n".join([method(results), *commands_to_repeat(results)])})
+    def short_report(verbose, files):
+        files.write({"method.md": "A whole report would take most of the time."})
+        return Mock(failed_runs=[])
 
     def new():
         monkeypatch.chdir(folder := tmp_path_factory.mktemp("desk"))
         return Desk(folder)
 
-    monkeypatch.setattr(write, "write_reports", short_report)  # plots would take most of the time
-    monkeypatch.setattr(folders, "print_results", lambda *arguments: None)
+    for module in (sweeps, folders):
+        monkeypatch.setattr(module, "report_and_print", short_report)
     return new
 
 

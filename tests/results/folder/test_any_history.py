@@ -55,6 +55,10 @@ class History(RuleBasedStateMachine):
     def current(self, folder):
         return self.desk.rows(folder) if Path(folder, "runs.csv").exists() else {}
 
+    def teardown(self):
+        for folder in filter(self.current, "abc"):
+            assert self.desk.method(folder), "no report can be made"
+
     def keys_anywhere(self, folder):
         folders = [folder, *Path(folder).glob("earlier/*")]
         return {run.run_key for each in folders for run in self.current(each).values()}

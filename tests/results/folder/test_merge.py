@@ -5,7 +5,7 @@ import shlex
 
 import pytest
 from made_up_runs import on, stored
-from support import PLAIN, ROOT, cli, read_csv
+from support import PLAIN, ROOT, cli, read_csv, solved
 
 from meshbench import InputError
 from meshbench.common.terminal import shell_line
@@ -102,13 +102,14 @@ def test_nothing_is_claimed_of_a_folder_without_its_manifest(desk, capsys):
     desk.run("--case case14 --scenarios 2 --seed 5 --format dc --out b")
     desk.run("--case case14 --format mine --plugin mine.py --out with-mine")
     claims = "seed 5", "Pyomo 6", "tolerances", "cores"
-    page = desk.folder / "c/method.md"
     desk.merge("a b --out c")
-    assert all(claim in page.read_text("utf-8").splitlines()[0] for claim in claims)
+    paragraph = desk.method("c").splitlines()[0]
+    assert all(claim in paragraph for claim in claims)
     (desk.folder / "a/run.json").unlink()
     desk.merge("a b --out c")
     assert "a: it has no readable run.json" in capsys.readouterr().err
-    assert not any(claim in page.read_text("utf-8").splitlines()[0] for claim in claims)
+    paragraph = desk.method("c").splitlines()[0]
+    assert not any(claim in paragraph for claim in claims)
     with pytest.raises(InputError, match=r"mine \(format\), and one does not record"):
         desk.merge("c with-mine --out d")
 
@@ -166,6 +167,7 @@ def test_a_recorded_word_is_read_back(windows):
         assert unquoted(shell_line([word], windows)) == word
 
 
+@pytest.mark.slow
 def test_a_study_is_extended_from_elsewhere_merged_and_repeated(tmp_path, no_plots):
     (tmp_path / "my grid.m").write_bytes(PLAIN.read_bytes())
     (tmp_path / "mine.py").write_bytes((ROOT / "docs/examples/scaled_angle.py").read_bytes())
@@ -199,3 +201,19 @@ def test_a_study_is_extended_from_elsewhere_merged_and_repeated(tmp_path, no_plo
     assert sorted(kept) == sorted(5 * [run["run_key"] for run in runs])
     assert list((folder / "plugins").glob("mine-*.py"))
     assert not (folder / "earlier").exists()
+
+
+def test_prices_solutions_and_plugins_go_into_the_merged_folder(desk):
+    desk.run("--case case9 --format exact-1,mine --plugin mine.py --keep-solutions --out a")
+    desk.run("--case case9 --format exact-1,dc --keep-solutions --out b")
+    desk.merge("a b --out c")
+    runs = desk.rows("c")
+    exact, dc = (solved("case9", name).buses.price for name in ("exact-1", "dc"))
+    errors = runs["case9", "dc"].price_error_mean, runs["case9", "dc"].price_error_max
+    assert errors == pytest.approx(((exact - dc).abs().mean(), (exact - dc).abs().max()), abs=1e-4)
+    kept = [line["run_key"] for line in read_csv("c/solutions/buses.csv")]
+    assert sorted(kept) == sorted(9 * [run.run_key for run in runs.values()])
+    assert list(desk.folder.glob("c/plugins/mine-*.py"))
+    desk.run("--out c --resume --format exact-1,dc --keep-solutions")
+    assert [run.sitting for run in desk.rows("c").values()] == [1, 1, 2]
+    assert not (desk.folder / "c/earlier").exists()

@@ -187,7 +187,7 @@ def test_an_old_study_is_extended_with_the_limit_that_it_was_run_with(desk, vers
     assert [run.run_key for run in after[: len(before)]] == [run.run_key for run in before]
     added = {(run.case, run.format, run.limit) for run in after[len(before) :]}
     assert added == {(run.case, "lpac", "ampacity") for run in before}
-    assert Path("old/method.md").read_text("utf-8").count("--limit ampacity") == 2
+    assert desk.method("old").count("--limit ampacity") == 2
     assert "meshbench_source" in json.loads(Path("old/run.json").read_text())["mixed"]
     if version == 4:
         assert "lpac" in set(pd.read_csv("old/solutions/buses.csv").format)
@@ -228,12 +228,13 @@ def test_a_kill_at_any_change_leaves_a_folder_that_goes_on(desk, flag):
     assert after > 20
 
 
-def test_a_row_may_be_cut_at_any_byte(desk):
+@pytest.mark.parametrize("step", [11, pytest.param(1, marks=pytest.mark.slow)])
+def test_a_row_may_be_cut_at_any_byte(desk, step):
     shutil.copy("grid.m", 'Zürich,"n".m')
     desk.run('--case Zürich,"n".m --format dc,soc --out I')
     path = Path("I/runs.csv")
     whole = path.read_bytes()
-    for size in range(whole.rindex(b"\n", 0, -1) + 1, len(whole) - 1):
+    for size in range(len(whole) - 2, whole.rindex(b"\n", 0, -1), -step):
         path.write_bytes(whole[:size])
         assert [run.case for run in read_runs(path.parent)[0]] == ['Zürich,"n"']
 
@@ -247,3 +248,15 @@ def test_a_damaged_manifest_counts_as_a_missing_one(desk, damage):
     path.write_text(json.dumps(json.loads(path.read_text()) | damage))
     desk.run("--out J --resume --format soc")
     assert len(desk.rows("J")) == 2
+
+
+def test_without_out_each_command_gets_a_folder_and_resume_takes_the_latest(desk):
+    for flags in ("dc --resume", "merit", "soc --resume"):
+        desk.run(f"--case case9 --format {flags}")
+    assert list(desk.rows("results/case9")) == [("case9", "dc")]
+    assert [format for _, format in desk.rows("results/case9-2")] == ["merit", "soc"]
+    desk.run("--case case9 --format merit --overwrite")
+    assert not Path("results/case9-2/earlier").exists()
+    desk.run("--case case9 --format dc --out results/case9-2")
+    assert list(desk.rows("results/case9-2/earlier/1")) == [("case9", "merit")]
+    assert list(desk.rows("results/case9-2")) == [("case9", "dc")]

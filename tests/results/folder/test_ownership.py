@@ -5,6 +5,8 @@ import shutil
 import pytest
 from support import PLAIN, ROOT, cli, stored_runs
 
+from meshbench.results.folder.ownership import OwnFiles
+
 pytestmark = pytest.mark.usefixtures("no_plots")
 
 RUN = "run", "--case", PLAIN, "--format", "dc"
@@ -21,6 +23,7 @@ def write(folder, *names):
     return contents(folder)
 
 
+@pytest.mark.slow
 def test_a_papers_folder_keeps_its_own_files(tmp_path):
     own = write(tmp_path, "plots/figure.png", "tables/mine.tex", "paper.tex", ".lock", "earlier/1")
     for flags in ([], [], ["--overwrite"]):
@@ -84,3 +87,19 @@ def test_a_report_never_deletes_on_a_guess(tmp_path):
     cli("report", tmp_path)
     assert own.read_text() == "Format,my grid\nmine,0.5\n"
     assert (tmp_path / "earlier/1/tables/ranking.csv").read_text() == "Format,my rank\n"
+
+
+def test_an_edited_file_is_copied_before_it_is_replaced_and_never_removed(tmp_path):
+    own, notes = write(tmp_path, "tables/mine.tex", "earlier/1"), []
+    files = OwnFiles(tmp_path, ["tables/a.tex", "b.md"], notes.append)
+    files.write({"tables/a.tex": "first", "b.md": "first"})
+    files.write({"tables/a.tex": "second", "b.md": None})
+    assert not notes and not (tmp_path / "b.md").exists()
+    write(tmp_path, "tables/a.tex")
+    files.write({"tables/a.tex": None})
+    files.write({"tables/a.tex": "third"})
+    assert notes == [f"tables/a.tex: edited by hand, and kept in {tmp_path / 'earlier/2'}"]
+    assert (tmp_path / "earlier/2/tables/a.tex").read_text() == "my own tables/a.tex"
+    files.remove()
+    assert not (tmp_path / "tables/a.tex").exists()
+    assert contents(tmp_path).items() >= own.items()

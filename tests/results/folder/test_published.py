@@ -72,6 +72,7 @@ def test_only_the_local_part_of_the_manifest_has_a_clients_folder(desk, monkeypa
         f"--answers net=../acme/net.npz --format dc,mine {option}"
     )
     assert files_with("acme", "out") == ["run.json"]
+    assert "acme" not in desk.method("out")
     stored = json.loads(Path("out/run.json").read_text())
     assert "acme" not in json.dumps(stored | {"local": None})
 
@@ -88,7 +89,7 @@ def test_only_the_local_part_of_the_manifest_has_a_clients_folder(desk, monkeypa
 def test_a_whole_path_within_the_working_folder_is_published_from_there(desk):
     Path("grids").mkdir()
     desk.run(f"--case {Path(shutil.copy('grid.m', 'grids')).absolute()} --format dc --out out")
-    assert "--case grids/grid.m " in Path("out/method.md").read_text("utf-8")
+    assert "--case grids/grid.m " in desk.method("out")
 
 
 def test_the_report_of_an_old_folder_names_no_clients_folder(tmp_path, no_plots):
