@@ -15,6 +15,8 @@ from meshbench.formats.selection import find_formulation
 from meshbench.grid.build import scale_load
 from meshbench.grid.columns import Branch, Bus, Gen
 from meshbench.opf.diagnosis.data_errors import likely_errors
+from meshbench.opf.diagnosis.loosened import unlimited
+from meshbench.opf.diagnosis.repair import changes_for
 from meshbench.opf.run import run_formulation
 
 
@@ -310,3 +312,32 @@ def test_a_saved_repair_solves_in_matpower(tmp_path):
     script = "o = mpoption('verbose', 0, 'out.all', 0); a = runopf('by_power', o); "
     script += "b = runopf('by_current', mpoption(o, 'opf.flow_lim', 'I')); "
     assert octave(script + "printf('%d', a.success, b.success)", tmp_path) == "11"
+
+
+@pytest.mark.parametrize(
+    ("limit", "at", "share", "words"),
+    [
+        # Each is the needed value, and 1% of the scale plus 3% of the change, rounded outwards.
+        ("rating", 0, 0.1, "branch 1, from bus 1 to 4: RATE_A 250 -> 279 MVA"),
+        ("p_max", 1, 0.5, "generator 2, at bus 2: PMAX 300 -> 458 MW"),
+        ("q_min", 2, 0.1, "generator 3, at bus 3: QMIN -300 -> -334 Mvar"),
+        ("v_min", 4, 0.5, "bus 5: VMIN 0.9 -> 0.847 p.u."),
+        # A voltage stays within 0.7 to 1.2 p.u., and a generator does not become a load.
+        ("v_min", 4, 2, "bus 5: VMIN 0.9 -> 0.7 p.u."),
+        ("v_max", 4, 1, "bus 5: VMAX 1.1 -> 1.2 p.u."),
+        ("p_min", 0, 0.04, "generator 1, at bus 1: PMIN 10 -> 0 MW"),
+    ],
+)
+def test_a_change_is_a_round_number_with_a_margin(limit, at, share, words):
+    (change,) = changes_for(load("case9"), {(limit, at): share}, margin=1)
+    assert str(change) == words
+
+
+def test_limits_give_way_only_as_far_as_makes_sense():
+    network = with_cell(with_cell(load("case9"), "gen", 2, Gen.PMIN, -50), "gen", 2, Gen.PMAX, -10)
+    loose = unlimited(network)
+    assert (loose.buses.v_min[4], loose.buses.v_max[4]) == pytest.approx((0.7, 1.2))
+    assert loose.generators.p_min.tolist() == [0, 0, -0.5]
+    assert loose.generators.p_max.tolist() == [np.inf, np.inf, 0]
+    assert np.isinf(loose.branches.rating).all()
+    assert loose.generators.q_min[:2].tolist() == [-np.inf, -np.inf]
