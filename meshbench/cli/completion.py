@@ -5,7 +5,8 @@ import os
 from collections.abc import Iterable
 from typing import Any
 
-from meshbench.inputs.catalog import SUFFIXES, known_cases
+from meshbench.inputs.catalog import known_cases
+from meshbench.inputs.readers import SUFFIXES
 from meshbench.inputs.suites import bundled_suites
 
 

@@ -209,9 +209,9 @@ def compare(
     if before.runs[0].minimises != after.runs[0].minimises:
         raise InputError("one folder's runs minimise the cost, and the other's the losses")
     labels = Choice(formats).applied_to(summarise([*before.runs, *after.runs])).labels.index
-    gate = Gate(Pairs(before, after, labels), judged, fails_on_change=fail_on == "change")
+    check = Gate(Pairs(before, after, labels), judged, fails_on_change=fail_on == "change")
     if as_json:
-        click.echo(json.dumps(comparison.record(gate), indent=2, allow_nan=False))
+        click.echo(json.dumps(comparison.record(check), indent=2, allow_nan=False))
     else:
-        click.echo(comparison.page(gate) if markdown else comparison.text(gate, terminal_width()))
-    return EXIT_STATUS[gate.verdict]
+        click.echo(comparison.page(check) if markdown else comparison.text(check, terminal_width()))
+    return EXIT_STATUS[check.verdict]

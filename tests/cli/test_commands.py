@@ -2,6 +2,7 @@
 
 import json
 import os
+import re
 import shutil
 import subprocess
 import sys
@@ -40,7 +41,8 @@ def test_the_main_job(tmp_path):
     folder = tmp_path / "results" / "case118"
     assert "results/case118" in done.stdout.replace("\\", "/")
     assert done.stdout.startswith("The optimum of case118 is 129660.")
-    assert len(done.stdout.splitlines()) <= 30
+    when_idle = re.sub(r"(?s)Warning: The machine was busy.*?\n\n", "", done.stdout)
+    assert len(when_idle.splitlines()) <= 30
     assert [run["status"] for run in stored_runs(folder)] == ["solved"] * 37
     for number in range(5, 13):
         assert len(list(folder.glob(f"tables/table_{number:02}_*"))) == 2

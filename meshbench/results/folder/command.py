@@ -15,7 +15,8 @@ from pathlib import Path, PureWindowsPath
 from typing import Any
 
 from meshbench.common.terminal import shell_line
-from meshbench.inputs.catalog import SUFFIXES, known_cases
+from meshbench.inputs.catalog import known_cases
+from meshbench.inputs.readers import SUFFIXES
 from meshbench.inputs.suites import bundled_suites
 
 Request = dict[str, Any]
