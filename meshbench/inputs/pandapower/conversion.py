@@ -1,15 +1,23 @@
-"""Convert a checked network with pandapower's `to_ppc`, and trace each row to its element."""
+"""Make MATPOWER's tables of a checked network, and trace each row to its element.
+
+pandapower's `to_ppc` makes all of them but `dcline`.
+"""
 
 import copy
 from typing import Any
 
 import numpy as np
 
-from meshbench.grid.columns import Branch, Bus, Gen
+from meshbench.errors import InputError
+from meshbench.grid.columns import Branch, Bus, DcLine, Gen
 from meshbench.inputs.pandapower.schema import POWER_LIMITS, SCHEMA
 
 Element = tuple[str, int]  # its table and its index there
 SOURCES = {"ext_grid": 1, "gen": 1, "sgen": 1, "load": -1, "storage": -1}  # sign as generation
+REACTIVE_LIMITS = {
+    DcLine.QMINF: "min_q_from_mvar", DcLine.QMAXF: "max_q_from_mvar",
+    DcLine.QMINT: "min_q_to_mvar", DcLine.QMAXT: "max_q_to_mvar",
+}  # fmt: skip
 
 
 def prepare(net: Any) -> None:
@@ -33,8 +41,11 @@ class Conversion:
         self.bus_rows = self._rows_of(self.live_buses, self.live_buses)  # by a bus's index
         self.generator_rows = self._generator_rows(case["internal"]["gen_is"])
         self.branch_elements = self._branch_elements(case["internal"]["branch_is"])
-        asymmetry = [case.get(f"branch_{part}_asym", np.zeros(len(self.branch))) for part in "rxgb"]
-        self.asymmetric_rows = np.flatnonzero((np.abs(asymmetry) > 1e-12).any(axis=0)).tolist()
+        for part in "rxgb":
+            for row in np.flatnonzero(np.abs(case.get(f"branch_{part}_asym", 0)) > 1e-12).tolist():
+                name, index = self.branch_elements[row]
+                cause = "it differs between its two ends, and the Π-model here is symmetric"
+                raise InputError(f"{source}, {name} {index}: {cause}")
 
         # Buses that a switch joins take the lowest index, and auxiliary ones come last.
         numbers = np.full(len(self.bus), np.inf)
@@ -92,3 +103,43 @@ def _to_ppc(net: Any) -> tuple[dict[str, Any], Any]:
     # It confuses index and position when it holds an external grid's voltage.
     view.ext_grid = net.ext_grid[net.ext_grid.in_service].assign(controllable=True)
     return to_ppc(view, init="flat", mode="opf", voltage_depend_loads=False), view
+
+
+def dc_line_table(case: Conversion) -> np.ndarray:
+    """Give the `dcline` that means the same in an OPF as pandapower's table of that name."""
+    lines = case.net.dcline
+    table = np.zeros((len(lines), len(DcLine)))
+    ends = lines[["from_bus", "to_bus"]].to_numpy(int)
+    is_supplied = np.isin(ends, list(case.bus_rows))
+    is_attached = lines.in_service & np.isin(ends, case.live_buses).all(axis=1)
+    feeds_island = is_attached & (is_supplied.sum(axis=1) == 1) & (lines.p_mw != 0)
+    if feeds_island.any():
+        raise InputError(
+            f"{case.source}, dcline {feeds_island.idxmax()}: one of its buses has no path to a "
+            "slack, so pandapower would lose that island. Give it an ext_grid or a slack gen"
+        )
+    for row, buses, supplied in zip(table, ends.tolist(), is_supplied, strict=True):
+        # A line that is cut off has no buses in the tables, so it is put at the first.
+        rows = [case.bus_rows[bus] if supplied.all() else 0 for bus in buses]
+        row[[DcLine.F_BUS, DcLine.T_BUS]] = [case.bus_numbers[each] for each in rows]
+    table[:, DcLine.BR_STATUS] = lines.in_service & is_supplied.all(axis=1)
+    table[:, [DcLine.VF, DcLine.VT]] = lines[["vm_from_pu", "vm_to_pu"]]
+
+    def limit(column: str) -> np.ndarray:
+        given = lines[column].to_numpy(float)
+        return np.where(np.isnan(given), np.inf if column.startswith("max") else -np.inf, given)
+
+    for column, name in REACTIVE_LIMITS.items():
+        table[:, column] = limit(name)
+    # Its law is PF = (1 + share)·PT + fixed, whichever way the power flows.
+    gain, fixed = 1 + lines.loss_percent.to_numpy(float) / 100, lines.loss_mw.to_numpy(float)
+    table[:, DcLine.LOSS0], table[:, DcLine.LOSS1] = fixed / gain, 1 - 1 / gain
+    # The sign of p_mw picks the one direction, and max_p_mw caps both ends.
+    forward, most = lines.p_mw.to_numpy(float) > 0, limit("max_p_mw")
+    for column, at_both, tighter in (
+        (DcLine.PMIN, np.where(forward, 0, -most), np.maximum),
+        (DcLine.PMAX, np.where(forward, most, 0), np.minimum),
+    ):
+        sent = tighter(at_both, gain * at_both + fixed)
+        table[:, column] = np.where(sent < 0, (sent - fixed) / gain, sent)
+    return table

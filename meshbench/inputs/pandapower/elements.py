@@ -13,8 +13,7 @@ from meshbench.errors import InputError, brief_list
 from meshbench.grid.columns import Branch, Bus
 from meshbench.grid.elements import Elements, Load, VoltageLimit
 from meshbench.grid.tables import LACKS_VOLTAGE_LIMITS, NO_VOLTAGE_LIMIT
-from meshbench.inputs.pandapower.conversion import SOURCES, Conversion
-from meshbench.inputs.pandapower.dc_lines import REACTIVE_LIMITS
+from meshbench.inputs.pandapower.conversion import REACTIVE_LIMITS, SOURCES, Conversion
 from meshbench.inputs.pandapower.schema import as_number
 
 # By row of the bus table, and VMIN or VMAX. The last one holds.

@@ -16,9 +16,8 @@ from meshbench.grid.tables import CaseTables, tables_from_fields
 from meshbench.inputs.assembly import ADMITTANCE_IS_A_SHUNT
 from meshbench.inputs.matpower.export import NOT_QUITE_ZERO_MW
 from meshbench.inputs.pandapower import elements
-from meshbench.inputs.pandapower.conversion import Conversion, prepare
+from meshbench.inputs.pandapower.conversion import Conversion, dc_line_table, prepare
 from meshbench.inputs.pandapower.costs import cost_tables
-from meshbench.inputs.pandapower.dc_lines import dc_line_table
 from meshbench.inputs.pandapower.files import net_from_document, net_from_workbook
 from meshbench.inputs.pandapower.results import stored_point
 
@@ -49,10 +48,6 @@ def tables_from_net(given: Any, source: str) -> CaseTables:
         _clip_fixed_sgens(net, notes)
         _warm_lines(net, notes)
         case = Conversion(net, source)
-        for row in case.asymmetric_rows:
-            name, index = case.branch_elements[row]
-            cause = "it differs between its two ends, and the Π-model here is symmetric"
-            raise InputError(f"{source}, {name} {index}: {cause}")
         limits = elements.voltage_limits(case)
         notes += elements.set_voltage_limits(case, limits)
         gen, branch, dcline = case.gen, case.branch, dc_line_table(case)

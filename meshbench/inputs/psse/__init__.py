@@ -1,10 +1,10 @@
-"""PSS/E RAW files, revisions 30 to 35, which the library powerio reads."""
+"""PSS/E RAW files, revisions 30 to 35."""
 
 from meshbench.grid.tables import CaseTables
 from meshbench.inputs.assembly import Assembly
 from meshbench.inputs.psse import branches, dc_lines, injections
 from meshbench.inputs.psse.fields import FACTS, MULTI_SECTION, SWITCH, VSC
-from meshbench.inputs.psse.library import read_elements
+from meshbench.inputs.psse.library import read_transformers
 from meshbench.inputs.psse.records import Outline
 from meshbench.inputs.psse.substations import check_substations
 
@@ -19,7 +19,8 @@ _FIRST_RATINGS = ("RATEA", "RATEA1", "RATEA2", "RATEA3", "RATE1", "RATE1-1", "RA
 def tables_from_raw(text: str, source: str) -> CaseTables:
     outline = Outline(text, source)
     check_substations(outline)
-    elements, remarks = read_elements(outline)
+    two_windings, three_windings, remarks = read_transformers(outline)
+    sections = outline.sections
     case = Assembly(source, outline.base_mva)
     if outline.is_change:
         case.remark(
@@ -27,17 +28,18 @@ def tables_from_raw(text: str, source: str) -> CaseTables:
             "IC is 1, which marks changes to another case. The file is read as a whole case, "
             "with PSS/E's default in each blank field",
         )
-    injections.add_buses(case, elements["buses"])
-    injections.add_loads(case, elements["loads"])
-    injections.add_shunts(case, elements["shunts"])
-    injections.add_generators(case, elements["generators"])
-    branches.add_two_ended(case, elements["branches"])
-    branches.add_three_winding(case, elements["transformers_3w"], elements["buses"])
-    branches.add_switches(case, elements["switches"])
-    branches.join_sections(case, outline.sections[MULTI_SECTION])
-    dc_lines.add_two_terminal(case, elements["hvdc"])
-    dc_lines.add_voltage_sourced(case, outline.sections[VSC], outline.dead_buses)
-    injections.add_facts_devices(case, outline.sections[FACTS], outline.dead_buses)
+    injections.add_buses(case, sections["bus"])
+    injections.add_loads(case, sections["load"])
+    injections.add_shunts(case, sections["fixed shunt"] + sections["switched shunt"])
+    injections.add_generators(case, sections["generator"])
+    branches.add_lines(case, sections["branch"])
+    branches.add_two_winding(case, two_windings)
+    branches.add_three_winding(case, three_windings, sections["bus"])
+    branches.add_switches(case, sections[SWITCH])
+    branches.join_sections(case, sections[MULTI_SECTION])
+    dc_lines.add_two_terminal(case, sections["two-terminal DC"])
+    dc_lines.add_voltage_sourced(case, sections[VSC], outline.dead_buses)
+    injections.add_facts_devices(case, sections[FACTS], outline.dead_buses)
     case.remark("powerio", *remarks)
     columns = _COLUMNS | ({"RATE_A": "RATE1"} if outline.revision >= 34 else {})
     return case.tables(columns, _limit(case, outline))

@@ -6,36 +6,37 @@ import numpy as np
 
 from meshbench.grid.columns import ISOLATED, PQ, Branch, Bus
 from meshbench.inputs.assembly import TIE_REACTANCE, Assembly
-from meshbench.inputs.psse.library import Element
+from meshbench.inputs.psse.library import Transformer
 from meshbench.inputs.psse.records import Record
 
 _STAR_VOLTAGES = 0.5, 1.5  # PSS/E has no limits there, and these are too wide to bind
 
 
-def add_two_ended(case: Assembly, branches: list[Element]) -> None:
-    for record, branch in branches:
-        is_line = record.section == "branch"
-        name = (
-            f"the {'line' if is_line else 'transformer'} from bus {branch['from']} to "
-            f"{branch['to']}, circuit {record.text('CKT')}"
-        )
-        correction = _correction(branch, branch["extras"].get("impedance_correction"))
-        if branch["in_service"]:
+def add_lines(case: Assembly, lines: list[Record]) -> None:
+    for record in lines:
+        name, values = _name("line", record), _ends(record, status="ST")
+        for rating, old, new in zip(("rate_a", "rate_b", "rate_c"), "ABC", "123", strict=True):
+            values[rating] = record.number(f"RATE{old}") or record.number(f"RATE{new}")
+        if values["in_service"]:
             case.remark(name, *record.warnings)
-        shunts = branch["charging"]
-        _add(
-            case,
-            name,
-            branch,
-            complex(branch["r"], branch["x"]) * correction,
-            complex(shunts["g_fr"], shunts["b_fr"]),
-            complex(shunts["g_to"], shunts["b_to"]),
-        )
+        half = 0.5j * record.number("B")
+        shunts = (half + record.complex_number(f"G{end}", f"B{end}") for end in "IJ")
+        _add(case, name, values, record.complex_number("R", "X"), *shunts)
 
 
-def add_three_winding(case: Assembly, transformers: list[Element], buses: list[Element]) -> None:
+def add_two_winding(case: Assembly, transformers: list[Transformer]) -> None:
+    for record, values in transformers:
+        name, charging = _name("transformer", record), values["charging"]
+        correction = _correction(values, values["extras"].get("impedance_correction"))
+        if values["in_service"]:
+            case.remark(name, *record.warnings)
+        shunts = (complex(charging[f"g_{end}"], charging[f"b_{end}"]) for end in ("fr", "to"))
+        _add(case, name, values, complex(values["r"], values["x"]) * correction, *shunts)
+
+
+def add_three_winding(case: Assembly, transformers: list[Transformer], buses: list[Record]) -> None:
     """Each winding leads to a star point, which is a new bus."""
-    first_star = 10 ** len(str(max((bus["id"] for _, bus in buses), default=0))) + 1
+    first_star = 10 ** len(str(max((record.bus() for record in buses), default=0))) + 1
     for star, (record, transformer) in enumerate(transformers, start=first_star):
         windings, extras = transformer["windings"], transformer["extras"]
         name = "the transformer between bus {}, {} and {}".format(*(w["bus"] for w in windings))
@@ -75,14 +76,11 @@ def add_three_winding(case: Assembly, transformers: list[Element], buses: list[E
             )
 
 
-def add_switches(case: Assembly, switches: list[Element]) -> None:
-    for record, switch in switches:
-        name = (
-            f"the switch from bus {switch['from']} to {switch['to']}, circuit {record.text('CKT')}"
-        )
-        values = {"rate_a": record.number("RATE1"), "in_service": record.number("STAT") != 0}
+def add_switches(case: Assembly, switches: list[Record]) -> None:
+    for record in switches:
+        name, values = _name("switch", record), _ends(record, status="STAT")
         case.remark(name, *record.warnings)
-        _add(case, name, switch | values, 1j * record.number("X"))
+        _add(case, name, values | {"rate_a": record.number("RATE1")}, 1j * record.number("X"))
 
 
 def join_sections(case: Assembly, lines: list[Record]) -> None:
@@ -93,6 +91,15 @@ def join_sections(case: Assembly, lines: list[Record]) -> None:
             if field.startswith("DUM") and (bus := record.number(field)):
                 case.bus(bus, f"line {record.line}")
                 case.mark_inner(bus)
+
+
+def _name(kind: str, record: Record) -> str:
+    return f"the {kind} from bus {record.bus()} to {record.bus('J')}, circuit {record.text('CKT')}"
+
+
+def _ends(record: Record, status: str) -> dict[str, Any]:
+    """Give a branch's buses and status under the names that powerio has for a transformer's."""
+    return {"from": record.bus(), "to": record.bus("J"), "in_service": record.number(status) != 0}
 
 
 def _add(

@@ -7,7 +7,6 @@ from scipy.optimize import brentq
 from meshbench.errors import InputError
 from meshbench.grid.columns import Bus, DcLine
 from meshbench.inputs.assembly import Assembly
-from meshbench.inputs.psse.library import Element
 from meshbench.inputs.psse.records import Record
 
 _BY_POWER, _BY_CURRENT = 1, 2  # values of MDC
@@ -15,11 +14,12 @@ _HOLDS_VOLTAGE, _HOLDS_POWER = 1, 2  # values of a voltage source converter's TY
 _HUGE_KA = 1e4  # far beyond any DC line's current
 
 
-def add_two_terminal(case: Assembly, lines: list[Element]) -> None:
+def add_two_terminal(case: Assembly, lines: list[Record]) -> None:
     """The converters of these lines always take reactive power."""
-    for record, line in lines:
-        name = f"DC line {record.text('NAME')} from bus {line['from']} to {line['to']}"
-        cells: dict[int, float] = {DcLine.F_BUS: line["from"], DcLine.T_BUS: line["to"]}
+    for record in lines:
+        start, end = record.bus("IPR"), record.bus("IPI")
+        name = f"DC line {record.text('NAME')} from bus {start} to {end}"
+        cells: dict[int, float] = {DcLine.F_BUS: start, DcLine.T_BUS: end}
         if record.number("MDC"):
             ka = _current_ka(record, f"{case.source}, {name}")
             inverter_kv = record.number("VSCHD") - ka * record.number("RCOMP")

@@ -5,51 +5,42 @@ import math
 from meshbench.errors import InputError
 from meshbench.grid.columns import PQ, Bus, Gen
 from meshbench.inputs.assembly import ADMITTANCE_IS_A_SHUNT, Assembly
-from meshbench.inputs.psse.library import Element
 from meshbench.inputs.psse.records import Record
 
 _LIMITS_FROM_POWER_FACTOR, _FIXED_POWER_FACTOR, _INFEED = 2, 3, 4  # values of WMOD
+_BUS_FIELDS: dict[int, str] = {
+    Bus.BUS_I: "I", Bus.BUS_TYPE: "IDE", Bus.GS: "GL", Bus.BS: "BL", Bus.BUS_AREA: "AREA",
+    Bus.VM: "VM", Bus.VA: "VA", Bus.BASE_KV: "BASKV", Bus.ZONE: "ZONE", Bus.VMAX: "NVHI",
+    Bus.VMIN: "NVLO",
+}  # fmt: skip
+_GENERATOR_FIELDS: dict[int, str] = {
+    Gen.GEN_BUS: "I", Gen.PG: "PG", Gen.QG: "QG", Gen.VG: "VS", Gen.MBASE: "MBASE",
+    Gen.PMAX: "PT", Gen.PMIN: "PB",
+}  # fmt: skip
 
 
-def add_buses(case: Assembly, buses: list[Element]) -> None:
-    for record, bus in buses:
-        name = f"bus {bus['id']}"
-        case.add_bus(
-            name,
-            {
-                Bus.BUS_I: bus["id"],
-                Bus.BUS_TYPE: record.number("IDE"),
-                Bus.GS: record.number("GL"),
-                Bus.BS: record.number("BL"),
-                Bus.BUS_AREA: bus["area"],
-                Bus.VM: bus["vm"],
-                Bus.VA: bus["va"],
-                Bus.BASE_KV: bus["base_kv"],
-                Bus.ZONE: bus["zone"],
-                Bus.VMAX: record.number("NVHI"),
-                Bus.VMIN: record.number("NVLO"),
-            },
-        )
+def add_buses(case: Assembly, buses: list[Record]) -> None:
+    for record in buses:
+        name = f"bus {record.bus()}"
+        case.add_bus(name, record.cells(_BUS_FIELDS))
         case.remark(name, *record.warnings)
         if "NVLO" not in record.given:
             case.remark(name, "no voltage limits are given, so PSS/E's 0.9 and 1.1 p.u. hold")
 
 
-def add_loads(case: Assembly, loads: list[Element]) -> None:
-    for record, load in loads:
-        if not load["in_service"]:
+def add_loads(case: Assembly, loads: list[Record]) -> None:
+    for record in loads:
+        if not record.number("STATUS"):
             continue
-        number = load["bus"]
+        number = record.bus()
         name = f"load {record.text('ID')} at bus {number}"
         bus, is_scalable = case.bus(number, name), record.number("SCALE") != 0
-        power, current, admittance, generation = (
-            complex(*map(record.number, pair))
-            for pair in (("PL", "QL"), ("IP", "IQ"), ("YP", "YQ"), ("DGENP", "DGENQ"))
-        )
+        power, current = record.complex_number("PL", "QL"), record.complex_number("IP", "IQ")
+        admittance = record.complex_number("YP", "YQ")
         case.add_load(name, number, power + current * bus[Bus.VM], is_scalable)
         case.add_shunt(name, number, admittance)
         if record.number("DGENF"):
-            case.add_fixed_generation(name, number, generation)
+            case.add_fixed_generation(name, number, record.complex_number("DGENP", "DGENQ"))
         case.remark(name, *record.warnings)
         if current:
             case.remark(
@@ -64,40 +55,29 @@ def add_loads(case: Assembly, loads: list[Element]) -> None:
                 case.remark(name, f"its {field} is not its bus's, and a scenario goes by the bus's")
 
 
-def add_shunts(case: Assembly, shunts: list[Element]) -> None:
-    for record, shunt in shunts:
-        if not shunt["in_service"]:
-            continue
-        name = f"the {record.section} at bus {shunt['bus']}"
-        case.add_shunt(name, shunt["bus"], complex(shunt["g"], shunt["b"]))
-        case.remark(name, *record.warnings)
-        if record.section == "switched shunt":
+def add_shunts(case: Assembly, shunts: list[Record]) -> None:
+    for record in shunts:
+        name = f"the {record.section} at bus {record.bus()}"
+        if record.section == "fixed shunt" and record.number("STATUS"):
+            case.add_shunt(name, record.bus(), record.complex_number("GL", "BL"))
+            case.remark(name, *record.warnings)
+        elif record.section == "switched shunt" and record.number("STAT"):
+            case.add_shunt(name, record.bus(), 1j * record.number("BINIT"))
+            case.remark(name, *record.warnings)
             case.remark(name, "it is not switched as MODSW may ask, but stays at BINIT")
 
 
-def add_generators(case: Assembly, generators: list[Element]) -> None:
-    for record, generator in generators:
-        name = f"generator {record.text('ID')} at bus {generator['bus']}"
-        q_min, q_max = _reactive_limits(case, name, record)
-        if generator["in_service"]:
+def add_generators(case: Assembly, generators: list[Record]) -> None:
+    for record in generators:
+        name = f"generator {record.text('ID')} at bus {record.bus()}"
+        cells = record.cells(_GENERATOR_FIELDS)
+        cells[Gen.QMIN], cells[Gen.QMAX] = _reactive_limits(case, name, record)
+        if record.number("STAT"):
+            cells[Gen.GEN_STATUS] = 1
             case.remark(name, *record.warnings)
-            if case.bus(generator["bus"], name)[Bus.BUS_TYPE] == PQ:
+            if case.bus(record.bus(), name)[Bus.BUS_TYPE] == PQ:
                 case.remark(name, "its bus is of type 1, but it is in service, and so it counts")
-        case.add_generator(
-            name,
-            {
-                Gen.GEN_BUS: generator["bus"],
-                Gen.PG: generator["pg"],
-                Gen.QG: generator["qg"],
-                Gen.QMAX: q_max,
-                Gen.QMIN: q_min,
-                Gen.VG: generator["vg"],
-                Gen.MBASE: generator["mbase"],
-                Gen.GEN_STATUS: generator["in_service"],
-                Gen.PMAX: generator["pmax"],
-                Gen.PMIN: generator["pmin"],
-            },
-        )
+        case.add_generator(name, cells)
 
 
 def add_facts_devices(case: Assembly, devices: list[Record], dead_buses: set[float]) -> None:

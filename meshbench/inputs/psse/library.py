@@ -1,69 +1,38 @@
-"""The one adapter to powerio. Its own network is read, as its export to MATPOWER loses data."""
+"""The one adapter to powerio, which brings transformers to per unit of the system's base.
+
+Its own network is read, as its export to MATPOWER loses data.
+"""
 
 import io
 import json
 from itertools import pairwise
-from typing import Any, NamedTuple
+from typing import Any
 
 from meshbench.errors import InputError
 from meshbench.inputs.assembly import USED
-from meshbench.inputs.psse.fields import (
-    CORRECTION,
-    FACTS,
-    MULTI_SECTION,
-    NEEDED,
-    SWITCH,
-    VSC,
-    Field,
-    layout,
-    sections_of,
-)
+from meshbench.inputs.psse.fields import CORRECTION, NEEDED, Field, layout, sections_of
 from meshbench.inputs.psse.records import Outline, Record
 
 _OLDEST_FOR_POWERIO = 33  # older records are written out as of this revision
-_IDENTIFIERS = ("ID", "CKT", "NAME")
 _HARMLESS = ("READ.PSSE.RETAINED_SOURCE_ONLY",)
 
-
-class Element(NamedTuple):
-    record: Record
-    values: dict[str, Any]  # as powerio gives them, in MW and per unit of the system's base
+Transformer = tuple[Record, dict[str, Any]]  # with its values as powerio gives them
 
 
-def read_elements(outline: Outline) -> tuple[dict[str, list[Element]], list[str]]:
-    """Give the elements, under powerio's name for their kind, and what powerio warns of."""
+def read_transformers(outline: Outline) -> tuple[list[Transformer], list[Transformer], list[str]]:
+    """Give those with two windings, those with three, and what powerio warns of."""
     network, remarks = _parse(_plain_text(outline), outline.source)
-    sections = outline.sections
-    transformers = sections["transformer"]
-    two_windings = [each for each in transformers if not each.has_three_windings]
-    expected = {
-        "buses": sections["bus"],
-        "loads": sections["load"],
-        "shunts": sections["fixed shunt"] + sections["switched shunt"],
-        "generators": sections["generator"],
-        "branches": sections["branch"] + two_windings,
-        "transformers_3w": [each for each in transformers if each.has_three_windings],
-        "switches": sections[SWITCH],
-        "hvdc": sections["two-terminal DC"],
-    }
-    elements = {}
-    for kind, records in expected.items():
-        # An element with a part out of service comes wrapped.
-        arrived = [each.get("value", each) for each in network[kind]]
-        for place, record in enumerate(records):
-            own_bus = record.number("IPR" if kind == "hvdc" else "I")
-            if place >= len(arrived) or _first_bus(arrived[place]) != own_bus:
-                raise InputError(
-                    f"{outline.source}, line {record.line}: powerio could not read this "
-                    f"{record.section} record, or one before it"
-                )
-        elements[kind] = list(map(Element, records, arrived))
-    return elements, remarks
-
-
-def _first_bus(element: dict[str, Any]) -> int:
-    element = element["windings"][0] if "windings" in element else element
-    return next(element[key] for key in ("bus", "from", "id") if key in element)
+    arrived = iter(network["branches"]), iter(network["transformers_3w"])
+    found: tuple[list[Transformer], list[Transformer]] = [], []
+    for record in outline.sections["transformer"]:
+        values: dict[str, Any] = next(arrived[record.has_three_windings], {})
+        values = values.get("value", values)  # one with a winding out of service comes wrapped
+        first_bus = values["windings"][0]["bus"] if "windings" in values else values.get("from")
+        if first_bus != record.bus():
+            cause = "powerio could not read this transformer record, or one before it"
+            raise InputError(f"{outline.source}, line {record.line}: {cause}")
+        found[record.has_three_windings].append((record, values))
+    return *found, remarks
 
 
 def _plain_text(outline: Outline) -> str:
@@ -71,7 +40,7 @@ def _plain_text(outline: Outline) -> str:
     lines = [f"0, {outline.base_mva!r}, {revision}, 0, 0, 60.0", "title", "subtitle"]
     order = sections_of(revision)
     for section, following in pairwise(order):
-        if section not in (MULTI_SECTION, VSC, FACTS):  # those are read without powerio
+        if section in ("bus", "transformer", CORRECTION):
             for record in outline.sections[section]:
                 lines += map(", ".join, _lines(record, revision))
         lines.append(f"0 / END OF {section} DATA, BEGIN {following} DATA".upper())
@@ -88,7 +57,7 @@ def _lines(record: Record, revision: int) -> list[list[str]]:
     def text(field: Field) -> str:
         if field.name == "ZCOD":  # it is applied here, as powerio knows it in revision 35 only
             return field.default
-        is_passed_on = field.use == USED or field.default == NEEDED or field.name in _IDENTIFIERS
+        is_passed_on = field.use == USED or field.default == NEEDED or field.name == "CKT"
         return record.values[field.name] if is_passed_on else field.default
 
     fields = layout(record.section, revision, record.has_three_windings)

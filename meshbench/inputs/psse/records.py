@@ -1,14 +1,14 @@
 """Cut a RAW file into sections and records, whose fields have names but no meaning yet.
 
 powerio knows a section only by the comment before it, skips blank fields, takes 0 for a missing
-limit, and accepts a file that is cut short. Each of these would misread a file in silence. So it is
-given the records with all fields written out, and what it returns is counted against them.
+limit, and accepts a file that is cut short. Each of these would misread a file in silence. So the
+records are read here, and it is given only transformers, with all their fields written out.
 """
 
 import math
 import re
 from collections import defaultdict
-from collections.abc import Iterator
+from collections.abc import Iterator, Mapping
 from dataclasses import dataclass
 from typing import NoReturn
 
@@ -61,6 +61,16 @@ class Record:
 
     def number(self, field: str) -> float:
         return float(self.values[field])
+
+    def bus(self, field: str = "I") -> int:
+        return int(self.number(field))
+
+    def complex_number(self, real: str, imaginary: str) -> complex:
+        return complex(self.number(real), self.number(imaginary))
+
+    def cells(self, fields: Mapping[int, str]) -> dict[int, float]:
+        """`fields` has the field for each column of a case table."""
+        return {column: self.number(field) for column, field in fields.items()}
 
     @property
     def has_three_windings(self) -> bool:
