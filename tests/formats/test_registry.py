@@ -10,6 +10,7 @@ import pytest
 from support import ROOT, cli, read_csv
 
 import meshbench
+from meshbench.common.settings import Settings
 from meshbench.formats.registry import THE_PAPER, WORKS, in_words, versions
 from meshbench.formats.selection import OTHERS, known_formulations, select_formulations
 from meshbench.results.analysis.results import summarise
@@ -23,6 +24,54 @@ def test_the_groups():
     names = {each.name for each in select_formulations("baselines", [])}
     assert names == {"polar", "rect", "iv", "dc", "merit", *RELAXATIONS, *APPROXIMATIONS}
     assert len(select_formulations("all", [])) == 37
+
+
+@pytest.mark.parametrize(
+    ("words", "names"),
+    [
+        (" DC, 3,dc,", "exact-3 approx-3 penalized-3 dc"),
+        ("dc@ipopt,dc+polar,merit", "merit dc+polar dc@ipopt"),
+        ("3@clarabel", "exact-3 approx-3@clarabel penalized-3@clarabel"),
+    ],
+)
+def test_a_list_gives_each_format_once_in_the_order_of_the_tables(words, names):
+    assert [each.name for each in select_formulations(words, [])] == names.split()
+
+
+@pytest.mark.parametrize(
+    ("words", "cause"),
+    [
+        (" , ", "no format is given"),
+        ("13", "numbered 1 to 12"),
+        ("elastik", "Did you mean elastic"),
+        ("dc@", "name one solver"),
+        ("polar@clarabel", "cannot run on"),
+        ("sdp@ipopt", "cannot run on"),
+        ("pypower@ipopt", "cannot run on"),
+    ],
+)
+def test_a_bad_list_is_refused(words, cause):
+    with pytest.raises(meshbench.InputError, match=cause):
+        select_formulations(words, [])
+
+
+@pytest.mark.parametrize(
+    ("name", "published", "expected"),
+    [
+        ("penalized-1", True, ("ampacity", 0.7, True, "ipopt", False)),
+        ("exact-1", True, ("ampacity", 0, True, "ipopt", False)),
+        ("polar", True, ("ampacity", 0, False, "ipopt", True)),
+        ("sdp", False, ("ampacity", 0, False, "clarabel", False)),
+        ("pypower", False, ("current", 0, False, "ipopt", True)),
+        ("pypower", True, ("mva", 0, False, "ipopt", True)),
+    ],
+)
+def test_a_formulation_obeys_only_its_own_settings(name, published, expected):
+    given = Settings("ampacity", penalty=0.7, as_published=published, solver="ipopt")
+    formulation = known_formulations()[name]
+    own = formulation.obeyed(given)
+    found = own.limit, own.penalty, own.as_published, own.solver, formulation.claims_ac(given)
+    assert found == expected
 
 
 def test_every_source_is_a_work_and_every_work_is_cited():
@@ -76,6 +125,7 @@ FORMULATION = Formulation(
 @pytest.mark.real_processes
 def test_a_new_baseline_is_its_own_file_and_the_registry(tmp_path):
     package = shutil.copytree(ROOT / "meshbench", tmp_path / "meshbench")
+    (tmp_path / "cases").symlink_to(ROOT / "cases")
     (package / "formats" / "others" / "unrated.py").write_text(NEW_BASELINE)
     with (package / "formats" / "registry.py").open("a") as listing:
         listing.write('MODULES.append("others.unrated")\n')

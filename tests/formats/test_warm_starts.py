@@ -5,6 +5,10 @@ from sampling import sampled
 from support import SMALL, STOCK, load, solved
 
 import meshbench
+from meshbench.common.settings import Settings
+from meshbench.formats.selection import find_formulation
+from meshbench.formats.warm_starts import start_at, values_at
+from meshbench.solvers.builders.by_equation import built
 
 
 @pytest.mark.parametrize("format", ["exact-1", "exact-4", "polar", "rect", "iv"])
@@ -31,6 +35,29 @@ def test_the_iterations_are_the_seconds():
     first = solved(load("case57"), "approx-3")
     by_hand = solved(load("case57"), start=first)
     assert solved(load("case57"), "approx-3+exact-1").iterations == by_hand.iterations
+
+
+def test_a_start_that_leads_nowhere_gives_way_to_the_usual_one():
+    """With two iterations allowed, the warm start takes 2, and the usual one 2 and 2 again."""
+    start = solved(load("case9"), "dc")
+    solution = meshbench.solve(load("case9"), start=start, solver_options={"max_iter": 2})
+    assert (solution.status, solution.iterations, solution.retries) == ("iteration_limit", 6, 2)
+    assert solution.message.startswith("started anew, as Ipopt reached its iteration limit; ")
+
+
+@pytest.mark.parametrize("format", ["exact-1", "polar", "rect", "iv"])
+@pytest.mark.parametrize(
+    "case",
+    ["case30pwl", SMALL / "mesh_phase_shifter.m", SMALL / "mesh_tap_with_charging.m"],
+    ids=str,
+)
+def test_a_start_at_the_optimum_meets_every_row_at_the_same_cost(case, format):
+    network, exact = load(case), find_formulation(format)
+    optimum, model = solved(network, limit="mva"), exact.build(network, Settings("mva"))
+    start_at(model, values_at(optimum.point, network))
+    problem = built(model).scaled.problem
+    assert problem.residual(problem.start) < 1e-6
+    assert problem.evaluate(problem.start)[0][-1] == pytest.approx(optimum.objective)
 
 
 def test_a_start_may_come_from_another_scenario():

@@ -147,18 +147,9 @@ def test_the_commands_restore_unless_told_not_to(tmp_path):
 @pytest.mark.real_processes
 def test_a_restoration_that_times_out_is_shown_as_such(tmp_path):
     # The DC OPF takes a fraction of a second here, and an AC solve half a minute.
-    cli(
-        "run",
-        "--case",
-        "case13659pegase",
-        "--format",
-        "dc",
-        "--timeout",
-        8,
-        "--out",
-        tmp_path / "out",
-    )
-    (run,) = stored_runs(tmp_path / "out")
+    cases = "--case", "case9", "--case", "case13659pegase"
+    cli("run", *cases, "--format", "dc", "--timeout", 8, "--out", tmp_path / "out")
+    (run,) = (each for each in stored_runs(tmp_path / "out") if each["case"] != "case9")
     assert (run["status"], run["restored_status"], run["restored_cost"]) == (
         "solved",
         "timeout",
