@@ -134,7 +134,7 @@ def values_at(
             **dict(zip(TERMINAL_POWERS, terminals, strict=True)),
         },
     }  # fmt: skip
-    values = {}
+    values: dict[str, np.ndarray] = {}
     for part, own in by_part.items():
         place_of = {row: at for at, row in enumerate(getattr(network, part).row.tolist())}
         places = [place_of.get(row, -1) for row in getattr(target or network, part).row.tolist()]
