@@ -27,7 +27,7 @@ LOOKS = (4, 8, 16, 32, 64, 128)  # stopping checks: an `auto` sweep may end afte
 DEFAULT_BUDGET_S = 600.0
 
 _SCENARIO_FLAGS = ("scenarios", "only", "demand", "noise", "outages", "profile", "dataset")
-_OTHER_DEFAULTS = {  # of the flags, where they are not those of the fields
+_OTHER_DEFAULTS: dict[str, Any] = {  # of the flags, where they are not those of the fields
     "formats": None, "solver_options": {}, "outages": False, "noise": checks.DEFAULT_NOISE,
     "demand": "{:g}:{:g}".format(*checks.DEFAULT_DEMAND),
 }  # fmt: skip

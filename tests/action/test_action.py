@@ -179,6 +179,30 @@ def test_a_copy_has_its_own_submodules_and_leaves_the_repository_alone(repositor
     assert contents(repository) == before
 
 
+@needs("git")
+def test_a_base_takes_its_own_files_and_the_heads_data_but_not_its_code(
+    repository, commits, monkeypatch
+):
+    base = commit(repository, {"old.m": "", "old.py": ""})
+    commit(repository, {"new.m": "", "new.py": "", "new.csv": ""})
+    (repository / "wrapper.py").touch()
+    commits.check_out(repository, base, folder := repository.with_name("copy"))
+    monkeypatch.chdir(repository)
+    trees, given = importlib.import_module("trees"), []
+
+    def sweep(tree, words, out):
+        given.append(" ".join(words))
+        return "Error: unknown format 'new'" if len(given) == 1 else ""
+
+    monkeypatch.setattr(trees.Tree, "sweep", sweep)
+    flags = f"--case {repository}/old.m --case new.m --format dc,new+polar --answers a=new.csv"
+    words = f"{flags} --plugin old.py --plugin new.py --plugin wrapper.py".split()
+    assert trees.Tree(folder, repository).sweep_what_it_has(words, None) == ""
+    own = f"--case old.m --case {repository}/new.m --plugin old.py --plugin wrapper.py"
+    assert given == [f"{own} --format dc,new+polar", f"{own} --format dc"]
+    assert trees.untracked_inputs(words, repository) == [("--plugin", "wrapper.py")]
+
+
 def contents(folder):
     files = (path for path in folder.rglob("*") if "__pycache__" not in path.parts)
     return {path: path.read_bytes() for path in files if path.is_file()}

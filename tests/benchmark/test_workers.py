@@ -1,4 +1,4 @@
-"""What becomes of a run whose worker hangs, dies or has grown."""
+"""How many workers there are, and what becomes of a run whose worker hangs or dies."""
 
 import os
 import time
@@ -7,7 +7,8 @@ from concurrent.futures import BrokenExecutor, CancelledError
 import pytest
 from support import load
 
-from meshbench.benchmark import pool
+from meshbench import InputError
+from meshbench.benchmark import cluster, machine, pool
 from meshbench.benchmark.task import Task
 from meshbench.benchmark.workers import Worker
 from meshbench.common.columns import Run
@@ -82,3 +83,20 @@ def test_no_more_workers_than_fit_in_memory(monkeypatch, memory_mb, size):
         assert workers.staff(4096, branches=10**9) == 1
     assert [each.run.sharing for each in outcomes] == [size] * 3
     assert notes == ([] if size == 3 else [f"there is memory for {size} workers only"])
+
+
+def test_a_cluster_runs_each_task_once_and_must_have_our_versions(monkeypatch):
+    from distributed import LocalCluster
+
+    tasks = [task(case, "merit") for case in ("case5", "case9", "case14")]
+    options = {"protocol": "tcp://", "host": "127.0.0.1", "dashboard_address": "127.0.0.1:0"}
+    with LocalCluster(n_workers=1, threads_per_worker=1, processes=False, **options) as dask:
+        with cluster.ClusterPool(dask.scheduler_address, pytest.fail) as workers:
+            runs = [each.run for each in workers.run_all(tasks)]
+        assert [(run.buses, run.status, run.sharing) for run in runs] == [
+            (buses, "solved", 1) for buses in (5, 9, 14)
+        ]
+        older = machine.versions() | {"numpy": "0.1"}
+        monkeypatch.setattr(cluster, "_introduce", lambda: ("another", older))
+        with pytest.raises(InputError, match=r"has numpy 0\.1, not "):
+            cluster.ClusterPool(dask.scheduler_address, print)
