@@ -120,7 +120,7 @@ def test_ctrl_c_leaves_no_process_and_reports(tmp_path, sweep):
 @pytest.mark.slow
 def test_a_full_disk_leaves_whole_rows(tmp_path):
     def limit_file_size():
-        resource.setrlimit(resource.RLIMIT_FSIZE, (5000, 5000))
+        resource.setrlimit(resource.RLIMIT_FSIZE, (10_000, 10_000))  # room for run.json
 
     command = "run", "--case", PLAIN, "--format", "exact,approx", "--out", tmp_path
     no_caches = os.environ | {"PYTHONDONTWRITEBYTECODE": "1"}
