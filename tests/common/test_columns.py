@@ -34,6 +34,7 @@ COMPUTATION = """        spare_mw=820 - solution.loss_mw,
 @pytest.mark.real_processes
 def test_a_new_figure_is_one_entry_and_one_computation(tmp_path):
     package = shutil.copytree(ROOT / "meshbench", tmp_path / "meshbench")
+    shutil.copytree(ROOT / "cases/reference", tmp_path / "cases/reference")
     for name, old, new in (
         ("common/columns.py", "    point_digest: str", ENTRY),
         ("benchmark/measure.py", "        point_digest=", COMPUTATION),
