@@ -34,6 +34,8 @@ def by_point(figure):
 def test_every_figure_in_the_readme():
     readme = (ROOT / "README.md").read_text("utf-8").replace("Python 3.11 to 3.14", "")
     prose = re.sub(r"`[^`]*`|\]\([^)]*\)|^    .*", "", readme, flags=re.MULTILINE)
+    model = (ROOT / "docs/model.md").read_text("utf-8")
+    reproduced = re.search(r"(\d+) of (\d+) costs and (\d+) of (\d+) gaps", model).groups()
     elastic, sdp = of_format("elastic"), of_format("sdp")
     assert re.findall(r"\d+(?:[.,]\d+)?", prose) == [
         str(elastic.feasible_points.sum()),
@@ -42,6 +44,7 @@ def test_every_figure_in_the_readme():
         show.number(elastic.cost_error_worst.max()),
         show.number(sdp.gap_median.max()),
         show.number(sdp.gap_worst.max()),
+        *reproduced,
     ]
     assert elastic.time.between(0.5, 0.61).all()
     assert elastic.cost_error_misses.sum() == 0
