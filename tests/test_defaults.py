@@ -123,6 +123,15 @@ def test_an_assumed_cost_travels_with_the_result(tmp_path, no_plots):
     assert "In Feeder, the case has no costs" in (tmp_path / "paper" / "method.tex").read_text()
 
 
+def test_a_saved_case_still_says_that_its_costs_were_assumed(tmp_path):
+    first = solved("case4_dist")
+    first.save(path := tmp_path / "saved.m")
+    assert solved(path).case_notes == first.case_notes != []
+    path.write_text(path.read_text() + "mpc.gencost(:, 5) = 30;\n")
+    edited = solved(path)
+    assert (edited.case_notes, edited.objective) == ([], pytest.approx(30 * first.objective))
+
+
 def test_solve_fails_where_no_dispatch_is_ac_feasible(tmp_path):
     flags = "--case pglib_opf_case39_epri --outages --seed 1 --scenario draw-9 --format elastic"
     done = cli("solve", *flags.split(), "--save", tmp_path / "saved.m", expect=1)
@@ -139,6 +148,11 @@ def test_no_figure_rests_on_voltages_that_a_method_never_gave():
     assert needs_voltages.loc["optimal-dispatch"].isna().all()
     assert runs.regret_pct["optimal-dispatch"] == pytest.approx(0, abs=1e-3)
     assert runs.pf_branch_pct["dc"] > 0  # its 1 p.u. is its own
+    assert np.isnan(runs.violation["optimal-dispatch"])
+    flat = meshbench.define_method(
+        "flat", lambda case, limit: {"pg": [1] * 3}, kind="approximation"
+    )
+    assert meshbench.solve("case9", flat).branches.binding.isna().all()
 
 
 @pytest.mark.parametrize("keys", [("pg",), ("pg", "theta"), ("pg", "qg"), ("pg", "v")])

@@ -15,6 +15,7 @@ from meshbench.benchmark.task import Outcome, Task
 from meshbench.common.columns import Run
 from meshbench.common.files import unwritable
 from meshbench.common.settings import MAX_RUNS
+from meshbench.errors import brief_list
 from meshbench.results.analysis.results import summarise
 from meshbench.results.folder.runs_file import RUNS, read_runs
 from meshbench.results.folder.store import Store
@@ -60,7 +61,8 @@ class Repetitions:
         tasks = plan.tasks(range(1, int(plan.sweep.repeat) + 1))
         pending = self._call_for(tasks)
         if done := len(tasks) - len(pending):
-            self.store.notify(f"{done} of {len(tasks)} runs are reused")
+            formats = brief_list([each.name for each in plan.formulations])
+            self.store.notify(f"{done} of {len(tasks)} runs are reused, of {formats}")
         with self.progress(len(tasks), done) as advance:
             self._run(pending, invocation, advance)
 

@@ -41,6 +41,7 @@ _STATUS_COLUMNS = {
     "svc": [5], "ssc": [5], "tcsc": [6], "vsc": [12],  # pandapower
 }  # fmt: skip
 _STORAGE_POWERS = slice(1, 3)
+_ASSUMED_COST = [POLYNOMIAL, 0.0, 0, 2, 1, 0]  # 1 $/MWh
 _GEN_DEFAULTS = [0.0] * (Gen.APF + 1)
 _BRANCH_DEFAULTS = [0.0] * Branch.ANGMIN + [-360.0, 360.0]
 
@@ -101,8 +102,7 @@ class CaseTables:
     @property
     def costs(self) -> np.ndarray:
         """Give `gencost`, or if there is none, 1 $/MWh for all."""
-        per_mwh = np.tile([POLYNOMIAL, 0.0, 0, 2, 1, 0], (len(self.gen), 1))
-        return per_mwh if self.gencost is None else self.gencost
+        return np.tile(_ASSUMED_COST, (len(self.gen), 1)) if self.gencost is None else self.gencost
 
     def with_costs_to_minimise(self) -> "CaseTables":
         """The losses are all generation, less a constant."""
@@ -147,6 +147,9 @@ def tables_from_fields(fields: Mapping[str, Any], source: str) -> CaseTables:
             f"{source}: pandapower saved it for a power flow, with made-up ratings and no reactive "
             "range at the slack. Save it with to_json, or with to_mpc(mode='opf')"
         )
+    # meshbench marks the costs that it made up for a saved case. They count once they are edited.
+    if "assumed_costs" in fields and np.array_equal(gencost, [_ASSUMED_COST] * len(gen)):
+        gencost = None
     unlimited = (bus[:, Bus.VMAX] >= NO_VOLTAGE_LIMIT) & (bus[:, Bus.BUS_TYPE] != ISOLATED)
     if unlimited.any():
         numbers = brief_list([f"{number:.15g}" for number in bus[unlimited, Bus.BUS_I]])

@@ -84,24 +84,29 @@ def find_case(word: str | os.PathLike[str]) -> CaseSource:
 
 
 def distinct(sources: Iterable[CaseSource]) -> list[CaseSource]:
-    """Keep each file once. Files with one stem get as much of their path as tells them apart."""
+    """Keep each file once, and tell files with one stem apart.
+
+    Names are published, so only a path within the working folder may be part of one. Files
+    elsewhere are numbered in their order.
+    """
     by_file: dict[Path, CaseSource] = {}
     for source in sources:
         by_file.setdefault(source.path.resolve(), source)
-    names = {path: source.name for path, source in by_file.items()}
-    for depth in range(1, max((len(path.parts) for path in by_file), default=0) + 1):
-        counts = Counter(names.values())
-        for path, source in by_file.items():
-            if counts[names[path]] > 1 and known_cases().get(source.name) != source.path:
-                twins = [other for other in by_file if by_file[other].name == source.name]
-                names[path] = _qualified(path, depth, twins)
-    return [replace(source, name=names[path]) for path, source in by_file.items()]
-
-
-def _qualified(path: Path, depth: int, twins: list[Path]) -> str:
-    shares_folder = sum(twin.parent == path.parent for twin in twins) > 1
-    shown = path if shares_folder else path.with_suffix("")
-    return printable("/".join(shown.parts[-(depth if shares_folder else depth + 1) :]))
+    names, stems = Counter(each.name for each in by_file.values()), Counter[Path]()
+    stems.update(path.with_suffix("") for path in by_file)
+    here, numbered = Path.cwd(), Counter[str]()
+    for path, source in by_file.items():
+        if names[source.name] == 1 or known_cases().get(source.name) == source.path:
+            continue
+        if path.is_relative_to(here) and here not in Path.home().parents:
+            needs_suffix = stems[path.with_suffix("")] > 1 or path.parent == here
+            shown = path if needs_suffix else path.with_suffix("")
+            name = printable(shown.relative_to(here).as_posix())
+        else:
+            numbered[source.name] += 1
+            name = f"{source.name}-{numbered[source.name]}"
+        by_file[path] = replace(source, name=name)
+    return list(by_file.values())
 
 
 def _file_source(path: Path) -> CaseSource:

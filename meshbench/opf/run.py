@@ -141,7 +141,7 @@ def _with_point(
             violation=verdict.violation,
             widest_angle_deg=float(np.degrees(widest_angle(network, point.va))),
         )
-    else:
+    elif point.has_set_points:  # of a bare dispatch, too few limits are known to name the largest
         shares = (largest(each.share) for each in checkable(network, point, solution.limit))
         solution = replace(solution, violation=max(shares))
     if point.gap_p is not None and point.gap_q is not None:

@@ -78,6 +78,11 @@ class Solution:
         return units_of(self.network.minimises_losses, self.objective)
 
     @property
+    def case_notes(self) -> list[str]:
+        """What was assumed in reading the case."""
+        return list(self.network.warnings)
+
+    @property
     def restored_cost(self) -> float:
         """The cost of the nearest AC-feasible dispatch, in the objective's unit."""
         return self._restored.cost
@@ -138,7 +143,7 @@ class Solution:
         for name, table in self.tables().items():
             rows = zip(*(column.tolist() for column in table.values()), strict=True)
             result[name] = [dict(zip(table, map(_plain, row), strict=True)) for row in rows]
-        result["case_notes"] = list(self.network.warnings)
+        result["case_notes"] = self.case_notes
         result["cheaper"] = self.cheaper.to_dict() if self.cheaper else None
         return result
 
@@ -229,7 +234,7 @@ def _tables_of(network: Network, point: OperatingPoint, limit: str) -> Tables:
             "loss_mw": (sending + receiving).real,
             "loss_mvar": (sending + receiving).imag,
             "loading_pct": loading,
-            "binding": loading >= _BINDING_PCT,
+            "binding": flow if np.isnan(flow).all() else loading >= _BINDING_PCT,
             "gap_p": gap_p,
             "gap_q": gap_q,
         },

@@ -25,13 +25,16 @@ def test_a_near_miss_gets_a_suggestion():
         find_case("case1188")
 
 
-def test_folders_globs_and_files_with_one_stem(tmp_path):
+def test_folders_globs_and_files_with_one_stem(tmp_path, monkeypatch):
     for name in ("a/grid.m", "b/grid.m", "b/grid.mat", "b/case9.m", "b/notes.txt"):
         (tmp_path / name).parent.mkdir(exist_ok=True)
         shutil.copy(PLAIN, tmp_path / name)
     words = ["case9", f"{tmp_path}/a/*.m", tmp_path / "b", tmp_path / "a/../a/grid.m"]
     names = [case.name for case in gather_cases(words, None).cases]
-    assert names == ["case9", "a/grid", "b/case9", "grid.m", "grid.mat"]
+    assert names == ["case9", "grid-1", "case9-1", "grid-2", "grid-3"]  # no folder is published
+    monkeypatch.chdir(tmp_path)
+    names = [case.name for case in gather_cases(words, None).cases]
+    assert names == ["case9", "a/grid", "b/case9", "b/grid.m", "b/grid.mat"]
 
 
 def test_a_glob_matches_installed_names_unless_it_matches_files(tmp_path):

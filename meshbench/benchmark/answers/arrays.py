@@ -2,7 +2,7 @@
 
 import zipfile
 from collections.abc import Iterator, Mapping
-from contextlib import ExitStack, suppress
+from contextlib import ExitStack
 from pathlib import Path
 from typing import Any
 
@@ -30,13 +30,8 @@ def read_arrays(reading: Reading) -> Iterator[tuple[Question, RawAnswer]]:
     layouts = {"pg": generators, "qg": generators, "vm": buses, "va": buses}
     widths = {name: (size, len(rows)) for name, (size, rows) in layouts.items()}
 
-    found = reading.in_worker(_read, path, _rows_by_length(reading), widths)
-    for row_name, point in zip(found.pop(_CASE, ()), points, strict=False):
-        if row_name != point.name:
-            raise InputError(
-                f"{path}: its array `{_CASE}` has {row_name} in the row that would answer "
-                f"{point.name}; give the flags of the points that it answers, in their order"
-            )
+    names = [point.name for point in points]
+    found = reading.in_worker(_read, path, names, _rows_by_length(reading), widths)
     seconds = found.pop(_TIME, np.full(len(points), np.nan))
     for number, point in enumerate(points):
         values: dict[str, Any] = {}
@@ -58,9 +53,12 @@ def _rows_by_length(reading: Reading) -> dict[int, list[int]]:
 
 
 def _read(
-    path: Path, rows_by_length: dict[int, list[int]], widths: dict[str, tuple[int, int]]
+    path: Path,
+    points: list[str],
+    rows_by_length: dict[int, list[int]],
+    widths: dict[str, tuple[int, int]],
 ) -> dict[str, np.ndarray]:
-    """The chosen rows of each array."""
+    """Give the rows of each array that answer the points."""
     try:
         with ExitStack() as stack:
             if path.suffix.lower() == ".npz":
@@ -72,6 +70,7 @@ def _read(
             if "pg" not in file:
                 present = brief_list(list(file)) or "nothing"
                 raise InputError(f"{path}: it has no array `pg`, but {present}")
+            rows_by_length = _named_rows(path, file, points) or rows_by_length
             lengths, found = list(rows_by_length), {}
             for name in (each for each in _NAMES if each in file):
                 _check_shape(path, name, array := file[name], lengths, widths)
@@ -81,14 +80,30 @@ def _read(
                     found[name] = np.array([array[row] for row in rows], float)
                 else:  # the time of the whole batch
                     found[name] = np.full(len(rows), float(array[()]) / lengths[0])
-            with suppress(KeyError, ValueError):  # there are no names, or they are pickled
-                if (names := file[_CASE]).dtype.kind == "U" and names.shape == (lengths[0],):
-                    found[_CASE] = names[rows]
             return found
     except InputError:
         raise
     except Exception as error:  # the libraries raise all kinds on a damaged file
         raise InputError(f"{path}: not a readable file of arrays ({one_line(error)})") from None
+
+
+def _named_rows(path: Path, file: Mapping[str, Any], points: list[str]) -> dict[int, list[int]]:
+    """If the file names its rows' points, those names decide, in whatever order they stand."""
+    try:
+        names = file[_CASE]
+    except (KeyError, ValueError):  # there are no names, or they are pickled
+        return {}
+    if names.dtype.kind != "U" or names.ndim != 1:
+        return {}
+    rows = {name: row for row, name in enumerate(names.tolist())}
+    if len(rows) < len(names):
+        raise InputError(f"{path}: its array `{_CASE}` names a point twice")
+    if lacking := [point for point in points if point not in rows]:
+        raise InputError(
+            f"{path}: its array `{_CASE}` has {brief_list(list(rows))}, but not "
+            f"{brief_list(lacking)}; give the flags of the points that it answers"
+        )
+    return {len(names): [rows[point] for point in points]}
 
 
 def _check_shape(

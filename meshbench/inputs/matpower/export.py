@@ -149,6 +149,8 @@ def write_case(
         ending.append(f"mpc.rating_limit = '{network.limit}';")
         if np.isfinite(network.branches.rating).any():
             notes.append(_LIMIT_IN_MATPOWER[network.limit])
+    if given.gencost is None:
+        ending.append("mpc.assumed_costs = 'The case had no costs, so all cost 1 $/MWh here.';")
     if len(given.dcline):
         tables = {**tables, "dcline": tables.get("dcline", given.dcline).copy()}
         if len(given.dclinecost):

@@ -137,6 +137,8 @@ def _carries_power(rows: Rows, topology: _Topology) -> np.ndarray:
     dead_buses = topology.tables["bus"].table.index.difference(topology.live_buses)
     for column in ("bus", "from_bus", "to_bus"):
         carries &= ~np.isin(rows[column], dead_buses)
+    if "bus" in rows.table and rows.table.filter(like="bus_dc").empty:  # a converter may supply it
+        carries &= ~np.isin(rows["bus"], [*{*topology.live_buses} - {*topology.supplied_buses}])
     if powers := rows.table.filter(regex="^[pq]_([abc]|dc)_(mw|mvar)$").columns.tolist():
         carries &= np.any([rows[column] != 0 for column in powers], axis=0)
     return carries

@@ -53,6 +53,8 @@ def mean_error(results: Results, column: Column) -> pd.Series:
 
 def leaders(results: Results, column: Column, labels: list[str]) -> list[str]:
     """Those of some formats that have the least mean error on these points."""
+    if not results.is_comparable:
+        return []
     means = mean_error(results, column)[labels]
     least = means.min()
     return means.index[means <= max(TIE * least, least + column.tolerance)].tolist()
@@ -114,10 +116,9 @@ def _shown_closer(results: Results, column: Column, pairs: Iterable[Pair]) -> li
 
 def typical_error(results: Results, column: Column) -> pd.Series:
     """The one figure that stands for a format's errors in a table or plot of trade-offs."""
-    if column is SCORE:
+    if column in (SCORE, COST_ERROR):
         return mean_error(results, column)
-    is_an_estimate = column in (COST_ERROR, PRICE_ERROR)
-    return results.mean(column) if is_an_estimate else results.median(column)
+    return results.mean(column) if column is PRICE_ERROR else results.median(column)
 
 
 def violations(results: Results, kind: str, after_flow: bool) -> pd.DataFrame:

@@ -16,7 +16,8 @@ from meshbench.results.analysis.results import Results
 def for_a_dispatch(results: Results) -> list[str]:
     """The formats that pass the AC check most often, then cost least, then are no slower."""
     ranking = results.ranking.loc[results.speeds.labels]
-    ranking = ranking[(ranking.verified > 0) & (ranking.verified == ranking.verified.max())]
+    passed = results.shared.groupby("label").verified.sum().reindex(ranking.index)
+    ranking = ranking[(passed > 0) & (passed == passed.max())]
     excess = excess_cost(results).reindex(ranking.index).fillna(0)
     ranking = ranking[excess <= excess.min() + SAME_COST_PCT]
     if (ranking.kind != Kind.REFERENCE).any():  # a reference is there to check the others
@@ -58,7 +59,9 @@ def beaten_by(results: Results) -> pd.Series:
     rate = (ranking.restored_rate if results.has_restorations else ranking.rate).to_dict()
 
     def beats(one: str, other: str) -> bool:
-        if one == other or rate[one] < rate[other] or (error[one] > TIE * error[other]).any():
+        if one == other or not results.is_comparable:
+            return False
+        if rate[one] < rate[other] or (error[one] > TIE * error[other]).any():
             return False
         if (one, other) in faster:
             return True

@@ -112,6 +112,12 @@ class Results:
         complete = counts.index[counts == whole.compared.label.nunique()]
         return self.compared[self.compared.case.isin(complete) | complete.empty]
 
+    @cached_property
+    def is_comparable(self) -> bool:
+        """Whether all formats were run on some point. If not, none may be named the best."""
+        cells = self.of_all_formats.compared
+        return cells.empty or cells.case.value_counts().max() == cells.label.nunique()
+
     @_remembered
     def sizes(self, column: Column) -> pd.Series:
         """A figure's size in each shared cell. A miss is infinite, so it counts as the worst."""

@@ -1,6 +1,7 @@
 """Join results folders. As within one folder, one name must mean one thing in all of them."""
 
 import math
+import re
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, field, replace
 from pathlib import Path
@@ -139,7 +140,7 @@ def _common_meanings(sources: list[_Source]) -> dict[str, Any]:
             if owner is not source and NOT_RECORDED in (first, meaning):
                 raise InputError(f"{both} both have {name}, and one does not record what it is")
             if first != meaning:
-                raise InputError(
-                    f"{both} differ in {name}: {first} and {meaning}. Nothing was merged."
-                )
+                is_a_digest = re.fullmatch(r"(\w+:)?\w?[0-9a-f]{12,}", str(first))
+                values = "" if is_a_digest else f": {first} and {meaning}"
+                raise InputError(f"{both} differ in {name}{values}. Nothing was merged.")
     return {name: meaning for name, (meaning, _) in known.items() if not name.endswith("(point)")}

@@ -122,9 +122,15 @@ class Store:
         self.runs[run.identity] = run
 
     def finish(self, keys: Collection[str] = ()) -> None:
-        """Put the runs in the keys' order, after any others, and complete their price errors."""
+        """Put the points and runs in the keys' order, after others, and add the price errors."""
         order = {key: position for position, key in enumerate(keys)}
         runs = sorted(self.runs.values(), key=lambda run: order.get(run.run_key, -1))
+        # A point's runs stay together, as `arrays` gives the points in this file's order.
+        places: dict[str, int] = {}
+        for run in runs:
+            if run.run_key in order:
+                places.setdefault(run.case, len(places))
+        runs.sort(key=lambda run: places.get(run.case, -1))
         self.save_manifest(set(map(invocation_of, runs)))
         self._save_runs(with_price_errors(runs, self.folder / PRICES))
 

@@ -33,7 +33,8 @@ def as_latex(table: Table, prefix: str = "") -> str:
     for part in table.side_by_side(_column_widths(table, *_FITS[-1]), _PAGE):
         for rows in _pages(part.rows):
             label = "" if floats else f"tab:{prefix}{table.name}"
-            floats.append(_float(replace(part, rows=rows), label))
+            page = replace(part, rows=rows, notes=() if floats else table.notes)
+            floats.append(_float(page, label))
     return "\n".join(floats)
 
 
@@ -42,7 +43,7 @@ def fits_a_column(table: Table) -> bool:
 
 
 def _float(table: Table, label: str) -> str:
-    """One float. Without a label, it continues an earlier one."""
+    """One float. Without a label, it continues an earlier one, under the same number."""
     room, padding, letters = _layout(table)
     environment = "table" if room == _COLUMN else "table*"
     # The paper's numbering is in the title, and would clash with the document's own.
@@ -52,13 +53,19 @@ def _float(table: Table, label: str) -> str:
     notes = " ".join([*table.notes, table.bold[1] if table.bold else ""]).strip()
     headings = _headings(table, letters)
     sides = [side[0] for side in table.alignments]
+    titles = [
+        rf"\textbf{{{text}}}" if _is_about(title, table.highlighted) else text
+        for title, text in zip(table.header, map(_stacked, headings, sides), strict=True)
+    ]
     lines = [
         rf"\begin{{{environment}}}",
         rf"\centering\footnotesize\setlength{{\tabcolsep}}{{{padding}pt}}",
-        rf"\caption{{{caption}}}" + (rf"\label{{{label}}}" if label else ""),
+        rf"\caption{{{caption}}}\label{{{label}}}"
+        if label
+        else rf"\addtocounter{{table}}{{-1}}\caption{{{caption}}}",
         rf"\begin{{tabular}}{{{''.join(sides)}}}",
         r"\toprule",
-        " & ".join(map(_stacked, headings, sides)) + r" \\",
+        " & ".join(titles) + r" \\",
         r"\midrule",
         *(_row(table, row) for row in table.rows),
         r"\bottomrule",
@@ -67,6 +74,11 @@ def _float(table: Table, label: str) -> str:
         rf"\end{{{environment}}}",
     ]
     return "\n".join(lines) + "\n"
+
+
+def _is_about(title: str, names: Sequence[str]) -> bool:
+    """Whether a column's title is a format's name, a word and a unit, as in "soc gap [%]"."""
+    return title.endswith("]") and title.rsplit(" ", 2)[0] in names
 
 
 def _layout(table: Table) -> tuple[float, int, int]:
@@ -80,9 +92,10 @@ def _layout(table: Table) -> tuple[float, int, int]:
 
 def _column_widths(table: Table, padding: int, letters: int) -> list[float]:
     headings = _headings(table, letters)
+    weights = [_BOLD if _is_about(title, table.highlighted) else 1 for title in table.header]
     return [
-        max(cells, *map(_width, heading)) + 2 * padding
-        for cells, heading in zip(_cell_widths(table), headings, strict=True)
+        max(cells, weight * max(map(_width, heading))) + 2 * padding
+        for cells, heading, weight in zip(_cell_widths(table), headings, weights, strict=True)
     ]
 
 

@@ -138,8 +138,11 @@ def test_the_time_of_a_batch_is_shared_by_all_its_rows_chosen_or_not(tmp_path):
 def test_the_array_case_must_name_the_points_and_is_never_unpickled(tmp_path):
     pg, names = arrays()["pg"], np.array([each.name for each in questions()])
     assert len(read(npz(tmp_path, pg=pg, case=names), questions(only=["2..3"]))) == 2
-    with pytest.raises(InputError, match="has case9#draw-3 in the row that would answer case9#dr"):
-        read(npz(tmp_path, pg=pg, case=names[::-1]))
+    in_order = read(npz(tmp_path, pg=pg))
+    backwards = read(npz(tmp_path, pg=pg[::-1], case=names[::-1]))
+    assert [each.digest for each in backwards.values()] == [x.digest for x in in_order.values()]
+    with pytest.raises(InputError, match="names a point twice"):
+        read(npz(tmp_path, pg=pg, case=names[[0, 1, 1]]))
     assert len(read(npz(tmp_path, pg=pg, case=names[::-1].astype(object)))) == 3
     with pytest.raises(InputError, match="it has no array `pg`, but p"):
         read(npz(tmp_path, p=pg))

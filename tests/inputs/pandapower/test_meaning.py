@@ -159,11 +159,19 @@ def test_an_element_that_would_be_lost_is_refused_by_name(name, add):
     [
         lambda net: pp.create_svc(net, 3, 1, -10, 1, 120, in_service=False),
         lambda net: pp.create_ssc(net, pp.create_bus(net, 110, in_service=False), 0, 5),
+        lambda net: pp.create_svc(net, pp.create_bus(net, 110), 1, -10, 1, 120),
         lambda net: pp.create_asymmetric_load(net, 3),
         lambda net: pp.create_asymmetric_sgen(net, 3, 1, scaling=0),
         lambda net: pp.create_vsc(net, 3, pp.create_bus_dc(net, 150), 0, 4, 1, in_service=False),
     ],
-    ids=["out of service", "at a dead bus", "without power", "scaled to 0", "a bare DC bus"],
+    ids=[
+        "out of service",
+        "at a dead bus",
+        "not connected",
+        "without power",
+        "scaled to 0",
+        "a bare DC bus",
+    ],
 )
 @pytest.mark.parametrize("from_file", [False, pytest.param(True, marks=pytest.mark.slow)])
 def test_an_element_that_carries_no_power_is_no_reason_to_refuse(tmp_path, add, from_file):

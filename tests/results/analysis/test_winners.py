@@ -11,6 +11,7 @@ from meshbench.results.analysis.accuracy import (
     typical_error,
 )
 from meshbench.results.analysis.choices import beaten_by
+from meshbench.results.report.text.advice import advice
 
 BOTH = ["dc", "soc"]
 
@@ -207,3 +208,17 @@ def test_the_mismatch_counts_only_if_no_dispatch_was_restored(tmp_path, is_resto
         columns = own | {"mismatch_mva": mismatch}
         rows += [run("a", format, seconds, repetition=n, **columns) for n in range(1, 13)]
     assert beaten_by(stored(tmp_path, rows))["dc"] == ("soc" if is_restored else "")
+
+
+def test_formats_that_share_no_point_are_not_set_against_each_other(tmp_path):
+    rows = [run("a", "exact-1"), run("a", "dc", **figures(5))]
+    rows += [run("b", "exact-1"), run("b", "soc", **figures(1))]
+    results = stored(tmp_path, rows)
+    assert most_accurate(results, COST_ERROR, BOTH) == []
+    assert not beaten_by(results).any()
+    assert advice(results)[0].startswith("No point was run with all of the formats")
+
+
+def test_the_plot_counts_a_miss_as_the_advice_does(tmp_path):
+    results = with_errors(tmp_path, as_a_grid, dc=[1, None], soc=[2, 4])
+    assert typical_error(results, COST_ERROR)[BOTH].tolist() == pytest.approx([50.5, 3])

@@ -153,10 +153,21 @@ def test_of_changed_answers_those_stay_whose_own_key_matches(desk):
     assert found == {"h1": 2, "h2": 1}
 
 
+def test_an_edited_scenario_keeps_its_place_among_the_points(desk):
+    desk.run(f"{DAY} --format exact-1,dc --out A")
+    desk.edit("day.csv", 1)
+    desk.run(f"{DAY} --format dc --out A --resume")
+    assert list(dict.fromkeys(run.scenario for run in desk.rows("A").values())) == [
+        "h1",
+        "h2",
+        "h3",
+    ]
+
+
 def test_answers_that_name_other_points_are_refused(desk):
-    np.savez("named.npz", pg=np.ones((3, 3)), case=["case9#h1", "case9#h3", "case9#h2"])
+    np.savez("named.npz", pg=np.ones((3, 3)), case=["case9#h1", "case9#h3", "case9#h4"])
     desk.run(f"{DAY} --scenario h1 --format dc --answers net=named.npz")
-    with pytest.raises(InputError, match="has case9#h3 in the row that would answer case9#h2"):
+    with pytest.raises(InputError, match="but not case9#h2"):
         desk.run(f"{DAY} --format dc --answers net=named.npz")
 
 

@@ -65,7 +65,8 @@ def spread(column: Column, title: str, results: Results) -> Table:
         f"same. {words.MISS_IS_WORST} The worst point is the worst that was solved. Means are "
         f"over {words.common_points(results, column)}.",
         "The worst value belongs to these very points. The 95th percentile of all such points lies "
-        "within its interval with 95% confidence. That has no upper end below 72 samples.",
+        "within its interval with 95% confidence. It takes 72 samples to give that interval an "
+        "upper end.",
     ]
     if column.step == RESTORING:
         notes += ["A dispatch that is not restored is a miss.", words.REGRET_AND_SHIFT]

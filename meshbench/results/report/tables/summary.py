@@ -222,14 +222,14 @@ def trade_off_table(results: Results) -> Table:
     columns |= _time_columns(results, labels)
     columns["Beaten by"] = [winners[label] or "none" for label in labels]
     notes = [
-        f"Over {words.shared_points(results)}, with the grids weighed equally. Cost and price "
-        f"errors are mean magnitudes over {words.common_points(results, COST_ERROR)}, and times "
-        "are typical ones. The other figures are medians, unless they are the worst. "
-        + words.MISS_IS_WORST,
+        f"Over {words.shared_points(results)}, with the grids weighed equally. The cost error is "
+        f"a mean magnitude in which a miss counts as {MISS_PCT:g}%. The price error is one over "
+        f"{words.common_points(results, PRICE_ERROR)}, and times are typical ones. The other "
+        "figures are medians, unless they are the worst. " + words.MISS_IS_WORST,
         "A format beats another if it is better in something and worse in nothing. Errors within "
         f"1% of each other tie, and so do all below {REGRET.tolerance:g}% of cost, "
-        f"{SHIFT.tolerance:g}% of demand, 0.001 MVA and 0.001 {units.price}. Times tie where the "
-        f"runs show one to be at most {NARROW:.0%} longer, and do not show it to be slower.",
+        f"{SHIFT.tolerance:g}% of demand, 0.001 MVA and 0.001 {units.price}. A format counts "
+        f"as equally fast only if the runs show that it takes at most {NARROW:.0%} longer.",
     ]
     if results.has_restorations:
         counted = (

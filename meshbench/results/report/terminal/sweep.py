@@ -257,7 +257,7 @@ def _cells(
             pair = dict.fromkeys(worst(each, word) for word in _PAIR)
             signed = [sign + text if text != "0" and text[0].isdigit() else text for text in pair]
             cells.append("/".join(signed))
-    return cells + [or_mark(significant(2), own[name].median()) for name in times]
+    return cells + [or_mark(significant(2), own[name].dropna().median()) for name in times]
 
 
 def _sign(own: pd.DataFrame) -> str:

@@ -26,6 +26,11 @@ def advice(results: Results) -> list[str]:
     """A sentence for each need that some format meets. One format alone leaves no choice."""
     if len(results.labels) < 2:
         return []
+    if not results.is_comparable:
+        return [
+            "No point was run with all of the formats, so none can be named the best. "
+            "Choose one case with report --case, or add the missing runs with --resume."
+        ]
     feasible = choices.for_a_dispatch(results)
     sentences = _dispatch(results, feasible), _estimate(results, feasible), _bound(results)
     return list(filter(None, sentences))

@@ -2,8 +2,6 @@
 
 import math
 
-import numpy as np
-
 from meshbench.common.columns import BETWEEN_NOTES, Column
 from meshbench.common.numbers import MONEY
 from meshbench.common.settings import LIMIT_MEANINGS
@@ -18,7 +16,7 @@ REGRET_AND_SHIFT = (
     "above the optimum, and shift is the generation that moves, in percent of demand."
 )
 FEASIBLE_TIME = "The time to feasible is the run's, plus its restoration's if it needed one."
-MISS_IS_WORST = 'A miss counts as the worst, so a figure that depends on one reads "missed".'
+MISS_IS_WORST = "A miss counts as the worst, so a figure that depends on one reads as missed."
 
 _SAME_OPTIMUM = 1e-5
 
@@ -53,7 +51,7 @@ def assumptions(results: Results) -> list[str]:
     cases_of: dict[str, list[str]] = {}
     for case, notes in results.runs.groupby("base_case", sort=False).case_notes.max().items():
         for note in filter(None, notes.split(BETWEEN_NOTES)):
-            cases_of.setdefault(note.removesuffix("."), []).append(str(case))
+            cases_of.setdefault(note.removesuffix(".").replace("`", ""), []).append(str(case))
     return [f"In {brief_list(cases)}, {note}." for note, cases in cases_of.items()]
 
 
@@ -176,17 +174,14 @@ def busy_machine(results: Results) -> list[str]:
         return []
     return [
         f"The machine was busy: CPU time is only {runs.cpu_s.sum() / runs.total_s.sum():.0%} of "
-        "wall time, so the times are too long. Run again on an idle one."
+        "wall time, so the times are longer than on an idle one."
     ]
 
 
 def stated_times(results: Results) -> list[str]:
     runs = results.runs[results.runs.self_reported == 1]
-    listed = [
-        f"{label} {'states none' if np.isnan(seconds) else f'{seconds:.3g} s'}"
-        for label, seconds in runs.groupby("label", sort=False).stated_s.median().items()
-    ]
-    if not listed:
+    medians = runs.dropna(subset="stated_s").groupby("label", sort=False).stated_s.median()
+    if not (listed := [f"{label} {seconds:.3g} s" for label, seconds in medians.items()]):
         return []
     return [f"Self-reported median times, which enter no claim about speed: {', '.join(listed)}."]
 
