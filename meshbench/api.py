@@ -30,10 +30,9 @@ from meshbench.inputs.pandapower.net import tables_from_net
 from meshbench.inputs.scenarios.request import make_request
 from meshbench.inputs.scenarios.scenario import Networks, Scenario, outages_of
 from meshbench.opf.certify import certify as certified
-from meshbench.opf.run import check_runnable, judge, run_formulation
+from meshbench.opf.run import check_runnable, judge, run_formulation, solve_from_solution
 from meshbench.opf.solution import Solution
 from meshbench.opf.tightening import Budget
-from meshbench.opf.warm_start import solve_from_solution
 from meshbench.solvers.backends.options import BUILT_IN
 
 if TYPE_CHECKING:

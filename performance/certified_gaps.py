@@ -11,7 +11,7 @@ import meshbench
 from meshbench.common.costs import CLOSED_GAP_PCT
 from meshbench.common.files import write_atomically
 from meshbench.common.numbers import fixed, rounded_down, rounded_up
-from meshbench.formats.registry import LARGEST_RELAXATION
+from meshbench.formats.selection import LARGEST_RELAXATION
 from meshbench.opf.tightening import Budget, Ending, tighten
 
 ROOT = Path(__file__).parent.parent

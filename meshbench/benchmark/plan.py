@@ -14,17 +14,17 @@ from pathlib import Path
 from typing import Any
 
 from meshbench.benchmark import machine
-from meshbench.benchmark.answers.question import Reading
 from meshbench.benchmark.answers.read import (
     NO_ANSWER,
-    Given,
+    CheckedAnswer,
     answering,
     answers_format,
     read_answers,
 )
+from meshbench.benchmark.answers.reading import Reading
 from meshbench.benchmark.points import Grid, Point, points_of
 from meshbench.benchmark.pool import LocalPool
-from meshbench.benchmark.request import AUTO, LOOKS, Sweep, within_the_working_folder
+from meshbench.benchmark.request import AUTO, STOPPING_CHECKS, Sweep, within_the_working_folder
 from meshbench.benchmark.task import Task
 from meshbench.common.columns import Run
 from meshbench.common.settings import LIMITS, Settings
@@ -32,8 +32,7 @@ from meshbench.errors import InputError
 from meshbench.formats.base import Formulation
 from meshbench.formats.plugins.files import Plugin
 from meshbench.formats.references.stored import NEEDS_A_SET
-from meshbench.formats.registry import OF_A_DATASET
-from meshbench.formats.selection import known_words, select_formulations
+from meshbench.formats.selection import OF_A_DATASET, known_words, select_formulations
 from meshbench.grid.build import with_limit
 from meshbench.grid.fingerprint import fingerprint
 from meshbench.grid.network import Network
@@ -73,7 +72,7 @@ class Plan:
         ]
         self.grids: list[Grid] = []
         self.points: dict[str, Point] = {}
-        self.answers: dict[str, dict[str, Given]] = {}  # by format, and then by point
+        self.answers: dict[str, dict[str, CheckedAnswer]] = {}  # by format, and then by point
 
     def variants(self, limit: str) -> list[tuple[Formulation, Settings]]:
         """Each format at each of its penalties, as it runs on a case with this kind of limit."""
@@ -132,13 +131,15 @@ class Plan:
             limit: [(each, settings, each.traits) for each, settings in self.variants(limit)]
             for limit in LIMITS
         }
+        # The budget's end is one more place where the repetitions may stop.
+        stopping_checks = len(STOPPING_CHECKS) + 1 if sweep.repeat == AUTO else 1
         for point in self.points.values():
             variants = by_limit[point.network.limit]
             of_point = replace(
                 point.columns(self.published),
                 as_published=sweep.as_published,
                 timeout_s=sweep.timeout or math.nan,
-                looks=len(LOOKS) + 1 if sweep.repeat == AUTO else 1,  # the budget's end is one
+                looks=stopping_checks,
                 command=line if len(line) <= _LONGEST_COMMAND else "",
             )
             for repetition, (formulation, settings, traits) in product(repetitions, variants):
@@ -268,10 +269,8 @@ def add_answers(
 ) -> None:
     """The plans of one command share its answers, and each file is read once for all of them."""
     for name, path in plans[0].sweep.answers.items():
-        questions = {at: point.question for plan in plans for at, point in plan.points.items()}
-        reading = Reading(
-            name, Path(path).expanduser(), list(questions.values()), notify, in_worker
-        )
+        points = {at: point.to_answer for plan in plans for at, point in plan.points.items()}
+        reading = Reading(name, Path(path).expanduser(), list(points.values()), notify, in_worker)
         answers = read_answers(reading)
         for plan in plans:
             plan.answers[name] = answers

@@ -6,7 +6,7 @@ from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Any
 
-from meshbench.benchmark.answers.question import Question
+from meshbench.benchmark.answers.reading import PointToAnswer
 from meshbench.common.columns import BETWEEN_NOTES, Run
 from meshbench.grid.build import scale_load
 from meshbench.grid.network import Network
@@ -38,8 +38,8 @@ class Point:
         return self.found.total
 
     @property
-    def question(self) -> Question:
-        return Question(self.network, self.scenario, self.place, self.places)
+    def to_answer(self) -> PointToAnswer:
+        return PointToAnswer(self.network, self.scenario, self.place, self.places)
 
     @property
     def name(self) -> str:

@@ -9,7 +9,7 @@ from pathlib import Path
 
 from meshbench.benchmark import machine
 from meshbench.benchmark.plan import Plan, in_running_order
-from meshbench.benchmark.request import AUTO, DEFAULT_BUDGET_S, LOOKS, Sweep
+from meshbench.benchmark.request import AUTO, DEFAULT_BUDGET_S, STOPPING_CHECKS, Sweep
 from meshbench.benchmark.resume import cause_to_run_again, resume
 from meshbench.benchmark.task import Outcome, Task
 from meshbench.common.columns import Run
@@ -70,7 +70,7 @@ class Repetitions:
         """Make whole repetitions, while each is expected to fit the budget. Says why they end."""
         budget, started = plan.sweep.budget or DEFAULT_BUDGET_S, time.monotonic()
         each, done, last_took = len(plan.points) * len(plan.with_penalties), 0, 0.0
-        for stopping_check in LOOKS:
+        for stopping_check in STOPPING_CHECKS:
             with self.progress(each * stopping_check, each * done) as advance:
                 while done < stopping_check:
                     now = time.monotonic()

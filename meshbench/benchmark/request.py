@@ -23,7 +23,8 @@ if TYPE_CHECKING:
     from meshbench.inputs.scenarios.request import Request
 
 AUTO = "auto"
-LOOKS = (4, 8, 16, 32, 64, 128)  # stopping checks: an `auto` sweep may end after so many rounds
+# Stopping checks: an `auto` sweep may end after so many rounds.
+STOPPING_CHECKS = 4, 8, 16, 32, 64, 128
 DEFAULT_BUDGET_S = 600.0
 
 _SCENARIO_FLAGS = ("scenarios", "only", "demand", "noise", "outages", "profile", "dataset")

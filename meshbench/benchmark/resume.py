@@ -83,7 +83,7 @@ def _same_points(runs: list[Run], manifest: Manifest, plan: Plan) -> dict[str, b
                 points |= {point.name: point for point in every}
     return {
         name: manifest["cases"].get(name) == points[name].digest
-        or run.point_digest == fingerprint(points[name].question.network())
+        or run.point_digest == fingerprint(points[name].to_answer.network())
         for name, run in {run.case: run for run in runs if run.case in points}.items()
     }
 

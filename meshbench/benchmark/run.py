@@ -101,7 +101,7 @@ def export_sweep(sweep: Sweep, folder: Path, listener: Listener) -> int:
     check_empty(folder)
     with LocalPool(1) as pool:
         plan.add_cases(pool, listener.notify, listener.loaded)
-    for note in export([point.question for point in plan.points.values()], folder):
+    for note in export([point.to_answer for point in plan.points.values()], folder):
         listener.notify(note)
     return len(plan.points)
 

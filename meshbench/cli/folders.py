@@ -193,7 +193,7 @@ def compare(
       meshbench compare results/paper results/paper-2 --fail-on change --figures objective
     """
     from meshbench.results.analysis.pairs import Folder, Pairs
-    from meshbench.results.analysis.regression import EXIT_STATUS, Gate, chosen_figures
+    from meshbench.results.analysis.regression import EXIT_STATUS, RegressionCheck, chosen_figures
     from meshbench.results.analysis.results import summarise
     from meshbench.results.report.choice import Choice
     from meshbench.results.report.loaded import runs_to_show
@@ -209,7 +209,9 @@ def compare(
     if before.runs[0].minimises != after.runs[0].minimises:
         raise InputError("one folder's runs minimise the cost, and the other's the losses")
     labels = Choice(formats).applied_to(summarise([*before.runs, *after.runs])).labels.index
-    check = Gate(Pairs(before, after, labels), judged, fails_on_change=fail_on == "change")
+    check = RegressionCheck(
+        Pairs(before, after, labels), judged, fails_on_change=fail_on == "change"
+    )
     if as_json:
         click.echo(json.dumps(comparison.record(check), indent=2, allow_nan=False))
     else:

@@ -6,7 +6,7 @@ import click
 
 from meshbench.cli import completion
 from meshbench.cli.options import dc_lines_option, plugin_option, terminal_width
-from meshbench.common.literature import in_words
+from meshbench.formats.registry import in_words
 from meshbench.inputs.catalog import known_cases
 from meshbench.inputs.suites import bundled_suites, gather_cases
 

@@ -2,10 +2,11 @@
 
 import codecs
 import os
-import re
 import shlex
 import textwrap
 from collections.abc import Iterable
+
+import mslex
 
 SPELL_OUT = "meshbench.spell_out"  # an error handler for `codecs`
 
@@ -35,16 +36,5 @@ def wrapped(text: str, width: int, indent: str = "") -> str:
 
 
 def shell_line(words: Iterable[str], windows: bool = os.name == "nt") -> str:
-    """A command to paste. cmd.exe keeps single quotes, so on Windows they are double."""
-    if not windows:
-        return shlex.join(words)
-    return " ".join(map(_for_windows, words))
-
-
-def _for_windows(word: str) -> str:
-    if re.fullmatch(r"[\w./\\:=+-][\w./\\:=+@-]*", word, re.ASCII):
-        return word
-    # Backslashes count twice before a quote, and a doubled quote stands for one.
-    escaped = re.sub(r'(\\+)(?="|\Z)', r"\1\1", word).replace('"', '""')
-    # cmd.exe expands %NAME% even within quotes, but not across a caret.
-    return '"' + escaped.replace("%", '"^%"') + '"'
+    """A command to paste into a POSIX shell, or on Windows into cmd.exe."""
+    return mslex.join(list(words)) if windows else shlex.join(words)

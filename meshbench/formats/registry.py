@@ -4,8 +4,7 @@ To add one, list its module in `MODULES`, and put the work that its `source` nam
 Reports read this file, so it imports no model. `selection.py` does that.
 """
 
-from importlib import import_module
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 # Each sets `FORMULATION`. Tables list them in this order, after the paper's formats.
 MODULES = [
@@ -124,10 +123,3 @@ def versions(source: str) -> list[str]:
     """List a source, and its journal version if it has one."""
     later = WORKS[source].published_as if source in WORKS else ""
     return [source, later] if later else [source]
-
-
-def __getattr__(name: str) -> Any:
-    """Serve the modules that still import a formulation from here, and not from `selection`."""
-    if not name.isupper():
-        raise AttributeError(name)
-    return getattr(import_module("meshbench.formats.selection"), name)

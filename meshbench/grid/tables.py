@@ -148,7 +148,8 @@ def tables_from_fields(fields: Mapping[str, Any], source: str) -> CaseTables:
             "range at the slack. Save it with to_json, or with to_mpc(mode='opf')"
         )
     # meshbench marks the costs that it made up for a saved case. They count once they are edited.
-    if "assumed_costs" in fields and np.array_equal(gencost, [_ASSUMED_COST] * len(gen)):
+    is_marked = "assumed_costs" in fields
+    if is_marked and gencost is not None and gencost.tolist() == [_ASSUMED_COST] * len(gen):
         gencost = None
     unlimited = (bus[:, Bus.VMAX] >= NO_VOLTAGE_LIMIT) & (bus[:, Bus.BUS_TYPE] != ISOLATED)
     if unlimited.any():

@@ -11,7 +11,7 @@ from meshbench.grid.network import Network
 from meshbench.grid.tables import CaseTables, tables_from_fields
 from meshbench.inputs.catalog import CaseSource
 from meshbench.inputs.matpower.converter import read_plain
-from meshbench.inputs.readers import read_other_program
+from meshbench.inputs.readers import read_tables
 
 
 def load_network(
@@ -26,6 +26,6 @@ def load_network(
     if path.suffix.lower() == ".m" and (fields := read_plain(decode(content, path))):
         tables = tables_from_fields(fields, str(path))
     else:
-        tables = in_worker(read_other_program, content, path)
+        tables = in_worker(read_tables, content, path)
     tables = replace(tables, dc_lines_count=dc_lines or tables.dc_lines_count, objective=objective)
     return build_network(tables, source.name, content)

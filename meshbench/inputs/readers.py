@@ -55,7 +55,7 @@ READERS = {".m": _matlab, ".mat": _mat_file, ".json": _json, ".raw": _raw, ".xls
 SUFFIXES = tuple(READERS)
 
 
-def read_other_program(content: bytes, path: Path) -> CaseTables:
+def read_tables(content: bytes, path: Path) -> CaseTables:
     """Read a case file with the reader for its suffix."""
     if reader := READERS.get(path.suffix.lower()):
         return reader(content, path)

@@ -13,7 +13,7 @@ from meshbench.common.numbers import MONEY, Units, units_of
 from meshbench.common.settings import LIMIT_MEANINGS, LIMITS, Settings, Status, solver_time_limit
 from meshbench.errors import InputError
 from meshbench.formats.paper.formulations import PAPER
-from meshbench.formats.registry import ANY_ANGLE
+from meshbench.formats.selection import ANY_ANGLE
 from meshbench.grid.build import count_dc_lines, edited
 from meshbench.grid.network import Network
 from meshbench.grid.point import OperatingPoint

@@ -24,9 +24,9 @@ def test_no_symbol_is_lost_in_a_western_code_page():
     [
         (r"C:\grids\a.m", r"C:\grids\a.m"),
         (r"C:\my grids\a&b.m", r'"C:\my grids\a&b.m"'),
-        ("exact-1,soc", '"exact-1,soc"'),
+        ("exact-1,soc", "exact-1,soc"),
         ("my grids\\", '"my grids\\\\"'),
-        ("%PATH%", '""^%"PATH"^%""'),
+        ("%PATH%", "^%PATH^%"),
     ],
 )
 def test_a_command_for_cmd_exe(word, quoted):

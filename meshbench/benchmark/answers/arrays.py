@@ -8,7 +8,7 @@ from typing import Any
 
 import numpy as np
 
-from meshbench.benchmark.answers.question import Question, Reading
+from meshbench.benchmark.answers.reading import PointToAnswer, Reading
 from meshbench.common.files import PackedFile, stored_in
 from meshbench.errors import InputError, brief_list, one_line
 from meshbench.grid.verify.outside import RawAnswer
@@ -19,7 +19,7 @@ _NAMES = ("pg", "qg", "vm", "va", _TIME)
 _MOST_UNUSED_BYTES = 256 * 2**20  # of an array in a .npz file, which can only be loaded whole
 
 
-def read_arrays(reading: Reading) -> Iterator[tuple[Question, RawAnswer]]:
+def read_arrays(reading: Reading) -> Iterator[tuple[PointToAnswer, RawAnswer]]:
     path, points = reading.path, reading.points
     grid = points[0].grid
     sizes = {(len(each.grid.tables.gen), len(each.grid.tables.bus)) for each in points}

@@ -9,7 +9,7 @@ from pathlib import Path
 
 import numpy as np
 
-from meshbench.benchmark.answers.question import Question
+from meshbench.benchmark.answers.reading import PointToAnswer
 from meshbench.common.csv_files import csv_text, guard
 from meshbench.common.files import unwritable, write_atomically
 from meshbench.errors import InputError
@@ -22,7 +22,7 @@ INDEX = "points.csv"
 _LONGEST_NAME = 63  # of a function in MATLAB
 
 
-def export(points: Sequence[Question], folder: Path) -> list[str]:
+def export(points: Sequence[PointToAnswer], folder: Path) -> list[str]:
     """Write the cases and their index, and give what the user must know of them."""
     try:
         folder.mkdir(parents=True, exist_ok=True)
@@ -66,7 +66,7 @@ def exported_bus_numbers(network: Network) -> np.ndarray:
     return numbers + (numbers.min() == 0)
 
 
-def file_stems(points: Sequence[Question]) -> list[str]:
+def file_stems(points: Sequence[PointToAnswer]) -> list[str]:
     """Names of MATLAB functions, such as case57_draw_3, which differ even on Windows."""
     plain = [plain_stem(each.name) for each in points]
     counts = Counter(stem.lower() for stem in plain)

@@ -7,7 +7,7 @@ from pathlib import Path
 
 import numpy as np
 
-from meshbench.benchmark.answers.question import Question, Reading
+from meshbench.benchmark.answers.reading import PointToAnswer, Reading
 from meshbench.common.csv_files import find_table, number_in
 from meshbench.common.files import read_text
 from meshbench.errors import InputError, brief_list
@@ -47,11 +47,11 @@ _DC_LINES = _Layout(
 Values = dict[str, np.ndarray]  # by point, with a row for each element and a column for each value
 
 
-def read_file(reading: Reading) -> Iterator[tuple[Question, RawAnswer]]:
+def read_file(reading: Reading) -> Iterator[tuple[PointToAnswer, RawAnswer]]:
     return _joined(reading, reading.path, _read(reading, reading.path, _GENERATORS), {}, {})
 
 
-def read_folder(reading: Reading, folder: Path) -> Iterator[tuple[Question, RawAnswer]]:
+def read_folder(reading: Reading, folder: Path) -> Iterator[tuple[PointToAnswer, RawAnswer]]:
     generators, buses, lines = (
         _read(reading, folder / name, layout) if (folder / name).exists() else {}
         for name, layout in (
@@ -63,7 +63,7 @@ def read_folder(reading: Reading, folder: Path) -> Iterator[tuple[Question, RawA
 
 def _joined(
     reading: Reading, path: Path, generators: Values, buses: Values, lines: Values
-) -> Iterator[tuple[Question, RawAnswer]]:
+) -> Iterator[tuple[PointToAnswer, RawAnswer]]:
     for point in reading.points:
         if (name := point.name) not in generators:
             continue

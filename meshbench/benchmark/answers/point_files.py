@@ -17,7 +17,7 @@ from meshbench.benchmark.answers.export import (
     marked_stem,
     plain_stem,
 )
-from meshbench.benchmark.answers.question import Question, Reading
+from meshbench.benchmark.answers.reading import PointToAnswer, Reading
 from meshbench.benchmark.answers.solved_case import read_solved_case
 from meshbench.common.csv_files import find_table
 from meshbench.common.files import read_text
@@ -36,7 +36,7 @@ _SUCCESSES = (
 _SUFFIXES = (".json", ".mat", ".m")
 
 
-def read_folder(reading: Reading) -> Iterator[tuple[Question, RawAnswer]]:
+def read_folder(reading: Reading) -> Iterator[tuple[PointToAnswer, RawAnswer]]:
     files, digests = _files(reading.path), _exported_digests(reading.path / INDEX)
     chosen = []
     for point, stem in zip(reading.points, file_stems(reading.points), strict=True):

@@ -12,7 +12,7 @@ from pathlib import Path
 import numpy as np
 
 from meshbench.benchmark.answers import arrays, long_tables, point_files
-from meshbench.benchmark.answers.question import Question, Reading
+from meshbench.benchmark.answers.reading import PointToAnswer, Reading
 from meshbench.common.settings import Settings, Status
 from meshbench.common.traits import METHOD, Kind
 from meshbench.errors import InputError, brief_list
@@ -33,7 +33,7 @@ _SAME_DEMAND = 1e-4  # of the largest load; a table may have been rounded
 
 
 @dataclass(frozen=True, eq=False)
-class Given:
+class CheckedAnswer:
     """The checked answer for one point. It travels with its task, so a worker needs no file."""
 
     point: OperatingPoint | None
@@ -54,7 +54,7 @@ class Given:
         return digest.hexdigest()[:12]
 
 
-NO_ANSWER = Given(None, "no answer is given for this point")
+NO_ANSWER = CheckedAnswer(None, "no answer is given for this point")
 
 
 def answers_format(name: str) -> Formulation:
@@ -70,13 +70,13 @@ def answers_format(name: str) -> Formulation:
     )
 
 
-def answering(name: str, given: Given) -> Formulation:
+def answering(name: str, given: CheckedAnswer) -> Formulation:
     return replace(answers_format(name), procedure=given)
 
 
-def read_answers(reading: Reading) -> dict[str, Given]:
+def read_answers(reading: Reading) -> dict[str, CheckedAnswer]:
     """The answers by their points' names. A faulty file is refused here, before anything runs."""
-    answers, units = dict[str, Given](), _UnitCheck(reading.path)
+    answers, units = dict[str, CheckedAnswer](), _UnitCheck(reading.path)
     try:
         for point, raw in _raw_answers(reading):
             network = point.network()
@@ -96,7 +96,7 @@ def read_answers(reading: Reading) -> dict[str, Given]:
     return answers
 
 
-def _raw_answers(reading: Reading) -> Iterator[tuple[Question, RawAnswer]]:
+def _raw_answers(reading: Reading) -> Iterator[tuple[PointToAnswer, RawAnswer]]:
     path = reading.path
     if not os.path.exists(path):  # noqa: PTH110 - Path's test raises for an overlong name
         raise InputError(f"{path}: there is no such file or folder of answers")
@@ -115,18 +115,18 @@ def _raw_answers(reading: Reading) -> Iterator[tuple[Question, RawAnswer]]:
     )
 
 
-def _checked(raw: RawAnswer, network: Network) -> Given:
+def _checked(raw: RawAnswer, network: Network) -> CheckedAnswer:
     if not (math.isnan(raw.seconds) or 0 <= raw.seconds < _LARGEST):
         raise InputError(f"{raw.place}: the time is {raw.seconds:g}, but must be 0 s or more")
     if raw.failure or raw.pg is None:
-        return Given(None, raw.failure)
+        return CheckedAnswer(None, raw.failure)
     _check_demand(raw, network)
     point, flaw, _ = convert(network, raw)
     if flaw:
-        return Given(None, f"the answer has a {flaw.what} that is {flaw.state}")
+        return CheckedAnswer(None, f"the answer has a {flaw.what} that is {flaw.state}")
     lost = np.nansum(abs(np.delete(raw.pg, network.generators.row[network.own_generators])))
     message = f"{lost * network.base_mva:.4g} MW of generators that are off do not count"
-    return Given(point, message if lost > 1e-6 else "", raw.seconds)
+    return CheckedAnswer(point, message if lost > 1e-6 else "", raw.seconds)
 
 
 def _check_demand(raw: RawAnswer, network: Network) -> None:

@@ -12,7 +12,7 @@ from meshbench.common.traits import Kind
 from meshbench.formats.base import Formulation
 from meshbench.formats.paper.formulations import PAPER
 from meshbench.formats.parts.skeleton import Skeleton
-from meshbench.formats.registry import (
+from meshbench.formats.selection import (
     ANY_ANGLE,
     LARGEST_RELAXATION,
     QUICKEST_RELAXATION,
@@ -35,9 +35,8 @@ from meshbench.opf.diagnosis.repair import (
     repaired,
     smallest_excess,
 )
-from meshbench.opf.run import run_formulation, run_or_fail
+from meshbench.opf.run import run_formulation, run_or_fail, solve_from
 from meshbench.opf.solution import Solution
-from meshbench.opf.warm_start import solve_from
 
 _EXACT = PAPER["exact-1"]
 _MARGINS = 1, 4, 16

@@ -15,7 +15,7 @@ from meshbench.formats.paper.formulations import PAPER
 from meshbench.formats.paper.recipes import RECIPES
 from meshbench.formats.parts.skeleton import Skeleton
 from meshbench.formats.parts.views import BranchView, BusView
-from meshbench.formats.registry import QUICKEST_RELAXATION
+from meshbench.formats.selection import QUICKEST_RELAXATION
 from meshbench.grid.costs import Polynomial
 from meshbench.grid.network import Network
 from meshbench.grid.sizes import sizes_of

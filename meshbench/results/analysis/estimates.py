@@ -105,8 +105,8 @@ def _weighted_mean(
     # A block has the degrees of freedom of those strata that its error mostly comes from. With the
     # standard errors e[h] = w[h] · √(s²[h] / n[h]), they are Σ e[h] / Σ (e[h] / ν[h]).
     errors = w * np.sqrt(variances / n) + _TINY * has_several
-    freedoms = np.bincount(block, errors)[is_measured]
-    freedoms /= np.bincount(block, errors / stratum_freedom)[is_measured]
+    sums = np.bincount(block, errors)[is_measured]
+    freedoms = sums / np.bincount(block, errors / stratum_freedom)[is_measured]
 
     covariance = 0.0
     if not has_several.all():

@@ -163,7 +163,7 @@ class Change:
 
 
 @dataclass(frozen=True)
-class Gate:
+class RegressionCheck:
     """The changes between the paired runs of two folders, and the verdict on them."""
 
     pairs: Pairs

@@ -7,7 +7,7 @@ from importlib.resources import files
 
 from jinja2 import Environment
 
-from meshbench.common.literature import THE_PAPER, WORKS, in_words, versions
+from meshbench.formats.registry import THE_PAPER, WORKS, in_words, versions
 from meshbench.results.analysis.results import Results
 from meshbench.results.report.escape import breakable_latex, latex, markdown
 from meshbench.results.report.plots import FIRST_PLOT, GAP_PLOT, Plot

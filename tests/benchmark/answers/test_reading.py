@@ -17,8 +17,8 @@ from support import FILES, PLAIN, ROOT, SMALL, load, solved
 
 from meshbench import InputError, load_case
 from meshbench.benchmark.answers.export import export, file_stems
-from meshbench.benchmark.answers.question import Question, Reading
 from meshbench.benchmark.answers.read import NO_ANSWER, answering, read_answers
+from meshbench.benchmark.answers.reading import PointToAnswer, Reading
 from meshbench.benchmark.points import Grid, points_of
 from meshbench.common.columns import Run
 from meshbench.common.settings import Settings
@@ -32,7 +32,7 @@ from meshbench.results.folder.solutions import encode_solution
 
 def questions(case="case9", draws=3, only=(), seed=0, levels=(1,)):
     request = make_request(draws, only, seed=seed)
-    return [each.question for each in points_of(Grid(load(case)), levels, request, print)]
+    return [each.to_answer for each in points_of(Grid(load(case)), levels, request, print)]
 
 
 @cache
@@ -252,7 +252,7 @@ def test_nan_is_a_miss_and_a_miss_is_never_infeasible(tmp_path):
 
 
 def test_a_generator_that_is_off_needs_no_line_and_gives_nothing(tmp_path):
-    asked = [Question(load("case9"), Scenario("gen-2", switchings=(Switching("gen", 1),)))]
+    asked = [PointToAnswer(load("case9"), Scenario("gen-2", switchings=(Switching("gen", 1),)))]
     text = "scenario,row,p_mw\ngen-2,3,120\ngen-2,1,200\n"
     for more, message in (
         ("", ""),
@@ -420,7 +420,7 @@ def test_a_solved_case_must_be_of_its_point(tmp_path):
 )
 def test_any_grid_comes_back_from_its_exported_case_and_from_its_tables(tmp_path, case):
     network = load_case(case, dc_lines=True)
-    asked, optimum = [Question(network, BASE)], solved(network, limit="mva")
+    asked, optimum = [PointToAnswer(network, BASE)], solved(network, limit="mva")
     export(asked, tmp_path / "points")
     (path,) = (tmp_path / "points").glob("*.m")
     solved(path, limit="mva").save(path)
@@ -434,6 +434,6 @@ def test_any_grid_comes_back_from_its_exported_case_and_from_its_tables(tmp_path
 def test_file_names_are_matlab_functions_and_all_differ():
     network = replace(load(PLAIN), name="9 grid")
     names = ["a-b", "A.b", "../ü", "x" * 80]
-    stems = file_stems([Question(network, Scenario(name)) for name in names])
+    stems = file_stems([PointToAnswer(network, Scenario(name)) for name in names])
     assert len({stem.lower() for stem in stems}) == len(names)
     assert all(stem.isidentifier() and stem.isascii() and len(stem) <= 63 for stem in stems)

@@ -5,7 +5,7 @@ import pandas as pd
 import pytest
 from scipy.stats import ttest_rel
 
-from meshbench.benchmark.request import LOOKS
+from meshbench.benchmark.request import STOPPING_CHECKS
 from meshbench.results.analysis.speeds import Speeds
 
 
@@ -70,8 +70,8 @@ def test_with_no_true_difference_at_most_one_report_in_twenty_claims_any(
 @pytest.mark.slow
 def test_nor_do_the_stopping_checks_inflate_that():
     def claims_at_any_look(seed):
-        runs = simulated(seed, [1, 1], 2, LOOKS[-1], len(LOOKS) + 1)
-        return any(speeds_of(runs[runs.repetition <= look]).faster for look in LOOKS)
+        runs = simulated(seed, [1, 1], 2, STOPPING_CHECKS[-1], len(STOPPING_CHECKS) + 1)
+        return any(speeds_of(runs[runs.repetition <= look]).faster for look in STOPPING_CHECKS)
 
     assert sum(map(claims_at_any_look, range(100))) <= 5
 

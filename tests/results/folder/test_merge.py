@@ -161,10 +161,13 @@ def test_an_old_folder_is_merged_whole(tmp_path, old):
     assert contents(old) == before
 
 
-@pytest.mark.parametrize("windows", [False, True])
-def test_a_recorded_word_is_read_back(windows):
+def test_a_recorded_word_is_read_back():
+    """As older versions quoted it, for a POSIX shell and for cmd.exe."""
     for word in ["a.m", "my grid's.m", "C:\\a b\\", 'say "50%"']:
-        assert unquoted(shell_line([word], windows)) == word
+        assert unquoted(shell_line([word], windows=False)) == word
+    assert unquoted('"my grid\'s.m"') == "my grid's.m"
+    assert unquoted(r'"C:\a b\\"') == "C:\\a b\\"
+    assert unquoted('"say ""50"^%""""') == 'say "50%"'
 
 
 @pytest.mark.slow

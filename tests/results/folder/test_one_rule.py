@@ -15,7 +15,7 @@ from support import ROOT, load
 
 from meshbench import InputError
 from meshbench.benchmark.answers.export import check_empty, export
-from meshbench.benchmark.answers.question import Question
+from meshbench.benchmark.answers.reading import PointToAnswer
 from meshbench.inputs.scenarios.scenario import BASE
 from meshbench.results.folder.runs_file import read_runs
 
@@ -117,7 +117,7 @@ def test_of_two_exports_into_one_folder_only_one_succeeds(tmp_path):
     def one_export(case):
         check_empty(tmp_path)
         both_have_checked.wait(60)
-        export([Question(network[case], BASE)], tmp_path)
+        export([PointToAnswer(network[case], BASE)], tmp_path)
 
     network = {case: load(case) for case in ("case9", "case14")}
     with ThreadPoolExecutor(2) as threads:

@@ -9,13 +9,13 @@ from typing import Any
 from meshbench.common.files import decode, read_bytes
 from meshbench.errors import InputError
 from meshbench.grid.columns import Branch, Gen
-from meshbench.inputs.catalog import SUFFIXES, known_cases
+from meshbench.inputs.catalog import known_cases
 from meshbench.inputs.matpower.editing import fields_to_edit
 from meshbench.inputs.matpower.matlab.builtins import ALL_CODES
 from meshbench.inputs.matpower.matlab.evaluator import Evaluator
 from meshbench.inputs.matpower.matlab.limits import Budget, MatlabError
 from meshbench.inputs.matpower.matlab.parser import parse
-from meshbench.inputs.readers import read_other_program
+from meshbench.inputs.readers import SUFFIXES, read_tables
 
 
 def read_matlab(text: str, source: str) -> dict[str, Any]:
@@ -74,7 +74,7 @@ def _other_case(files: list[Path], budget: Budget, name: str) -> dict[str, Any] 
         if path.suffix.lower() == ".m":
             return _read(decode(content, path), [*files, path], budget)
         if path.suffix.lower() != ".mat":
-            return fields_to_edit(read_other_program(content, path))
+            return fields_to_edit(read_tables(content, path))
         from meshbench.inputs.matpower.matfile import read_mat
 
         return read_mat(content, path)

@@ -12,7 +12,14 @@ from meshbench.common.terminal import wrapped
 from meshbench.errors import brief_list
 from meshbench.results.analysis import regression
 from meshbench.results.analysis.pairs import ONLY_NEW, ONLY_OLD, OTHER_DATA, Folder
-from meshbench.results.analysis.regression import COUNTS, LACKING, MISSED, NOT_RUN, Change, Gate
+from meshbench.results.analysis.regression import (
+    COUNTS,
+    LACKING,
+    MISSED,
+    NOT_RUN,
+    Change,
+    RegressionCheck,
+)
 from meshbench.results.report.escape import markdown
 from meshbench.results.report.table import Table, as_markdown, as_text
 from meshbench.results.report.text.commands import one_run_command
@@ -29,14 +36,14 @@ _CAUSES = {
 }
 
 
-def text(check: Gate, width: int) -> str:
+def text(check: RegressionCheck, width: int) -> str:
     parts = [_verdict(check) + "\n", *(as_text(table, width) for table in _tables(check))]
     parts += _worst_point(check, lambda line: wrapped(line, width))
     parts += [wrapped(line, width, "  ") for line in _caveats(check)]
     return "\n".join(parts).rstrip()
 
 
-def page(check: Gate) -> str:
+def page(check: RegressionCheck) -> str:
     """The comparison in Markdown, as for a comment on a pull request."""
     parts = [f"**{markdown(_verdict(check))}**\n", *map(as_markdown, _tables(check))]
     parts += _worst_point(check, markdown)
@@ -44,7 +51,7 @@ def page(check: Gate) -> str:
     return "\n".join(parts).rstrip()
 
 
-def record(check: Gate) -> dict[str, Any]:
+def record(check: RegressionCheck) -> dict[str, Any]:
     """The comparison for programs, in which nothing is cut short."""
     return {
         "verdict": check.verdict,
@@ -62,7 +69,7 @@ def record(check: Gate) -> dict[str, Any]:
     }
 
 
-def _verdict(check: Gate) -> str:
+def _verdict(check: RegressionCheck) -> str:
     cells, left_out = check.pairs.cells, check.pairs.left_out
     scope = f"{_count(cells.label.nunique(), 'format')} on {_count(cells.case.nunique(), 'point')}"
     if check.verdict == regression.NOT_COMPARED:
@@ -88,7 +95,7 @@ def _verdict(check: Gate) -> str:
     return line
 
 
-def _caveats(check: Gate) -> Iterator[str]:
+def _caveats(check: RegressionCheck) -> Iterator[str]:
     """All that the verdict does not cover."""
     pairs, judged = check.pairs, check.judged
     for cause, cells in pairs.left_out.groupby("cause", sort=False):
@@ -179,7 +186,7 @@ def _count(number: int, noun: str) -> str:
     return f"{number} {noun}{'' if number == 1 else 's'}"
 
 
-def _tables(check: Gate) -> list[Table]:
+def _tables(check: RegressionCheck) -> list[Table]:
     rows = [
         [f"{cell:.9g}" if isinstance(cell, float) else cell for cell in run]
         for run in check.changed_runs.itertuples(index=False)
@@ -190,7 +197,7 @@ def _tables(check: Gate) -> list[Table]:
     return [_cut(table) for table in tables if table.rows]
 
 
-def _moved(check: Gate, is_worse: bool) -> Table:
+def _moved(check: RegressionCheck, is_worse: bool) -> Table:
     """Of a figure's mean and worst, only the one that moved further has a row."""
     rows: dict[tuple[Any, ...], list[str]] = {}
     for change in check.changes:
@@ -209,7 +216,7 @@ def _cut(table: Table) -> Table:
     return replace(table, rows=rows, notes=[f"And {more} more."] if more else [])
 
 
-def _worst_point(check: Gate, as_prose: Callable[[str], str]) -> Iterator[str]:
+def _worst_point(check: RegressionCheck, as_prose: Callable[[str], str]) -> Iterator[str]:
     """Where the change that the verdict names is at its worst, and a command that shows it."""
     if check.worse and (change := check.worse[0]).run is not None:
         where = f"The worst point of {_short(change.label)} is {_short(change.run.case)}."

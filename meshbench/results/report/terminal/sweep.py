@@ -12,7 +12,7 @@ from meshbench.common.numbers import cost, significant
 from meshbench.common.terminal import wrapped
 from meshbench.common.traits import OWN
 from meshbench.errors import brief_list
-from meshbench.formats.rivals import USUAL_RIVALS
+from meshbench.formats.registry import USUAL_RIVALS
 from meshbench.results.analysis.accuracy import inexact, leaders
 from meshbench.results.analysis.results import Results
 from meshbench.results.report.table import MARKS, NOT_RUN, Table, as_text, least_text_width, or_mark

@@ -6,9 +6,9 @@ What `run.json` lacks is left out, and never guessed.
 import re
 from typing import Any
 
-from meshbench.common.literature import WORKS, versions
 from meshbench.common.traits import METHOD
 from meshbench.errors import brief_list, in_a_sentence
+from meshbench.formats.registry import WORKS, versions
 from meshbench.grid.verify.check import MISMATCH_TOLERANCE_MVA, TOLERANCE
 from meshbench.results.analysis.estimates import FALSE_CLAIM_RATE
 from meshbench.results.analysis.points import FEASIBLE, INFEASIBLE

@@ -11,7 +11,7 @@ from meshbench.inputs.scenarios.scenario import Scenario
 
 
 @dataclass(frozen=True)
-class Question:
+class PointToAnswer:
     """A point as a file of answers knows it."""
 
     grid: Network  # at its load level, before its scenario
@@ -33,7 +33,7 @@ class Reading:
 
     format: str
     path: Path
-    points: Sequence[Question]
+    points: Sequence[PointToAnswer]
     notify: Callable[[str], None]
     in_worker: Callable[..., Any]  # calls what gives a file to native code, which may crash
 
