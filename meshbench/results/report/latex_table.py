@@ -77,7 +77,7 @@ def _float(table: Table, label: str) -> str:
 
 
 def _is_about(title: str, names: Sequence[str]) -> bool:
-    """Whether a column's title is a format's name, a word and a unit, as in "soc gap [%]"."""
+    """Whether a column's title is a format's name, a word and a unit, as in "mine gap [%]"."""
     return title.endswith("]") and title.rsplit(" ", 2)[0] in names
 
 

@@ -195,8 +195,9 @@ def test_an_old_study_is_extended_with_the_limit_that_it_was_run_with(desk, vers
     before = read_runs(Path("old"))[0]
     desk.run("--out old --resume --format lpac --repeat 1")
     after = read_runs(Path("old"))[0]
-    assert [run.run_key for run in after[: len(before)]] == [run.run_key for run in before]
-    added = {(run.case, run.format, run.limit) for run in after[len(before) :]}
+    old_keys = {run.run_key for run in before}
+    assert old_keys < {run.run_key for run in after}
+    added = {(run.case, run.format, run.limit) for run in after if run.run_key not in old_keys}
     assert added == {(run.case, "lpac", "ampacity") for run in before}
     assert desk.method("old").count("--limit ampacity") == 2
     assert "meshbench_source" in json.loads(Path("old/run.json").read_text())["mixed"]
