@@ -196,6 +196,10 @@ class Run:
     pf_balance_mvar: float = _after_flow("reactive power mismatch", "Mvar", 2)
     point_digest: str = _column(IDENTITY, "Equal for points with the same data, in any release")
     self_reported: int | None = _column(FACT, "1 for another tool's answer and stated time", None)
+    available_mw: float = _figure("The power of the units whose availability is given", "MW")
+    curtailed_mw: float = _figure(
+        "What the dispatch leaves unused of that power", "MW", None, 1e-3, fixed(3), "Curtailment"
+    )
     stored_cost: float = _column(FACT, "The optimum that the point's data set stores", nan, COST)
     stored_status: str = _column(FACT, "That set's label: `solved`, `infeasible` or its own word")
     slack_mw: float = _figure("How far soft equations gave way, in all", "MW", is_largest=True)

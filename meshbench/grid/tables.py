@@ -88,6 +88,10 @@ class CaseTables:
     objective: str = COST
     limit: str = "mva"  # what a branch's rating limits
     elements: Elements | None = None  # for a case that is not MATPOWER's
+    # The rows of `gen` whose PMAX a scenario gives as the power that is available.
+    available_rows: tuple[int, ...] = ()
+    given_names: Mapping[tuple[str, int], str] = field(default_factory=dict)  # by table and row
+    coordinates: Mapping[int, tuple[float, float]] = field(default_factory=dict)  # by row of `bus`
 
     def own_name(self, table: str, row: int, column: str) -> tuple[str, str, float] | None:
         """Give a limit's entry as in `own_names`, for any file that has names."""
