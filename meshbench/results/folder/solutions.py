@@ -9,7 +9,7 @@ from typing import TYPE_CHECKING
 
 from meshbench.common.columns import Run
 from meshbench.common.csv_files import csv_text, guard
-from meshbench.common.files import draft_of
+from meshbench.common.files import draft_of, unwritable
 from meshbench.errors import InputError
 from meshbench.results.folder.runs_file import KEY_LENGTH
 
@@ -81,12 +81,33 @@ def join_tables(sources: Mapping[Path, Collection[str]], target: Path) -> str:
         return ""
     header = [*dict.fromkeys(names), "run_key"]  # releases may differ in their columns
     target.parent.mkdir(exist_ok=True)
-    with target.open("w", encoding="utf-8", newline="") as file:
-        writer = csv.DictWriter(file, header, lineterminator="\n")
-        writer.writeheader()
-        for path, keys in sources.items():
-            writer.writerows(line for line in lines_of(path) if line["run_key"] in keys)
+    lines = (
+        line for path, keys in sources.items() for line in lines_of(path) if line["run_key"] in keys
+    )
+    _write(target, header, lines)
     return csv_text([header])
+
+
+def widen(path: Path, header: str) -> None:
+    """Give an earlier release's table today's header. Its lines are empty in the new columns."""
+    try:
+        _write(path, next(csv.reader([header])), lines_of(path))
+    except ValueError:  # a column that this release does not know, and would lose
+        raise InputError(f"{path}: it has other columns; move it away") from None
+    except OSError as error:
+        raise unwritable(path, error) from None
+
+
+def _write(path: Path, header: list[str], lines: Iterable[dict[str, str]]) -> None:
+    draft = draft_of(path)
+    try:
+        with draft.open("w", encoding="utf-8", newline="") as file:
+            writer = csv.DictWriter(file, header, lineterminator="\n")
+            writer.writeheader()
+            writer.writerows(lines)
+        draft.replace(path)
+    finally:
+        draft.unlink(missing_ok=True)
 
 
 def lines_of(path: Path) -> Iterator[dict[str, str]]:
