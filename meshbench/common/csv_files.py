@@ -8,6 +8,7 @@ from itertools import chain, islice
 from pathlib import Path
 from typing import Generic, NamedTuple, TypeVar
 
+from meshbench.common.input_limits import MAX_COLUMNS
 from meshbench.errors import InputError
 
 NUMBER = re.compile(r"[-+]?(?:\d+(?:[.,]\d*)?|[.,]\d+)(?:[eE][-+]?\d+)?", re.ASCII)
@@ -124,6 +125,10 @@ def _records(text: str, delimiter: str, path: Path, below: int = 0) -> Iterator[
     reader, line = csv.reader(lines, delimiter=delimiter, skipinitialspace=True), 1
     try:
         for row in reader:
+            if len(row) > MAX_COLUMNS:
+                raise InputError(
+                    f"{path}, line {line}: it is over the limit of {MAX_COLUMNS:,} columns"
+                )
             if reader.line_num > line >= below > 0 and _holds_rows(row, delimiter):
                 raise csv.Error
             if line > below and any(cells := [*map(str.strip, row)]):

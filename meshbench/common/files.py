@@ -1,9 +1,10 @@
 """Reading files as people save them, and writing files without losing the old content."""
 
+import bz2
 import gzip
 import json
+import math
 import os
-import re
 import shutil
 import stat
 import tempfile
@@ -12,11 +13,21 @@ from collections.abc import Iterable
 from contextlib import suppress
 from functools import cached_property
 from pathlib import Path
-from typing import Any
+from typing import IO, Any
 
+from meshbench.common import input_limits
+from meshbench.common.input_limits import (
+    MAX_ARRAY_BYTES,
+    MIB,
+    FileLimits,
+    check_bytes,
+    check_content,
+    limits_of,
+)
 from meshbench.errors import InputError
 
-MAX_FILE_BYTES = 128 * 2**20
+MAX_FILE_BYTES = input_limits.MAX_FILE_BYTES
+_UNPACKERS: dict[bytes, Any] = {b"\x1f\x8b\x08": gzip.open, b"BZh": bz2.open}  # by first bytes
 
 
 def bundled(relative: str) -> Path:
@@ -26,23 +37,24 @@ def bundled(relative: str) -> Path:
     return (in_wheel if in_wheel.is_dir() else package.parent / "cases") / relative
 
 
-def read_bytes(path: Path) -> bytes:
+def read_bytes(path: Path, limits: FileLimits | None = None) -> bytes:
+    """A file's content, if it is within the limits. By default they follow its suffix."""
+    limits = limits or limits_of(path)
     try:
         status = path.stat()
         if not stat.S_ISREG(status.st_mode):
             raise InputError(f"{path}: not a regular file")
-        if status.st_size > MAX_FILE_BYTES:
-            raise InputError(
-                f"{path}: the file has {status.st_size / 2**20:.0f} MiB, "
-                f"and the limit is {MAX_FILE_BYTES // 2**20} MiB"
-            )
-        return path.read_bytes()
+        check_bytes(status.st_size, limits, path)
+        with path.open("rb") as file:
+            if limits.counts:
+                check_content(file, limits, path)
+            return file.read()
     except OSError as error:
         raise InputError(f"{path}: cannot be read: {error.strerror}") from None
 
 
-def read_text(path: Path) -> str:
-    return decode(read_bytes(path), path)
+def read_text(path: Path, limits: FileLimits | None = None) -> str:
+    return decode(read_bytes(path, limits), path)
 
 
 def decode(content: bytes, path: Path) -> str:
@@ -59,7 +71,7 @@ def decode(content: bytes, path: Path) -> str:
     # DOS editors end a file with Ctrl-Z.
     text = text.lstrip("\ufeff").rstrip("\x1a")
     if "\r" in text:
-        text = re.sub(r"\r\r\n|\r\n?", "\n", text)
+        text = text.replace("\r\r\n", "\n").replace("\r\n", "\n").replace("\r", "\n")
     if "\0" in text:
         line = text.count("\n", 0, text.index("\0")) + 1
         raise InputError(f"{path}, line {line}: a NUL byte; this is not a text file")
@@ -76,23 +88,31 @@ def is_unicode(content: bytes) -> bool:
 
 
 class PackedFile:
-    """A file that gzip may have compressed, for a reader that must jump about in it."""
+    """A file that gzip or bzip2 may have compressed, for a reader that must jump about in it."""
 
     def __init__(self, path: Path) -> None:
         self.path = path
 
     @cached_property
+    def _unpacker(self) -> Any:
+        with self.path.open("rb") as file:
+            return _UNPACKERS.get(file.read(3))
+
+    def open(self) -> IO[bytes]:
+        """The content, which is unpacked as it is read."""
+        return (self._unpacker or open)(self.path, "rb")
+
+    @cached_property
     def unpacked(self) -> Path:
         """The file itself, or else an unpacked copy that lasts as long as this object."""
-        with self.path.open("rb") as file:
-            if file.read(2) != b"\x1f\x8b":
-                return self.path
+        if not self._unpacker:
+            return self.path
         handle, name = tempfile.mkstemp(prefix="meshbench-")
         copy = Path(name)
         weakref.finalize(self, copy.unlink, missing_ok=True)
         room = shutil.disk_usage(copy.parent).free // 2  # a small archive can hold a huge file
-        with os.fdopen(handle, "wb") as target, gzip.open(self.path) as packed:
-            while chunk := packed.read(2**20):
+        with os.fdopen(handle, "wb") as target, self.open() as packed:
+            while chunk := packed.read(MIB):
                 target.write(chunk)
                 if target.tell() > room:
                     raise InputError(
@@ -155,5 +175,11 @@ def stored_in(group: Any, name: str) -> Any:
     if not isinstance(group.get(name, getlink=True), h5py.HardLink):
         return None
     member = group[name]
-    is_elsewhere = isinstance(member, h5py.Dataset) and (member.external or member.is_virtual)
-    return None if is_elsewhere else member
+    if isinstance(member, h5py.Dataset):
+        if member.external or member.is_virtual:
+            return None
+        if math.prod(member.chunks or ()) * member.dtype.itemsize > MAX_ARRAY_BYTES:
+            raise ValueError(
+                f"a chunk of `{name}` is over the limit of {MAX_ARRAY_BYTES // MIB} MiB"
+            )
+    return member

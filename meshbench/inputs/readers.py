@@ -6,6 +6,7 @@ imported only when it is called.
 
 from __future__ import annotations
 
+import io
 import json
 import zipfile
 import zlib
@@ -15,10 +16,14 @@ from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 from meshbench.common.files import decode
+from meshbench.common.input_limits import WORKBOOK, check_bytes, check_content
+from meshbench.common.processes import collector_paused
 from meshbench.errors import InputError, one_line
 
 if TYPE_CHECKING:
     from meshbench.grid.tables import CaseTables
+
+_DAMAGED_ZIP = OSError, EOFError, RuntimeError, zipfile.BadZipFile, zlib.error
 
 
 def _matlab(content: bytes, path: Path) -> CaseTables:
@@ -46,6 +51,13 @@ def _raw(content: bytes, path: Path) -> CaseTables:
 
 
 def _workbook(content: bytes, path: Path) -> CaseTables:
+    # The reader says what is wrong with a damaged one.
+    with suppress(*_DAMAGED_ZIP), zipfile.ZipFile(io.BytesIO(content)) as book:
+        parts, source, found = book.infolist(), f"{path}, unpacked", Counter[str]()
+        check_bytes(sum(part.file_size for part in parts), WORKBOOK, source)
+        for part in parts:
+            with book.open(part) as file:
+                check_content(file, WORKBOOK, source, found)
     from meshbench.inputs.pandapower.net import tables_from_workbook
 
     return tables_from_workbook(content, str(path))
@@ -65,7 +77,7 @@ def read_tables(content: bytes, path: Path) -> CaseTables:
 def is_case_file(path: Path) -> bool:
     """Whether a file in a folder of cases is one. The folder may well hold other workbooks."""
     if path.suffix.lower() == ".xlsx":
-        unreadable = suppress(OSError, KeyError, ValueError, zipfile.BadZipFile, zlib.error)
+        unreadable = suppress(KeyError, ValueError, *_DAMAGED_ZIP)
         with unreadable, zipfile.ZipFile(path) as book, book.open("xl/workbook.xml") as sheets:
             return b'name="bus"' in sheets.read(100_000)
         return False
@@ -98,7 +110,8 @@ def parsed_json(text: str, source: str) -> Any:
         return result
 
     try:
-        return json.loads(text, object_pairs_hook=without_repeats)
+        with collector_paused():
+            return json.loads(text, object_pairs_hook=without_repeats)
     except InputError:
         raise
     except json.JSONDecodeError as error:

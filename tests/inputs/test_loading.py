@@ -21,7 +21,7 @@ from support import (
 
 import meshbench
 from meshbench import CaseWarning, InputError
-from meshbench.common.files import MAX_FILE_BYTES
+from meshbench.common.input_limits import MAX_FILE_BYTES
 from meshbench.inputs.matpower.matfile import read_mat
 from meshbench.inputs.suites import load_suite
 from meshbench.opf.diagnosis.describe import describe
@@ -113,7 +113,7 @@ def test_a_single_bus(tmp_path, format):
 def test_an_oversized_file_is_refused_unread(tmp_path):
     with (tmp_path / "huge.m").open("wb") as file:
         file.truncate(MAX_FILE_BYTES + 1)
-    with pytest.raises(InputError, match="limit is 128 MiB"):
+    with pytest.raises(InputError, match="limit of 128 MiB"):
         meshbench.load_case(tmp_path / "huge.m")
 
 

@@ -12,10 +12,10 @@ from collections.abc import Iterator, Mapping
 from dataclasses import dataclass
 from typing import NoReturn
 
+from meshbench.common.input_limits import MAX_RAW_FIELDS
 from meshbench.errors import InputError
 from meshbench.grid.columns import ISOLATED
 from meshbench.inputs.assembly import USED, FieldUse, warned, warnings_for
-from meshbench.inputs.matpower.matlab.limits import MAX_ARRAY_CELLS
 from meshbench.inputs.psse.devices import UNMODELLED, read_device
 from meshbench.inputs.psse.fields import (
     BUS_FIELDS,
@@ -32,7 +32,6 @@ from meshbench.inputs.psse.fields import (
     sections_of,
 )
 
-_MOST_RECORDS = MAX_ARRAY_CELLS // 21  # of one section; a row of the widest table has 21 numbers
 _FIELD = re.compile(
     r"""\s*(?P<field>
         '[^',]*'[^',/]*'(?=\s*(?:[,/]|$))  # with one apostrophe anywhere, as in 'KINGS' CROSS'
@@ -152,10 +151,6 @@ class Outline:
                 self._refuse_if_in_service(section, line, fields)
                 continue
             self.sections[section].append(self._record(section, line, fields))
-            if len(self.sections[section]) > _MOST_RECORDS:
-                self._refuse(
-                    line, f"the {section} data is over the limit of {_MOST_RECORDS:,} records"
-                )
         if _LAST_NEEDED in (section, *coming):
             self._refuse(
                 line, f"the file ends in the {section} data without a Q, so it is cut short"
@@ -265,6 +260,8 @@ class Outline:
         while (match := _FIELD.match(text, position)) and (match["field"] or match["comma"]):
             fields.append(match["field"])
             position = match.end()
+            if len(fields) > MAX_RAW_FIELDS:
+                self._refuse(line, f"it is over the limit of {MAX_RAW_FIELDS} fields in a line")
         if text[position:].lstrip()[:1] in ("'", '"'):
             self._refuse(line, "a quotation mark is not closed")
         return fields
