@@ -22,7 +22,7 @@ from meshbench.results.folder.manifest import empty_manifest, invocation_of, wri
 from meshbench.results.folder.ownership import OwnFiles
 from meshbench.results.folder.prices import PRICES, encode_prices, with_price_errors
 from meshbench.results.folder.runs_file import RUNS, encode_runs, read_manifest
-from meshbench.results.folder.solutions import SOLUTIONS, keep_only, whole_solutions
+from meshbench.results.folder.solutions import SOLUTIONS, keep_only, whole_solutions, widen
 
 _SYNC_SECONDS = 1.0
 
@@ -115,7 +115,9 @@ class Store:
                     (self.folder / name).parent.mkdir(exist_ok=True)
                     write_atomically(self.folder / name, header)
                 elif header != self.manifest["headers"][name]:
-                    raise InputError(f"{self.folder / name}: it has other columns; move it away")
+                    widen(self.folder / name, header)
+                    self.manifest["headers"][name] = header
+                    self.save_manifest()
                 self._append(name, lines)
             self.with_solution.add(run.run_key)
         self._append(RUNS, encode_runs([run], header=False))
