@@ -58,6 +58,7 @@ class Solution:
     mismatch_mva: float = math.nan
     violation: float = math.nan
     lower_bound: float = math.nan
+    bound_is_claimed: bool = False  # by a user's relaxation, and so not proved
     free_power_mw: float = math.nan
     widest_angle_deg: float = math.nan
     slack_mw: float = math.nan

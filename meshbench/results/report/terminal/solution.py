@@ -73,6 +73,11 @@ def _facts(solution: Solution) -> dict[str, str]:
     if not math.isnan(solution.lower_bound):
         bound = units.bound(solution.lower_bound)
         facts["lower bound"] = f"{bound}, for AC solutions within ±90° across each branch"
+        if solution.bound_is_claimed:
+            facts["lower bound"] = (
+                f"{solution.format} claims {bound}. That is no proof: it holds only if the "
+                "relaxation is valid, which `meshbench audit` tests"
+            )
     facts["certificate"] = solution.certificate
     if cheaper := solution.cheaper:
         gap = gap_in_words(cheaper.objective, cheaper.lower_bound, units)
