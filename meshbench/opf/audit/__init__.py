@@ -1,0 +1,1 @@
+"""The audit: whether a format does what its kind claims, and if not, which constraint is wrong."""
