@@ -198,6 +198,8 @@ def tables_from_fields(fields: Mapping[str, Any], source: str) -> CaseTables:
         stored_point=stored_point,
         branch_shunts=_branch_shunts(fields, len(branch), source),
         limit=_limit(fields, source),
+        given_names=_given_names(fields, "gen", len(gen))
+        | _given_names(fields, "branch", len(branch)),
     )
 
 
@@ -261,6 +263,14 @@ def _limit(fields: Mapping[str, Any], source: str) -> str:
     if not isinstance(limit, str) or limit not in LIMITS:
         raise InputError(f"{source}: `rating_limit` must be one of {', '.join(map(repr, LIMITS))}")
     return limit
+
+
+def _given_names(fields: Mapping[str, Any], table: str, rows: int) -> dict[tuple[str, int], str]:
+    """Read `gen_name` or `branch_name`. A list of another length cannot be matched to the rows."""
+    names = fields.get(f"{table}_name")
+    if not isinstance(names, list) or len(names) != rows:
+        return {}
+    return {(table, row): name.strip() for row, name in enumerate(names) if isinstance(name, str)}
 
 
 def _conductances(fields: Mapping[str, Any], branches: int, source: str) -> np.ndarray:

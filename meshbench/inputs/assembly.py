@@ -71,6 +71,7 @@ class Assembly:
         self.source, self.base_mva = source, base_mva
         self._rows: dict[str, list[np.ndarray]] = {table: [] for table in _WIDTHS}
         self._names: dict[tuple[str, int], str] = {}
+        self._given_names: dict[tuple[str, int], str] = {}
         self._buses: dict[float, np.ndarray] = {}
         self._costs: dict[str, list[list[float] | None]] = {"gencost": [], "dclinecost": []}
         self._conductances: list[float] = []
@@ -135,6 +136,11 @@ class Assembly:
                 "branch is in service, and does not count against its rating",
             )
 
+    def call_last(self, table: str, given_name: object) -> None:
+        """The file has a name of the user's own for the row that was added last."""
+        if isinstance(given_name, str) and (name := " ".join(given_name.split())):
+            self._given_names[table, len(self._rows[table]) - 1] = name
+
     def add_dc_line(self, name: str, cells: Cells, cost: list[float] | None = None) -> None:
         self._add("dcline", name, cells)
         self._add_cost("dclinecost", name, cost)
@@ -159,6 +165,7 @@ class Assembly:
             warnings=(*remarks, *tables.warnings),
             own_row_names=self._names,
             own_columns=own_columns,
+            given_names=self._given_names,
             elements=Elements(
                 tuple(self._loads),
                 dict(self._fixed_demand),

@@ -274,6 +274,7 @@ def _add_generator(case: Assembly, name: str, generator: _Element) -> None:
         Gen.PMIN: generator.limit("pmin"),
     }
     case.add_generator(f"{name} at bus {cells[Gen.GEN_BUS]:.15g}", cells, _cost(generator))
+    case.call_last("gen", generator.fields.get("name"))
 
 
 def _add_branch(case: Assembly, name: str, branch: _Element) -> None:
@@ -295,6 +296,7 @@ def _add_branch(case: Assembly, name: str, branch: _Element) -> None:
         case.remark(name, "c_rating_a is left out, and only rate_a limits the flow")
     ends = (complex(branch.number(f"g_{end}"), branch.number(f"b_{end}")) for end in ("fr", "to"))
     case.add_branch(name, cells, *ends)
+    case.call_last("branch", branch.fields.get("name"))
 
 
 def _add_switch(case: Assembly, name: str, switch: _Element) -> None:

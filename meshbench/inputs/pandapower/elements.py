@@ -14,6 +14,7 @@ from meshbench.grid.columns import Branch, Bus
 from meshbench.grid.elements import Elements, Load, VoltageLimit
 from meshbench.grid.tables import LACKS_VOLTAGE_LIMITS, NO_VOLTAGE_LIMIT
 from meshbench.inputs.pandapower.conversion import REACTIVE_LIMITS, SOURCES, Conversion
+from meshbench.inputs.pandapower.coordinates import bus_coordinates
 from meshbench.inputs.pandapower.schema import as_number
 
 # By row of the bus table, and VMIN or VMAX. The last one holds.
@@ -155,6 +156,25 @@ def row_names(case: Conversion) -> dict[tuple[str, int], str]:
     for row, (element, index) in case.branch_elements.items():
         names["branch", row] = f"{element} {index}"
     return names
+
+
+def given_names(case: Conversion) -> dict[tuple[str, int], str]:
+    """Give what the column `name` has for each generator and branch, by table and row."""
+    rows = {("gen", row): element for element, row in case.generator_rows.items()}
+    rows |= {("branch", row): element for row, element in case.branch_elements.items()}
+    names = {
+        (table, index): " ".join(str(name).split())
+        for table in {table for table, _ in rows.values()}
+        if "name" in case.net[table]
+        for index, name in case.net[table]["name"].dropna().items()
+    }
+    return {row: names[element] for row, element in rows.items() if names.get(element)}
+
+
+def coordinates(case: Conversion) -> dict[int, tuple[float, float]]:
+    """Buses that a switch joins are drawn at the one whose number they share, if it has a place."""
+    points = bus_coordinates(case.net.bus, case.net.get("bus_geodata")).sort_index(ascending=False)
+    return {case.bus_rows[bus]: (x, y) for bus, x, y in points.itertuples() if bus in case.bus_rows}
 
 
 def limit_names(case: Conversion, limits: _Limits) -> _Names:

@@ -20,6 +20,7 @@ from scipy.interpolate import PchipInterpolator, interp1d
 from meshbench.common.files import MAX_FILE_BYTES
 from meshbench.errors import InputError
 from meshbench.inputs.matpower.matlab.limits import MAX_ARRAY_CELLS
+from meshbench.inputs.pandapower.coordinates import bus_coordinates
 from meshbench.inputs.pandapower.schema import BUS, FLAGS, SCHEMA, columns_of, shown
 from meshbench.inputs.readers import parsed_json
 
@@ -30,7 +31,7 @@ _OPF_TABLES = (
     "poly_cost", "pwl_cost", "trafo_characteristic_table", "shunt_characteristic_table",
     "polynomial_cost", "piecewise_linear_cost",  # before pandapower 2
 )  # fmt: skip
-_SETTINGS = ("dtypes", "parameters", "user_pf_options")  # sheets of a workbook
+_SETTINGS = ("dtypes", "parameters", "user_pf_options", "bus_geodata")  # sheets of a workbook
 
 
 def net_from_document(document: dict[str, Any], source: str) -> Any:
@@ -52,7 +53,9 @@ def net_from_document(document: dict[str, Any], source: str) -> Any:
         values = entries.get("parameters", {}).get("parameter", {}) | entries
     values = {name: _value(values[name]) for name in _VALUES if name in values}
     options = {name: _value(each) for name, each in entries.get("user_pf_options", {}).items()}
-    return _net_of(tables, values, options)
+    net = _net_of(tables, values, options)
+    net["bus_geodata"] = bus_coordinates(*(_cells(entries.get(n)) for n in ("bus", "bus_geodata")))
+    return net
 
 
 def _value(saved: Any) -> Any:
@@ -82,7 +85,7 @@ def net_from_workbook(content: bytes, source: str) -> Any:
         raise InputError(
             f"{source}: it has no sheet `bus`, so pandapower's to_excel did not save it"
         )
-    stated, parameters, options = (sheets.pop(name, pd.DataFrame()) for name in _SETTINGS)
+    stated, parameters, options, geodata = (sheets.pop(name, pd.DataFrame()) for name in _SETTINGS)
     types = defaultdict[str, dict[str, str]](dict)
     for each in stated.itertuples():
         types[each.element][each.column] = each.dtype
@@ -96,7 +99,9 @@ def net_from_workbook(content: bytes, source: str) -> Any:
         tables["pwl_cost"]["points"] = tables["pwl_cost"].points.map(_as_list)
     if "parameter" in parameters:  # pandapower 1 has a row for each
         parameters = parameters.T
-    return _net_of(tables, _first_row(parameters), _first_row(options))
+    net = _net_of(tables, _first_row(parameters), _first_row(options))
+    net["bus_geodata"] = bus_coordinates(sheets["bus"], geodata)
+    return net
 
 
 def _needed_sheets(content: bytes, source: str) -> dict[str, pd.DataFrame]:

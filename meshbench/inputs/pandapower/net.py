@@ -69,6 +69,8 @@ def tables_from_net(given: Any, source: str) -> CaseTables:
             own_names=elements.limit_names(case, limits),
             own_row_names=elements.row_names(case) | cost_names,
             elements=elements.elements_of(case, limits),
+            given_names=elements.given_names(case),
+            coordinates=elements.coordinates(case),
         )
 
 

@@ -22,6 +22,7 @@ def add_lines(case: Assembly, lines: list[Record]) -> None:
         half = 0.5j * record.number("B")
         shunts = (half + record.complex_number(f"G{end}", f"B{end}") for end in "IJ")
         _add(case, name, values, record.complex_number("R", "X"), *shunts)
+        _call_last(case, record)
 
 
 def add_two_winding(case: Assembly, transformers: list[Transformer]) -> None:
@@ -32,6 +33,7 @@ def add_two_winding(case: Assembly, transformers: list[Transformer]) -> None:
             case.remark(name, *record.warnings)
         shunts = (complex(charging[f"g_{end}"], charging[f"b_{end}"]) for end in ("fr", "to"))
         _add(case, name, values, complex(values["r"], values["x"]) * correction, *shunts)
+        _call_last(case, record)
 
 
 def add_three_winding(case: Assembly, transformers: list[Transformer], buses: list[Record]) -> None:
@@ -74,6 +76,7 @@ def add_three_winding(case: Assembly, transformers: list[Transformer], buses: li
                 # It stands at the first bus, and so before the ratio.
                 magnetising * winding["tap"] ** 2 if number == 0 else 0,
             )
+            _call_last(case, record)
 
 
 def add_switches(case: Assembly, switches: list[Record]) -> None:
@@ -81,6 +84,7 @@ def add_switches(case: Assembly, switches: list[Record]) -> None:
         name, values = _name("switch", record), _ends(record, status="STAT")
         case.remark(name, *record.warnings)
         _add(case, name, values | {"rate_a": record.number("RATE1")}, 1j * record.number("X"))
+        _call_last(case, record)
 
 
 def join_sections(case: Assembly, lines: list[Record]) -> None:
@@ -95,6 +99,11 @@ def join_sections(case: Assembly, lines: list[Record]) -> None:
 
 def _name(kind: str, record: Record) -> str:
     return f"the {kind} from bus {record.bus()} to {record.bus('J')}, circuit {record.text('CKT')}"
+
+
+def _call_last(case: Assembly, record: Record) -> None:
+    if "NAME" in record.given:
+        case.call_last("branch", record.text("NAME"))
 
 
 def _ends(record: Record, status: str) -> dict[str, Any]:

@@ -56,6 +56,15 @@ def source_name(request: Request, grid: str) -> str:
     return f"{'draws' if source else 'samples'} on {grid}"
 
 
+def time_steps(manifest: Manifest) -> dict[str, int]:
+    """Each scenario's place in time, by its name. It is empty unless all share one time series."""
+    records = list(manifest.get("invocations", {}).values())
+    sources = {source_name(each.get("request", {}), "") for each in records}
+    if len(sources) != 1 or not all(each.get("time_steps") for each in records):
+        return {}
+    return {name: step for each in records for name, step in each["time_steps"].items()}
+
+
 def settings_digests(settings: Mapping[str, Any], grid: str) -> dict[str, Any]:
     """All formats must solve one problem on a grid, and all grids have one objective."""
     digests = {f"{name} on {grid}": settings[name] for name in _SETTINGS if name in settings}
