@@ -147,12 +147,14 @@ def _holds_rows(cells: list[str], delimiter: str) -> bool:
     return any(NUMBER.fullmatch(part.strip()) for line in later for part in line.split(delimiter))
 
 
-# What a spreadsheet would take for a formula, a number, a date or a truth value.
-_NEEDS_GUARD = re.compile(r"[=+\-@'\s]|[\d\s.,:/eE%$()+-]+$|(?i:true|false)$")
+# What a spreadsheet or R would take for a formula, a number, a date, a truth value or a blank.
+_NEEDS_GUARD = re.compile(
+    r"[=+\-@'\s]|(?:[\d\s.,:/eE%$()+-]+|(?i:true|false|inf|infinity|nan)|T|F|NA)$"
+)
 
 
 def guard(text: str) -> str:
-    """Keep a user's text plain text in a spreadsheet, by the usual leading apostrophe."""
+    """Keep a user's text plain text in a spreadsheet and in R, by the usual leading apostrophe."""
     return f"'{text}" if _NEEDS_GUARD.match(text) else text
 
 

@@ -1,4 +1,4 @@
-"""Write `runs.csv`, and read it back with its `run.json`, also after a spreadsheet."""
+"""Write `runs.csv`, and read it back with its `run.json`, also after a spreadsheet or R."""
 
 import io
 import json
@@ -24,6 +24,7 @@ KEY_LENGTH = 17
 
 _REQUIRED = list(STORED)[: list(STORED).index("message") + 1]
 _NUMERIC = {name for name, column in STORED.items() if column.type is not str}
+_BLANK_IN_R = "NA"
 
 
 def encode_runs(runs: Iterable[Run], header: bool) -> str:
@@ -67,7 +68,7 @@ def _stored_manifest(folder: Path) -> Manifest:
     try:
         manifest = json.loads(read_text(folder / MANIFEST))
         return manifest | {"format_version": int(manifest["format_version"])}
-    except (ValueError, LookupError, TypeError):
+    except (ValueError, LookupError, TypeError, RecursionError):
         return {}
 
 
@@ -98,14 +99,16 @@ def _read_rows(folder: Path) -> tuple[list[Run], list[str], list[str]]:
         warnings.append(f"{path}, line {line}: a half-written row is left out")
     text = decode(content, path)
     table = find_table(text, path, _header)
-    header, records = table.header, list(table.rows())
+    header = table.header
     if not is_unicode(content):
         warnings.append(f"{path}: read as Windows-1252; if names look wrong, save it as UTF-8")
 
     numeric = [index for index, name in enumerate(header) if name in _NUMERIC]
     decimal_comma = table.decimal_mark(numeric) == ","
     runs, lines = dict[tuple, Run](), dict[tuple, int]()
-    for line, cells in records:
+    for line, cells in table.rows():
+        if set(cells[1:]) == {_BLANK_IN_R}:  # R's filters leave these for rows that lack a value
+            continue
         try:
             run = _run(header, cells, decimal_comma)
             # A killed command leaves the runs that it made again above their successors.
@@ -152,10 +155,11 @@ def _run(header: list[str], cells: list[str], decimal_comma: bool) -> Run:
     named = len(header) - next(i for i, name in enumerate(reversed(header)) if name)
     if len(cells) < named or any(cells[len(header) :]):
         raise ValueError(f"{len(cells)} cells, but the header has {named}")
+    row = dict(zip(header, cells, strict=False))
     values: dict[str, Any] = {
         name: _number(name, cell, decimal_comma) if name in _NUMERIC else cell.removeprefix("'")
-        for name, cell in zip(header, cells, strict=False)
-        if cell and name in STORED
+        for name, cell in row.items()
+        if cell and name in STORED and (cell != _BLANK_IN_R or _is_called_na(name, row["case"]))
     }
     status = values["status"] = values.get("status", "").lower()
     if status not in list(Status):
@@ -171,9 +175,16 @@ def _run(header: list[str], cells: list[str], decimal_comma: bool) -> Run:
     return Run(**values)
 
 
+def _is_called_na(column: str, point: str) -> bool:
+    """Whether NA is a name in this column. Earlier releases wrote it with no apostrophe."""
+    if column == "base_case":
+        return point.startswith("NA")
+    return column in ("case", "format") or (column == "scenario" and point.endswith("#NA"))
+
+
 def _number(name: str, cell: str, decimal_comma: bool) -> float:
     kind, text = STORED[name].type, cell.replace(",", ".") if decimal_comma else cell
-    is_plain = text.lstrip("+-") == "inf" or ("," not in text and NUMBER.fullmatch(text))
+    is_plain = text.lstrip("+-").lower() == "inf" or ("," not in text and NUMBER.fullmatch(text))
     if not is_plain or (decimal_comma and "." in cell):
         raise ValueError(
             f"{name} is {cell!r}, which is not a plain number; "
