@@ -5,8 +5,9 @@ from pathlib import Path
 
 from meshbench.errors import InputError, brief_list
 from meshbench.inputs.datasets.base import Dataset
-from meshbench.inputs.datasets.opfdata import OPFData
-from meshbench.inputs.datasets.pglearn import INPUT, PGLearn, find_file
+from meshbench.inputs.datasets.opfdata import NO_PARQUET, OPFData
+from meshbench.inputs.datasets.pglearn import PGLearn
+from meshbench.inputs.datasets.pglearn_files import PIECES, has_samples
 
 
 def find_dataset(given: str | os.PathLike[str]) -> Dataset:
@@ -15,8 +16,12 @@ def find_dataset(given: str | os.PathLike[str]) -> Dataset:
     path = Path(os.path.expanduser(given))  # noqa: PTH111 - Path's raises for an unknown user
     if not (os.path.isdir(path) or os.path.isfile(path)):  # noqa: PTH112, PTH113 - likewise
         raise InputError(f"{path}: no such folder or file. meshbench downloads no data set")
-    if find_file(path, INPUT):
+    if has_samples(path):
         return PGLearn(path)
-    if splits := sorted({str(file.parent) for file in path.glob(f"*/{INPUT}*")}):
+    if path.name == PIECES and path.is_dir():
+        return PGLearn(path.parent)
+    if splits := sorted(map(str, filter(has_samples, path.glob("*/")))):
         raise InputError(f"{path}: name one split of this set: {brief_list(splits)}")
+    if path.suffix.lower() == ".parquet":
+        raise InputError(f"{path}: {NO_PARQUET}")
     return OPFData(path)

@@ -1,6 +1,7 @@
 """What the layouts of data sets share: solved samples, checked arrays, and the grid's tables."""
 
 import hashlib
+import json
 import os
 import zlib
 from abc import ABC, abstractmethod
@@ -8,10 +9,12 @@ from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
 from dataclasses import dataclass, replace
 from pathlib import Path
-from typing import Any, ClassVar
+from typing import IO, Any, ClassVar
 
 import numpy as np
 
+from meshbench.common.input_limits import FileLimits, check_content
+from meshbench.common.processes import collector_paused
 from meshbench.errors import InputError
 from meshbench.grid.build import build_network
 from meshbench.grid.columns import POLYNOMIAL, PQ, PV, REFERENCE, Branch, Bus, Gen
@@ -118,6 +121,12 @@ class Fields:
 
     def __init__(self, document: Any, source: str) -> None:
         self._document, self.source = document, source
+
+    @classmethod
+    def read(cls, file: IO[bytes], limits: FileLimits, source: str) -> "Fields":
+        check_content(file, limits, source)
+        with collector_paused():
+            return cls(json.load(file), source)
 
     def get(self, key: str) -> Any:
         """The value at a path such as grid.nodes.bus, or None if there is none."""

@@ -1,5 +1,6 @@
 """OPFData's examples. Each is a whole solved case, from which a failed element is absent."""
 
+import io
 import json
 import os
 import re
@@ -13,7 +14,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from meshbench.common.files import MAX_FILE_BYTES, PackedFile, read_bytes
+from meshbench.common.files import PackedFile, read_bytes
+from meshbench.common.input_limits import JSON, check_bytes
 from meshbench.common.settings import Status
 from meshbench.errors import InputError
 from meshbench.grid.columns import REFERENCE
@@ -35,6 +37,10 @@ _FILE = re.compile(rf"(?:.*/)?{_NAME}\.json", re.DOTALL)
 # The grid is put together from so many. Half of the N−1 examples have all branches, and half all
 # generators, so the chance that none of these does is below 1e-9.
 _FOR_THE_GRID = 32
+NO_PARQUET = (
+    "meshbench does not read Parquet. For PGLearn, download the set's HDF5 files instead: "
+    "case.json.gz, and a split's input.h5.gz and folder ACOPF"
+)
 
 _Rows = list[tuple[float, ...]]
 
@@ -56,6 +62,8 @@ class _ExampleFiles:
         entries.view("i8,i8,i8").sort(axis=0)
         self.numbers, self._starts, self._sizes = entries.T
         if not len(entries):
+            if any(path.rglob("*.parquet")):
+                raise InputError(f"{path}: {NO_PARQUET}")
             raise InputError(
                 f"{path}: this is no data set. It has neither PGLearn's input.h5.gz nor OPFData's "
                 "example_N.json"
@@ -73,11 +81,10 @@ class _ExampleFiles:
             with reading(path):
                 return Fields(json.loads(read_bytes(path)), str(path))
         source = f"{self._path}, {name}"
-        if size > MAX_FILE_BYTES:
-            raise InputError(f"{source}: it is above {MAX_FILE_BYTES // 2**20} MiB")
+        check_bytes(size, JSON, source)
         with reading(source), self._archive.unpacked.open("rb") as file:
             file.seek(start)
-            return Fields(json.loads(file.read(size)), source)
+            return Fields.read(io.BytesIO(file.read(size)), JSON, source)
 
     def _in_folder(self) -> Iterator[tuple[int, int, int]]:
         """Each example's number, and that of its folder."""
@@ -98,6 +105,8 @@ class _ExampleFiles:
                     tar.members.clear()  # type: ignore[attr-defined]  # it would keep them all
                     if member.isfile() and (match := _FILE.fullmatch(member.name)):
                         yield int(match[1]), member.offset_data, member.size
+                    elif member.name.removesuffix(".gz").endswith("/input.h5"):
+                        raise InputError(f"{self._path}: it holds a set of PGLearn; unpack it")
         except tarfile.TarError as error:
             raise InputError(
                 f"{self._path}: it is no whole .tar.gz ({error}). A data set is a split of "

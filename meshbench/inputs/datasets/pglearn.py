@@ -1,18 +1,18 @@
-"""A split of PGLearn: a grid in JSON, and HDF5 arrays with a row for each sample."""
+"""A set or a split of PGLearn: a grid in JSON, and HDF5 arrays with a row for each sample."""
 
-import json
 import os
 import re
-from collections.abc import Iterator, Sequence
-from contextlib import contextmanager
+from bisect import bisect_right
+from collections.abc import Sequence
 from dataclasses import replace
 from functools import cached_property
+from itertools import accumulate, groupby
 from pathlib import Path
-from typing import Any
 
 import numpy as np
 
-from meshbench.common.files import MAX_FILE_BYTES, PackedFile, stored_in
+from meshbench.common.files import PackedFile
+from meshbench.common.input_limits import PGLEARN_GRID
 from meshbench.common.settings import Status
 from meshbench.errors import InputError
 from meshbench.grid.columns import Branch, Gen
@@ -25,72 +25,80 @@ from meshbench.inputs.datasets.base import (
     Label,
     Sample,
     at_buses,
-    check_shape,
     in_mva,
     reading,
 )
+from meshbench.inputs.datasets.pglearn_files import (
+    INPUT,
+    META,
+    PRIMAL,
+    STATUS,
+    Batch,
+    batches_in,
+    find_file,
+)
 
-INPUT, _CASE = "input.h5", "case.json"
-_PRIMAL, _META = "ACOPF/primal.h5", "ACOPF/meta.h5"
+_CASE = "case.json"
 _STATUSES = {
     **dict.fromkeys(("OPTIMAL", "LOCALLY_SOLVED", "ALMOST_LOCALLY_SOLVED"), Status.SOLVED),
     **dict.fromkeys(("INFEASIBLE", "LOCALLY_INFEASIBLE"), Status.INFEASIBLE),
 }
-_TEXT = "termination_status"
-_MAX_CASE_BYTES = 4 * MAX_FILE_BYTES  # the grid's file has solutions too
 _DIGITS = 13  # a ratio that is worked out from admittances is exact to these
-
-
-def find_file(folder: Path, name: str) -> Path | None:
-    """The file with this name, or else its compressed form, which is slower to read."""
-    return next(filter(os.path.isfile, (folder / name, folder / f"{name}.gz")), None)
 
 
 class PGLearn(Dataset):
     layout = "PGLearn"
 
     def _name(self, whole_path: Path) -> str:
-        return f"{whole_path.parent.name}-{whole_path.name}"
+        is_split = not find_file(self.path, _CASE)
+        return f"{whole_path.parent.name}-{whole_path.name}" if is_split else whole_path.name
 
     def count(self) -> int:
-        return self._count
+        return self._starts[-1]
 
     def name_at(self, place: int) -> str:
         return f"sample-{place + 1}"
 
     def place_of(self, name: str) -> int | None:
         match = re.fullmatch(r"sample-([1-9][0-9]{0,11})", name)
-        return int(match[1]) - 1 if match and int(match[1]) <= self._count else None
+        return int(match[1]) - 1 if match and int(match[1]) <= self.count() else None
 
     def tables(self) -> CaseTables:
         return self._grid[0]
 
     def read(self, places: Sequence[int]) -> list[Sample]:
+        samples = []
+        for index, own in groupby(places, lambda place: bisect_right(self._starts, place) - 1):
+            samples += self._read_batch(self._batches[index], self._starts[index], list(own))
+        return samples
+
+    def _read_batch(self, batch: Batch, start: int, places: list[int]) -> list[Sample]:
         (tables, load_bus), samples = self._grid, []
+        rows = [place - start + batch.skipped for place in places]
         widths = {"pd": len(load_bus), "qd": len(load_bus)}
         widths |= {"branch_status": len(tables.branch), "gen_status": len(tables.gen)}
-        given = self._rows(INPUT, places, widths)
-        for row, (place, label) in enumerate(zip(places, self._labels(places), strict=True)):
+        given = batch.rows(INPUT, rows, widths)
+        for row, (place, label) in enumerate(zip(places, self._labels(batch, rows), strict=True)):
             name = self.name_at(place)
             for key, values in given.items():
                 if not np.isfinite(values[row]).all():
                     raise InputError(
-                        f"{self._files[INPUT].path}, {name}: `{key}` has a value that is not finite"
+                        f"{batch.files[INPUT].path}, {name}: `{key}` has a value that is not finite"
                     )
             demand = at_buses(load_bus, given["pd"][row], given["qd"][row], len(tables.bus))
             in_service = {table: given[f"{table}_status"][row] != 0 for table in ("branch", "gen")}
             samples.append(Sample(name, in_mva(demand, tables.base_mva), in_service, label))
         return samples
 
-    def _labels(self, places: Sequence[int]) -> list[Label]:
-        if not {_PRIMAL, _META} <= self._files.keys():
-            return [NO_LABEL] * len(places)
+    def _labels(self, batch: Batch, rows: list[int]) -> list[Label]:
+        if not {PRIMAL, META} <= batch.files.keys():
+            return [NO_LABEL] * len(rows)
         tables, labels = self.tables(), []
         buses, generators = len(tables.bus), len(tables.gen)
         widths = {"vm": buses, "va": buses, "pg": generators, "qg": generators}
-        primal = self._rows(_PRIMAL, places, widths)
-        keys = _TEXT, "primal_objective_value", "build_time", "solve_time"
-        words, costs, building, solving = self._rows(_META, places, dict.fromkeys(keys)).values()
+        primal = batch.rows(PRIMAL, rows, widths)
+        keys = STATUS, "primal_objective_value", "build_time", "solve_time"
+        words, costs, building, solving = batch.rows(META, rows, dict.fromkeys(keys)).values()
         for row, word in enumerate(words):
             word = word.decode(errors="replace")
             status = str(_STATUSES.get(word, word))
@@ -105,57 +113,27 @@ class PGLearn(Dataset):
         return labels
 
     @cached_property
-    def _files(self) -> dict[str, PackedFile]:
-        paths = {name: find_file(self.path, name) for name in (INPUT, _PRIMAL, _META)}
-        return {name: PackedFile(path) for name, path in paths.items() if path}
+    def _batches(self) -> list[Batch]:
+        return batches_in(self.path)
 
     @cached_property
-    def _count(self) -> int:
-        with self._opened(INPUT) as arrays:
-            return len(self._array(arrays, INPUT, "pd", (-1, -1)))
-
-    @contextmanager
-    def _opened(self, name: str) -> Iterator[Any]:
-        import h5py
-
-        packed = self._files[name]
-        with reading(packed.path), h5py.File(packed.unpacked, "r") as arrays:
-            yield arrays
-
-    def _array(self, arrays: Any, name: str, key: str, shape: tuple[int, ...]) -> Any:
-        array, path = stored_in(arrays, key), self._files[name].path
-        kinds, what = ("OS", "text") if key == _TEXT else ("biuf", "numbers")
-        if getattr(array, "shape", None) is None or array.dtype.kind not in kinds:
-            raise InputError(f"{path}: it has no array of {what} called `{key}` stored in it")
-        check_shape(array.shape, shape, f"{path}: `{key}`")
-        return array
-
-    def _rows(
-        self, name: str, places: Sequence[int], widths: dict[str, Any]
-    ) -> dict[str, np.ndarray]:
-        """Read these rows of each array in `widths`. A width of None means one value a sample."""
-        stretches = np.split(np.array(places), np.flatnonzero(np.diff(places) != 1) + 1)
-        rows = {}
-        with self._opened(name) as arrays:
-            for key, width in widths.items():
-                shape = (self._count,) if width is None else (self._count, width)
-                array = self._array(arrays, name, key, shape)
-                rows[key] = np.concatenate([array[each[0] : each[-1] + 1] for each in stretches])
-        return rows
+    def _starts(self) -> list[int]:
+        """The place of each batch's first sample, and then the number of all samples."""
+        return [0, *accumulate(each.length - each.skipped for each in self._batches)]
 
     @cached_property
     def _grid(self) -> tuple[CaseTables, np.ndarray]:
         """The grid's tables, and the bus of each load."""
-        above = Path(os.path.normpath(self.path / ".."))
-        path = find_file(above, _CASE) or find_file(self.path.resolve().parent, _CASE)
+        folders = self.path, Path(os.path.normpath(self.path / "..")), self.path.resolve().parent
+        path = next(filter(None, (find_file(folder, _CASE) for folder in folders)), None)
         if path is None:
-            raise InputError(f"{self.path}: the folder above it lacks the grid, {_CASE}.gz")
-        packed = PackedFile(path)
-        with reading(path):
-            if packed.unpacked.stat().st_size > _MAX_CASE_BYTES:
-                raise InputError(f"{path}: it holds more than {_MAX_CASE_BYTES // 2**20} MiB")
-            document = json.loads(packed.unpacked.read_bytes())
-        case = Fields(Fields(document, str(path)).get("data"), f"{path}, under `data`")
+            raise InputError(
+                f"{self.path}: the grid, {_CASE} or {_CASE}.gz, is neither in this folder nor in "
+                "the one above. PGLearn's slurm/make_ref.jl writes it"
+            )
+        with reading(path), PackedFile(path).open() as file:
+            data = Fields.read(file, PGLEARN_GRID, str(path)).get("data")
+        case = Fields(data, f"{path}, under `data`")
         load_bus = _owners(case, "bus_loads", len(case.numbers("pd", -1)))
         tables = _grid_arrays(case, load_bus).tables(str(self.path))
         tables.branch[:, Branch.BR_STATUS] = case.numbers("branch_status", len(tables.branch))
