@@ -106,8 +106,8 @@ def _too_many(count: int, first: str) -> InputError:
 )  # fmt: skip
 @click.option(
     "--plot", type=options.PATH, metavar="FILE",
-    help="Plot prices, voltages, loadings and dispatch (.png, .pdf or .svg). An inexact solution "
-    "stands beside that of exact-1.",
+    help="Draw the grid with what binds, and plot prices, voltages, loadings and dispatch (.png, "
+    ".pdf or .svg). An inexact solution stands beside that of exact-1.",
 )  # fmt: skip
 def solve(
     as_json: bool,

@@ -16,6 +16,7 @@ from meshbench.errors import CaseWarning, InputError
 from meshbench.grid.build import with_limit
 from meshbench.grid.network import Network
 from meshbench.grid.point import OperatingPoint, priced_limits
+from meshbench.grid.tables import NO_POWER_LIMIT_MW
 from meshbench.grid.verify import ac
 from meshbench.inputs.matpower.export import save_solved_case
 from meshbench.opf.restoration import NOT_TRIED, Restoration
@@ -77,6 +78,21 @@ class Solution:
     @property
     def units(self) -> Units:
         return units_of(self.network.minimises_losses, self.objective)
+
+    @property
+    def available_mw(self) -> float:
+        """The power of the units in service whose availability a scenario gives."""
+        return self._over_available_units(_available_mw(self.network))
+
+    @property
+    def curtailed_mw(self) -> float:
+        """What the dispatch leaves unused of that power."""
+        if self.point is None:
+            return math.nan
+        return self._over_available_units(_curtailed_mw(self.network, self.point))
+
+    def _over_available_units(self, mw: np.ndarray) -> float:
+        return float(np.nansum(mw)) if self.network.tables.available_rows else math.nan
 
     @property
     def case_notes(self) -> list[str]:
@@ -173,8 +189,9 @@ class Solution:
         return replace(self, message=joined(self.message, note), **changes)
 
     def figures(self) -> dict[str, Any]:
-        """Give the public fields, without the tables."""
-        return {each.name: getattr(self, each.name) for each in fields(self) if each.repr}
+        """Give the public figures, without the tables."""
+        names = [*(each.name for each in fields(self) if each.repr), "available_mw", "curtailed_mw"]
+        return {name: getattr(self, name) for name in names}
 
     def tables(self) -> Tables:
         if self.point is None:
@@ -197,6 +214,38 @@ def _terminal_powers(network: Network, point: OperatingPoint) -> tuple[np.ndarra
     return point.terminal_powers or ac.terminal_powers(network, voltage)
 
 
+def _available_mw(network: Network) -> np.ndarray:
+    """For each generator, and NaN where no scenario gives it."""
+    generators, own = network.generators, network.own_generators
+    is_given = np.isin(generators.row[own], network.tables.available_rows)
+    return np.where(is_given, generators.p_max[own] * network.base_mva, np.nan)
+
+
+def _curtailed_mw(network: Network, point: OperatingPoint) -> np.ndarray:
+    """A unit that is run above what is available does not make up for another's curtailment."""
+    used = point.pg[network.own_generators] * network.base_mva
+    return np.maximum(_available_mw(network) - used, 0)
+
+
+def _names(network: Network, table: str, rows: np.ndarray) -> np.ndarray:
+    """The file's names, each as one printable line, which a terminal and a CSV line need."""
+    given = network.tables.given_names
+    names = (given.get((table, row), "") for row in rows.tolist())
+    printable = ("".join(each if each.isprintable() else " " for each in name) for name in names)
+    return np.array([name.strip() for name in printable], object)
+
+
+def _identities(network: Network, table: str, rows: np.ndarray) -> dict[str, np.ndarray]:
+    """The columns that say which of the user's elements each row is."""
+    own = network.tables.own_row_names
+    elements = [own.get((table, row), f"{table} {row + 1}") for row in rows.tolist()]
+    return {
+        "row": rows + 1,
+        "element": np.array(elements, object),
+        "name": _names(network, table, rows),
+    }
+
+
 def _tables_of(network: Network, point: OperatingPoint, limit: str) -> Tables:
     """Give a point as tables of buses, generators, branches and DC lines, in MW and degrees."""
     ids, branches, base = network.buses.id, network.branches, network.base_mva
@@ -209,9 +258,11 @@ def _tables_of(network: Network, point: OperatingPoint, limit: str) -> Tables:
     gap_p, gap_q = (no_gaps if gap is None else gap for gap in (point.gap_p, point.gap_q))
     vm = np.where(point.has_set_points, point.vm, np.nan)
     qg = np.where(point.reactive or point.is_dc, point.qg, np.nan)
+    p_max = network.generators.p_max[own] * base
     tables = {
         "buses": {
             "id": ids,
+            "name": _names(network, "bus", network.buses.row),
             "vm": vm,
             "va_deg": np.degrees(point.va),
             "price": point.price,
@@ -219,13 +270,15 @@ def _tables_of(network: Network, point: OperatingPoint, limit: str) -> Tables:
             "demand_mvar": network.buses.demand_q * base,
         },
         "generators": {
-            "row": network.generators.row[own] + 1,
+            **_identities(network, "gen", network.generators.row[own]),
             "bus": at_bus[own],
             "p_mw": point.pg[own] * base,
             "q_mvar": qg[own] * base,
+            "p_max_mw": np.where(p_max < 0.99 * NO_POWER_LIMIT_MW, p_max, np.nan),
+            "curtailed_mw": _curtailed_mw(network, point),
         },
         "branches": {
-            "row": branches.row + 1,
+            **_identities(network, "branch", branches.row),
             "from_bus": ids[branches.from_bus],
             "to_bus": ids[branches.to_bus],
             "p_from_mw": sending.real,
@@ -240,7 +293,7 @@ def _tables_of(network: Network, point: OperatingPoint, limit: str) -> Tables:
             "gap_q": gap_q,
         },
         "dc_lines": {
-            "row": lines.row + 1,
+            **_identities(network, "dcline", lines.row),
             "from_bus": at_bus[lines.from_end],
             "to_bus": at_bus[lines.to_end],
             "p_from_mw": -point.pg[lines.from_end] * base,

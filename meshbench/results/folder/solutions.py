@@ -45,8 +45,7 @@ def _tables(run: Run, solution: "Solution") -> dict[str, tuple[list[str], list[l
     for name, table in solution.tables().items():
         places = (solution.network.buses.row if name == "buses" else table["row"]).argsort()
         rows = zip(*(column[places].tolist() for column in table.values()), strict=True)
-        cells = [["" if math.isnan(cell) else repr(cell) for cell in row] for row in rows]
-        found[name] = list(table), cells
+        found[name] = list(table), [list(map(_cell, row)) for row in rows]
     outages = [each.split() for each in run.outages.split(", ") if each]
     found["outages"] = ["table", "row"], outages
     # What it takes to lay a solution out by the rows of the case's tables, per unit.
@@ -58,6 +57,12 @@ def _tables(run: Run, solution: "Solution") -> dict[str, tuple[list[str], list[l
         [[*map(repr, sizes), " ".join(str(row + 1) for row in buses_out)]],
     )
     return found
+
+
+def _cell(value: str | float) -> str:
+    if isinstance(value, str):
+        return guard(value)
+    return "" if math.isnan(value) else repr(value)
 
 
 def whole_solutions(folder: Path, runs: Iterable[Run]) -> set[str]:

@@ -1,17 +1,19 @@
-"""`solve --plot`: a solution's prices, voltages, loadings and dispatch, beside the exact ones."""
+"""`solve --plot`: the grid, and below it the prices, voltages, loadings and dispatch."""
 
 from pathlib import Path
 from typing import Any
 
 import numpy as np
 import pandas as pd
+from matplotlib.figure import Figure
 
 from meshbench.common.files import write_atomically
 from meshbench.opf.solution import Solution
+from meshbench.results.report.plots.grid import GRID_HEIGHT, TELLING_LOADING_PCT, draw_grid
 from meshbench.results.report.plots.style import (
+    figure_width,
     legend_below,
     log_axis,
-    new_figure,
     plot_style,
     render,
     whole,
@@ -25,20 +27,34 @@ _LETTERS_ACROSS = 50
 
 
 def write_solution_plot(path: Path, solution: Solution, exact: Solution | None) -> None:
+    with plot_style():
+        write_atomically(path, render(solution_figure(solution, exact), path.suffix[1:].lower()))
+
+
+def solution_figure(solution: Solution, exact: Solution | None) -> Figure:
     branches = solution.branches
     gaps = branches[np.hypot(branches.gap_p, branches.gap_q) > _NOTICEABLE_GAP]
-    with plot_style():
-        rows = 3 if len(gaps) else 2
-        figure, panels = new_figure(2.3 * rows + 0.2, rows, 2)
-        figure.suptitle(whole(f"{solution.case}, {solution.format}", 120))
-        _prices(panels[0], solution, exact)
-        entries = _voltages(panels[1], solution, exact)
-        _loadings(panels[2], solution, exact)
-        _dispatch(panels[3], solution, exact)
-        for axes, column in zip(panels[4:], ("gap_p", "gap_q"), strict=False):
-            _gaps(axes, gaps, column)
-        legend_below(figure, entries)
-        write_atomically(path, render(figure, path.suffix[1:].lower()))
+    rows = 3 if len(gaps) else 2
+    heights = [GRID_HEIGHT, 2.1 * rows]
+    figure = Figure((figure_width(), sum(heights)), layout="constrained")
+    figure.suptitle(whole(f"{solution.case}, {solution.format}", 120))
+    above, below = figure.subfigures(2, height_ratios=heights)
+    if exact and branches.p_from_mw.isna().all() and solution.buses.vm.isna().all():
+        title = f"The exact solution, as {solution.format} gives no voltages or flows"
+        draw_grid(above, exact, title)
+    elif solution.point and not solution.point.has_magnitudes:
+        draw_grid(above, solution, f"{solution.format} has no voltage magnitudes to draw")
+    else:
+        draw_grid(above, solution)
+    panels = below.subplots(rows, 2).ravel()
+    _prices(panels[0], solution, exact)
+    entries = _voltages(panels[1], solution, exact)
+    _loadings(panels[2], solution, exact)
+    _dispatch(panels[3], solution, exact)
+    for axes, column in zip(panels[4:], ("gap_p", "gap_q"), strict=False):
+        _gaps(axes, gaps, column)
+    legend_below(figure, entries)
+    return figure
 
 
 def _marks(
@@ -52,13 +68,17 @@ def _marks(
     return entries
 
 
+def _say_if_missing(axes: Any, solution: Solution, values: pd.Series, what: str) -> None:
+    if len(values) and values.isna().all():
+        axes.set_title(whole(f"{solution.format} gives no {what}", 60))
+
+
 def _prices(axes: Any, solution: Solution, exact: Solution | None) -> None:
     buses = solution.buses
     _marks(axes, solution, buses.price, exact.buses.price if exact else None)
     axes.set_ylabel(f"Price [{solution.units.price}]")
     _name_places(axes, "Bus", buses.id)
-    if buses.price.isna().all():
-        axes.set_title(f"{solution.format} gives no prices")
+    _say_if_missing(axes, solution, buses.price, "prices")
     # Equal prices differ by rounding, which must not fill the axis.
     low, high = axes.get_ylim()
     if high - low < (least := 0.02 * max(abs(low), abs(high), 1e-3)):
@@ -73,18 +93,21 @@ def _voltages(axes: Any, solution: Solution, exact: Solution | None) -> list[tup
     entries = _marks(axes, solution, buses.vm, exact.buses.vm if exact else None)
     axes.set_ylabel("Voltage [p.u.]")
     _name_places(axes, "Bus", buses.id)
+    _say_if_missing(axes, solution, buses.vm, "voltages")
     return [*entries, (line, "limits")]
 
 
 def _loadings(axes: Any, solution: Solution, exact: Solution | None) -> None:
     """Where no rating comes near its flow, the flows themselves say more."""
     branches = solution.branches
-    is_rated = branches.loading_pct.max() > 5
+    _say_if_missing(axes, solution, branches.p_from_mw, "flows")
+    ranked = exact.branches if exact and branches.p_from_mw.isna().all() else branches
+    is_rated = ranked.loading_pct.max() > TELLING_LOADING_PCT
 
     def load(table: pd.DataFrame) -> pd.Series:
         return table.loading_pct if is_rated else np.hypot(table.p_from_mw, table.q_from_mvar)
 
-    top = load(branches).dropna().nlargest(_MOST_BRANCHES).index
+    top = load(ranked).dropna().nlargest(_MOST_BRANCHES).index
     _marks(axes, solution, load(branches)[top], load(exact.branches)[top] if exact else None)
     if is_rated:
         axes.axhline(100, color=_LIMIT, linewidth=0.9)
@@ -110,7 +133,10 @@ def _dispatch(axes: Any, solution: Solution, exact: Solution | None) -> None:
     axes.set(ylabel="Generation, and its range [MW]", xlim=(-0.7, len(shown) - 0.3))
     axes.set_ylim(top=min(axes.get_ylim()[1], 0.98 * reach))
     which = "Generator" if len(shown) == len(generators) else f"The {len(shown)} largest generators"
-    _name_places(axes, f"{which}, by bus", generators.bus[shown])
+    if len(shown) <= _MOST_BRANCHES and network.tables.own_names:
+        _name_each(axes, generators.element.tolist())
+    else:
+        _name_places(axes, f"{which}, by bus", generators.bus[shown])
 
 
 def _gaps(axes: Any, branches: pd.DataFrame, column: str) -> None:
@@ -133,6 +159,9 @@ def _name_places(axes: Any, title: str, numbers: pd.Series) -> None:
 
 
 def _name_branches(axes: Any, branches: pd.DataFrame) -> None:
-    names = [f"{row.from_bus}–{row.to_bus}" for row in branches.itertuples()]
+    _name_each(axes, [f"{row.from_bus}–{row.to_bus}" for row in branches.itertuples()])
+
+
+def _name_each(axes: Any, names: list[str]) -> None:
     axes.set_xticks(range(len(names)), names, rotation=60, ha="right", rotation_mode="anchor")
     axes.grid(axis="x", visible=False)

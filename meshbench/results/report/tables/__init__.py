@@ -26,6 +26,7 @@ TABLES: Makers = {
     "distribution_cost_error": partial(spread, COST_ERROR, "Cost error, in magnitude [%]"),
     "distribution_regret": partial(spread, REGRET, "Regret [%]"),
     "violations": distributions.violations_table,
+    "curtailment": distributions.curtailment_table,
 }
 ON_REQUEST: Makers = {
     **figures.OF_ANY_FIGURE,

@@ -1,4 +1,4 @@
-"""Tables over many points: who finds a solution, and how errors and violations are spread."""
+"""Tables over many points: who finds a solution, and the errors, violations and curtailment."""
 
 import math
 from collections.abc import Iterator
@@ -8,6 +8,7 @@ import pandas as pd
 from meshbench.common.columns import COLUMNS, OBJECTIVE, REGRET, RESTORING, SHIFT, Column
 from meshbench.common.numbers import fixed, significant
 from meshbench.results.analysis.accuracy import VIOLATED, violations
+from meshbench.results.analysis.curtailment import CURTAILMENT, optimal_curtailment
 from meshbench.results.analysis.estimates import (
     mean_over_grids,
     quantile_interval,
@@ -115,6 +116,37 @@ def violations_table(results: Results) -> Table:
         "generators at the reference bus take up the imbalance.",
     ]
     return Table("Violations of limits and balances", header, rows, notes, text_columns=2)
+
+
+def curtailment_table(results: Results) -> Table:
+    """Each format stands beside the optimum on the same points, so that a miss gains it nothing."""
+    cells = results.compared
+    cells = cells[cells.case.isin(results.runs.case[results.runs.available_mw.notna()])]
+    cells = cells.assign(optimal=cells.case.map(optimal_curtailment(results)))
+    rows = []
+    for level in cells.level.unique():
+        at_level = cells[cells.level == level]
+        if at_level.optimal.notna().any():
+            at_level = at_level.dropna(subset="optimal")
+        for label, tried in at_level.groupby("label", sort=False):
+            own = tried[tried.solved]
+            mw = own[["available_mw", "curtailed_mw", "optimal"]].mean()
+            shares = 100 * mw.iloc[1:] / (mw.available_mw or math.nan)
+            largest = (own.curtailed_mw - own.optimal).abs().max()
+            row = [level, str(label), Number(f"{len(own)} of {len(tried)}", len(own))]
+            rows.append(row + texts(CURTAILMENT.style, [*mw, largest]) + texts(fixed(2), shares))
+    header = ["Grid", "Format", "Points solved", "Available [MW]", "Curtailed [MW]"]
+    header += ["At the optimum [MW]", "Largest difference [MW]", "Curtailed [%]"]
+    header.append("At the optimum [%]")
+    notes = [
+        "Curtailment is what a format's own dispatch, before any restoring, leaves unused of the "
+        "power that the scenarios give as available. Powers are means over the points that the "
+        "format solves, of those with a known optimum if there are any, and the optimum's is over "
+        "the same points. For the energy, multiply by the hours that those points stand for.",
+        "Less is not better: a format that curtails less than the optimum may break a limit, or "
+        "burn the power in losses that do not exist. Dispatches of equal cost may differ too.",
+    ]
+    return Table("Curtailment", header, rows, notes, text_columns=2)
 
 
 def _size(value: float) -> Number:

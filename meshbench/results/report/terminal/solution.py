@@ -4,6 +4,7 @@ import math
 
 import numpy as np
 
+from meshbench.common.columns import COLUMNS
 from meshbench.common.numbers import power, seconds
 from meshbench.common.settings import LIMIT_MEANINGS, Status
 from meshbench.common.terminal import wrapped
@@ -16,13 +17,19 @@ Columns = dict[str, np.ndarray]
 _MOST_ROWS, _NOTABLE_ROWS = 10, 5
 _NAME_WIDTH = 15
 _SAME_PRICE = 1e-6
+_NO_CURTAILMENT = COLUMNS["curtailed_mw"].tolerance
 _BRIEF = {
-    "buses": ["id", "vm", "va_deg", "price", "demand_mw"],
-    "generators": ["row", "bus", "p_mw", "q_mvar"],
-    "branches": ["row", "from_bus", "to_bus", "p_from_mw", "q_from_mvar", "loss_mw", "loading_pct"],
-    "dc_lines": ["row", "from_bus", "to_bus", "p_from_mw", "p_to_mw", "loss_mw"],
-}
+    "buses": ["id", "name", "vm", "va_deg", "price", "demand_mw"],
+    "generators": ["element", "name", "bus", "p_mw", "q_mvar", "p_max_mw", "curtailed_mw"],
+    "branches": [
+        "element", "name", "from_bus", "to_bus", "p_from_mw", "q_from_mvar", "loss_mw",
+        "loading_pct",
+    ],
+    "dc_lines": ["element", "name", "from_bus", "to_bus", "p_from_mw", "p_to_mw", "loss_mw"],
+}  # fmt: skip
 _HEADINGS = {
+    "element": "Element", "name": "Name", "p_max_mw": "P max [MW]",
+    "curtailed_mw": "Curtailed [MW]",
     "id": "Bus", "vm": "Voltage [p.u.]", "va_deg": "Angle [°]", "demand_mw": "Demand [MW]",
     "demand_mvar": "Demand [Mvar]", "row": "Row", "bus": "Bus", "p_mw": "P [MW]",
     "q_mvar": "Q [Mvar]", "from_bus": "From", "to_bus": "To", "p_from_mw": "P from [MW]",
@@ -116,6 +123,7 @@ def _state_of_the_grid(solution: Solution) -> dict[str, str]:
         "power": f"{power(demand + loss)} generated, for a demand of {power(demand)}",
         "losses": power(loss)
         + (f", or {100 * loss / demand:z.2f}% of demand" if demand > 0 else ""),
+        "curtailed": _curtailment(solution),
         "voltages": _extremes(buses, "vm", ".4f", "p.u."),
         "prices": _extremes(buses, "price", "z.3f", solution.units.price),
     }
@@ -125,6 +133,13 @@ def _state_of_the_grid(solution: Solution) -> dict[str, str]:
             f"{binding} at their rating; the most loaded is at {np.nanmax(loading):.1f}%"
         )
     return facts
+
+
+def _curtailment(solution: Solution) -> str:
+    if not solution.available_mw > 0:
+        return ""
+    curtailed, available = solution.curtailed_mw, solution.available_mw
+    return f"{power(curtailed)}, or {curtailed / available:.1%} of the {power(available)} available"
 
 
 def _extremes(buses: Columns, column: str, style: str, unit: str) -> str:
@@ -151,6 +166,8 @@ def _brief(solution: Solution, name: str, columns: Columns) -> Table:
 
 def _most_notable(name: str, columns: Columns) -> tuple[str, np.ndarray]:
     if name == "generators":
+        if (columns["curtailed_mw"] > _NO_CURTAILMENT).any():
+            return "most curtailment", columns["curtailed_mw"]
         return "most power", abs(columns["p_mw"])
     if name == "buses":
         prices = np.nan_to_num(columns["price"])
@@ -164,16 +181,21 @@ def _most_notable(name: str, columns: Columns) -> tuple[str, np.ndarray]:
 
 def _table(solution: Solution, name: str, columns: Columns, remark: str = "") -> Table:
     def is_empty(key: str) -> bool:
+        if columns[key].dtype == object:
+            return not any(columns[key])
         values = columns[key].astype(float)
         return not np.nan_to_num(values).any() if key.endswith("_price") else np.isnan(values).all()
 
     keys = [key for key in columns if not is_empty(key)]
+    if "row" in keys:  # the element's name comes first, as it is repeated if the table is split
+        keys.insert(keys.index("name" if "name" in keys else "element"), keys.pop(0))
     demand_mw = abs(solution.network.buses.demand_p).sum() * solution.network.base_mva
     decimals = 2 if demand_mw > 50 else 4  # a feeder's powers would round to nothing
     texts = [[_cell(key, value, decimals) for value in columns[key].tolist()] for key in keys]
     title = ("DC lines" if name == "dc_lines" else name.capitalize()) + remark
     header = [_heading(key, solution) for key in keys]
-    return Table(title, header, list(zip(*texts, strict=True)))
+    rows = list(zip(*texts, strict=True))
+    return Table(title, header, rows, text_columns=2 if "name" in keys else 1)
 
 
 def _heading(key: str, solution: Solution) -> str:
@@ -185,10 +207,10 @@ def _heading(key: str, solution: Solution) -> str:
     return _HEADINGS[key]
 
 
-def _cell(key: str, value: float, decimals: int) -> str:
+def _cell(key: str, value: str | float, decimals: int) -> str:
     if isinstance(value, bool):
         return "yes" if value else ""
-    if isinstance(value, int):
+    if isinstance(value, int | str):
         return str(value)
     style = "z.3f" if key.endswith("price") else _STYLES.get(key, f"z.{decimals}f")
     return "" if math.isnan(value) else f"{value:{style}}"
