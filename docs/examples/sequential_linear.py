@@ -4,9 +4,8 @@ meshbench run --case case30 --format exact-1,dc,slp --plugin sequential_linear.p
 
 Each step linearises the AC equations and the costs at the present point, and solves that linear
 program within a box. The box narrows for each variable that turns back, and widens for the
-others, so the steps shrink round the optimum. To stay short, the method takes polynomial active
-costs, and no DC lines, angle limits or capability curves. Its matrices are dense, so it suits small
-cases only.
+others, so the steps shrink round the optimum. To stay short, the method refuses a case with
+rarer parts, such as DC lines. Its matrices are dense, so it suits small cases only.
 """
 
 import numpy as np
@@ -39,7 +38,10 @@ def violations(case, limit, x):
         (abs(power) / (1 if limit == "mva" else v[bus]) - lines.rating)[rated]
         for power, bus in (ends[:1] if limit == "ampacity" else ends)
     ]
-    return np.append(surplus.real, surplus.imag), np.concatenate(overloads)
+    across = theta[lines.from_bus] - theta[lines.to_bus]
+    too_wide = np.append(lines.angle_min - across, across - lines.angle_max)
+    excesses = np.concatenate([*overloads, too_wide[np.isfinite(too_wide)]])
+    return np.append(surplus.real, surplus.imag), excesses
 
 
 def split(case, x):
@@ -74,8 +76,22 @@ def best_step(slope, equal, unequal, bounds, price):
     return (result.x[: len(slope)], result.eqlin.marginals) if result.success else (None, None)
 
 
+def refuse_rarer_parts(case):
+    has = {
+        "piecewise costs": any(hasattr(curve, "segments") for curve in case.p_costs),
+        "reactive costs": len(case.q_costs),
+        "capability curves": len(case.capability_limits),
+        "dispatchable loads": np.isfinite(case.generators.q_per_p).any(),
+        "DC lines": len(case.dc_lines),
+    }
+    for part, is_present in has.items():
+        if is_present:
+            raise NotImplementedError(f"this method takes no {part}")
+
+
 def solve(case, limit):
     """sequential linear programming"""
+    refuse_rarer_parts(case)
     buses, generators = case.buses, case.generators
     costs = [Polynomial(curve.coefficients) for curve in case.p_costs]
     free = np.where(buses.is_reference, 0, np.inf)

@@ -1,11 +1,13 @@
 """The commands that list what there is: `cases` and `formats`."""
 
+from concurrent.futures import BrokenExecutor
 from pathlib import Path
 
 import click
 
 from meshbench.cli import completion
 from meshbench.cli.options import dc_lines_option, plugin_option, terminal_width
+from meshbench.errors import InputError
 from meshbench.formats.registry import in_words
 from meshbench.inputs.catalog import known_cases
 from meshbench.inputs.suites import bundled_suites, gather_cases
@@ -54,12 +56,36 @@ def _list_cases() -> None:
 
 
 @click.command()
+@click.argument("name", required=False, shell_complete=completion.formats)
 @plugin_option
-def formats(plugins: tuple[Path, ...]) -> None:
-    """List the formats, with their kinds, equations and sources."""
+def formats(name: str | None, plugins: tuple[Path, ...]) -> None:
+    """List the formats, or one format's variables and named equations.
+
+    \b
+    Examples:
+      meshbench formats
+      meshbench formats approx-3
+    """
+    if name is None:
+        _list_formats(plugins)
+        return
+    from meshbench.benchmark.pool import LocalPool
+    from meshbench.formats.plugins.listing import described
+
+    if not plugins:
+        click.echo(described(name))
+        return
+    with LocalPool(1) as pool:
+        try:
+            click.echo(pool.call(described, name, pool.load_plugins(plugins, None)[0]))
+        except BrokenExecutor:
+            raise InputError(f"format {name}: building it ended the Python process") from None
+
+
+def _list_formats(plugins: tuple[Path, ...]) -> None:
     from meshbench.benchmark.pool import LocalPool
     from meshbench.formats.paper.equations import eq_5a
-    from meshbench.formats.paper.recipes import RECIPES, paper_equation
+    from meshbench.formats.paper.recipes import LABELS, paper_equation
     from meshbench.formats.selection import known_formulations
 
     plugin_formats = []
@@ -75,7 +101,8 @@ def formats(plugins: tuple[Path, ...]) -> None:
             click.echo(f"{'':<37}ignores {each.ignores}")
     click.echo("".join(f"\n[{number}] {in_words(source)}" for source, number in sources.items()))
     click.echo("\nEquations, under the paper's numbers:")
-    for label in sorted({label for recipe in RECIPES.values() for label in recipe.labels}):
+    for label in sorted(LABELS):
         click.echo(f"  ({label})  {paper_equation(label).__doc__}")
     click.echo(f"  (5a)  {eq_5a.__doc__}")
     click.echo("where ℓ = (p² + q²)/Vs, and K is the largest ℓ within the branch's rating.")
+    click.echo("\n`meshbench formats NAME` lists one format's variables and equations.")

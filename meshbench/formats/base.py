@@ -55,6 +55,20 @@ class Answer:
 
 
 @dataclass(frozen=True)
+class Origin:
+    """What a Pyomo model was built as, so that a user's copy of it can be read in the same way."""
+
+    formulation: "Formulation"
+    network: Network
+    settings: Settings
+    variables: tuple[str, ...]
+    equations: tuple[str, ...]
+
+    def __deepcopy__(self, memo: dict[int, object]) -> "Origin":
+        return self
+
+
+@dataclass(frozen=True)
 class Formulation:
     """It runs as one model, by `build` and `read`, or else as a `procedure`."""
 
@@ -77,6 +91,7 @@ class Formulation:
     check_installed: Callable[[], None] | None = None  # the program that it runs in, if not Python
     solver: str | None = None  # in place of the settings'
     defined_at: Place | None = None  # if it comes from a plugin
+    base: str = ""  # the built-in format that a user has derived it from
     files: tuple[str, ...] = ()  # the data that a user's code reads
     limits: tuple[str, ...] = LIMITS  # those it can apply; the first stands in for any other
     parts: tuple["Formulation", ...] = ()  # if it runs some others in turn
@@ -144,7 +159,11 @@ class Formulation:
             raise InputError(f"{self.name} is not one Pyomo model; use solve(case, format)")
         with collector_paused():
             model = self.build(network, settings)
-            return build_by_row(model) if isinstance(model, Blueprint) else model
+            if not isinstance(model, Blueprint):
+                return model
+            ordinary = build_by_row(model)
+        ordinary.origin = Origin(self, network, settings, tuple(model.variables), tuple(model.rows))
+        return ordinary
 
     def run(self, network: Network, settings: Settings) -> Answer:
         if self.procedure:

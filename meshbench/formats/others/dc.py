@@ -26,18 +26,19 @@ def build(network: Network, settings: Settings) -> Skeleton:
 
 
 def _balance(n: BusView) -> Relation:
-    """Shunt conductance draws what it would at 1 p.u."""
+    """generation − Σ_out p + Σ_in p − what conductance draws at 1 p.u. = demand"""
     supply = 0 * n.theta + sum(n.pg) - n.G  # an expression even at a bare bus
     out = sum(b.p + b.G / b.tap**2 for b in n.leaving)
     return supply - out + sum(b.p - b.G for b in n.arriving) == n.demand_p
 
 
 def _flow(b: BranchView) -> Relation:
+    """θ = X·tap·p"""
     return b.theta == b.X * b.tap * b.p
 
 
 def _rating(b: BranchView) -> Relation:
-    """At 1 p.u. the three kinds of limit are the same."""
+    """|p| ≤ rating, as at 1 p.u. the three kinds of limit are the same"""
     return (-b.rating, b.p, b.rating) if b.rating < math.inf else None
 
 

@@ -40,7 +40,7 @@ def _along_its_pair(b: BranchView) -> tuple[Expression, float]:
 
 
 def _balance(n: BusView) -> Relation:
-    """Conductance draws what it would at 1 p.u."""
+    """generation − Σ_out p_from − Σ_in p_to − what conductance draws at 1 p.u. = demand"""
     out = sum(b.p_from + b.G / b.tap**2 for b in n.leaving) + sum(b.p_to + b.G for b in n.arriving)
     return 0 * n.theta + sum(n.pg) - n.G - out == n.demand_p
 
@@ -52,11 +52,13 @@ def _flow(b: BranchView) -> Relation:
 
 
 def _loss(b: BranchView) -> Relation:
+    """p_from + p_to ≥ R·p²"""
     p, factor = _along_its_pair(b)
     return factor * b.R * p**2 <= b.p_from + b.p_to
 
 
 def _ratings(b: BranchView) -> dict[str, Relation]:
+    """|p_from| and |p_to| ≤ rating"""
     return {"from": (-b.rating, b.p_from, b.rating), "to": (-b.rating, b.p_to, b.rating)}
 
 

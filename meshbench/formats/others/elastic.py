@@ -77,7 +77,7 @@ def touch_at(model: Skeleton, squared_voltage: np.ndarray, across: np.ndarray) -
 
 
 def _tangent_of_1k(b: BranchView) -> Relation:
-    """√(Vs·Vr)·sin θ = X·p − R·q, to first order. The slack is a power."""
+    """√(Vs·Vr)·sin θ = X·p − R·q to first order, with the power over − under as a slack"""
     product = (b.Vs0 * b.Vr0) ** 0.5
     tangent = product * sin(b.theta0) / 2 * (b.Vs / b.Vs0 + b.Vr / b.Vr0)
     tangent += product * cos(b.theta0) * (b.theta - b.theta0)
@@ -85,6 +85,7 @@ def _tangent_of_1k(b: BranchView) -> Relation:
 
 
 def _angle_limits(b: BranchView) -> dict[int, Relation]:
+    """wr + j·wi within the case's angle limits, where the rating does not hold it there"""
     return wedge(b, product_of_flows(b))
 
 
@@ -102,8 +103,6 @@ def _let_negative_resistances_give(model: Skeleton, price: float) -> None:
     """The paper's formats drop a negative loss. Here it is one more slack, as it may be needed."""
     branches, po, qo = model.network.branches, model.variables["po"], model.variables["qo"]
     is_negative = branches.r < 0
-    if not is_negative.any():
-        return
     is_tied = is_negative & qo.fixed & (branches.x != 0)
     po.fixed, qo.fixed = po.fixed & ~is_negative, qo.fixed & ~is_tied
     po.upper[is_negative] = 0
@@ -114,7 +113,7 @@ def _let_negative_resistances_give(model: Skeleton, price: float) -> None:
 
 
 def _within_qo(b: BranchView) -> Relation:
-    """Where R < 0: po creates no more than (1o) allows."""
+    """po ≥ qo·R/X where R < 0, so that po creates no more than (1o) allows"""
     return b.po >= b.R / b.X * b.qo
 
 

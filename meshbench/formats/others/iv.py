@@ -61,11 +61,13 @@ def build(network: Network, settings: Settings) -> Skeleton:
 
 
 def _generation(g: View) -> dict[str, Relation]:
+    """pg + j·qg = (e + jf)·(ir − j·ii)"""
     p, q = _times((g.bus.e, g.bus.f), (g.ir, -g.ii))
     return {"p": g.pg == p, "q": g.qg == q}
 
 
 def _ohm(b: _Branch) -> dict[str, Relation]:
+    """the voltage behind the transformer − (R + jX)·(jr + j·ji) = that of the receiving bus"""
     drop = _times((b.R, b.X), (b.jr, b.ji))
     return {
         "real": b.behind_tap[0] - drop[0] == b.receiving.e,
@@ -74,7 +76,7 @@ def _ohm(b: _Branch) -> dict[str, Relation]:
 
 
 def _kirchhoff(n: RectangularBus) -> dict[str, Relation]:
-    """A load draws conj(S/V), which is conj(S)·V/|V|²."""
+    """the currents add up to 0, where a load draws conj(S)·(e + jf)/V"""
     supplied = sum(g.ir for g in n.generators), sum(g.ii for g in n.generators)
     shunt, load = _times((n.G, n.B), (n.e, n.f)), _times((n.demand_p, -n.demand_q), (n.e, n.f))
     rows = {}
@@ -87,6 +89,7 @@ def _kirchhoff(n: RectangularBus) -> dict[str, Relation]:
 
 
 def _ratings(limit: str, b: _Branch) -> dict[str, Relation]:
+    """the squared current ≤ rating² at each limited end, over V for a limit in MVA"""
     ends = [("from", b.current_from, b.sending), ("to", b.current_to, b.receiving)]
     return {
         end: (real**2 + imaginary**2) * (bus.V if limit == "mva" else 1) / b.rating <= b.rating

@@ -37,7 +37,7 @@ def build(network: Network, settings: Settings) -> Skeleton:
 
 
 def _no_loss(b: _Branch) -> dict[str, Relation]:
-    """Only the shunts take anything."""
+    """what enters at the two ends is what the shunts take"""
     return {
         "p": b.p_from + b.p_to == b.G * (b.Vs + b.Vr),
         "q": b.q_from + b.q_to == -b.B * (b.Vs + b.Vr),
@@ -45,13 +45,15 @@ def _no_loss(b: _Branch) -> dict[str, Relation]:
 
 
 def _drop(b: _Branch) -> Relation:
-    """State the voltage drop from the end at which the branch's pair starts."""
+    """Vs − Vr = 2R·p + 2X·q, from the end at which the branch's pair starts"""
     if b.direction > 0:
         return b.Vs - b.Vr == 2 * (b.R * b.p_from + b.X * b.q_from)
     return b.Vr - b.Vs == 2 * (b.R * b.p_to + b.X * b.q_to)
 
 
 def _angle_limit(pair: PairView) -> dict[int, Relation]:
+    """wr + j·wi within the angle limits, where the case has any"""
+
     def beyond(limit: float) -> Expression:
         return rotated(pair.first.product, pair.first.shift - pair.centre - limit)[1]
 

@@ -11,7 +11,7 @@ from meshbench.formats.parts.start import starting_point
 from meshbench.grid.network import Network
 from meshbench.grid.point import OperatingPoint
 from meshbench.grid.sizes import sizes_of
-from meshbench.solvers.builders.blueprint import Blueprint, Group
+from meshbench.solvers.builders.blueprint import Blueprint, Group, Relation, View
 
 
 def build(network: Network, settings: Settings) -> Blueprint:
@@ -21,16 +21,16 @@ def build(network: Network, settings: Settings) -> Blueprint:
     generators = add_generators(model, network, starting_point(network), sizes, reactive=False)
     demand = np.bincount(buses.island, buses.demand_p + buses.shunt_g)
     supplied, island = np.unique(buses.island[network.generators.bus], return_inverse=True)
-    islands = Group(supplied.tolist(), data={"demand": demand[supplied]})
+    islands = Group(supplied.tolist(), data={"demand": demand[supplied]}, element="island")
     islands.members = {"generators": (generators, island)}
     model.groups = {"generators": generators}
-    model.add_rows(
-        "balance_p",
-        islands,
-        lambda n: sum(g.pg for g in n.generators) == n.demand,
-        scale=sizes.power,
-    )
+    model.add_rows("balance_p", islands, _balance, scale=sizes.power)
     return model
+
+
+def _balance(island: View) -> Relation:
+    """generation = demand"""
+    return sum(g.pg for g in island.generators) == island.demand
 
 
 def read(solved: Readout) -> OperatingPoint:

@@ -53,7 +53,7 @@ def build(network: Network, settings: Settings) -> Skeleton:
 
 
 def _square(n: BusView) -> dict[int, Relation]:
-    """V lies between the parabola and its chord."""
+    """V between magnitude² and its chord"""
     rows = {0: n.magnitude**2 <= n.V}
     if n.v_max < math.inf:
         rows[1] = (n.v_min + n.v_max) * n.magnitude - n.v_min * n.v_max >= n.V
@@ -61,16 +61,18 @@ def _square(n: BusView) -> dict[int, Relation]:
 
 
 def _trigonometry(pair: PairView) -> dict[int, Relation]:
-    """Hold C and S by chords and tangents. The sine is concave above 0, and convex below."""
+    """cosine and sine between chords and tangents of cos δ and sin δ"""
     delta, middle, half = pair.theta, (pair.theta_min + pair.theta_max) / 2, pair.theta_widest / 2
     cosine_chord = cos(middle) * cos(pair.half) - sin(middle) * pair.sinc * (delta - middle)
     sine_chord = sin(middle) * cos(pair.half) + cos(middle) * pair.sinc * (delta - middle)
+    # The sine is concave above 0, and convex below.
     above = sine_chord if pair.theta_max <= 0 else sin(half) + (delta - half) * cos(half)
     below = sine_chord if pair.theta_min >= 0 else -sin(half) + (delta + half) * cos(half)
     return {0: pair.cosine >= cosine_chord, 1: pair.sine <= above, 2: pair.sine >= below}
 
 
 def _products(pair: PairView) -> dict[int, Relation]:
+    """McCormick's envelopes of v·v, and of its products with cosine and sine"""
     i, k, both = pair.sending, pair.receiving, (pair.least, pair.most)
     real, imaginary = soc.bus_product(pair.first, -pair.centre)
     cosine_range = cos(pair.theta_widest), cos(pair.theta_nearest)
@@ -102,7 +104,7 @@ def _mccormick(
 
 
 def _current(b: BranchView) -> Relation:
-    """The sending terminal's current is at most that of its rating at the lowest voltage."""
+    """the sending terminal's current ≤ that of its rating at the lowest voltage"""
     return sending_current(b) <= (b.sending_rating / b.sending.v_min) ** 2
 
 

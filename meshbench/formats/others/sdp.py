@@ -96,7 +96,8 @@ class _Entries:
 def _add_entries_of_w(model: Skeleton, entries: _Entries) -> None:
     """W[i, k] = wr + j·wi above the diagonal. On the diagonal, W[i, i] is the variable V."""
     buses, i, k = model.network.buses, entries.row, entries.column
-    group = Group(list(zip(buses.id[i].tolist(), buses.id[k].tolist(), strict=True)))
+    keys = list(zip(buses.id[i].tolist(), buses.id[k].tolist(), strict=True))
+    group = Group(keys, element="entry")
     most = buses.v_max[i] * buses.v_max[k]
     for name, start in (("wr", 1.0), ("wi", 0.0)):
         model.add_variables(name, group, start).known_range[:] = -most, most
@@ -112,11 +113,13 @@ def _tie_entries_to_branches(model: Skeleton, entries: _Entries) -> None:
         [pairs.keys[at] for at in joined.tolist()],
         data={"direction": np.where(start < end, 1.0, -1.0)[joined]},  # W[k, i] = conj(W[i, k])
         links={"pair": (pairs, joined), "entry": (model.variables["wr"].group, position[joined])},
+        element="joined pair",
     )
     model.add_rows("product", group, _same_as_branch)
 
 
 def _same_as_branch(joined: View) -> dict[str, Relation]:
+    """an entry of W is the product of the voltages that its branch's flows give"""
     real, imaginary = soc.bus_product(joined.pair.first)
     return {"wr": joined.entry.wr == real, "wi": joined.direction * joined.entry.wi == imaginary}
 

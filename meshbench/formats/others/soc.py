@@ -51,7 +51,7 @@ def bus_product(b: BranchView, angle: float = 0.0) -> tuple[Expression, Expressi
 
 
 def _same_product(b: BranchView) -> dict[int, Relation]:
-    """Branches between the same buses see the same product of the two bus voltages."""
+    """parallel branches see the same product of the two bus voltages"""
     own, first = bus_product(b), bus_product(b.pair.first)
     return {
         0: (own[0] - first[0]) / b.size == 0,
@@ -60,7 +60,7 @@ def _same_product(b: BranchView) -> dict[int, Relation]:
 
 
 def _angle_cuts(pair: PairView) -> dict[int, Relation]:
-    """Hold the product in the wedge of the angle limits, with two lifted cuts across its tip."""
+    """wr + j·wi in the wedge of the case's angle limits, with two lifted cuts across its tip"""
     lowest, highest = pair.theta_min + pair.centre, pair.theta_max + pair.centre
     cuts = [bus_product(pair.first, -lowest)[1] >= 0, bus_product(pair.first, -highest)[1] <= 0]
     sending, receiving = ((bus.v_min, bus.v_max) for bus in (pair.sending, pair.receiving))

@@ -1,5 +1,6 @@
 """The one builder of all branch flow formats, and the reader of their solutions and prices."""
 
+from collections.abc import Collection, Sequence
 from dataclasses import replace
 from typing import Any
 
@@ -22,43 +23,60 @@ def _conventions_of(settings: Settings) -> Conventions:
     return AsPublished() if settings.as_published else Conventions()
 
 
-def build(network: Network, recipe: Recipe, settings: Settings) -> Skeleton:
-    conventions, branches = _conventions_of(settings), network.branches
-    model = Skeleton(network, "V" if recipe.convex else "v", branch_view=conventions.branch_view)
-    conventions.restrict_losses(model.variables["po"], model.variables["qo"], branches, recipe)
+class BranchFlowModel(Skeleton):
+    """A model with the equations of a recipe, each as the rows `eq_<label>`."""
 
-    limits = _limit_labels(recipe, settings.limit)
-    others = [
-        label for label in recipe.labels if label not in (*BUS_EQUATIONS, *AMPACITY_EQUATIONS)
-    ]
-    where: dict[str, Any] = {label: None for label in recipe.labels if label in BUS_EQUATIONS}
-    for labels, among in ((others, True), (limits, branches.rating < np.inf)):
-        for mask, of_class in conventions.labels_by_class(branches, labels, recipe):
-            if (mask & among).any():
-                for label in of_class:
-                    where[label] = where.get(label, False) | (mask & among)
-
-    # Without limits from the case, the angle rows hardly ever bind.
-    wide_angles = not model.has_angle_limit.any()
-    for label, mask in where.items():
-        from_plugin = recipe.plugin_equations.get(label)
-        model.add_rows(
-            f"eq_{label}",
-            model.buses if label in BUS_EQUATIONS else model.branches,
-            from_plugin or conventions.equation(label),
-            mask,
-            np.nan if from_plugin else conventions.scale(label, branches, model.sizes),
-            lazy=label == "1c_cos" or (wide_angles and label in _ANGLE_EQUATIONS),
+    def __init__(self, network: Network, recipe: Recipe, settings: Settings) -> None:
+        self._recipe, self._limit = recipe, settings.limit
+        self._conventions = conventions = _conventions_of(settings)
+        super().__init__(
+            network, "V" if recipe.convex else "v", branch_view=conventions.branch_view
         )
-    if recipe.penalized:  # ξ is a price per Mvar
-        price = settings.penalty * network.base_mva
-        model.add_cost(model.branches, lambda b: price * conventions.penalty(b))
-    model.has_users_equations, model.extend = bool(recipe.plugin_equations), recipe.extend
-    return model
+        po, qo = self.variables["po"], self.variables["qo"]
+        conventions.restrict_losses(po, qo, network.branches, recipe)
+        self._stated = self._add_equations(recipe.labels, ())
+        if recipe.penalized:  # ξ is a price per Mvar
+            price = settings.penalty * network.base_mva
+            self.add_cost(self.branches, lambda b: price * conventions.penalty(b))
+
+    def restate(self, added: Sequence[str], removed: Collection[str]) -> None:
+        """Take other equations of the paper, each with its twin where R or X is zero."""
+        for label in self._stated:
+            del self.rows[f"eq_{label}"]
+        self._stated = self._add_equations([*self._recipe.labels, *added], removed)
+
+    def _add_equations(self, labels: Sequence[str], removed: Collection[str]) -> list[str]:
+        conventions, branches = self._conventions, self.network.branches
+        labels = [label for label in labels if label not in removed]
+        limits = [label for label in _limit_labels(labels, self._limit) if label not in removed]
+        others = [label for label in labels if label not in (*BUS_EQUATIONS, *AMPACITY_EQUATIONS)]
+        where: dict[str, Any] = {label: None for label in labels if label in BUS_EQUATIONS}
+        for chosen, among in ((others, True), (limits, branches.rating < np.inf)):
+            for mask, of_class in conventions.labels_by_class(branches, chosen, self._recipe):
+                if (mask & among).any():
+                    for label in of_class:
+                        where[label] = where.get(label, False) | (mask & among)
+
+        # Without limits from the case, the angle rows hardly ever bind.
+        wide_angles = not self.has_angle_limit.any()
+        for label, mask in where.items():
+            self.add_rows(
+                f"eq_{label}",
+                self.buses if label in BUS_EQUATIONS else self.branches,
+                conventions.equation(label),
+                mask,
+                conventions.scale(label, branches, self.sizes),
+                lazy=label == "1c_cos" or (wide_angles and label in _ANGLE_EQUATIONS),
+            )
+        return list(where)
 
 
-def _limit_labels(recipe: Recipe, limit: str) -> list[str]:
-    ampacity = [label for label in recipe.labels if label in AMPACITY_EQUATIONS]
+def build(network: Network, recipe: Recipe, settings: Settings) -> Skeleton:
+    return BranchFlowModel(network, recipe, settings)
+
+
+def _limit_labels(labels: Sequence[str], limit: str) -> list[str]:
+    ampacity = [label for label in labels if label in AMPACITY_EQUATIONS]
     if limit == "mva":
         return list(MVA_EQUATIONS)
     if limit == "current":
@@ -89,10 +107,7 @@ def read(solved: Readout) -> OperatingPoint:
 
 
 def prices(recipe: Recipe, solved: Readout) -> LimitPrices:
-    """A user's equation may use any limit in any way, so then only the generators' are known."""
     known = solved.generator_prices("eq_2c" if recipe.convex else "eq_1i")
-    if recipe.plugin_equations or recipe.extend:
-        return known
     angles = solved.branch_duals("eq_1c")[0] + (_through_4a(solved) if recipe.convex else 0)
     known |= solved.voltage_prices() | solved.angle_prices(angles)
     return known | {"rating": rating_prices(solved)}

@@ -95,6 +95,7 @@ def eq_3g(b: BranchView) -> Relation:
 
 
 def eq_3g_receiving(b: BranchView) -> Relation:
+    """(3g) at the receiving terminal"""
     return b.ell <= receiving_ampacity(b)
 
 
@@ -112,20 +113,23 @@ def eq_3k(b: BranchView) -> Relation:
 
 
 def eq_3j_receiving(b: BranchView) -> Relation:
+    """(3j) at the receiving terminal"""
     return b.po / b.R <= receiving_ampacity(b)
 
 
 def eq_3k_receiving(b: BranchView) -> Relation:
+    """(3k) at the receiving terminal"""
     return b.qo / b.X <= receiving_ampacity(b)
 
 
 def eq_mva_sending(b: BranchView) -> Relation:
-    """|S| ≤ rating, divided through so that the row is of the size of a power"""
+    """|S| ≤ rating at the sending terminal"""
     p, q = b.sending_power()
-    return (p**2 + q**2) / b.rating <= b.rating
+    return (p**2 + q**2) / b.rating <= b.rating  # so that the row is of the size of a power
 
 
 def eq_mva_receiving(b: BranchView) -> Relation:
+    """|S| ≤ rating at the receiving terminal"""
     p, q = b.receiving_power()
     return (p**2 + q**2) / b.rating <= b.rating
 

@@ -14,7 +14,8 @@ from meshbench.grid.network import Network
 SOURCE = "yuan2021"
 
 
-def from_recipe(name: str, recipe: Recipe, family: str, groups: tuple[str, ...]) -> Formulation:
+def _numbered(family: str, number: int) -> Formulation:
+    recipe = RECIPES[name := f"{family}-{number}"]
     labels, figures, takes = list(recipe.labels), [], ["as_published"]
     if recipe.penalized:
         labels.append("5a")
@@ -33,7 +34,7 @@ def from_recipe(name: str, recipe: Recipe, family: str, groups: tuple[str, ...])
         limit_prices=partial(builder.prices, recipe),
         remarks=_on_penalized_prices if recipe.penalized else None,
         figures=tuple(figures),
-        groups=groups,
+        groups=("all", family, str(number)),
         family=family,
         takes=tuple(takes),
     )
@@ -47,11 +48,6 @@ def _on_penalized_prices(solved: Readout) -> list[str]:
     if not solved.settings.penalty:
         return []
     return ["its prices are those of the cost plus the penalty, which the objective leaves out"]
-
-
-def _numbered(family: str, number: int) -> Formulation:
-    name = f"{family}-{number}"
-    return from_recipe(name, RECIPES[name], family, groups=("all", family, str(number)))
 
 
 _ALL = [_numbered(family, number) for family in FAMILIES for number in EXACT]

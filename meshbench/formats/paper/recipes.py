@@ -1,8 +1,6 @@
 """Recipes: which equations each of the paper's formats has. These are its Tables III and IV."""
 
-from collections.abc import Callable, Mapping
-from dataclasses import dataclass, field
-from typing import Any
+from dataclasses import dataclass
 
 from meshbench.formats.paper import equations
 from meshbench.solvers.builders.blueprint import Equation
@@ -52,8 +50,6 @@ class Recipe:
     convex: bool  # V is the variable, and the format claims no AC feasibility
     penalized: bool = False
     is_relaxation: bool = False  # then it keeps every AC solution
-    plugin_equations: Mapping[str, Equation] = field(default_factory=dict)  # not the paper's
-    extend: Callable[[Any], None] | None = None  # edits the finished Pyomo model
 
     @property
     def approximates(self) -> bool:
@@ -78,3 +74,4 @@ RECIPES = {
     )
     for number, labels in table.items()
 }
+LABELS = frozenset(label for recipe in RECIPES.values() for label in recipe.labels)

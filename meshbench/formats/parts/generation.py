@@ -16,7 +16,8 @@ def add_generators(
     model: Blueprint, network: Network, start: Start, sizes: Sizes, reactive: bool
 ) -> Group:
     generators, lines = network.generators, network.dc_lines
-    group = Group((generators.row + 1).tolist(), data={"q_per_p": generators.q_per_p})
+    rows = (generators.row + 1).tolist()
+    group = Group(rows, data={"q_per_p": generators.q_per_p}, element="generator")
     model.add_variables("pg", group, start.pg, generators.p_min, generators.p_max, sizes.pg)
     data = {"fixed": lines.fixed_loss, "share": lines.loss_share}
     ends = {"start": (group, lines.from_end), "end": (group, lines.to_end)}

@@ -26,7 +26,8 @@ def add_ratings_and_balances(model: Skeleton, limit: str) -> None:
 
 
 def _flows(b: BranchView) -> dict[tuple[str, str], Relation]:
-    """State the power that enters at each end, through the admittance g + jy and the shunt."""
+    """the power that enters at each end, from Vs, Vr, wr and wi"""
+    # The series admittance is g + jy.
     g, y, (real, imaginary) = b.R / b.Z**2, -b.X / b.Z**2, b.product
     return {
         ("p", "from"): b.p_from == (g + b.G) * b.Vs - g * real - y * imaginary,
@@ -37,6 +38,7 @@ def _flows(b: BranchView) -> dict[tuple[str, str], Relation]:
 
 
 def _ratings(limit: str, b: BranchView) -> dict[str, Relation]:
+    """p² + q² ≤ rating² at each limited end, times V for a limit on current"""
     ends = [("from", b.p_from, b.q_from, b.sending), ("to", b.p_to, b.q_to, b.receiving)]
     return {
         end: (p**2 + q**2) / b.rating <= b.rating * (1 if limit == "mva" else bus.V)
@@ -45,11 +47,13 @@ def _ratings(limit: str, b: BranchView) -> dict[str, Relation]:
 
 
 def _active_balance(n: BusView) -> Relation:
+    """generation − G·V − Σ_out p_from − Σ_in p_to = demand"""
     out = sum(b.p_from for b in n.leaving) + sum(b.p_to for b in n.arriving)
     return sum(n.pg) - n.G * n.V - out == n.demand_p
 
 
 def _reactive_balance(n: BusView) -> Relation:
+    """generation + B·V − Σ_out q_from − Σ_in q_to = demand"""
     out = sum(b.q_from for b in n.leaving) + sum(b.q_to for b in n.arriving)
     return sum(n.qg) + n.B * n.V - out == n.demand_q
 

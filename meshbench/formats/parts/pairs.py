@@ -80,7 +80,7 @@ def add_pairs(model: Skeleton, centred: bool = False) -> Group:
         "receiving": (model.buses, end[first]),
         "first": (model.branches, first),
     }
-    pairs = Group((branches.row[first] + 1).tolist(), PairView, limits, links=links)
+    pairs = Group((branches.row[first] + 1).tolist(), PairView, limits, links=links, element="pair")
     model.groups["pairs"], model.branches.links["pair"] = pairs, (pairs, pair)
     data |= {"direction": direction, "is_first": first[pair] == np.arange(len(pair))}
     return pairs
@@ -93,11 +93,12 @@ def _is_small(shift: np.ndarray, branches: Branches) -> np.ndarray:
 
 
 def cosine_cap(pair: PairView) -> Relation:
-    """Give the parabola through the cosine's top and its values at the widest angle."""
+    """cosine ≤ the parabola through the top of cos δ and its values at the widest angle"""
     return (1 - cos(pair.theta_widest)) / pair.theta_widest**2 * pair.theta**2 <= 1 - pair.cosine
 
 
 def within_limits(pair: PairView) -> Relation:
+    """δ within ±90° and the case's angle limits"""
     return pair.theta_min, pair.theta, pair.theta_max
 
 
@@ -137,6 +138,7 @@ def prices_of_current_cuts(solved: Readout) -> np.ndarray:
 
 
 def _current_cuts(b: BranchView) -> dict[int, Relation]:
+    """each terminal's squared current ≤ rating² times the chord of 1/V"""
     return {
         0: sending_current(b) <= b.sending_rating**2 * _above_inverse(b.sending),
         1: receiving_current(b) <= b.rating**2 * _above_inverse(b.receiving),

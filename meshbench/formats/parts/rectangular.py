@@ -5,6 +5,7 @@ from dataclasses import replace
 from functools import cached_property
 
 import numpy as np
+from pyomo.core import atan
 
 from meshbench.formats.parts.readout import Readout, two_sided
 from meshbench.formats.parts.skeleton import Skeleton
@@ -31,21 +32,35 @@ class RectangularBranch(BranchView):
         real, imaginary = rotated((i.e * k.e + i.f * k.f, i.f * k.e - i.e * k.f), -self.shift)
         return real / self.tap, imaginary / self.tap
 
+    @cached_property
+    def theta(self) -> Expression:
+        """For users' equations, as the buses' `theta` is not tied to e + jf. True within ±180°."""
+        return 2 * atan(self.wi / ((self.wr**2 + self.wi**2) ** 0.5 + self.wr))
+
 
 def rectangular_skeleton(
     network: Network, flows: Iterable[str], view: type[RectangularBranch] = RectangularBranch
 ) -> Skeleton:
     model, buses = Skeleton(network, "ef", flows, view, RectangularBus), network.buses
     model.buses.data["angle"] = buses.angle
-    model.add_rows("voltage", model.buses, lambda n: (n.v_min**2, n.V, n.v_max**2))
+    model.add_rows("voltage", model.buses, _voltage)
     model.add_rows("reference", model.buses, _reference, buses.is_reference)
-    model.add_rows(
-        "angle_limit", model.branches, lambda b: wedge(b, b.product), model.has_angle_limit
-    )
+    model.add_rows("angle_limit", model.branches, _angle_limit, model.has_angle_limit)
     return model
 
 
+def _voltage(n: RectangularBus) -> Relation:
+    """v_min² ≤ e² + f² ≤ v_max²"""
+    return n.v_min**2, n.V, n.v_max**2
+
+
+def _angle_limit(b: RectangularBranch) -> dict[int, Relation]:
+    """wr + j·wi within the angle limits, where the case has any"""
+    return wedge(b, b.product)
+
+
 def _reference(n: RectangularBus) -> dict[int, Relation]:
+    """e + jf has the case's angle, at a reference bus"""
     along, across = rotated((n.e, n.f), -n.angle)
     return {0: across == 0, 1: along >= 0}
 

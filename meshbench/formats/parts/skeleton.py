@@ -50,7 +50,7 @@ class Skeleton(Blueprint):
         buses, start = self.network.buses, self.start
         data = {name: getattr(buses, name) for name in ("demand_p", "demand_q", "v_min", "v_max")}
         data |= {"index": buses.id, "G": buses.shunt_g, "B": buses.shunt_b}
-        group = Group(buses.id.tolist(), view, data)
+        group = Group(buses.id.tolist(), view, data, element="bus")
         self.add_variables("theta", group, start.theta).fixed[:] = buses.is_reference
         if voltage == "ef":
             for name, part in (("e", np.cos), ("f", np.sin)):
@@ -77,7 +77,7 @@ class Skeleton(Blueprint):
             "sending": (self.buses, branches.from_bus),
             "receiving": (self.buses, branches.to_bus),
         }
-        group = Group((branches.row + 1).tolist(), view, data, links=ends)
+        group = Group((branches.row + 1).tolist(), view, data, links=ends, element="branch")
         for name in flows:
             scale = {"po": self.sizes.po, "qo": self.sizes.qo}.get(name, self.sizes.flow)
             self.add_variables(name, group, scale=scale)

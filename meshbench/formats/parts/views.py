@@ -17,7 +17,7 @@ class BusView(View):
     v_min: float
     v_max: float
     theta: Expression
-    v: Expression = None  # the voltage's magnitude; None in convex formats
+    v: Expression  # the voltage's magnitude, unless the model has V or e + jf in its place
     leaving: list["BranchView"]
     arriving: list["BranchView"]
     generators: list[View]
@@ -25,7 +25,7 @@ class BusView(View):
     @cached_property
     def V(self) -> Expression:
         """The squared voltage, unless that is a variable itself."""
-        return None if self.v is None else self.v**2
+        return self.v**2
 
     @property
     def pg(self) -> list[Expression]:
@@ -67,7 +67,17 @@ class BranchView(View):
     @cached_property
     def product(self) -> tuple[Expression, Expression]:
         """The real and imaginary parts of vs·vr·exp(jθ)."""
+        if not hasattr(self.sending, "v"):
+            return product_of_flows(self)
         return self.vs * self.vr * cos(self.theta), self.vs * self.vr * sin(self.theta)
+
+    @property
+    def wr(self) -> Expression:
+        return self.product[0]
+
+    @property
+    def wi(self) -> Expression:
+        return self.product[1]
 
     @cached_property
     def vs(self) -> Expression:
@@ -79,7 +89,7 @@ class BranchView(View):
 
     @cached_property
     def Vs(self) -> Expression:
-        return self.sending.V / self.tap**2 if self.sending.v is None else self.vs**2
+        return self.vs**2 if hasattr(self.sending, "v") else self.sending.V / self.tap**2
 
     @property
     def Vr(self) -> Expression:
@@ -110,7 +120,7 @@ class BranchView(View):
 
 
 def angle_limit(b: BranchView) -> Relation:
-    """Give the case's own limit, without the paper's ±90°."""
+    """θ within the case's own angle limits, without the paper's ±90°"""
     if b.angle_min == -math.inf and b.angle_max == math.inf:
         return None
     return (b.angle_min - b.shift, b.theta, b.angle_max - b.shift)

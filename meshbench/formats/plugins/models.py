@@ -1,34 +1,31 @@
-"""`define_format` and `derive_format`: a formulation from a Pyomo model or from the paper's."""
+"""`define_format` and `derive_format`: a format from a Pyomo model, or from a built-in one."""
 
 import os
 from collections.abc import Callable, Iterable, Mapping
 from dataclasses import replace
+from functools import partial
 from pathlib import Path
 from typing import Any
 
-import numpy as np
 import pyomo.core as pyo
 from pyomo.common.modeling import unique_component_name
 
 from meshbench.common.settings import Settings
-from meshbench.common.traits import OWN, Kind
-from meshbench.errors import InputError, Place, brief_list, callers_place
+from meshbench.common.traits import GAPS, OWN, PENALIZED_GAPS, Kind
+from meshbench.errors import InputError, Place, brief_list, callers_place, suggestion
 from meshbench.formats.base import Formulation
-from meshbench.formats.paper.formulations import PAPER, from_recipe
-from meshbench.formats.paper.recipes import RECIPES
+from meshbench.formats.outline import named_equations
 from meshbench.formats.parts.generation import dc_line_loss
-from meshbench.formats.parts.readout import Readout
+from meshbench.formats.plugins import reading
+from meshbench.formats.plugins.reading import MalformedModel
+from meshbench.formats.plugins.variants import Variant
+from meshbench.formats.selection import known_formulations
 from meshbench.grid.network import Network
-from meshbench.grid.point import OperatingPoint
 from meshbench.solvers.builders.blueprint import Equation
 
 Files = str | os.PathLike[str] | Iterable[str | os.PathLike[str]]
 
 _KINDS = (Kind.EXACT, Kind.RELAXATION, Kind.APPROXIMATION)
-
-
-class MalformedModel(InputError):
-    """A user's model lacks something that every format has."""
 
 
 def define_format(
@@ -45,7 +42,7 @@ def define_format(
 
     The model has one objective, `pg` and `qg` by generator row, and `v` and `theta` by bus number.
     Only an exact one needs more than `pg`. Any other is taken as convex, unless `convex` says not.
-    `files` names the data that `build` reads.
+    A model from `build_model` is read as its format is. `files` names the data that `build` reads.
     """
     if not callable(build):
         raise InputError(f"format {name}: `build` must be a function of a case and a limit")
@@ -56,7 +53,8 @@ def define_format(
         model = build(network, settings.limit)
         if fault := _fault(model, network, is_exact=kind == Kind.EXACT):
             raise MalformedModel(f"{place}: format {name}: {fault}")
-        if rows := _dc_line_rows(network, model.pg):
+        has_dc_lines = reading.origin_of(model, network) and hasattr(model, "dc_line_loss")
+        if not has_dc_lines and (rows := _dc_line_rows(network, model.pg)):
             own_name = unique_component_name(model, "dc_line_loss")
             model.add_component(own_name, pyo.Constraint(list(rows), rule=rows))
         return model
@@ -68,7 +66,9 @@ def define_format(
         checked_kind(name, kind),
         kind != Kind.EXACT if convex is None else convex,
         build=build_checked,
-        read=_read,
+        read=partial(reading.point, is_exact=kind == Kind.EXACT),
+        limit_prices=reading.limit_prices,
+        remarks=reading.remarks,
         groups=("all",),
         family=OWN,
         defined_at=defined_at,
@@ -82,29 +82,66 @@ def derive_format(
     *,
     equations: Mapping[str, Equation | None] | None = None,
     extend: Callable[[Any], None] | None = None,
+    kind: str | None = None,
     files: Files = (),
 ) -> Formulation:
-    """Make a format by changing one of the paper's.
+    """Make a format by changing a built-in model.
 
-    `equations` maps a label to a function of a branch. A label that the base format has is
-    replaced, any other is added, and None removes one. `extend` may edit the finished model.
-    `files` names the data that these functions read.
+    `equations` maps a label to a function. A label that the base has is replaced, any other is
+    added for each branch, and None removes one. `extend` may edit the finished Pyomo model.
+    The format claims to be of its base's kind, unless `kind` says otherwise. `files` names the data
+    that these functions read.
     """
-    if base not in RECIPES:
-        raise InputError(f"format {name}: its base {base!r} is not one of the paper's 36 formats")
-    parent, changes = RECIPES[base], dict(equations or {})
-    for label, equation in changes.items():
-        if equation is None and label not in parent.labels:
-            raise InputError(f"format {name}: {base} has no equation {label!r} to remove")
-        if equation is not None and not callable(equation):
-            raise InputError(f"format {name}: equation {label!r} is not a function")
-    own = {label: equation for label, equation in changes.items() if equation is not None}
-    labels = [label for label in parent.labels if label not in changes or label in own]
-    labels += [label for label in own if label not in labels]
-    recipe = replace(parent, labels=tuple(labels), plugin_equations=own, extend=extend)
-    formulation = from_recipe(name, recipe, f"{OWN}-{PAPER[base].family}", groups=("all",))
-    place = callers_place()
-    return replace(formulation, defined_at=place, files=data_files(name, files, place))
+    parent, place = _built_in_model(name, base), callers_place()
+    if not isinstance(equations or {}, Mapping):
+        raise InputError(f"format {name}: `equations` must map labels to functions")
+    if extend is not None and not callable(extend):
+        raise InputError(f"format {name}: `extend` must be a function of a Pyomo model")
+    changes = {str(label): equation for label, equation in (equations or {}).items()}
+    variant = Variant(parent, named_equations(parent), changes, extend)
+    for label in changes:
+        if fault := variant.fault_of(label):
+            raise InputError(f"format {name}: {fault}")
+    claimed = parent.kind if kind is None else checked_kind(name, kind)
+    return replace(
+        parent,
+        name=name,
+        summary=variant.summary,
+        kind=claimed,
+        convex=parent.convex and claimed != Kind.EXACT,
+        build=variant.build,
+        read=variant.read,
+        limit_prices=variant.limit_prices,
+        remarks=variant.remarks,
+        # It is not the model that PGLib's published figures are of.
+        figures=tuple(each for each in parent.figures if each in (GAPS, PENALIZED_GAPS)),
+        ignores="",
+        groups=("all",),
+        family=_family(parent, claimed),
+        defined_at=place,
+        base=parent.name,
+        files=data_files(name, files, place),
+    )
+
+
+def _built_in_model(name: str, base: str) -> Formulation:
+    known = known_formulations()
+    if not isinstance(base, str):
+        raise InputError(f'format {name}: its base must be a built-in model\'s name, such as "soc"')
+    if base not in known:
+        raise InputError(
+            f"format {name}: its base {base!r} is no built-in format.{suggestion(base, known)} "
+            "`meshbench formats` lists them."
+        )
+    if not known[base].build:
+        raise InputError(f"format {name}: its base {base} is not one model, so it has no equations")
+    return known[base]
+
+
+def _family(parent: Formulation, kind: Kind) -> str:
+    if kind != Kind.APPROXIMATION:
+        return f"{OWN}-{kind}"
+    return f"{OWN}-penalized" if "penalty" in parent.takes else f"{OWN}-approx"
 
 
 def checked_kind(name: str, kind: str) -> Kind:
@@ -148,19 +185,16 @@ def _dc_line_rows(network: Network, pg: Any) -> dict[int, Any]:
     }
 
 
-def _indices(network: Network) -> dict[str, tuple[str, list[int]]]:
-    rows = "generator row", (network.generators.row + 1).tolist()
-    numbers = "bus number", network.buses.id.tolist()
-    return {"pg": rows, "qg": rows, "v": numbers, "theta": numbers}
-
-
 def _fault(model: Any, network: Network, is_exact: bool) -> str | None:
     if not isinstance(model, pyo.ConcreteModel):
         return f"`build` must return a ConcreteModel, not {type(model).__name__}"
     objectives = len(list(model.component_data_objects(pyo.Objective, active=True)))
     if objectives != 1:
         return f"the model needs one active objective, and has {objectives}"
-    for name, (index, keys) in _indices(network).items():
+    if reading.origin_of(model, network):
+        return None
+    for name in reading.NAMES:
+        index, keys = reading.index_of(name, network)
         if not hasattr(model, name):
             if is_exact or name == "pg":
                 who = "every format" if name == "pg" else "an exact format"
@@ -172,34 +206,3 @@ def _fault(model: Any, network: Network, is_exact: bool) -> str | None:
             start = ", counted from 1" if name in ("pg", "qg") else ""
             return f"`{name}` has no entry for {index} {brief_list(missing)}{start}"
     return None
-
-
-def _values(solved: Readout, name: str) -> np.ndarray | None:
-    """A user's components may be expressions, and in any order."""
-    if not solved.has(name):
-        return None
-    (index, keys), component = _indices(solved.network)[name], solved.attribute(name)
-    values = [pyo.value(component[key], exception=False) for key in keys]
-    if unset := [key for key, value in zip(keys, values, strict=True) if value is None]:
-        raise MalformedModel(
-            f"`{name}` has no value for {index} {brief_list(unset)}: "
-            "neither the objective nor a constraint uses it"
-        )
-    return np.array(values, dtype=float)
-
-
-def _prices(solved: Readout) -> np.ndarray | None:
-    """Pyomo may turn a row round. Its dual is the price only if its bound is the demand."""
-    buses, rows = solved.network.buses, solved.attribute("balance_p")
-    if rows is None:
-        return None
-    bounds = [getattr(rows[n], "ub", None) if n in rows else None for n in buses.id.tolist()]
-    if (abs(np.array(bounds, dtype=float) - buses.demand_p) > 1e-9 * abs(buses.demand_p)).any():
-        return None
-    return solved.prices()
-
-
-def _read(solved: Readout) -> OperatingPoint:
-    pg, qg, vm, va = (_values(solved, name) for name in ("pg", "qg", "v", "theta"))
-    assert pg is not None
-    return OperatingPoint.of(solved.network, pg, qg, vm, va, _prices(solved), of_a_model=True)

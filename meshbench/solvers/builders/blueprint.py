@@ -19,7 +19,9 @@ class View:
     def __getattr__(self, name: str) -> Any:
         follow = self.__dict__.get("_follow")
         if follow is None or name.startswith("_"):
-            raise AttributeError(f"an element has no `{name}` in this model")
+            raise AttributeError(
+                f"this model has no `{name}` here; `meshbench formats NAME` lists what it has"
+            )
         value = self.__dict__[name] = follow(name)
         return value
 
@@ -35,6 +37,7 @@ class Group:
     # For each element the position of one in another group, and the other way round.
     links: dict[str, tuple["Group", np.ndarray]] = field(default_factory=dict)
     members: dict[str, tuple["Group", np.ndarray]] = field(default_factory=dict)
+    element: str = ""  # what one is called, such as "bus", if users ever meet one
 
     def __len__(self) -> int:
         return len(self.keys)

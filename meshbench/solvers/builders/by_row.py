@@ -88,7 +88,8 @@ def _relations(rows: Rows, views: list[View]) -> tuple[dict[Any, Relation], dict
         if isinstance(result, dict):
             for part, relation in result.items():
                 index = (key, *part) if isinstance(part, tuple) else (key, part)
-                relations[index], scales[index] = relation, sizes[at]
+                if relation is not None:
+                    relations[index], scales[index] = relation, sizes[at]
         elif result is not None:
             relations[key], scales[key] = result, sizes[at]
     return relations, scales
