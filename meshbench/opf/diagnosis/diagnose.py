@@ -20,7 +20,7 @@ from meshbench.formats.selection import (
 )
 from meshbench.grid.angles import WIDEST_COVERED_DEG
 from meshbench.grid.build import edited
-from meshbench.grid.columns import ISOLATED, Bus
+from meshbench.grid.columns import ISOLATED, Bus, Gen
 from meshbench.grid.network import Network
 from meshbench.grid.verify.check import capacity_shortfall
 from meshbench.opf.bound import with_even_costs
@@ -229,6 +229,12 @@ class _Diagnosis:
             if solution.status == Status.SOLVED:
                 answer.limit_changes, answer.repaired_network = changes, network
                 answer.objective = solution.objective
+                surplus = -network.buses.demand_p.sum() * network.base_mva
+                if surplus > 0 and any(each.limit.kind.column is Gen.PMIN for each in changes):
+                    answer.notes.append(
+                        f"Fixed generation is {surplus:.4g} MW above the demand, and what the grid "
+                        "does not lose of this surplus must be exported."
+                    )
                 return
         self._note_failure(_NO_REPAIR)
 

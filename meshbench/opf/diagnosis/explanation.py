@@ -1,5 +1,6 @@
 """The answer of `explain`, for people and for programs, with the limits that bind."""
 
+import math
 import os
 import warnings
 from contextlib import suppress
@@ -13,7 +14,8 @@ from meshbench.common.numbers import units_of
 from meshbench.errors import CaseWarning, InputError
 from meshbench.grid.build import with_limit
 from meshbench.grid.network import Network
-from meshbench.grid.point import price_scale, priced_limits
+from meshbench.grid.point import OperatingPoint, price_scale, priced_limits
+from meshbench.grid.sizes import sizes_of
 from meshbench.inputs.matpower.export import matpower_tables, write_case
 from meshbench.opf.diagnosis.limits import DC_LINE_KINDS, KINDS, Limit
 from meshbench.opf.diagnosis.repair import Change
@@ -42,7 +44,7 @@ def binding_limits(solution: Solution) -> list[Binding]:
     network, point = solution.network, solution.point
     assert point is not None
     prices, found = priced_limits(network, point), []
-    least = _LEAST_SHARE * price_scale(network, point)
+    least = _LEAST_SHARE * max(price_scale(network, point), _lowest_marginal_cost(network, point))
     for name, kind in (*KINDS.items(), *DC_LINE_KINDS.items()):
         step, per = _STEPS.get(kind.unit, (1, kind.unit))
         savings = step * prices[kind.part][f"{name}_price"]
@@ -51,6 +53,17 @@ def binding_limits(solution: Solution) -> list[Binding]:
             for at in np.flatnonzero(savings > least).tolist()
         ]
     return sorted(found, key=lambda each: -each.saving)
+
+
+def _lowest_marginal_cost(network: Network, point: OperatingPoint) -> float:
+    """Where a free source sets all nodal prices, they are noise, and no measure of a saving."""
+    step = 0.01 * sizes_of(network).power
+    curves = [
+        *zip(network.p_costs, point.pg, strict=True),
+        *zip(network.q_costs, point.qg, strict=False),
+    ]
+    slopes = [abs(curve(at + step) - curve(at)) / step / network.base_mva for curve, at in curves]
+    return min(filter(None, slopes), default=math.inf)
 
 
 @dataclass

@@ -54,7 +54,7 @@ class Limit:
         buses = cells[: 1 if kind.table in ("bus", "gen") else 2].astype(int).tolist()
         own = network.tables.own_name(kind.table, row, kind.column.name)
         is_located = bool(own and network.tables.own_columns)
-        return cls(kind, row, float(cells[kind.column]), tuple(buses), own, is_located)
+        return cls(kind, row, _as_stated(cells[kind.column]), tuple(buses), own, is_located)
 
     @property
     def element(self) -> str:
@@ -68,6 +68,7 @@ class Limit:
 
     def text(self, *values: float) -> str:
         """Values in MATPOWER's units as the file names them, such as "RATE_A 2 -> 4.3 MVA"."""
+        values = tuple(map(_as_stated, values))
         if self.own and not self.is_located:  # pandapower's columns have units in their names
             return f"{self.own[1]} " + " -> ".join(f"{self.own[2] * v:z.5g}" for v in values)
         shown = " -> ".join(f"{value:z.6g}" for value in values)
@@ -82,6 +83,11 @@ class Limit:
             "element": self.element,
             "element_column": self.own[1] if self.own else self.kind.column.name,
         }
+
+
+def _as_stated(value: float) -> float:
+    """pandapower widens each limit by 1e-10, and an upper limit of 0 may be held as that."""
+    return round(float(value), 9) + 0.0
 
 
 def in_unit(network: Network, per_unit: float, unit: str) -> float:

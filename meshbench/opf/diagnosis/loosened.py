@@ -90,8 +90,21 @@ def scales(network: Network) -> Arrays:
     return sides | {"rating": of_power(branches.rating)}
 
 
+def can_export(network: Network) -> np.ndarray:
+    """The generators that stand for a neighbouring grid or a store, and so may take power in."""
+    buses, generators, names = network.buses, network.generators, network.tables.own_row_names
+    is_grid = [
+        names.get(("gen", row), "").startswith("ext_grid") for row in generators.row.tolist()
+    ]
+    # In a MATPOWER case, only its place shows which one takes a surplus of fixed generation.
+    has_surplus = np.bincount(buses.island, buses.demand_p)[buses.island] < 0
+    takes_surplus = (buses.is_reference & has_surplus)[generators.bus]
+    goes_both_ways = (takes_surplus | (generators.p_min < -1e-9)) & (generators.p_max > 1e-9)
+    return np.array(is_grid) | goes_both_ways
+
+
 def _room(network: Network) -> Arrays:
-    """How far each limit may give way. None may turn a generator into a load, or the reverse."""
+    """How far each limit may give way. None may turn a plant into a load, or the reverse."""
     buses, generators = network.buses, network.generators
     most = {
         name: np.where(np.isinf(getattr(getattr(network, kind.part), name)), 0, np.inf)
@@ -101,7 +114,8 @@ def _room(network: Network) -> Arrays:
     most["v_max"] = np.maximum(SANE_VOLTAGES[1] - buses.v_max, 0)
     is_own = np.arange(len(generators)) < network.own_generators.stop
     is_load = is_own & (generators.p_min < 0) & (generators.p_max < 1e-9)
-    most["p_min"][is_own] = np.maximum(generators.p_min[is_own], 0)
+    stops_at_0 = is_own & ~can_export(network)
+    most["p_min"][stops_at_0] = np.maximum(generators.p_min[stops_at_0], 0)
     most["p_max"][is_load] = np.maximum(-generators.p_max[is_load], 0)
     for name in ("p_min", "p_max"):
         most[name][network.dc_lines.to_end] = 0

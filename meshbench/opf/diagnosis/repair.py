@@ -18,6 +18,7 @@ from meshbench.opf.diagnosis.loosened import (
     SANE_VOLTAGES,
     Arrays,
     Loosened,
+    can_export,
     is_hopeless,
     least_shedding,
     loosen,
@@ -130,12 +131,16 @@ def changes_for(network: Network, excess: dict[Place, float], margin: float) -> 
         present = getattr(getattr(network, kind.part), name)[at]
         size = min(scale[name][at], present) if name == "rating" else scale[name][at]
         needed = present + kind.outwards * share * scale[name][at]
+        is_export = name == "p_min" and needed < 0 and can_export(network)[at]
+        if is_export:  # the range of an external grid says nothing of the surplus
+            size = -needed
         # A voltage limit that is far off, as in kV, says nothing of the margin that is needed.
         moved = min(share, 1.0) if kind.unit == "p.u." else share
         spare = kind.outwards * margin * (0.01 * size + 0.03 * moved * scale[name][at])
         limit, least = limit_reaching(network, name, at, needed)
         _, most = limit_reaching(network, name, at, needed + spare)
-        changes.append(Change(limit, _keeping_its_role(network, limit, _rounded(least, most))))
+        to = _rounded(least, most)
+        changes.append(Change(limit, to if is_export else _keeping_its_role(network, limit, to)))
     return changes
 
 
