@@ -1,13 +1,14 @@
 """`.mat` files: MATLAB's versions 4 to 7.3, and the text that Octave saves by default."""
 
 import io
+import math
 import re
 import struct
 import warnings
 import zlib
 from collections.abc import Iterator
 from pathlib import Path
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 import scipy.io
@@ -15,6 +16,7 @@ import scipy.sparse
 
 from meshbench.common.files import MAX_FILE_BYTES, decode, stored_in
 from meshbench.errors import InputError, one_line
+from meshbench.grid.columns import Branch, Bus, Gen
 from meshbench.inputs.matpower.matlab.limits import MAX_NESTING
 
 _KEYWORD = re.compile(r"# (\w+): ?(.*)")
@@ -42,11 +44,37 @@ def read_mat(content: bytes, path: Path) -> dict[str, Any]:
     cases = [
         name for name, value in variables.items() if isinstance(value, dict) and "bus" in value
     ]
+    for name in ["mpc"] if "mpc" in cases else cases:
+        # A saved workspace has the case, and beside it what runopf made of it.
+        solved = [each for each in cases if _is_solution_of(variables[each], variables[name])]
+        if len(solved) == 1 and (name == "mpc" or len(cases) == 2):
+            return variables[solved[0]]
     if "mpc" in cases or len(cases) == 1:
         return variables["mpc" if "mpc" in cases else cases[0]]
     if cases:
         raise InputError(f"{path}: holds several cases ({', '.join(cases)}); name one of them mpc")
     return variables
+
+
+def _is_solution_of(result: dict[str, Any], case: dict[str, Any]) -> bool:
+    """Whether `result` states the same problem as an unsolved case, so that either may be read."""
+    inputs: dict[str, Any] = {
+        "baseMVA": slice(None),
+        "bus": [*range(Bus.VM), Bus.VMAX, Bus.VMIN],
+        "gen": [Gen.GEN_BUS, Gen.QMAX, Gen.QMIN, Gen.GEN_STATUS, Gen.PMAX, Gen.PMIN],
+        "branch": slice(Branch.PF),
+        "gencost": slice(None),
+    }
+    if "success" not in result or "success" in case:
+        return False
+    try:
+        return all(
+            np.array_equal(result[name][:, columns], case[name][:, columns], equal_nan=True)
+            for name, columns in inputs.items()
+            if name in case or name in result
+        )
+    except (KeyError, IndexError, TypeError):  # then it is no case, which a later step says
+        return False
 
 
 def _read_classic(content: bytes) -> dict[str, Any]:
@@ -117,6 +145,12 @@ def _check_depth(depth: int) -> None:
         raise ValueError(f"nesting is over the limit of {MAX_NESTING}")
 
 
+class _Unread(NamedTuple):
+    """A value of a type that no table has, such as a sparse matrix or a function."""
+
+    shape: tuple[int, ...]
+
+
 class _OctaveText:
     """The format that Octave's `save` writes unless told otherwise, whatever the suffix."""
 
@@ -164,24 +198,44 @@ class _OctaveText:
         return members
 
     def variable(self, depth: int) -> tuple[str, Any]:
-        name, kind = self.keyword("name"), self.keyword("type")
+        name, kind = self.keyword("name"), self.keyword("type").removeprefix("global ")
+        is_flat = self.lines[self.position].startswith(("# rows:", "# elements:"))
         if kind in ("scalar", "bool"):
             return name, np.array([[float(self.line())]])
-        if kind in ("matrix", "null_matrix"):
+        if kind in ("matrix", "null_matrix") and is_flat:
             rows, columns = int(self.keyword("rows")), int(self.keyword("columns"))
             table = [self.line().split() for _ in range(rows)]
             return name, np.array(table, dtype=float).reshape(rows, columns)
-        if kind in ("string", "sq_string", "null_string", "null_sq_string"):
-            texts = []
-            for _ in range(int(self.keyword("elements"))):
-                self.keyword("length")
-                texts.append(self.line())
-            return name, "".join(texts)
-        if kind == "scalar struct":
-            self.keyword("ndims")
-            self.line()
-            return name, dict(self.members(int(self.keyword("length")), depth))
+        if kind in ("string", "sq_string", "null_string", "null_sq_string") and is_flat:
+            return name, "".join(self.text() for _ in range(int(self.keyword("elements"))))
+        if kind == "lazy_index":  # it wraps a matrix
+            return name, self.members(1, depth)[0][1]
+        sizes = self.skip_value()
         if kind == "cell":
-            count = int(self.keyword("rows")) * int(self.keyword("columns"))
+            count = math.prod(sizes.get(key, 1) for key in ("rows", "columns", "ndims"))
             return name, [value for _, value in self.members(count, depth)]
-        raise ValueError(f"`{name}` is a {kind}, which is not read; save the case with `save -v7`")
+        members = self.members(
+            sizes.get("length", 0), depth
+        )  # a function or an object has some too
+        if kind == "scalar struct":
+            return name, dict(members)
+        return name, _Unread(tuple(size for key, size in sizes.items() if key != "nnz"))
+
+    def text(self) -> str:
+        left, lines = int(self.keyword("length")), [self.line()]
+        while (left := left - len(lines[-1].encode()) - 1) >= 0:
+            lines.append(self.line())
+        return "\n".join(lines)
+
+    def skip_value(self) -> dict[str, int]:
+        """Go on to the next name, and give the sizes on the way. `ndims` is the count of cells."""
+        sizes = {}
+        while self.position < len(self.lines) and not self.lines[self.position].startswith(
+            "# name:"
+        ):
+            found = _KEYWORD.fullmatch(self.line())
+            if found and found[1] == "ndims":
+                sizes["ndims"] = math.prod(map(int, self.line().split()[:64]))
+            elif found and found[2].isdecimal():
+                sizes[found[1]] = int(found[2])
+        return sizes
