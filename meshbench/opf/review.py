@@ -15,6 +15,7 @@ from meshbench.errors import InputError
 from meshbench.formats.paper.formulations import PAPER
 from meshbench.formats.selection import ANY_ANGLE
 from meshbench.grid.build import count_dc_lines, edited
+from meshbench.grid.columns import Branch
 from meshbench.grid.network import Network
 from meshbench.grid.point import OperatingPoint
 from meshbench.grid.sizes import sizes_of
@@ -27,7 +28,14 @@ from meshbench.grid.verify.check import (
     excesses,
     power_mismatch,
 )
-from meshbench.grid.verify.outside import IN_A_CASE_FILE, Converted, RawAnswer, as_written, convert
+from meshbench.grid.verify.outside import (
+    IN_A_CASE_FILE,
+    Converted,
+    RawAnswer,
+    as_written,
+    convert,
+    leaves_out_vector_groups,
+)
 from meshbench.opf.diagnosis.limits import element_name, in_unit
 from meshbench.opf.restoration import NOT_TRIED, Restoration
 from meshbench.opf.restore import restore
@@ -136,7 +144,7 @@ def review(
     _refuse_no_solution(network, saved)
     if not (stored.is_result or saved.flaw):
         _refuse_start_values(network, point, tolerance)
-    notes += _notes_on(network, saved)
+    notes += _notes_on(network, saved) or _notes_on_shifts(network, stored, point)
     passing = [kind for kind in _WIDEST_FIRST if check(network, point, kind, tolerance).passed]
     limit = network.limit
     usual = check(network, point, limit)
@@ -219,6 +227,11 @@ def _refuse_start_values(network: Network, point: OperatingPoint, tolerance: flo
     if mismatch <= max(nearly, tolerance or 0):
         return
     advice = "In MATPOWER, save a solution with runopf(case, mpoption, '', 'solved.m')."
+    if network.tables.source.lower().endswith(".mat"):
+        advice = (
+            "Of a workspace, `mpc` is read, or the result beside it if there is just one of that "
+            "case. Save the one to check alone, as in save('solved.mat', 'results')."
+        )
     if flag := _near_miss(network, mismatch):
         advice = f"If they are a solution whose program stopped early, give {flag}."
     raise InputError(
@@ -237,6 +250,29 @@ def _notes_on(network: Network, saved: Converted) -> list[str]:
     if saved.is_unrounded:
         most = IN_A_CASE_FILE.voltage
         return [f"The file's voltages were moved by at most {most:g}, to undo their rounding."]
+    return []
+
+
+def _notes_on_shifts(network: Network, stored: StoredPoint, point: OperatingPoint) -> list[str]:
+    if not network.branches.shift.any():
+        return []
+    branch, raw = network.tables.branch.copy(), RawAnswer.of(network, stored)
+    branch[:, Branch.SHIFT] = 0
+    unshifted = edited(network, branch=branch)
+    as_it_is, without = (
+        power_mismatch(each, at).share.max()
+        for each, at in ((network, point), (unshifted, as_written(unshifted, raw)))
+    )
+    cause = "as pandapower's do with calculate_voltage_angles=False"
+    if as_it_is > max(TOLERANCE, 100 * without):
+        return [
+            f"Its angles leave out the transformers' phase shifts, {cause}, and it "
+            "balances only without them."
+        ]
+    if raw.va is not None and leaves_out_vector_groups(network, raw.va[network.buses.row]):
+        return [
+            f"Its angles leave out the transformers' vector groups, {cause}. That changes no flow."
+        ]
     return []
 
 

@@ -16,6 +16,7 @@ from meshbench.errors import InputError
 from meshbench.grid.columns import Bus
 from meshbench.grid.fingerprint import fingerprint
 from meshbench.grid.network import Network
+from meshbench.inputs.matpower.equivalent import equivalent, what_differs
 from meshbench.inputs.matpower.export import matpower_tables, write_case
 
 INDEX = "points.csv"
@@ -33,10 +34,11 @@ def export(points: Sequence[PointToAnswer], folder: Path) -> list[str]:
         raise unwritable(folder, error) from None
     index, notes = [["file", "case", "scenario", "point_digest"]], dict[str, None]()
     for point, stem in zip(points, file_stems(points), strict=True):
-        network, grid = as_exported(point.network()), point.grid.name
-        tables = matpower_tables(network, network.tables)
-        description = f"{point.name}, written by meshbench."
-        written = write_case(folder / f"{stem}.m", network, tables, description)
+        network, grid = point.network(), point.grid.name
+        exported = as_exported(equivalent(network))
+        tables = matpower_tables(exported, exported.tables)
+        description, changes = f"{point.name}, written by meshbench.", what_differs(network)
+        written = write_case(folder / f"{stem}.m", exported, tables, description, changes)
         notes |= dict.fromkeys(f"{grid}: {note}" for note in written)
         index.append([f"{stem}.m", guard(grid), guard(point.scenario.name), fingerprint(network)])
     write_atomically(folder / INDEX, csv_text(index))

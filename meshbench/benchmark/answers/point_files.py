@@ -1,6 +1,6 @@
 """Answers as a folder with one file for each point, under the name that `export` gave it.
 
-Each is a solved MATPOWER case, or a result of PowerModels.jl that is saved as JSON.
+Each is a solved MATPOWER case, or as JSON a result of PowerModels.jl or a pandapower network.
 """
 
 import math
@@ -19,18 +19,20 @@ from meshbench.benchmark.answers.export import (
 )
 from meshbench.benchmark.answers.reading import PointToAnswer, Reading
 from meshbench.benchmark.answers.solved_case import read_solved_case
+from meshbench.benchmark.answers.solved_net import read_solved_net
 from meshbench.common.csv_files import find_table
 from meshbench.common.files import read_text
 from meshbench.errors import InputError, brief_list
 from meshbench.grid.fingerprint import fingerprint
 from meshbench.grid.network import Network
 from meshbench.grid.verify.outside import RawAnswer
-from meshbench.inputs.readers import parsed_json
+from meshbench.inputs.matpower.equivalent import equivalent
+from meshbench.inputs.readers import parsed_json, tables_from_json
 
-# As MathOptInterface names them, and then as early versions of PowerModels did.
+# As MathOptInterface names them, then as early PowerModels did, and as its power flow does.
 _SUCCESSES = (
     "OPTIMAL", "LOCALLY_SOLVED", "ALMOST_OPTIMAL", "ALMOST_LOCALLY_SOLVED",
-    "Optimal", "LocalOptimal",
+    "Optimal", "LocalOptimal", True,
 )  # fmt: skip
 # A result may lie beside the exported case, so of a point's files the first of these counts.
 _SUFFIXES = (".json", ".mat", ".m")
@@ -53,7 +55,7 @@ def read_folder(reading: Reading) -> Iterator[tuple[PointToAnswer, RawAnswer]]:
                 f"than {point.name} has here. Give `run` the flags that `export` had."
             )
         if path.suffix.lower() == ".json":
-            yield point, _read_powermodels(path, network)
+            yield point, _read_json(reading, path, network)
         elif raw := read_solved_case(path, network, reading.in_worker):
             has_results = True
             yield point, raw
@@ -101,10 +103,21 @@ def _exported_digests(index: Path) -> dict[str, str]:
     return {cells[file].removesuffix(".m"): cells[digest] for cells in whole}
 
 
-def _read_powermodels(path: Path, network: Network) -> RawAnswer:
-    result = parsed_json(read_text(path), str(path))
+def _read_json(reading: Reading, path: Path, network: Network) -> RawAnswer:
+    document = parsed_json(text := read_text(path), str(path))
+    if isinstance(document, dict) and document.get("_class") == "pandapowerNet":
+        return read_solved_net(reading.in_worker(tables_from_json, text, str(path)), network)
+    return _read_powermodels(document, path, network)
+
+
+def _read_powermodels(result: Any, path: Path, network: Network) -> RawAnswer:
     if not isinstance(result, dict) or not isinstance(solution := result.get("solution"), dict):
-        raise InputError(f"{path}: not a result of PowerModels, as it has no object `solution`")
+        raise InputError(
+            f"{path}: neither a network that pandapower's to_json has saved, nor a result of "
+            "PowerModels, as it has no object `solution`"
+        )
+    if "nw" in solution:
+        raise InputError(f"{path}: it holds several networks; save one result for each point")
     status = result.get("termination_status", result.get("status", _SUCCESSES[0]))
     if status not in _SUCCESSES and result.get("primal_status") != "FEASIBLE_POINT":
         return RawAnswer(str(path), failure=f"the tool ended with {str(status)[:40]}")
@@ -120,16 +133,18 @@ def _read_powermodels(path: Path, network: Network) -> RawAnswer:
     unit = 1 if is_per_unit else network.base_mva
     pg, qg = read("gen", range(1, len(tables.gen) + 1), own, "pg", "qg") / unit
     has_buses = network.buses.row if solution.get("bus") else own[:0]
-    numbers = exported_bus_numbers(network)
-    voltages: list[np.ndarray] = list(read("bus", numbers, has_buses, "vm", "va", "w", "vr", "vi"))
-    vm, va, w, vr, vi = voltages
+    numbers, names = exported_bus_numbers(equivalent(network)), ("vm", "va", "w", "phi", "vr", "vi")
+    voltages: list[np.ndarray] = list(read("bus", numbers, has_buses, *names))
+    vm, va, w, phi, vr, vi = voltages
     rows = range(1, len(tables.dcline) + 1)
     dc_lines = read("dcline", rows, network.dc_lines.row, "pf", "qf", "pt", "qt").T / unit
-    # Each of its formulations gives the voltage in its own variables.
-    magnitude = np.where(np.isnan(vm), np.where(np.isnan(w), np.hypot(vr, vi), abs(w) ** 0.5), vm)
+    # Relaxations and ACT give the voltage's square, LPAC its deviation, and ACR and IVR its parts.
+    for other in (abs(w) ** 0.5, 1 + phi, np.hypot(vr, vi)):
+        vm = np.where(np.isnan(vm), other, vm)
     angle = np.where(np.isnan(va), np.arctan2(vi, vr), va if is_per_unit else np.radians(va))
     seconds = _number(str(path), result, "solve_time")
-    return RawAnswer(str(path), pg, qg, magnitude, angle, dc_lines, seconds=seconds)
+    is_dc = bool(np.isnan(qg).all())  # those models report 1 p.u. at every bus
+    return RawAnswer(str(path), pg, qg, vm, angle, dc_lines, seconds=seconds, may_be_dc=is_dc)
 
 
 def _values(

@@ -16,6 +16,7 @@ from meshbench.grid.columns import Branch, Bus, DcLine, Gen
 from meshbench.grid.network import Network
 from meshbench.grid.tables import CaseTables, tables_from_fields
 from meshbench.grid.verify.outside import RawAnswer, as_written, first_flaw
+from meshbench.inputs.matpower.equivalent import equivalent
 from meshbench.inputs.matpower.export import matpower_tables
 from meshbench.inputs.matpower.matfile import read_mat
 from meshbench.inputs.matpower.matlab import read_matlab
@@ -28,7 +29,7 @@ _COMPARED: dict[str, tuple[Any, str]] = {
     "dcline": (DcLine, "F_BUS T_BUS BR_STATUS PMIN PMAX LOSS0 LOSS1"),
 }
 _BUS_COLUMNS = {"bus": 1, "gen": 1, "branch": 2, "dcline": 2}
-_ADVICE = "Give `run` the flags that `export` had, and save the case with its rows as they were."
+ADVICE = "Give `run` the flags that `export` had, and save the case with its rows as they were."
 
 
 def read_solved_case(
@@ -40,7 +41,10 @@ def read_solved_case(
         tables, success, seconds = in_worker(_read, content, path)
     else:
         tables, success, seconds = _read(content, path)
-    exported = _exported_tables(network)
+    exported = _exported_tables(network)  # as `solve --save` has it
+    shifts = [each.branch[:, Branch.SHIFT] for each in (tables, exported)]
+    if len(shifts[0]) != len(shifts[1]) or not _is_close(*shifts).all():
+        exported = _exported_tables(equivalent(network))
     _refuse_another_grid(tables, exported, network)
     stored, start = tables.stored_point, exported.stored_point
     assert stored and start
@@ -51,8 +55,11 @@ def read_solved_case(
     raw = replace(RawAnswer.of(network, stored), place=str(path), seconds=seconds, may_be_dc=True)
     if not stored.is_result and _is_close(stored.voltages, start.voltages).all():
         raw = replace(raw, qg=None, vm=None, va=None)  # the tool has set only the dispatch
-    if not first_flaw(network, point := as_written(network, raw)):
-        _refuse_other_costs(tables, network, point.pg)
+    if tables.gencost is not None and not first_flaw(network, point := as_written(network, raw)):
+        theirs = build_network(replace(tables, dc_lines_count=bool(len(network.dc_lines))), "")
+        if len(theirs.generators) != len(network.generators):
+            raise InputError(f"{path}: it has other generators in service. {ADVICE}")
+        refuse_other_costs(theirs, point.pg, network, point.pg)
     return raw
 
 
@@ -91,7 +98,7 @@ def _refuse_another_grid(theirs: CaseTables, ours: CaseTables, network: Network)
     def refuse(what: str, found: float, expected: float) -> None:
         raise InputError(
             f"{theirs.source}: {what} is {found:.9g}, but {expected:.9g} in {network.name}, so it "
-            f"answers another point. {_ADVICE}"
+            f"answers another point. {ADVICE}"
         )
 
     if theirs.base_mva != ours.base_mva:
@@ -110,16 +117,15 @@ def _refuse_another_grid(theirs: CaseTables, ours: CaseTables, network: Network)
                 refuse(f"{title} of {name} row {row + 1}", found[row, at], expected[row, at])
 
 
-def _refuse_other_costs(tables: CaseTables, network: Network, pg: np.ndarray) -> None:
+def refuse_other_costs(
+    theirs: Network, their_pg: np.ndarray, network: Network, pg: np.ndarray
+) -> None:
     """Costs are compared by their value, as a tool may write the same curve in another form."""
-    if network.minimises_losses or tables.gencost is None:
+    if network.minimises_losses:
         return
-    theirs = build_network(replace(tables, dc_lines_count=bool(len(network.dc_lines))), "")
-    if len(theirs.generators) != len(network.generators):
-        raise InputError(f"{tables.source}: it has other generators in service. {_ADVICE}")
-    found, expected = theirs.cost(pg, None), network.cost(pg, None)
+    found, expected = theirs.cost(their_pg, None), network.cost(pg, None)
     if not math.isclose(found, expected, rel_tol=10 * _SAME, abs_tol=1e-6):
         raise InputError(
-            f"{tables.source}: its dispatch costs {found:.9g} by its own `gencost`, but "
-            f"{expected:.9g} in {network.name}, so it answers another point. {_ADVICE}"
+            f"{theirs.tables.source}: its dispatch costs {found:.9g} by its own `gencost`, but "
+            f"{expected:.9g} in {network.name}, so it answers another point. {ADVICE}"
         )

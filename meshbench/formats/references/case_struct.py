@@ -12,6 +12,8 @@ from meshbench.grid.columns import Branch, Bus, Gen
 from meshbench.grid.dc_lines import with_terminals
 from meshbench.grid.network import Network
 from meshbench.grid.point import LimitPrices, OperatingPoint
+from meshbench.grid.verify.outside import vector_group_angles
+from meshbench.inputs.matpower.equivalent import split_rows
 from meshbench.inputs.matpower.export import matpower_tables
 from meshbench.solvers.problem.result import SolverResult
 
@@ -63,19 +65,27 @@ def read_answer(
     solve_s: float,
     times: Times,
 ) -> Answer:
+    """`result` solves the `equivalent` of the network."""
     iterations = int(np.asarray(result["iterations"]).item())
     if not result["success"]:
         status = Status.ITERATION_LIMIT if iterations >= _ITERATION_LIMIT else Status.ERROR
         message = f"{program} did not converge"
         return Answer(SolverResult(status, message, iterations, solve_s, solver=solver), times)
-    bus, power = result["bus"], result["gen"] / network.base_mva
+    bus, power = result["bus"][: len(network.buses)], result["gen"] / network.base_mva
+    branch, second_halves = np.split(result["branch"].copy(), [len(network.branches)])
+    is_split, ends = (
+        np.isin(network.branches.row, split_rows(network)),
+        [Branch.MU_SF, Branch.MU_ST],
+    )
+    branch[is_split, Branch.MU_SF] += branch[is_split, Branch.MU_ST]
+    branch[is_split, Branch.MU_ST] = second_halves[:, ends].sum(axis=1)
     point = OperatingPoint(
         vm=bus[:, Bus.VM],
-        va=np.radians(bus[:, Bus.VA]),
+        va=np.radians(bus[:, Bus.VA]) + vector_group_angles(network),
         pg=power[:, Gen.PG],
         qg=power[:, Gen.QG],
         price=bus[:, Bus.LAM_P],
-        limit_prices=_limit_prices(bus, result["gen"], result["branch"], network.base_mva),
+        limit_prices=_limit_prices(bus, result["gen"], branch, network.base_mva),
     )
     return Answer(SolverResult(Status.SOLVED, "", iterations, solve_s, solver=solver), times, point)
 

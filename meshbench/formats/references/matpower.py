@@ -15,6 +15,7 @@ from meshbench.formats.base import Answer, Formulation, Times
 from meshbench.formats.references import case_struct
 from meshbench.grid.network import Network
 from meshbench.inputs.catalog import package_folder
+from meshbench.inputs.matpower.equivalent import equivalent
 
 # The script is fixed, and the case reaches Octave as numbers in a .mat file, never as code.
 _OCTAVE_SCRIPT = """
@@ -48,7 +49,7 @@ def _check_octave_installed() -> None:
 def run(network: Network, settings: Settings) -> Answer:
     """The solve is timed inside Octave after a first call, so that its start-up is left out."""
     inputs = {
-        "mpc": case_struct.in_service_case(network),
+        "mpc": case_struct.in_service_case(equivalent(network)),
         "flow_lim": "S" if settings.limit == "mva" else "I",
         "feastol": case_struct.FEASIBILITY_TOLERANCE,
     }

@@ -1,8 +1,8 @@
 """The reference `pypower`.
 
-It works round five faults of PYPOWER. It adds a rating that cannot bind if there is none, writes a
-single zero angle limit as a tiny one, and moves large phase shifts into the bus angles. It also
-mends the functions for reactive costs, and for costs that are all piecewise linear.
+It works round four faults of PYPOWER. It adds a rating that cannot bind if there is none, and
+writes a single zero angle limit as a tiny one. It also mends the functions for reactive costs, and
+for costs that are all piecewise linear.
 """
 
 import contextlib
@@ -18,12 +18,10 @@ import numpy as np
 from meshbench.common.settings import Settings
 from meshbench.common.traits import Kind
 from meshbench.formats.base import Answer, Clock, Formulation
-from meshbench.formats.parts.start import starting_point
 from meshbench.formats.references import case_struct
-from meshbench.grid.columns import Branch, Bus
+from meshbench.grid.columns import Branch
 from meshbench.grid.network import Network
-
-_LARGE_SHIFT_DEGREES = 29
+from meshbench.inputs.matpower.equivalent import equivalent
 
 
 def run(network: Network, settings: Settings) -> Answer:
@@ -32,9 +30,8 @@ def run(network: Network, settings: Settings) -> Answer:
 
     _mend_cost_functions()
     clock = Clock()
-    case = case_struct.in_service_case(network)
-    rotation = _absorb_large_shifts(case, network)
-    _avoid_pypower_faults(case, network)
+    case = case_struct.in_service_case(solvable := equivalent(network))
+    _avoid_pypower_faults(case, solvable)
     options = ppoption(
         VERBOSE=0,
         OUT_ALL=0,
@@ -48,7 +45,6 @@ def run(network: Network, settings: Settings) -> Answer:
         warnings.simplefilter("ignore")
         result = opf(case, options)
     solve_s, times = perf_counter() - solving, clock.read()
-    result["bus"][:, Bus.VA] += rotation
     result["iterations"] = result["raw"]["output"]["iterations"]
     return case_struct.read_answer("PYPOWER", "pips", result, network, solve_s, times)
 
@@ -60,22 +56,6 @@ def _mend_cost_functions() -> None:
     hessian["any"] = np.any  # it calls the built-in on its table of reactive costs
     # Where all costs are piecewise linear, this gives a list, which its callers multiply.
     cost["polycost"] = hessian["polycost"] = lambda *arguments: np.asarray(polycost(*arguments))
-
-
-def _absorb_large_shifts(case: dict[str, Any], network: Network) -> np.ndarray | float:
-    """PYPOWER starts all buses at one angle, and never recovers from a shift such as 150°.
-
-    So each bus's angle is measured from its no-load value. Gives those values, in degrees.
-    """
-    branches, branch = network.branches, case["branch"]
-    if abs(branch[:, Branch.SHIFT]).max(initial=0) < _LARGE_SHIFT_DEGREES:
-        return 0.0
-    start = starting_point(network)
-    across = start.theta[branches.from_bus] - start.theta[branches.to_bus]
-    moved = np.column_stack([start.shift, branches.angle_min, branches.angle_max]) - across[:, None]
-    branch[:, [Branch.SHIFT, Branch.ANGMIN, Branch.ANGMAX]] = np.degrees(moved).clip(-360, 360)
-    case["bus"][:, Bus.VA] = 0
-    return np.degrees(start.theta)
 
 
 def _add_rows(rows: Any, bounds: list[np.ndarray], model: Any, *arguments: Any) -> Any:

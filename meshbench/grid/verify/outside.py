@@ -14,7 +14,7 @@ from scipy.sparse import block_diag, csc_array, diags_array, eye_array, hstack
 from scipy.sparse.linalg import spsolve
 
 from meshbench.errors import InputError
-from meshbench.grid.angles import unwrapped_shifts, with_fitting_turns
+from meshbench.grid.angles import fit_angles, nearest_turn, unwrapped_shifts, with_fitting_turns
 from meshbench.grid.network import Network
 from meshbench.grid.point import OperatingPoint
 from meshbench.grid.sizes import sizes_of
@@ -23,6 +23,7 @@ from meshbench.grid.verify import ac
 from meshbench.grid.verify.check import TOLERANCE, check, power_mismatch
 
 _HUGE = 1e6  # times the grid's size of power, or in p.u. or radians
+_CLOCK_HOUR = np.pi / 6  # a transformer's vector group shifts by a multiple of this
 
 
 class Rounding(NamedTuple):
@@ -119,6 +120,8 @@ def as_written(network: Network, raw: RawAnswer) -> OperatingPoint:
         power[lines.from_end], power[lines.to_end] = np.hsplit(-raw.dc_lines[lines.row], 2)
     pg, qg = power.T
     vm, va = _at(raw.vm, network.buses.row), _at(raw.va, network.buses.row)
+    if leaves_out_vector_groups(network, va):
+        va = va + vector_group_angles(network)
 
     is_dc = raw.may_be_dc and np.isnan(vm).all()
     is_added = np.isin(network.buses.row, list(raw.added_buses))
@@ -132,6 +135,41 @@ def as_written(network: Network, raw: RawAnswer) -> OperatingPoint:
         return OperatingPoint.of(network, pg, va=va, of_a_model=True)
     given_qg = None if raw.qg is None or np.isnan(qg).all() else qg
     return OperatingPoint.of(network, pg, given_qg, None if np.isnan(vm).all() else vm, va)
+
+
+def vector_group_angles(network: Network) -> np.ndarray:
+    """How far the transformers' vector groups turn each bus against its island's reference.
+
+    Taking these out of both the angles and the shifts changes no flow.
+    """
+    branches, unturned = network.branches, np.zeros(len(network.buses))
+    if abs(branches.shift).max(initial=0) < 0.95 * _CLOCK_HOUR:
+        return unturned
+    shifts = unwrapped_shifts(network)
+    hours = np.where(abs(shifts) < 0.95 * _CLOCK_HOUR, 0, np.round(shifts / _CLOCK_HOUR))
+    angles = fit_angles(network, hours * _CLOCK_HOUR)
+    turned = np.round((angles - angles[_first_reference(network)]) / _CLOCK_HOUR)
+    left_over = hours - (turned[branches.from_bus] - turned[branches.to_bus])
+    # A phase shifter in a loop drives a flow, and its shift would only move to other branches.
+    return turned * _CLOCK_HOUR if abs(left_over).sum() < abs(hours).sum() else unturned
+
+
+def leaves_out_vector_groups(network: Network, va: np.ndarray) -> bool:
+    """An exported case has none, nor has pandapower without `calculate_voltage_angles`."""
+    branches, turned = network.branches, vector_group_angles(network)
+
+    def misfit(angles: np.ndarray) -> float:
+        across = angles[branches.from_bus] - angles[branches.to_bus] - branches.shift
+        return float(np.nansum(abs(nearest_turn(across, 0.0))))
+
+    return bool(turned.any()) and misfit(va + turned) < misfit(va)
+
+
+def _first_reference(network: Network) -> np.ndarray:
+    """For each bus, the position of its island's first reference."""
+    buses = network.buses
+    references = np.flatnonzero(buses.is_reference)
+    return references[np.unique(buses.island[references], return_index=True)[1]][buses.island]
 
 
 def _at(values: np.ndarray | None, rows: np.ndarray) -> np.ndarray:
@@ -169,9 +207,7 @@ def first_flaw(network: Network, point: OperatingPoint) -> Flaw | None:
 def _in_the_cases_frame(network: Network, va: np.ndarray) -> np.ndarray:
     """Tools hold the reference bus at 0, or wrap angles at ±180°. Neither changes a flow."""
     buses, branches = network.buses, network.branches
-    references = np.flatnonzero(buses.is_reference)
-    first = references[np.unique(buses.island[references], return_index=True)[1]]
-    va = va + (buses.angle - va)[first][buses.island]
+    va = va + (buses.angle - va)[_first_reference(network)]
     across = va[branches.from_bus] - va[branches.to_bus] - unwrapped_shifts(network)
     is_wrapped = np.pi < abs(across).max(initial=0) < 1e3  # beyond that, it has diverged
     return with_fitting_turns(network, va) if is_wrapped else va

@@ -1,6 +1,7 @@
 """A network as tables that MATPOWER takes in the same meaning, and as a solved case file."""
 
 import re
+from collections.abc import Sequence
 from pathlib import Path
 
 import numpy as np
@@ -140,11 +141,15 @@ def check_replaceable(path: Path) -> None:
 
 
 def write_case(
-    path: Path, network: Network, tables: dict[str, np.ndarray], description: str
+    path: Path,
+    network: Network,
+    tables: dict[str, np.ndarray],
+    description: str,
+    changes: Sequence[str] = (),
 ) -> list[str]:
     """Write tables of `matpower_tables`, and the DC lines. Gives what the user must know."""
     check_replaceable(path)
-    given, notes, ending = network.tables, [], []
+    given, notes, ending = network.tables, [*changes], []
     if network.limit != "mva":
         ending.append(f"mpc.rating_limit = '{network.limit}';")
         if np.isfinite(network.branches.rating).any():
@@ -156,7 +161,10 @@ def write_case(
         if len(given.dclinecost):
             tables["dclinecost"] = _without_repeated_points(given.dclinecost)
     if network.branches.g.any():
-        notes.append("MATPOWER's branches have no conductance, so it is part of the bus shunts")
+        note = "MATPOWER's branches have no conductance, so it is part of the bus shunts"
+        if np.isfinite(network.branches.rating[network.branches.g != 0]).any():
+            note += ". There it does not count against a rating, which can move the optimum"
+        notes.append(note)
     if given.branch_shunts is not None:
         notes.append("a shunt at only one end of a branch is now part of that bus's shunt")
     numbers = tables["bus"][:, Bus.BUS_I].astype(int).tolist()

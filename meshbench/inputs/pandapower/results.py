@@ -10,6 +10,11 @@ from meshbench.grid.tables import StoredPoint
 from meshbench.inputs.pandapower.conversion import SOURCES, Conversion
 
 _INNER_VOLTAGE = ["vm_internal_pu", "va_internal_degree"]
+# The options of a power flow that change the grid's equations, with the values that a case has.
+_MODEL_OPTIONS = {
+    "trafo_model": "t", "trafo3w_losses": "hv", "switch_rx_ratio": 2, "tdpf": False,
+    "neglect_open_switch_branches": False,
+}  # fmt: skip
 
 
 def stored_point(given: Any, case: Conversion) -> StoredPoint | None:
@@ -37,7 +42,7 @@ def stored_point(given: Any, case: Conversion) -> StoredPoint | None:
     columns = ["p_from_mw", "p_to_mw", "q_from_mvar", "q_to_mvar"]
     dc_lines = _results(given, "dcline", converted.dcline.index, columns) * [1, -1, -1, -1]
     cells, notes = _power_flow_losses(converted.dcline, dc_lines, bool(given.get("OPF_converged")))
-    notes += _freed_wards(given, converted.xward)
+    notes += _freed_wards(given, converted.xward) + _other_models(converted)
     return StoredPoint(voltages, generation, dc_lines, True, added, cells, tuple(notes))
 
 
@@ -89,6 +94,15 @@ def _freed_wards(given: Any, wards: Any) -> list[str]:
         "vm_pu. runopp lets it move, but runpp and meshbench hold it."
     )
     return [note] if is_freed.any() else []
+
+
+def _other_models(net: Any) -> list[str]:
+    return [
+        f"The network's user_pf_options set {name}, but it is judged with {name}={usual!r}, "
+        "which is pandapower's default. That can show as a mismatch."
+        for name, usual in _MODEL_OPTIONS.items()
+        if net.user_pf_options.get(name, usual) != usual
+    ]
 
 
 def _results(net: Any, element: str, indices: Any, columns: list[str]) -> np.ndarray:
