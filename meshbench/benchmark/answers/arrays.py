@@ -10,16 +10,16 @@ import numpy as np
 
 from meshbench.benchmark.answers.reading import PointToAnswer, Reading
 from meshbench.common.files import PackedFile, stored_in
+from meshbench.common.input_limits import MAX_ARRAY_BYTES
 from meshbench.errors import InputError, brief_list, one_line
 from meshbench.grid.verify.outside import RawAnswer
 from meshbench.inputs.matpower.equivalent import split_rows
 
-SUFFIXES = (".npz", ".h5", ".hdf5", ".h5.gz")
+SUFFIXES = (".npz", ".h5", ".hdf5", ".h5.gz", ".h5.bz2")
 _TIME, _CASE, _TRANSPOSED = "time_s", "case", "transposed"
 _MATRICES = ("pg", "qg", "vm", "va")
 _NAMES = (*_MATRICES, _TIME, _TRANSPOSED)
 _CLEARLY = 5  # times as far from the demand, for a way of reading an array to be ruled out
-_MOST_UNUSED_BYTES = 256 * 2**20  # of an array in a .npz file, which can only be loaded whole
 
 
 def read_arrays(reading: Reading) -> Iterator[tuple[PointToAnswer, RawAnswer]]:
@@ -198,7 +198,7 @@ def _open_npz(path: Path, stack: ExitStack, chosen_bytes: int) -> Mapping[str, A
     """A small archive can hold a huge array, so each size is checked before any is loaded."""
     for member in stack.enter_context(zipfile.ZipFile(path)).infolist():
         name, size = member.filename.removesuffix(".npy"), member.file_size
-        if name in (*_NAMES, _CASE) and size > chosen_bytes + _MOST_UNUSED_BYTES:
+        if name in (*_NAMES, _CASE) and size > chosen_bytes + MAX_ARRAY_BYTES:
             raise InputError(
                 f"{path}: `{name}` takes {size / 2**20:.0f} MiB, far more than the chosen points "
                 "need. Save only their rows, or use an HDF5 file, which is read row by row."

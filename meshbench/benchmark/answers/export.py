@@ -13,7 +13,8 @@ from meshbench.benchmark.answers.reading import PointToAnswer
 from meshbench.common.csv_files import csv_text, guard
 from meshbench.common.files import unwritable, write_atomically
 from meshbench.errors import InputError
-from meshbench.grid.columns import Bus
+from meshbench.grid.build import edited
+from meshbench.grid.columns import PQ, Bus
 from meshbench.grid.fingerprint import fingerprint
 from meshbench.grid.network import Network
 from meshbench.inputs.matpower.equivalent import equivalent, what_differs
@@ -35,7 +36,7 @@ def export(points: Sequence[PointToAnswer], folder: Path) -> list[str]:
     index, notes = [["file", "case", "scenario", "point_digest"]], dict[str, None]()
     for point, stem in zip(points, file_stems(points), strict=True):
         network, grid = point.network(), point.grid.name
-        exported = as_exported(equivalent(network))
+        exported = as_exported(_with_supplied_references(equivalent(network)))
         tables = matpower_tables(exported, exported.tables)
         description, changes = f"{point.name}, written by meshbench.", what_differs(network)
         written = write_case(folder / f"{stem}.m", exported, tables, description, changes)
@@ -43,6 +44,20 @@ def export(points: Sequence[PointToAnswer], folder: Path) -> list[str]:
         index.append([f"{stem}.m", guard(grid), guard(point.scenario.name), fingerprint(network)])
     write_atomically(folder / INDEX, csv_text(index))
     return list(notes)
+
+
+def _with_supplied_references(network: Network) -> Network:
+    """pandapower needs a generator at the reference, and an island's only one may be any bus."""
+    buses = network.buses
+    is_alone = np.bincount(buses.island, buses.is_reference)[buses.island] == 1
+    is_idle = (
+        buses.is_reference & is_alone & ~np.isin(np.arange(len(buses)), network.generators.bus)
+    )
+    if not is_idle.any():
+        return network
+    bus = network.tables.bus.copy()
+    bus[buses.row[is_idle], Bus.BUS_TYPE] = PQ  # then the largest generator's bus becomes it
+    return edited(network, bus=bus)
 
 
 def check_empty(folder: Path) -> None:

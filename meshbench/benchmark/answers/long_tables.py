@@ -10,6 +10,7 @@ import numpy as np
 from meshbench.benchmark.answers.reading import PointToAnswer, Reading
 from meshbench.common.csv_files import find_table, number_in
 from meshbench.common.files import read_text
+from meshbench.common.input_limits import CSV
 from meshbench.errors import InputError, brief_list
 from meshbench.grid.columns import Bus
 from meshbench.grid.network import Network
@@ -148,7 +149,7 @@ def _records(
             raise ValueError(f"the header has the column {twice[0]} twice")
         return header
 
-    table = find_table(read_text(path), path, header_of)
+    table = find_table(read_text(path, CSV), path, header_of)
     header = table.header
     at = {name: header.index(name) for name in numeric if name in header}
     mark = table.decimal_mark(list(at.values()), [at.get("vm"), at.get("time_s")], reading.notify)

@@ -7,16 +7,19 @@ from collections import Counter
 from dataclasses import replace
 
 import numpy as np
+from scipy.sparse import csr_array, diags_array
 
 from meshbench.benchmark.answers.solved_case import ADVICE, refuse_other_costs
 from meshbench.errors import InputError
 from meshbench.grid.build import build_network
 from meshbench.grid.network import Network
 from meshbench.grid.tables import CaseTables
-from meshbench.grid.verify.outside import RawAnswer, as_written
+from meshbench.grid.verify import ac
+from meshbench.grid.verify.outside import RawAnswer, as_written, vector_group_angles
 from meshbench.inputs.matpower.equivalent import equivalent
 
 _SAME = 1e-5
+_NO_RATING_MVA = 5e4  # from_mpc writes 99,999 MVA or kA for none
 _LIMITS = {"p_max": "max_p_mw", "p_min": "min_p_mw", "q_max": "max_q_mvar", "q_min": "min_q_mvar"}
 
 
@@ -27,6 +30,7 @@ def read_solved_net(tables: CaseTables, network: Network) -> RawAnswer:
     try:
         ours, buses = _matching_buses(theirs, network)
         _compare_buses(theirs, ours, buses)
+        _compare_branches(theirs, ours, buses)
         generators = _matching_generators(theirs, ours, buses)
     except InputError as difference:
         raise InputError(
@@ -79,6 +83,33 @@ def _compare_buses(theirs: Network, ours: Network, buses: np.ndarray) -> None:
         _compare(
             title, getattr(theirs.buses, name)[buses], getattr(ours.buses, name), ours.buses.id
         )
+
+
+def _compare_branches(theirs: Network, ours: Network, buses: np.ndarray) -> None:
+    """`from_mpc` changes some transformers, and pandapower's OPF must not be charged for that."""
+
+    def admittances(each: Network, order: np.ndarray) -> csr_array:
+        turn = diags_array(np.exp(1j * vector_group_angles(each)))
+        return (
+            csr_array(turn.conj() @ ac.bus_admittance(each) @ turn)[order][:, order] * each.base_mva
+        )
+
+    found, expected = admittances(theirs, buses), admittances(ours, np.arange(len(buses)))
+    for at in np.flatnonzero(abs(found - expected).sum(axis=1) > _SAME * abs(expected).sum(axis=1))[
+        :1
+    ]:
+        raise InputError(
+            f"a branch or a shunt at bus {ours.buses.id[at]} has another admittance than"
+        )
+
+    def ratings(each: Network) -> np.ndarray:
+        """A sum for each bus, in which the smallest rating weighs the most."""
+        mva = np.minimum(each.branches.rating * each.base_mva, _NO_RATING_MVA)
+        ends = each.branches.from_bus, each.branches.to_bus
+        return np.bincount(np.concatenate(ends), np.tile(1 / mva, 2), len(buses))
+
+    for at in np.flatnonzero(~np.isclose(ratings(theirs)[buses], ratings(ours), _SAME, 0))[:1]:
+        raise InputError(f"a branch at bus {ours.buses.id[at]} has another rating than")
 
 
 def _matching_generators(theirs: Network, ours: Network, buses: np.ndarray) -> np.ndarray:

@@ -22,9 +22,9 @@ import numpy as np
 from platformdirs import user_cache_path
 
 from meshbench.common.files import read_bytes, write_atomically
+from meshbench.common.input_limits import MAX_ARRAY_CELLS
 from meshbench.errors import InputError
 from meshbench.grid.columns import Branch, Bus, Cost, Gen
-from meshbench.inputs.matpower.matlab.limits import MAX_ARRAY_CELLS
 
 MAX_BYTES, MAX_FILES = 256 * 2**20, 1000  # of the cache
 _Arrays = dict[str, np.ndarray]
@@ -88,7 +88,7 @@ def _plain_literals(text: str) -> dict[str, str | list[str]] | None:
     literals: dict[str, str | list[str]] = {}
     position = header.end()
     while field := _FIELD.match(text, position):
-        if field["name"] in literals:
+        if field["name"] in (*literals, "gen_name", "branch_name"):  # those names are read
             return None
         if field["rows"] is not None:
             lines = _COMMENT.sub("", field["rows"]).replace(";", "").split("\n")

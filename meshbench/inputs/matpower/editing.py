@@ -55,6 +55,8 @@ def tables_as_edited(fields: dict[str, Any], source: str) -> CaseTables:
         tables = replace(
             tables,
             own_names=first.own_names,
+            given_names=first.given_names,
+            coordinates=first.coordinates,
             own_row_names={
                 key: name for key, name in first.own_row_names.items() if key[0] != "gencost"
             },

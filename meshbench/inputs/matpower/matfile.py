@@ -14,10 +14,10 @@ import numpy as np
 import scipy.io
 import scipy.sparse
 
-from meshbench.common.files import MAX_FILE_BYTES, decode, stored_in
+from meshbench.common.files import decode, stored_in
+from meshbench.common.input_limits import MAX_FILE_BYTES, MAX_NESTING
 from meshbench.errors import InputError, one_line
 from meshbench.grid.columns import Branch, Bus, Gen
-from meshbench.inputs.matpower.matlab.limits import MAX_NESTING
 
 _KEYWORD = re.compile(r"# (\w+): ?(.*)")
 _HDF5_MARK = b"\x89HDF\r\n\x1a\n"

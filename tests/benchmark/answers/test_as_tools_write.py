@@ -139,6 +139,8 @@ def test_a_pandapower_network_answers_its_own_point_only():
         (("gen", 0, Gen.PMAX, 50), "max_p_mw at bus 0 is 100, but 50"),
         (("gen", 0, Gen.GEN_BUS, 1), "generators in service at bus 0 is 1, but 0"),
         (("branch", 2, Branch.F_BUS, 1), "branches in service between buses 3 and 4 is 1, but 0"),
+        (("branch", 2, Branch.BR_X, 0.5), "at bus 3 has another admittance"),
+        (("branch", 2, Branch.RATE_A, 3), "at bus 3 has another rating"),
         (("gencost", 0, 5, 7), "by its own `gencost`"),
     ):
         changed = with_cell(edited(network, elements=None), *cell)

@@ -7,11 +7,12 @@ from typing import Any
 import numpy as np
 from lark import Token, Tree
 
+from meshbench.common.input_limits import MAX_NESTING
 from meshbench.grid.tables import NUMERIC_FIELDS
 from meshbench.inputs.matpower.matlab import arrays
 from meshbench.inputs.matpower.matlab.builtins import INDEX_FUNCTIONS, SILENT
 from meshbench.inputs.matpower.matlab.expressions import Expressions, Node, is_rule
-from meshbench.inputs.matpower.matlab.limits import MAX_NESTING, MatlabError
+from meshbench.inputs.matpower.matlab.limits import MatlabError
 from meshbench.inputs.matpower.matlab.parser import first_line
 
 _VERSION_1_OUTPUTS = ("baseMVA", "bus", "gen", "branch", "areas", "gencost")

@@ -10,11 +10,9 @@ from typing import Any
 
 from lark import Token
 
+from meshbench.common.input_limits import MAX_ARRAY_CELLS, MAX_NESTING, MAX_TOKENS
 from meshbench.inputs.matpower.matlab.builtins import COMMANDS
 from meshbench.inputs.matpower.matlab.limits import (
-    MAX_ARRAY_CELLS,
-    MAX_NESTING,
-    MAX_TOKENS,
     MatlabError,
 )
 
