@@ -37,6 +37,7 @@ from meshbench.grid.build import with_limit
 from meshbench.grid.fingerprint import fingerprint
 from meshbench.grid.network import Network
 from meshbench.inputs.catalog import CaseSource, known_cases, published_baseline
+from meshbench.inputs.scenarios.sources import Source
 from meshbench.opf.run import check_runnable
 from meshbench.results.folder import command, manifest
 from meshbench.results.folder.manifest import digest_of, first_stage, format_name
@@ -201,7 +202,8 @@ class Plan:
 
     @cached_property
     def request(self) -> command.Request:
-        grids = {grid.network.name: dict(grid.flags) for grid in self.grids}
+        has_flags = not self.sweep.has_frames
+        grids = {grid.network.name: dict(grid.flags) if has_flags else {} for grid in self.grids}
         return self.sweep.as_request() | {"grids": grids}
 
     @cached_property
@@ -229,8 +231,10 @@ class Plan:
             if sweep.dataset:  # which is too large to read whole
                 content = [sweep.dataset.count(), sweep.dataset.read([0])[0].digest()]
                 digests[manifest.source_name(self.published, name)] = digest_of(content)
-        if sweep.scenarios and isinstance(file := sweep.scenarios.source, Path):
-            content = [_files_digest(file), sweep.scenarios.profile]
+        if (scenarios := sweep.scenarios) and scenarios.files:
+            content = [*map(_source_digest, scenarios.files), scenarios.profile]
+            if scenarios.is_drawn:
+                content += [scenarios.record(), sweep.seed]
             digests[manifest.source_name(self.published, "")] = digest_of(content)
         return digests
 
@@ -241,8 +245,12 @@ class Plan:
         solvers = {each.obeyed(sweep.settings).solver or "ipopt" for each in self.formulations}
         names = sorted(solvers - BUILT_IN.keys())
         others = {command.published_text(name): outside.version(name) for name in names}
+        steps = {
+            each.scenario.name: each.place for each in self.points.values() if each.found.is_in_time
+        }
         return {
             "request": self.published,
+            **({"time_steps": steps} if steps else {}),
             "settings": {
                 "objective": sweep.objective,
                 "as_published": sweep.as_published,
@@ -301,6 +309,10 @@ def _code_digest(formulation: Formulation, plugin: Plugin) -> str:
     data = {file.path: file.digest for file in plugin.data}
     code, own_data = ([data[path] for path in each] for each in (plugin.code, formulation.files))
     return digest_of([[plugin.digest or plugin.source], code, own_data])
+
+
+def _source_digest(source: Source) -> str:
+    return _files_digest(source.path) if source.frame is None else digest_of(source.frame_as_csv())
 
 
 def _files_digest(path: Path) -> str:

@@ -3,7 +3,7 @@
 import hashlib
 from collections.abc import Callable, Iterable, Mapping
 from dataclasses import dataclass, field
-from pathlib import Path
+from functools import cached_property
 from typing import Any
 
 from meshbench.benchmark.answers.reading import PointToAnswer
@@ -14,6 +14,7 @@ from meshbench.inputs.scenarios.request import Request, Scenarios
 from meshbench.inputs.scenarios.samples import SampleScenario
 from meshbench.inputs.scenarios.scenario import BASE, Scenario
 from meshbench.results.folder.command import point_flags
+from meshbench.results.folder.manifest import digest_of
 
 
 @dataclass(frozen=True)
@@ -21,6 +22,12 @@ class Grid:
     network: Network
     published: Mapping[str, float] = field(default_factory=dict)
     flags: Mapping[str, Any] = field(default_factory=dict)  # of a request for it, if it has a file
+
+    @cached_property
+    def names_digest(self) -> str:
+        """A digest of the regions and elements that a file of scenarios may name."""
+        elements = self.network.tables.elements
+        return digest_of(f"{elements.regions} {elements.units}") if elements else ""
 
 
 @dataclass(frozen=True)
@@ -49,9 +56,8 @@ class Point:
     def digest(self) -> str:
         """A digest of its inputs, which `--resume` can check without making its network."""
         inputs = f"{self.network.digest} {self.scenario}"
-        elements = self.network.tables.elements
-        if self.scenario.regions and elements and elements.regions:
-            inputs += f" {elements.regions}"
+        if self.is_from_a_file:
+            inputs += self.grid.names_digest
         return f"sha256:{hashlib.sha256(inputs.encode()).hexdigest()[:20]}"
 
     def columns(self, request: dict[str, Any]) -> Run:
@@ -87,7 +93,7 @@ def points_of(
 ) -> list[Point]:
     scaled = [(scale_load(grid.network, scale), scale) for scale in dict.fromkeys(load_scales)]
     found = request.on(grid.network, notify) if request else Scenarios([BASE])
-    is_from_a_file = bool(request and isinstance(request.source, Path))
+    is_from_a_file = bool(request and request.files)
     return [
         Point(grid, network, scale, scenario.at_level(scale), place, found, is_from_a_file)
         for network, scale in scaled

@@ -13,6 +13,7 @@ from meshbench.common import settings as checks
 from meshbench.common.settings import COST, DEFAULT_PENALTY, MAX_RUNS, Settings, SolverOptions
 from meshbench.errors import InputError
 from meshbench.inputs.catalog import CaseSource, package_folder
+from meshbench.inputs.scenarios.sources import split_prefix
 from meshbench.inputs.suites import Suite, bundled_suites, gather_cases
 from meshbench.results.folder.command import FLAGS, with_other_paths, without
 
@@ -29,9 +30,9 @@ DEFAULT_BUDGET_S = 600.0
 
 _SCENARIO_FLAGS = ("scenarios", "only", "demand", "noise", "outages", "profile", "dataset")
 _OTHER_DEFAULTS: dict[str, Any] = {  # of the flags, where they are not those of the fields
-    "formats": None, "solver_options": {}, "outages": False, "noise": checks.DEFAULT_NOISE,
-    "demand": "{:g}:{:g}".format(*checks.DEFAULT_DEMAND),
+    "formats": None, "solver_options": {}, "outages": False,
 }  # fmt: skip
+_OF_DRAWS = {"noise": checks.DEFAULT_NOISE, "demand": "{:g}:{:g}".format(*checks.DEFAULT_DEMAND)}
 
 File = str | os.PathLike[str]
 
@@ -94,6 +95,15 @@ class Sweep:
         return self.scenarios.dataset if self.scenarios else None
 
     @property
+    def has_frames(self) -> bool:
+        """Whether its scenarios come from DataFrames, which no command can name."""
+        return (
+            any(each.frame is not None for each in self.scenarios.files)
+            if self.scenarios
+            else False
+        )
+
+    @property
     def has_samples(self) -> bool:
         from meshbench.inputs.datasets.base import label_of
 
@@ -123,16 +133,18 @@ class Sweep:
         flags["suite"] = bundled.get(Path(self.suite or ""), self.suite)
         if scenarios := self.scenarios:
             flags |= {name: vars(scenarios).get(name) for name in _SCENARIO_FLAGS}
-            flags["demand"] = "{:.12g}:{:.12g}".format(*scenarios.demand)
-            flags["scenarios"] = None if scenarios.dataset else _source_word(scenarios.source)
+            flags["demand"] = scenarios.demand and "{:.12g}:{:.12g}".format(*scenarios.demand)
+            flags["scenarios"] = None if scenarios.dataset else _source_words(scenarios)
             flags["dataset"] = scenarios.dataset and scenarios.dataset.path
         usual = _plain(vars(Sweep()) | _OTHER_DEFAULTS)
+        if isinstance(flags["scenarios"], int):
+            usual |= _OF_DRAWS
         request = {
             name: value
             for name, value in _plain(flags).items()
             if value not in (None, [], usual.get(name))
         }
-        if self.networks or len(files) < len(self.plugins):
+        if self.networks or self.has_frames or len(files) < len(self.plugins):
             request["from_python"] = True
         return with_other_paths(request, within_the_working_folder)
 
@@ -173,9 +185,14 @@ def within_the_working_folder(path: str) -> str:
     return str(whole.relative_to(here)) if is_within and not path.startswith(".") else path
 
 
-def _source_word(source: Any) -> Any:
-    is_shipped = isinstance(source, Path) and source.parent.parent == package_folder("matpower")
-    return source.stem if is_shipped else source
+def _source_words(request: "Request") -> Any:
+    words = []
+    for each in request.files:
+        is_shipped = each.is_change_table and each.path.parent.parent == package_folder("matpower")
+        word = each.path.stem if is_shipped else str(each.path)
+        # A file whose own name begins like a prefix must not be read as one later.
+        words.append(each.prefix + (f"./{word}" if split_prefix(word)[0] else word))
+    return words[0] if len(words) == 1 else words or request.source
 
 
 def _plain(value: Any) -> Any:

@@ -4,7 +4,6 @@ import math
 from collections.abc import Sequence
 from contextlib import suppress
 from dataclasses import replace
-from pathlib import Path
 
 from meshbench.benchmark.plan import Plan
 from meshbench.benchmark.points import points_of
@@ -73,8 +72,7 @@ def _same_points(runs: list[Run], manifest: Manifest, plan: Plan) -> dict[str, b
     """Say of each stored point that this command's files give whether it is as it was."""
     points, scenarios = dict(plan.points), plan.sweep.scenarios
     source = source_name(plan.published, "")
-    is_a_file = scenarios and isinstance(scenarios.source, Path)
-    if scenarios and is_a_file and manifest["digests"].get(source) != plan.digests[source]:
+    if scenarios and scenarios.files and manifest["digests"].get(source) != plan.digests[source]:
         # An edit may leave the file's other rows as they were, though the command names only some.
         for grid in plan.grids:
             scales = {run.load_scale for run in runs if run.base_case == grid.network.name}

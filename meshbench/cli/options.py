@@ -202,9 +202,11 @@ model_options = _together(
 
 scenario_options = _together(
     click.option(
-        "--scenarios", metavar="N|n-1|FILE",
-        help="Other demands and outages: N seeded draws, each single outage in turn, or the rows "
-        "of a CSV file or a MATPOWER change table.",
+        "--scenarios", metavar="N|n-1|FILE", multiple=True,
+        help="Other demands, generation and outages: N seeded draws, each single outage in turn, "
+        "or the rows of a CSV file or a MATPOWER change table. If a file's titles are bare "
+        "numbers, say what they count: load=FILE, sgen=, gen=, storage=, bus=, area= or zone=, "
+        "and load_q= and the like for Mvar. Repeat it for several CSV files with the same rows.",
     ),
     click.option(
         "--dataset", type=click.Path(readable=False), metavar="PATH",
@@ -220,19 +222,22 @@ scenario_options = _together(
     click.option(
         "--profile", metavar="COLUMN",
         help="Take this column of the CSV file as the shape of all demand, with its peak at the "
-        "case's own demand.",
+        "case's own demand. In a file without a header, 1 is the first column.",
     ),
     click.option(
         "--demand", metavar="LOW:HIGH",
         help="The range of a draw's factor on all demand "
-        "[default: {:g}:{:g}].".format(*settings.DEFAULT_DEMAND),
+        "[default: {:g}:{:g}, and none for a file].".format(*settings.DEFAULT_DEMAND),
     ),
     click.option(
         "--noise", type=float, metavar="X",
         help="A draw also multiplies each load by 1 - X to 1 + X "
-        f"[default: {settings.DEFAULT_NOISE:g}].",
+        f"[default: {settings.DEFAULT_NOISE:g}, and none for a file].",
     ),
-    click.option("--outages", is_flag=True, help="Each draw also loses a branch or a generator."),
+    click.option(
+        "--outages", is_flag=True,
+        help="Each draw, or row of a CSV file, also loses a branch or a generator.",
+    ),
     click.option(
         "--seed", type=int, default=0, show_default=True, metavar="N",
         help="Another seed gives other draws, and other row orders in repetitions.",

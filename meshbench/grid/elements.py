@@ -6,6 +6,7 @@ MATPOWER case those are the elements, so it has none of this.
 
 from collections.abc import Mapping
 from dataclasses import dataclass, field
+from enum import Enum, auto
 from typing import NamedTuple
 
 
@@ -13,6 +14,30 @@ class Load(NamedTuple):
     bus: int  # by the user's number, which the tables may lack
     power: complex  # MW and Mvar
     is_scalable: bool = True
+    name: str = ""  # as in `Elements.units`
+
+    def __repr__(self) -> str:
+        """A network's digest is made of this, and does not depend on names."""
+        return f"Load(bus={self.bus!r}, power={self.power!r}, is_scalable={self.is_scalable!r})"
+
+
+class Role(Enum):
+    LOAD = auto()  # one of `Elements.loads`
+    FIXED = auto()  # a part of `Elements.fixed_demand`
+    MOVABLE = auto()  # a generator whose output the OPF chooses
+    HELD = auto()  # a generator whose active power is fixed
+    SHEDDABLE = auto()  # a generator that is a load
+    OFF = auto()  # it is not in the tables
+
+
+class Unit(NamedTuple):
+    """A load or a source that has a number of its own in the user's file."""
+
+    role: Role
+    bus: int
+    row: int | None = None  # of the gen table
+    power: complex = 0  # what a fixed one takes from its bus
+    scaling: float = 1  # pandapower's factor on its stated power
 
 
 class VoltageLimit(NamedTuple):
@@ -43,3 +68,5 @@ class Elements:
     # By BUS_AREA or ZONE, if that column has stand-ins: the user's own, for each bus that has one.
     # Only a scenario that names a region depends on them, so they stay out of a network's digest.
     regions: Mapping[int, Mapping[int, float]] = field(default_factory=dict, repr=False)
+    # By names such as "sgen 4". Likewise, only a scenario that names one depends on them.
+    units: Mapping[str, Unit] = field(default_factory=dict, repr=False)

@@ -2,17 +2,19 @@
 
 from collections.abc import Mapping
 from dataclasses import replace
+from typing import NamedTuple
 
 import numpy as np
 
 from meshbench.errors import InputError
 from meshbench.grid.columns import Bus, Gen
 from meshbench.grid.costs import stretched
-from meshbench.grid.elements import Load
+from meshbench.grid.elements import Load, Role
 from meshbench.grid.tables import NO_POWER_LIMIT_MW, CaseTables
 
 _ROUNDING = 1e-12  # of all demand
 _MARGIN_MW = 1e-9  # a smaller limit is a 0 that pandapower has widened
+_REACTIVE = Gen.QG, Gen.QMIN, Gen.QMAX
 
 
 def bus_rows(tables: CaseTables) -> dict[int, int]:
@@ -30,20 +32,38 @@ def bus_regions(tables: CaseTables, column: int) -> dict[int, float]:
     return {bus: float(tables.bus[row, column]) for bus, row in rows.items()}
 
 
+class Group(NamedTuple):
+    """Some of a case's loads, as masks."""
+
+    fixed: np.ndarray  # of `Loads.power`
+    sheddable: np.ndarray  # of the gen table
+
+
 class Loads:
-    """A copy of the loads to change. A MATPOWER case has one at each bus."""
+    """A copy of the loads to change. A MATPOWER case has one at each bus.
+
+    A load that can be shed is a row of the gen table, whose limits say how much it wants.
+    """
 
     def __init__(self, tables: CaseTables) -> None:
-        self._tables, self._row_of = tables, bus_rows(tables)
+        self.original, self._row_of = tables, bus_rows(tables)
         demand = tables.bus[:, Bus.PD : Bus.QD + 1]
         self._fixed = np.zeros_like(demand)
         self.bus = tables.bus[:, Bus.BUS_I].astype(int)
         self.row = np.arange(len(demand))  # of the bus table
         self.power = demand.copy()  # a column of MW, and one of Mvar
         self._is_scalable = np.ones(len(demand), dtype=bool)
-        self._dispatchable_scale = 1.0
+        self._names = [""] * len(demand)
+        self.gen = gen = tables.gen.copy()
+        self.available_rows = set(tables.available_rows)
+        self._gencost = None if tables.gencost is None else tables.gencost.copy()
+        has_power_factor = (gen[:, Gen.QMIN] == 0) | (gen[:, Gen.QMAX] == 0)
+        self._is_matpowers = (gen[:, Gen.PMIN] < 0) & (gen[:, Gen.PMAX] == 0) & has_power_factor
+        self._is_sheddable = self._is_matpowers.copy()
         if tables.elements is None:
             return
+        self._units = dict(tables.elements.units)
+        self._is_sheddable[list(tables.elements.dispatchable_loads)] = True
         for bus, power in tables.elements.fixed_demand.items():
             if bus in self._row_of:
                 self._fixed[self._row_of[bus]] += power.real, power.imag
@@ -57,7 +77,7 @@ class Loads:
     def scale(self, factor: float | np.ndarray) -> None:
         """`factor` has a pair for each fixed load, or is one number for dispatchable ones too."""
         if not isinstance(factor, np.ndarray):
-            self._dispatchable_scale *= factor
+            self._scale_sheddable(self._is_sheddable, factor)
         self.power *= np.where(self._is_scalable[:, None], factor, 1)
 
     def places(self) -> np.ndarray:
@@ -66,45 +86,99 @@ class Loads:
         is_further[np.unique(self.row, return_index=True)[1]] = False
         return np.where(is_further, len(self._fixed) + np.cumsum(is_further) - 1, self.row)
 
-    def in_region(self, column: int, region: float) -> np.ndarray:
-        """A mask of the loads whose bus has this area or zone."""
-        elements = self._tables.elements
-        if elements and column in elements.regions:
-            own = elements.regions[column]
-            return np.array([own.get(bus) == region for bus in self.bus.tolist()], dtype=bool)
-        return self._tables.bus[self.row, column] == region
+    def in_region(self, column: int, region: float) -> Group:
+        """The loads whose bus has this area or zone."""
+        regions = bus_regions(self.original, column)
+        return self.at_buses([bus for bus, own in regions.items() if own == region])
 
-    def set_total(self, chosen: np.ndarray, mw: float, keeps_power_factor: bool) -> None:
-        """The loads keep their shares of it. They must not add up to 0, unless `mw` is 0."""
-        factor = mw / self.power[chosen, 0].sum() if mw else 0
-        self.power[chosen, : 2 if keeps_power_factor else 1] *= factor
+    def at_buses(self, numbers: list[int]) -> Group:
+        is_on = self._is_sheddable & (self.gen[:, Gen.GEN_STATUS] > 0)
+        is_there = np.isin(self.gen[:, Gen.GEN_BUS], numbers)
+        return Group(np.isin(self.bus, numbers), is_on & is_there)
+
+    def totals(self, group: Group) -> tuple[float, float]:
+        """The MW of a group's fixed loads, and the most that its others want."""
+        wanted = -self.gen[group.sheddable, Gen.PMIN]
+        return self.power[group.fixed, 0].sum(), wanted[wanted < NO_POWER_LIMIT_MW].sum()
+
+    def scale_group(
+        self, group: Group, factor: float, reactive: bool = True, costs: bool = True
+    ) -> None:
+        self.power[group.fixed, : 1 + reactive] *= factor
+        self._scale_sheddable(group.sheddable, factor, reactive, costs)
+
+    def _scale_sheddable(
+        self, chosen: np.ndarray, factor: float, reactive: bool = True, costs: bool = True
+    ) -> None:
+        """As MATPOWER's `scale_load` does. Costs then stand for so many such loads together."""
+        if factor == 1 or not chosen.any():
+            return
+        gen, gencost, factor = self.gen, self._gencost, max(factor, 0)
+        if costs and gencost is not None and factor > 0:
+            is_priced = chosen & self._is_matpowers & (gen[:, Gen.GEN_STATUS] > 0)
+            for row in np.flatnonzero(np.resize(is_priced, len(gencost) if reactive else len(gen))):
+                gencost[row] = stretched(gencost[row], factor)
+        for column in (Gen.PG, Gen.PMIN, Gen.PMAX, *(_REACTIVE if reactive else ())):
+            size = abs(gen[:, column])
+            gen[chosen & (size > _MARGIN_MW) & (size < NO_POWER_LIMIT_MW), column] *= factor
+
+    def set_unit(self, name: str, mw: float | None, mvar: float | None) -> None:
+        """Set what a load or a fixed unit takes. With `mw` alone, it keeps its power factor."""
+        unit = self._units[name]
+        place = self._place_of[name] if unit.role == Role.LOAD else None
+        old = unit.power if place is None else complex(*self.power[place])
+        mw = old.real if mw is None else mw
+        if mvar is None:
+            mvar = old.imag * mw / old.real if old.real else old.imag
+        if place is not None:
+            self.power[place] = mw, mvar
+            return
+        self._units[name] = unit._replace(power=complex(mw, mvar))
+        fixed = self._fixed[self._row_of[unit.bus]]
+        fixed[:] = (fixed - (old.real, old.imag)).round(12)  # so that nothing is left of it
+        fixed += mw, mvar
 
     def set_buses(self, mw: Mapping[int, float], mvar: Mapping[int, float]) -> None:
         """Set the total load of some buses. With `mw` alone, loads keep their power factors."""
         if unknown := [bus for bus in (*mw, *mvar) if bus not in self._row_of]:
-            raise InputError(f"{self._tables.source}: it has no bus {unknown[0]}")
+            raise InputError(f"{self.original.source}: it has no bus {unknown[0]}")
+        mw = dict(mw)
+        for bus in mw.keys() & set(self.gen[self._is_sheddable, Gen.GEN_BUS].astype(int).tolist()):
+            fixed, wanted = self.totals(group := self.at_buses([bus]))
+            if wanted and fixed + wanted > 0 <= mw[bus]:
+                factor = mw[bus] / (fixed + wanted)
+                self._scale_sheddable(group.sheddable, factor)
+                mw[bus] = factor * fixed
         if bare := sorted({*mw, *mvar} - set(self.bus.tolist())):
             self._keep([*self._listed(), *(Load(int(bus), 0j) for bus in bare)])
-        buses, first, group = np.unique(self.bus, return_index=True, return_inverse=True)
-        for column, wanted in enumerate((mw, mvar)):
-            places = np.searchsorted(buses, list(wanted))
-            totals = np.fromiter(wanted.values(), float)
-            before = np.bincount(group, self.power[:, column])[places]
+        buses, first, at_bus = np.unique(self.bus, return_index=True, return_inverse=True)
+        for column, given in enumerate((mw, mvar)):
+            places = np.searchsorted(buses, list(given))
+            totals = np.fromiter(given.values(), float)
+            before = np.bincount(at_bus, self.power[:, column])[places]
             factors = np.ones(len(buses))
             factors[places] = np.divide(totals, before, out=np.ones(len(places)), where=before != 0)
-            self.power[:, column:] *= factors[group, None]
+            self.power[:, column:] *= factors[at_bus, None]
             # The first load takes what is missing, which is everything if there was no demand.
             others = self.power[:, column].copy()
             others[first] = 0
-            self.power[first[places], column] = totals - np.bincount(group, others)[places]
+            self.power[first[places], column] = totals - np.bincount(at_bus, others)[places]
 
     def tables(self) -> CaseTables:
         """The case with these loads."""
-        bus, elements = self._tables.bus.copy(), self._tables.elements
+        bus, elements = self.original.bus.copy(), self.original.elements
         bus[:, Bus.PD : Bus.QD + 1] = self._bus_demand() if elements else self.power
-        elements = elements and replace(elements, loads=self._listed())
-        tables = replace(self._tables, bus=bus, elements=elements)
-        return _with_dispatchable_loads(tables, self._dispatchable_scale)
+        if elements:
+            fixed = dict(elements.fixed_demand)
+            for name, unit in self._units.items():
+                if change := unit.power - elements.units[name].power:
+                    fixed[unit.bus] += change
+            elements = replace(
+                elements, loads=self._listed(), fixed_demand=fixed, units=self._units
+            )
+        rows = tuple(sorted(self.available_rows))
+        tables = replace(self.original, bus=bus, gen=self.gen, gencost=self._gencost)
+        return replace(tables, elements=elements, available_rows=rows)
 
     def _bus_demand(self) -> np.ndarray:
         demand = self._fixed.copy()
@@ -113,29 +187,12 @@ class Loads:
 
     def _listed(self) -> tuple[Load, ...]:
         powers = (self.power @ [1, 1j]).tolist()
-        return tuple(map(Load, self.bus.tolist(), powers, self._is_scalable.tolist()))
+        return tuple(map(Load, self.bus.tolist(), powers, self._is_scalable.tolist(), self._names))
 
     def _keep(self, loads: list[Load]) -> None:
         self.bus = np.array([each.bus for each in loads], dtype=int)
         self.row = np.array([self._row_of[each.bus] for each in loads], dtype=int)
         self.power = np.array([each.power for each in loads], complex).view(float).reshape(-1, 2)
         self._is_scalable = np.array([each.is_scalable for each in loads], dtype=bool)
-
-
-def _with_dispatchable_loads(tables: CaseTables, factor: float) -> CaseTables:
-    """Each is a row of the gen table, whose limits say how much it wants."""
-    if factor == 1:
-        return tables
-    gen, gencost = tables.gen.copy(), tables.gencost
-    has_power_factor = (gen[:, Gen.QMIN] == 0) | (gen[:, Gen.QMAX] == 0)
-    is_load = (gen[:, Gen.PMIN] < 0) & (gen[:, Gen.PMAX] == 0) & has_power_factor
-    if gencost is not None and factor > 0:
-        gencost = gencost.copy()
-        for row in np.flatnonzero(np.resize(is_load & (gen[:, Gen.GEN_STATUS] > 0), len(gencost))):
-            gencost[row] = stretched(gencost[row], factor)  # as in MATPOWER's scale_load
-    if tables.elements:
-        is_load[list(tables.elements.dispatchable_loads)] = True
-    for column in (Gen.PMIN, Gen.PMAX, Gen.QMIN, Gen.QMAX):
-        size = abs(gen[:, column])
-        gen[is_load & (size > _MARGIN_MW) & (size < NO_POWER_LIMIT_MW), column] *= factor
-    return replace(tables, gen=gen, gencost=gencost)
+        self._names = [each.name for each in loads]
+        self._place_of = {name: place for place, name in enumerate(self._names)}

@@ -90,6 +90,7 @@ class CaseTables:
     elements: Elements | None = None  # for a case that is not MATPOWER's
     # The rows of `gen` whose PMAX a scenario gives as the power that is available.
     available_rows: tuple[int, ...] = ()
+    without_tap: tuple[int, ...] = ()  # the rows of `branch` whose TAP of 1 is a 0 in the file
     given_names: Mapping[tuple[str, int], str] = field(default_factory=dict)  # by table and row
     coordinates: Mapping[int, tuple[float, float]] = field(default_factory=dict)  # by row of `bus`
 
@@ -182,7 +183,8 @@ def tables_from_fields(fields: Mapping[str, Any], source: str) -> CaseTables:
             )
         gen, branch = gen[:, : Gen.PC1], branch[:, : Branch.ANGMIN]
     branch = _to_width(branch, _BRANCH_DEFAULTS)
-    branch[branch[:, Branch.TAP] == 0, Branch.TAP] = 1
+    without_tap = np.flatnonzero(branch[:, Branch.TAP] == 0)
+    branch[without_tap, Branch.TAP] = 1
     return CaseTables(
         source=source,
         base_mva=base.item(),
@@ -198,6 +200,7 @@ def tables_from_fields(fields: Mapping[str, Any], source: str) -> CaseTables:
         stored_point=stored_point,
         branch_shunts=_branch_shunts(fields, len(branch), source),
         limit=_limit(fields, source),
+        without_tap=tuple(without_tap.tolist()),
         given_names=_given_names(fields, "gen", len(gen))
         | _given_names(fields, "branch", len(branch)),
     )

@@ -14,7 +14,7 @@ import numpy as np
 from meshbench.errors import InputError, brief_list
 from meshbench.grid.columns import Branch, Bus, DcLine, Gen
 from meshbench.grid.costs import cost_table
-from meshbench.grid.elements import Elements, Load
+from meshbench.grid.elements import Elements, Load, Unit
 from meshbench.grid.tables import CaseTables, tables_from_fields
 from meshbench.inputs.matpower.export import NOT_QUITE_ZERO_MW
 
@@ -78,6 +78,7 @@ class Assembly:
         self._end_shunts: list[tuple[complex, complex]] = []
         self._loads: list[Load] = []
         self._fixed_demand: dict[int, complex] = defaultdict(complex)
+        self.units: dict[str, Unit] = {}  # for a file that numbers its loads and generators
         self._inner_buses: set[int] = set()
         self._without_region: dict[int, set[float]] = defaultdict(set)
         self._remarks: dict[str, dict[str, None]] = defaultdict(dict)  # each with its elements
@@ -105,7 +106,9 @@ class Assembly:
 
     def add_load(self, name: str, number: float, power: complex, is_scalable: bool = True) -> None:
         self.bus(number, name)[Bus.PD : Bus.QD + 1] += power.real, power.imag
-        self._loads.append(Load(int(number), power, is_scalable))
+        self._loads.append(
+            Load(int(number), power, is_scalable, name if name in self.units else "")
+        )
 
     def add_fixed_generation(self, name: str, number: float, power: complex) -> None:
         self.bus(number, name)[Bus.PD : Bus.QD + 1] -= power.real, power.imag
@@ -139,7 +142,10 @@ class Assembly:
     def call_last(self, table: str, given_name: object) -> None:
         """The file has a name of the user's own for the row that was added last."""
         if isinstance(given_name, str) and (name := " ".join(given_name.split())):
-            self._given_names[table, len(self._rows[table]) - 1] = name
+            self._given_names[table, self.last_row(table)] = name
+
+    def last_row(self, table: str) -> int:
+        return len(self._rows[table]) - 1
 
     def add_dc_line(self, name: str, cells: Cells, cost: list[float] | None = None) -> None:
         self._add("dcline", name, cells)
@@ -170,6 +176,7 @@ class Assembly:
                 tuple(self._loads),
                 dict(self._fixed_demand),
                 inner_buses=frozenset(self._inner_buses),
+                units=self.units,
                 regions={
                     column: {
                         int(number): float(row[column])

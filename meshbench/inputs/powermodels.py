@@ -4,8 +4,10 @@ import math
 from collections.abc import Iterator
 from typing import Any
 
+from meshbench.common.input_limits import MAX_COST_VALUES, MAX_ELEMENTS
 from meshbench.errors import InputError
 from meshbench.grid.columns import PIECEWISE, POLYNOMIAL, REFERENCE, Branch, Bus, DcLine, Gen
+from meshbench.grid.elements import Role, Unit
 from meshbench.grid.tables import CaseTables
 from meshbench.inputs.assembly import (
     IDLE,
@@ -16,10 +18,7 @@ from meshbench.inputs.assembly import (
     warned,
     warnings_for,
 )
-from meshbench.inputs.matpower.matlab.limits import MAX_ARRAY_CELLS
 
-_MOST_ELEMENTS = MAX_ARRAY_CELLS // (Gen.APF + 1)
-_MOST_COST_VALUES = 1000
 _LIMITS = "RATE_A", "ANGMIN", "ANGMAX", "VMIN", "VMAX", "PMIN", "PMAX", "QMIN", "QMAX"
 
 # What becomes of every field. An idle one has no effect on an OPF, for the reason beside it.
@@ -146,8 +145,8 @@ def tables_from_powermodels(document: dict[str, Any], source: str) -> CaseTables
             isinstance(each, dict) for each in table.values()
         ):
             raise InputError(f"{source}: `{kind}` must be an object with an entry for each {kind}")
-        if len(table) > _MOST_ELEMENTS:
-            raise InputError(f"{source}: `{kind}` is over the limit of {_MOST_ELEMENTS:,} entries")
+        if len(table) > MAX_ELEMENTS:
+            raise InputError(f"{source}: `{kind}` is over the limit of {MAX_ELEMENTS:,} entries")
         # Julia writes the entries in any order.
         for key in sorted(table, key=lambda key: (len(key), key)):
             name = f"{kind} {key}"
@@ -158,12 +157,15 @@ def tables_from_powermodels(document: dict[str, Any], source: str) -> CaseTables
     for name, bus in elements("bus"):
         _add_bus(case, name, bus)
     for name, load in elements("load"):
+        case.units[name] = Unit(Role.OFF, 0)
         if load.status("status"):
             number, power = load.number("load_bus"), complex(load.power("pd"), load.power("qd"))
             if is_pandapowers and power.real < 0:  # that is how it writes an sgen
                 case.add_fixed_generation(name, number, -power)
+                case.units[name] = Unit(Role.FIXED, int(number), None, power)
             else:
                 case.add_load(name, number, power)
+                case.units[name] = Unit(Role.LOAD, int(number), None, power)
     for name, shunt in elements("shunt"):
         if shunt.status("status"):
             admittance = complex(shunt.power("gs"), shunt.power("bs"))
@@ -275,6 +277,8 @@ def _add_generator(case: Assembly, name: str, generator: _Element) -> None:
     }
     case.add_generator(f"{name} at bus {cells[Gen.GEN_BUS]:.15g}", cells, _cost(generator))
     case.call_last("gen", generator.fields.get("name"))
+    role = Role.HELD if cells[Gen.PMIN] == cells[Gen.PMAX] > 0 else Role.MOVABLE
+    case.units[name] = Unit(role, int(cells[Gen.GEN_BUS]), case.last_row("gen"))
 
 
 def _add_branch(case: Assembly, name: str, branch: _Element) -> None:
@@ -363,10 +367,8 @@ def _cost(element: _Element) -> list[float] | None:
     if "cost" not in element.fields:
         return None
     given, model = element.fields["cost"], element.number("model")
-    if not isinstance(given, list) or len(given) > _MOST_COST_VALUES:
-        raise InputError(
-            f"{element.place}: cost must be a list of up to {_MOST_COST_VALUES} numbers"
-        )
+    if not isinstance(given, list) or len(given) > MAX_COST_VALUES:
+        raise InputError(f"{element.place}: cost must be a list of up to {MAX_COST_VALUES} numbers")
     values, mw = [element.checked("cost", value) for value in given], element.in_mw(1)
     if model == PIECEWISE and len(values) % 2 == 0:
         values[::2] = [power * mw for power in values[::2]]

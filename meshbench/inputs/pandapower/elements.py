@@ -11,7 +11,7 @@ import numpy as np
 
 from meshbench.errors import InputError, brief_list
 from meshbench.grid.columns import Branch, Bus
-from meshbench.grid.elements import Elements, Load, VoltageLimit
+from meshbench.grid.elements import Elements, Load, Role, Unit, VoltageLimit
 from meshbench.grid.tables import LACKS_VOLTAGE_LIMITS, NO_VOLTAGE_LIMIT
 from meshbench.inputs.pandapower.conversion import REACTIVE_LIMITS, SOURCES, Conversion
 from meshbench.inputs.pandapower.coordinates import bus_coordinates
@@ -98,7 +98,7 @@ def elements_of(case: Conversion, limits: _Limits) -> Elements:
             if not is_on or is_dispatched or bus not in case.bus_rows:
                 continue
             if name in _LOADS:
-                loads.append(Load(bus, power))
+                loads.append(Load(bus, power, name=f"{name} {index}"))
             else:
                 fixed[bus] += power
     parallel = {name: net[name].parallel.to_dict() for name in ("line", "trafo")}
@@ -122,7 +122,23 @@ def elements_of(case: Conversion, limits: _Limits) -> Elements:
             row for (name, _), row in generator_rows.items() if name == "load"
         ),
         regions={Bus.BUS_AREA: _regions(net, "area"), Bus.ZONE: _regions(net, "zone")},
+        units=dict(_units(case)),
     )
+
+
+def _units(case: Conversion) -> Iterator[tuple[str, Unit]]:
+    for name in ("load", "sgen", "gen", "storage"):
+        table = case.net[name]
+        powers = [0j] * len(table) if name == "gen" else _demands(case.net, name)
+        for each, power in zip(table.itertuples(), powers, strict=True):
+            unit = Unit(Role.OFF, each.bus)
+            if (row := case.generator_rows.get((name, each.Index))) is not None:
+                role = Role.MOVABLE if each.controllable else Role.HELD
+                unit = Unit(Role.SHEDDABLE if name == "load" else role, each.bus, row)
+            elif name != "gen" and each.in_service and each.bus in case.bus_rows:
+                role = Role.LOAD if name == "load" else Role.FIXED
+                unit = Unit(role, each.bus, None, power, each.scaling)
+            yield f"{name} {each.Index}", unit
 
 
 def _regions(net: Any, column: str) -> dict[int, float]:

@@ -17,9 +17,8 @@ import numpy as np
 import pandas as pd
 from scipy.interpolate import PchipInterpolator, interp1d
 
-from meshbench.common.files import MAX_FILE_BYTES
+from meshbench.common.input_limits import MAX_ARRAY_CELLS
 from meshbench.errors import InputError
-from meshbench.inputs.matpower.matlab.limits import MAX_ARRAY_CELLS
 from meshbench.inputs.pandapower.coordinates import bus_coordinates
 from meshbench.inputs.pandapower.schema import BUS, FLAGS, SCHEMA, columns_of, shown
 from meshbench.inputs.readers import parsed_json
@@ -105,12 +104,8 @@ def net_from_workbook(content: bytes, source: str) -> Any:
 
 
 def _needed_sheets(content: bytes, source: str) -> dict[str, pd.DataFrame]:
-    try:
-        unpacked = sum(each.file_size for each in zipfile.ZipFile(io.BytesIO(content)).infolist())
-    except zipfile.BadZipFile:
-        raise InputError(f"{source}: not an Excel workbook, or a damaged one") from None
-    if unpacked > MAX_FILE_BYTES:
-        raise InputError(f"{source}: unpacked, it is over the limit of {MAX_FILE_BYTES >> 20} MiB")
+    if not zipfile.is_zipfile(io.BytesIO(content)):
+        raise InputError(f"{source}: not an Excel workbook, or a damaged one")
     sheets = {}
     with pd.ExcelFile(io.BytesIO(content), engine="openpyxl") as file:
         for sheet in file.book.worksheets:
@@ -124,15 +119,16 @@ def _needed_sheets(content: bytes, source: str) -> dict[str, pd.DataFrame]:
 
 def _refuse_far_cells(sheet: Any, source: str) -> None:
     """pandas would fill in all the blank cells before the farthest one."""
-    width = 0
+    width = seen = 0
     for height, row in enumerate(sheet.values, start=1):
-        if row.count(None) < len(row):
-            width = max(width, len(row))
-            if width * height > MAX_ARRAY_CELLS:
-                raise InputError(
-                    f"{source}, sheet {sheet.title}: it reaches to row {height} and column "
-                    f"{width}, which is over the limit of {MAX_ARRAY_CELLS:,} cells"
-                )
+        seen += max(len(row), 5)  # blank rows take time too
+        is_filled = row.count(None) < len(row)
+        width = max(width, len(row)) if is_filled else width
+        if max(seen, width * height if is_filled else 0) > MAX_ARRAY_CELLS:
+            raise InputError(
+                f"{source}, sheet {sheet.title}: it reaches to row {height} and column "
+                f"{max(width, len(row))}, which is over the limit of {MAX_ARRAY_CELLS:,} cells"
+            )
 
 
 def _first_row(cells: pd.DataFrame) -> dict[Any, Any]:

@@ -3,8 +3,8 @@
 import math
 import os
 import re
-from collections.abc import Callable, Iterable, Sequence
-from dataclasses import dataclass, field
+from collections.abc import Callable, Iterable, Mapping, Sequence
+from dataclasses import dataclass, field, replace
 from numbers import Integral
 from pathlib import Path
 from string import digits
@@ -18,10 +18,13 @@ from meshbench.grid.network import Network
 from meshbench.inputs.catalog import package_folder
 from meshbench.inputs.datasets import find_dataset
 from meshbench.inputs.datasets.base import Dataset
-from meshbench.inputs.scenarios import change_table, demand_table
+from meshbench.inputs.scenarios import change_table
 from meshbench.inputs.scenarios.outages import SingleOutages, single_outages
 from meshbench.inputs.scenarios.samples import Samples, chosen_places
 from meshbench.inputs.scenarios.scenario import Noise, Scenario, Switching
+from meshbench.inputs.scenarios.sources import KINDS, Source, split_prefix
+from meshbench.inputs.scenarios.table_file import read_table_file
+from meshbench.inputs.scenarios.table_rows import Files, Rows
 
 N_MINUS_1 = "n-1"
 _TEXT = np.dtypes.StringDType()
@@ -32,22 +35,32 @@ class Scenarios(NamedTuple):
     left_out: int = 0  # single outages that would split the grid
     places: Sequence[int] = (0,)  # of the chosen ones, among all that `--scenario` chooses from
     total: int = 1
+    is_in_time: bool = False  # they follow each other in time
 
 
 @dataclass(frozen=True)
 class Request:
-    source: int | str | Path | Dataset  # so many draws, "n-1", a file, or a data set
-    demand: tuple[float, float] = DEFAULT_DEMAND
-    noise: float = DEFAULT_NOISE
+    source: int | str | tuple[Source, ...] | Dataset  # so many draws, "n-1", files, or a data set
+    # The rows of a file have these only if the user gives them.
+    demand: tuple[float, float] | None = DEFAULT_DEMAND
+    noise: float | None = DEFAULT_NOISE
     outages: bool = False
     seed: int = 0
     only: tuple[str, ...] = ()  # names, or ranges such as 1..24
     profile: str | None = None  # the column of a CSV file that is the shape of all demand
-    _read: dict[Path, Any] = field(default_factory=dict, compare=False, repr=False)  # for all grids
+    _read: list[Any] = field(default_factory=list, compare=False, repr=False)  # for all grids
 
     @property
     def dataset(self) -> Dataset | None:
         return self.source if isinstance(self.source, Dataset) else None
+
+    @property
+    def files(self) -> tuple[Source, ...]:
+        return self.source if isinstance(self.source, tuple) else ()
+
+    @property
+    def is_drawn(self) -> bool:
+        return bool(self.demand or self.noise or self.outages)
 
     def least_count(self) -> int:
         """How many scenarios a grid has at least, as far as that is known before it is loaded."""
@@ -59,83 +72,94 @@ class Request:
         self, network: Network, notify: Callable[[str], None], most: int | None = MAX_RUNS
     ) -> Scenarios:
         """List a grid's scenarios. A file with more than `most` is refused as early as possible."""
-        left_out = 0
         if isinstance(self.source, Dataset):
             places = chosen_places(self.source, self.only)
             samples = Samples(self.source, network.tables, places)
             return Scenarios(samples, 0, places, self.source.count())
         if isinstance(self.source, int):
-            return self._draws(self.source, network)
-        if isinstance(self.source, Path) and not _is_csv(self.source):
-            changes = self._once(self.source, change_table.read_change_table)
-            listed = change_table.scenarios_of(changes, network, self.source, notify)
-        elif isinstance(self.source, Path):
-            return self._from_table(self.source, network, notify, most)
-        else:
-            found = _some_outages(network)
-            listed = [_outage(each) for each in (*found.branches, *found.generators)]
-            listed += [each for each in map(_outage, found.further_rows) if each.name in self.only]
-            left_out = found.left_out
-            if left_out and not self.only:
-                notify(
-                    f"{network.name}: {left_out} outages are left out, as each would split the "
-                    "grid or take its last generator"
-                )
-        rows = self._chosen_rows(np.array([each.name for each in listed], _TEXT), network)
-        return Scenarios([listed[row] for row in rows], left_out, rows.tolist(), len(listed))
+            names = np.array([f"draw-{number}" for number in range(1, self.source + 1)], _TEXT)
+            rows, drawn = self._chosen_rows(names, network).tolist(), self._drawing(network)
+            return Scenarios(
+                [drawn(Scenario(names[row]), row) for row in rows], 0, rows, len(names)
+            )
+        if self.files and self.files[0].is_change_table:
+            path = self.files[0].path
+            table = self._once(lambda: change_table.read_change_table(path))
+            found = self._among(change_table.scenarios_of(table, network, path, notify), network)
+            change_table.try_out(cast(Any, found.chosen), table, network, path)
+            return found
+        if self.files:
+            return self._from_files(network, notify, most)
+        single = _some_outages(network)
+        listed = [_outage(each) for each in (*single.branches, *single.generators)]
+        listed += [each for each in map(_outage, single.further_rows) if each.name in self.only]
+        if single.left_out and not self.only:
+            notify(
+                f"{network.name}: {single.left_out} outages are left out, as each would split the "
+                "grid or take its last generator"
+            )
+        return self._among(listed, network)._replace(left_out=single.left_out)
 
     def record(self) -> dict[str, Any]:
         """What `run.json` keeps. More draws leave it the same, so `--resume` extends a study."""
-        if isinstance(self.source, int):
-            return {
-                "kind": "draws",
-                "demand": list(self.demand),
-                "noise": self.noise,
-                "outages": self.outages,
-            }
         if self.dataset:
             return {"kind": "dataset", "layout": self.dataset.layout}
-        if self.profile:
-            return {"kind": "file", "profile": self.profile}
-        return {"kind": "file" if isinstance(self.source, Path) else N_MINUS_1}
+        kind = "file" if self.files else "draws" if isinstance(self.source, int) else N_MINUS_1
+        record: dict[str, Any] = {"kind": kind, "profile": self.profile} if self.profile else {}
+        if self.is_drawn:
+            demand = list(self.demand or (1, 1))
+            record |= {"demand": demand, "noise": self.noise or 0.0, "outages": self.outages}
+        return {"kind": kind} | record
 
-    def _draws(self, count: int, network: Network) -> Scenarios:
+    def _among(self, listed: Sequence[Scenario], network: Network) -> Scenarios:
+        rows = self._chosen_rows(np.array([each.name for each in listed], _TEXT), network)
+        return Scenarios([listed[row] for row in rows], 0, rows.tolist(), len(listed))
+
+    def _drawing(self, network: Network) -> Callable[[Scenario, int], Scenario]:
         """Each draw has seeds of its own, so it does not depend on how many others there are."""
         found = _some_outages(network) if self.outages else None
-        draws = []
-        names = np.array([f"draw-{number}" for number in range(1, count + 1)], _TEXT)
-        rows = self._chosen_rows(names, network).tolist()
-        for row in rows:
+
+        def drawn(scenario: Scenario, row: int) -> Scenario:
+            if not self.is_drawn:
+                return scenario
             # The size keeps the draws of different grids independent.
             seed = self.seed, row + 1, len(network.tables.bus)
             random = np.random.default_rng([*seed, 0])
-            scale, switchings = float(random.uniform(*self.demand)), []
+            scale, switchings = float(random.uniform(*self.demand or (1, 1))), []
             if found:
                 kinds = [each for each in (found.branches, found.generators) if each]
                 candidates = kinds[random.integers(len(kinds))]
                 switchings.append(candidates[random.integers(len(candidates))])
-            noise = Noise((*seed, 1), self.noise)
-            draws.append(Scenario(names[row], scale, noise, switchings=tuple(switchings)))
-        return Scenarios(draws, 0, rows, count)
+            noise = Noise((*seed, 1), self.noise or 0.0)
+            return replace(scenario, scale=scale, noise=noise, switchings=tuple(switchings))
 
-    def _from_table(
-        self, path: Path, network: Network, notify: Callable[[str], None], most: int | None
+        return drawn
+
+    def _from_files(
+        self, network: Network, notify: Callable[[str], None], most: int | None
     ) -> Scenarios:
         most_rows = None if self.only else most
-        table = self._once(path, demand_table.read_demand_table, self.profile, most_rows, notify)
-        rows = self._chosen_rows(table.names, network, table.goes_by_row)
+        read = (
+            read_table_file(each, None if each.prefix else self.profile, most_rows, notify)
+            for each in self.files
+        )
+        files: Files = self._once(lambda: Files(list(read)))
+        named = files.naming
+        rows = self._chosen_rows(named.names, network, named.naming.goes_by_row)
         if most and len(rows) > most:
-            raise InputError(f"{path}: {len(rows):,} rows are chosen, and the limit is {most:,}")
-        rows = demand_table.without_gaps(table, rows, notify)
-        chosen = demand_table.scenarios_of(table, rows, network, notify)
+            raise InputError(
+                f"{named.path}: {len(rows):,} rows are chosen, and the limit is {most:,}"
+            )
+        rows = files.without_gaps(rows, notify)
+        chosen = Rows(files, files.columns_on(network, rows, notify), rows, self._drawing(network))
         # A gap is no point, so it has no row in an array of answers either.
-        counts = np.cumsum(~np.isnan(table.factors))
-        return Scenarios(chosen, 0, (counts[rows] - 1).tolist(), int(counts[-1]))
+        counts = np.cumsum(~np.isnan(files.factors))
+        return Scenarios(chosen, 0, (counts[rows] - 1).tolist(), int(counts[-1]), named.is_in_time)
 
-    def _once(self, path: Path, read: Callable[..., Any], *arguments: Any) -> Any:
-        if path not in self._read:
-            self._read[path] = read(path, *arguments)
-        return self._read[path]
+    def _once(self, read: Callable[[], Any]) -> Any:
+        if not self._read:
+            self._read.append(read())
+        return self._read[0]
 
     def _chosen_rows(self, names: np.ndarray, network: Network, by_row: bool = False) -> np.ndarray:
         """A range such as 1..24 goes by row, or else by the number that ends a name."""
@@ -155,7 +179,7 @@ class Request:
 
 
 def make_request(
-    scenarios: int | str | os.PathLike[str] | None,
+    scenarios: Any,
     only: str | Iterable[str] = (),
     demand: Any = None,
     noise: float | None = None,
@@ -166,10 +190,13 @@ def make_request(
 ) -> Request | None:
     """Check the user's flags, and give None if they ask for no scenario.
 
-    Without `scenarios`, the names in `only` say which kind is meant.
+    `scenarios` is what `--scenarios` takes, a DataFrame, a list of files and DataFrames, or a
+    mapping of them by prefix. Without it, the names in `only` say which kind is meant.
     """
     only = (only,) if isinstance(only, str) else tuple(map(str, only))
-    source: int | str | Path | Dataset | None
+    source: int | str | tuple[Source, ...] | Dataset | None
+    if isinstance(scenarios, tuple) and not scenarios:  # the flag is not given
+        scenarios = None
     if dataset is None:
         source = _source_of_names(only) if scenarios is None else _source(scenarios)
     elif scenarios is None:
@@ -179,9 +206,17 @@ def make_request(
             "a data set has its own scenarios, so leave --scenarios out; --scenario 1..100 takes "
             "the first hundred"
         )
-    if not isinstance(source, int) and (demand is not None or noise is not None or outages):
-        raise InputError("--demand, --noise and --outages are for draws, as in --scenarios 50")
-    if profile is not None and not (isinstance(source, Path) and _is_csv(source)):
+    tables = (
+        [each for each in source if not each.is_change_table] if isinstance(source, tuple) else []
+    )
+    if not (isinstance(source, int) or tables) and (
+        demand is not None or noise is not None or outages
+    ):
+        raise InputError(
+            "--demand, --noise and --outages are for draws, as in --scenarios 50, or for the rows "
+            "of a CSV file"
+        )
+    if profile is not None and sum(not each.prefix for each in tables) != 1:
         raise InputError("--profile names a column of a CSV file, as in --scenarios load.csv")
     if profile is not None and not (profile := str(profile).strip()):
         raise InputError("--profile needs the title of a column")
@@ -189,36 +224,77 @@ def make_request(
         return None
     if isinstance(source, int) and not 1 <= source <= MAX_RUNS:
         raise InputError(f"{source:,} scenarios are asked for, but the limit is 1 to {MAX_RUNS:,}")
-    noise = DEFAULT_NOISE if noise is None else noise
-    if not 0 <= noise <= 1:
+    if isinstance(source, int):
+        demand = DEFAULT_DEMAND if demand is None else demand
+        noise = DEFAULT_NOISE if noise is None else noise
+    if noise is not None and not 0 <= noise <= 1:
         raise InputError(f"the noise must be from 0 to 1, such as 0.1 for ±10%, not {noise}")
     check_seed(seed)
-    return Request(source, _demand_range(demand), float(noise), outages, seed, only, profile)
+    noise = None if noise is None else float(noise)
+    return Request(source, _demand_range(demand), noise, outages, seed, only, profile)
 
 
-def _source(given: int | str | os.PathLike[str]) -> int | str | Path:
-    if isinstance(given, Integral):
+def _source(given: Any) -> int | str | tuple[Source, ...]:
+    if isinstance(given, Mapping):
+        # SimBench gives a table for every kind of element, even if the grid has none.
+        found = [
+            _one_source(each, _prefix_of(key))
+            for key, each in given.items()
+            if len(getattr(each, "columns", [key]))
+        ]
+    else:
+        found = [
+            _one_source(each) for each in (given if isinstance(given, list | tuple) else [given])
+        ]
+    files = tuple(each for each in found if isinstance(each, Source))
+    if len(found) == 1:
+        return files or cast(int | str, found[0])
+    if not found or len(files) < len(found) or any(each.is_change_table for each in files):
+        raise InputError(
+            "--scenarios takes one source, or several CSV files. To draw on a file's rows, add "
+            "--noise, --demand or --outages"
+        )
+    return files
+
+
+def _prefix_of(key: Any) -> str:
+    """Take "load" and "load_q", and also SimBench's ("load", "p_mw") and ("load", "q_mvar")."""
+    word = "_".join(map(str, key)) if isinstance(key, tuple) else str(key)
+    prefix, rest = split_prefix(word.removesuffix("_p_mw").replace("_q_mvar", "_q") + "=")
+    if rest:
+        raise InputError(
+            f"scenarios: {key!r} is none of {', '.join(KINDS)}, with _q for reactive power"
+        )
+    return prefix
+
+
+def _one_source(given: Any, prefix: str = "") -> int | str | Source:
+    if hasattr(given, "to_csv"):
+        return Source(Path(f"DataFrame {prefix}".rstrip("= ")), prefix, given)
+    if isinstance(given, Integral) and not prefix:
         return int(given)
     if not isinstance(given, str | os.PathLike):
         raise InputError(
-            f"scenarios must be a number of draws, {N_MINUS_1} or a file, not {given!r}"
+            f"scenarios must be a number of draws, {N_MINUS_1}, a file or a DataFrame, "
+            f"not {given!r}"
         )
     word = os.fspath(given)
+    if isinstance(given, str) and not prefix:
+        prefix, word = split_prefix(word)
+    if prefix:  # a shell leaves ~ after it as it is
+        return Source(Path(os.path.expanduser(word)), prefix)  # noqa: PTH111 - Path's may raise
     if isinstance(given, str) and re.fullmatch(r"-?\d{1,30}", word, re.ASCII):
         return int(word)
     if word.lower() in (N_MINUS_1, "n−1"):
         return N_MINUS_1
     if os.path.exists(word):  # noqa: PTH110 - Path's test raises for an overlong name
-        return Path(word)
+        return Source(Path(word))
     if shipped := _shipped_table(word.removesuffix(".m")):
-        return shipped
+        return Source(shipped)
+    hint = f". A prefix is one of {'=, '.join(KINDS)}=, or such as load_q=" if "=" in word else ""
     raise InputError(
-        f"--scenarios {word}: that is neither a number of draws, {N_MINUS_1}, nor a file"
+        f"--scenarios {word}: that is neither a number of draws, {N_MINUS_1}, nor a file{hint}"
     )
-
-
-def _is_csv(path: Path) -> bool:
-    return path.suffix.lower() not in (".m", ".mat")
 
 
 def _shipped_table(name: str) -> Path | None:
@@ -243,9 +319,9 @@ def _source_of_names(only: tuple[str, ...]) -> int | str | None:
     )
 
 
-def _demand_range(demand: Any) -> tuple[float, float]:
+def _demand_range(demand: Any) -> tuple[float, float] | None:
     if demand is None:
-        return DEFAULT_DEMAND
+        return None
     try:
         low, high = map(float, demand.split(":") if isinstance(demand, str) else demand)
     except (TypeError, ValueError):

@@ -49,6 +49,8 @@ class Naming:
     times: list[int]  # the places of the dates and times that begin with a digit
     unknown: list[int]  # the places of the columns that turned out to be neither
     goes_by_row: bool  # the names are times, so the number that ends one means nothing
+    has_labels: bool  # the names are more than times
+    is_numbered: bool  # the rows have no names, but the numbers that pandas writes before them
 
     @classmethod
     def of(cls, titles: Mapping[int, str], first: list[str], is_profile: bool) -> "Naming":
@@ -79,7 +81,10 @@ class Naming:
         name = template.format(*first).strip()
         is_counted = len(times) == 1 and re.fullmatch(r"\D*\d{1,4}", first[times[0]])
         goes_by_row = bool(DATE_OR_CLOCK.search(name) or (times and not is_counted))
-        return cls(template, [at for at in times if first[at][:1].isdigit()], unknown, goes_by_row)
+        with_digit = [at for at in times if first[at][:1].isdigit()]
+        has_labels = bool(labels or (index and not times))
+        is_numbered = not template and titles.get(0) in _INDEX
+        return cls(template, with_digit, unknown, goes_by_row, has_labels, is_numbered)
 
     def names(self, rows: list[Record], path: Path) -> list[str]:
         """The name of each row, which is empty if the row has none."""

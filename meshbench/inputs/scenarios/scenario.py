@@ -9,8 +9,10 @@ import numpy as np
 
 from meshbench.errors import InputError
 from meshbench.grid.build import build_network
+from meshbench.grid.columns import Gen
 from meshbench.grid.loads import Loads
 from meshbench.grid.network import Network
+from meshbench.grid.tables import CaseTables
 from meshbench.inputs.scenarios.outages import Switching, switched
 
 
@@ -22,12 +24,11 @@ class Noise(NamedTuple):
 
 
 class RegionDemand(NamedTuple):
-    """The active demand of an area or a zone is scaled to a total."""
+    """The active demand of an area or a zone is scaled to a total, at the same power factors."""
 
     column: int  # of the bus table
     region: float
     mw: float
-    keeps_power_factor: bool = False  # otherwise the reactive demand stays as it is
 
 
 @dataclass(frozen=True)
@@ -58,10 +59,14 @@ class Scenario:
     def applied_to(self, network: Network) -> Network:
         if self == BASE:
             return network
-        loads = Loads(network.tables)
-        self._change_demand(loads)
-        changed = replace(switched(loads.tables(), self.switchings), stored_point=None)
+        changed = replace(self.changed(network.tables), stored_point=None)
+        available = [row for row in changed.available_rows if changed.gen[row, Gen.GEN_STATUS] > 0]
+        changed = replace(changed, available_rows=tuple(available))
         return build_network(changed, self.name_on(network), network.digest.encode())
+
+    def changed(self, tables: CaseTables) -> CaseTables:
+        self.change_loads(loads := Loads(tables))
+        return switched(loads.tables(), self.switchings)
 
     def outages(self, network: Network) -> list[Switching]:
         """The elements that are in service in the grid, and not in this scenario."""
@@ -72,7 +77,7 @@ class Scenario:
             if each.status <= 0 and each.row in in_service[each.table]
         ]
 
-    def _change_demand(self, loads: Loads) -> None:
+    def change_loads(self, loads: Loads) -> None:
         loads.scale(self.scale)
         if self.noise:
             random, spread = np.random.default_rng(self.noise.seed), self.noise.spread
@@ -80,8 +85,9 @@ class Scenario:
             places = loads.places()
             factors = random.uniform(1 - spread, 1 + spread, (places.max(initial=0) + 1, 2))
             loads.scale(factors[places])
-        for column, region, mw, keeps_power_factor in self.regions:
-            loads.set_total(loads.in_region(column, region), mw, keeps_power_factor)
+        for column, region, mw in self.regions:
+            group = loads.in_region(column, region)
+            loads.scale_group(group, mw / sum(loads.totals(group)) if mw else 0)
         loads.set_buses(self.demand_mw, self.demand_mvar)
 
 

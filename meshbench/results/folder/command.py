@@ -17,6 +17,7 @@ from typing import Any
 from meshbench.common.terminal import shell_line
 from meshbench.inputs.catalog import known_cases
 from meshbench.inputs.readers import SUFFIXES
+from meshbench.inputs.scenarios.sources import split_prefix
 from meshbench.inputs.suites import bundled_suites
 
 Request = dict[str, Any]
@@ -59,9 +60,10 @@ def point_flags(request: Request, grid: str, load_scale: float, scenario: str) -
     if not (of_the_grid := request.get("grids", {}).get(grid)):
         return ""
     names, source = [*_OF_THE_MODEL, "plugins"], request.get("scenarios", "n-1")
-    if isinstance(source, int):  # the name of a draw or an outage says which kind it is
+    if isinstance(source, int) or request.keys() & {"demand", "noise", "outages"}:
         names += ["demand", "noise", "outages", "seed"]
-    elif source != "n-1":
+    # The name of a draw or an outage says which kind it is.
+    if not isinstance(source, int) and source != "n-1":
         names += ["scenarios", "profile"]
     flags = of_the_grid | {name: request[name] for name in names if name in request}
     if load_scale != 1:
@@ -107,11 +109,17 @@ def with_paths(words: Iterable[str], rewrite: Callable[[str, str], str | None]) 
         elif not equals and not (value := next(remaining, "")):
             rewritten.append(flag)  # the command itself will say that the value is missing
         else:
-            is_a_pair = flag == "--answers" and "=" in value
-            name, equals, path = value.partition("=") if is_a_pair else ("", "", value)
+            prefix, path = _split(flag, value)
+            if flag == "--answers" and "=" in value:
+                path = value.partition("=")[2]
+                prefix = value.removesuffix(path)
             if (new := path if _is_name(flag, path) else rewrite(flag, path)) is not None:
-                rewritten += [flag, name + equals + new]
+                rewritten += [flag, prefix + new]
     return rewritten
+
+
+def _split(flag: str, value: str) -> tuple[str, str]:
+    return split_prefix(value) if flag == "--scenarios" else ("", value)
 
 
 def _is_name(flag: str, value: str) -> bool:
@@ -145,7 +153,8 @@ def with_other_paths(request: Request, rewrite: Callable[[str], str]) -> Request
             return [rewritten(flag, each) for each in value]
         if isinstance(value, dict):
             return {name: rewritten(flag, each) for name, each in value.items()}
-        return value if _is_name(flag, str(value)) else rewrite(value)
+        prefix, path = _split(flag, str(value))
+        return value if _is_name(flag, path) else prefix + rewrite(path)
 
     new = {
         name: rewritten(FLAGS[name], value) if FLAGS.get(name) in _PATH_FLAGS else value

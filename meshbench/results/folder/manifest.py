@@ -13,6 +13,7 @@ from typing import Any
 
 from meshbench.common.columns import Run
 from meshbench.common.files import write_atomically
+from meshbench.inputs.scenarios.sources import split_prefix
 from meshbench.results.folder.command import Request, relative, with_other_paths
 
 FORMAT_VERSION = 5
@@ -51,8 +52,10 @@ def grid_name(grid: str) -> str:
 
 def source_name(request: Request, grid: str) -> str:
     """A file of scenarios serves any grid, but each grid has draws or samples of its own."""
-    if isinstance(source := request.get("scenarios"), str):
-        return f"scenarios of {PureWindowsPath(source).name}"
+    if isinstance(source := request.get("scenarios"), str | list):
+        files = map(split_prefix, [source] if isinstance(source, str) else source)
+        names = sorted(prefix + PureWindowsPath(path).name for prefix, path in files)
+        return f"scenarios of {', '.join(names)}"
     return f"{'draws' if source else 'samples'} on {grid}"
 
 

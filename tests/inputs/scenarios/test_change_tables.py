@@ -6,10 +6,10 @@ from made_up_grids import bus, gen, grid, line
 from scipy.io import savemat
 
 from meshbench import InputError
-from meshbench.grid.columns import Bus
-from meshbench.inputs.scenarios.change_table import read_change_table, scenarios_of
+from meshbench.grid.columns import Bus, Gen
+from meshbench.inputs.scenarios.change_table import read_change_table
 from meshbench.inputs.scenarios.outages import Switching
-from meshbench.inputs.scenarios.scenario import RegionDemand, Scenario
+from meshbench.inputs.scenarios.request import make_request
 
 BRANCH_OFF, GEN_OFF, AREA_LOAD = (
     [1, 0, 3, 2, 11, 1, 0],
@@ -37,18 +37,20 @@ def network(*more_gens):
 def scenarios(folder, rows, case=None, notify=pytest.fail):
     path = folder / "changes.mat"
     savemat(path, {"anything": np.array(rows)})
-    return scenarios_of(read_change_table(path), case or network(), path, notify)
+    return make_request(path).on(case or network(), notify).chosen
 
 
 def test_the_rows_with_one_label_are_one_scenario(tmp_path):
     rows = [but(BRANCH_OFF, {LABEL: 20, ROW: 3}), GEN_OFF, but(AREA_LOAD, {LABEL: 20}), BRANCH_OFF]
     rows.append(but(GEN_OFF, {ROW: 2, VALUE: 2}))
-    regions = (RegionDemand(Bus.BUS_AREA, 1, 70),)
-    second = Switching("gen", 0), Switching("branch", 1), Switching("gen", 1, 2)
-    assert scenarios(tmp_path, rows) == [
-        Scenario("label-20", regions=regions, switchings=(Switching("branch", 2),)),
-        Scenario("label-1", switchings=second),
-    ]
+    first, second = scenarios(tmp_path, rows)
+    assert (first.name, first.switchings) == ("label-20", (Switching("branch", 2),))
+    assert first.applied_to(network()).tables.bus[1, Bus.PD] == 70
+    assert second.switchings == (
+        Switching("gen", 0),
+        Switching("branch", 1),
+        Switching("gen", 1, 2),
+    )
 
 
 def test_row_zero_stands_for_all_rows(tmp_path):
@@ -59,16 +61,15 @@ def test_row_zero_stands_for_all_rows(tmp_path):
 def test_zones_stand_in_only_for_areas_that_the_grid_lacks(tmp_path):
     notes = []
     (found,) = scenarios(tmp_path, [but(AREA_LOAD, {ROW: 7})], notify=notes.append)
-    assert found.regions == (RegionDemand(Bus.ZONE, 7, 70),)
+    assert found.applied_to(network()).tables.bus[:, Bus.PD].tolist() == [0, 70, 0, 9]
     assert ["its zones are used" in note for note in notes] == [True]
 
 
-def test_only_an_area_with_a_dispatchable_load_is_refused_for_it(tmp_path):
-    load = gen(4, PMIN=-0.5, PMAX=0, QMIN=0, QMAX=0)
-    case = network(gen(2, PMAX=0), gen(2, PMIN=-5), gen(2, PMIN=-5, PMAX=-1), load)
-    assert scenarios(tmp_path, [AREA_LOAD], case)
-    with pytest.raises(InputError, match=r"area 3 of .* has dispatchable loads"):
-        scenarios(tmp_path, [but(AREA_LOAD, {ROW: 3})], case)
+def test_an_areas_total_includes_its_dispatchable_loads(tmp_path):
+    case = network(gen(4, PMIN=-1, PMAX=0, QMIN=0, QMAX=0), gen(4, PMIN=-5))
+    (found,) = scenarios(tmp_path, [but(AREA_LOAD, {ROW: 3})], case)
+    tables = found.applied_to(case).tables
+    assert [tables.bus[3, Bus.PD], *tables.gen[2:, Gen.PMIN]] == [63, -7, -5]
 
 
 @pytest.mark.parametrize(
@@ -77,15 +78,14 @@ def test_only_an_area_with_a_dispatchable_load_is_refused_for_it(tmp_path):
         (but(BRANCH_OFF, {ROW: 4}), "row 4: .* has no branch row 4"),
         (but(BRANCH_OFF, {ROW: -1}), "row 4: .* has no branch row -1"),
         (but(GEN_OFF, {ROW: 1.5}), "row 4: .* has no gen row 1.5"),
-        (but(BRANCH_OFF, {VALUE: 2}), "row 4: a branch's status must be 0 or 1, not 2"),
+        (but(BRANCH_OFF, {VALUE: 2}), "row 4: .* branch row 2: status 2 is not 0 or 1"),
         (but(BRANCH_OFF, {VALUE: np.inf}), "row 4: a value is not finite"),
-        (but(BRANCH_OFF, {KIND: 3}), "row 4: the change CT_TBRCH, BR_STATUS, CT_ADD is not"),
         (but(BRANCH_OFF, {KIND: 0}), "row 4: the change CT_TBRCH, BR_STATUS, kind 0 is not"),
-        (but(GEN_OFF, {COLUMN: 9}), "row 4: the change CT_TGEN, PMAX, CT_REP is not"),
-        (but(AREA_LOAD, {COLUMN: 1}), "row 4: the change CT_TAREALOAD, CT_LOAD_ALL_PQ, CT_REP"),
+        (but(GEN_OFF, {ROW: 2, COLUMN: 9, VALUE: -4}), "row 4: .* gen row 2: PMIN .* above PMAX"),
+        (but(AREA_LOAD, {COLUMN: 7}), "row 4: the change CT_TAREALOAD, column 7, CT_REP"),
         (but(AREA_LOAD, {TABLE: 11}), "row 4: the change table 11, column 4, CT_REP"),
-        (but(AREA_LOAD, {ROW: 2}), "has no area 2 with any demand"),
-        (but(AREA_LOAD, {ROW: 5}), "has no area 5 with any demand"),
+        (but(AREA_LOAD, {ROW: 2}), "row 4: .* no demand that could be scaled to 70 MW"),
+        (but(AREA_LOAD, {ROW: 5}), "row 4: .* has no area 5"),
     ],
 )
 def test_a_bad_row_is_named(tmp_path, row, words):
@@ -95,7 +95,7 @@ def test_a_bad_row_is_named(tmp_path, row, words):
 
 def test_of_several_unsupported_changes_the_first_is_named(tmp_path):
     with pytest.raises(InputError, match="row 1: the change CT_TGENCOST"):
-        scenarios(tmp_path, [but(GEN_OFF, {TABLE: 9}), but(GEN_OFF, {TABLE: 1})])
+        scenarios(tmp_path, [but(GEN_OFF, {TABLE: 9, COLUMN: -1}), but(GEN_OFF, {TABLE: 1})])
 
 
 @pytest.mark.parametrize(

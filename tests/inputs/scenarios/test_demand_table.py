@@ -61,8 +61,8 @@ def test_a_bus_without_a_column_keeps_its_demand_and_rows_need_no_names(tmp_path
         ("hour;bus 5\n1;1.050\n", "line 2: 1.050 .* ambiguous"),
         ("1\n0.9\n0.8\n", "line 1: the title '1' .* If the header is missing"),
         ("1,5,7\n2,6,8\n3,4,6\n", "line 1: the title '1' .* If the header is missing"),
-        ("hour,7\n1,20\n", "line 1: the title '7' may mean `bus 7`, `area 7` or `zone 7`"),
-        ("hour,bus 5,7 [MW]\n1,9,20\n", "line 1: the title .* may mean `bus 7`"),
+        ("hour,7\n1,20\n", "line 1: the title '7' may mean `load 7`, `bus 7` .* load=FILE"),
+        ("hour,bus 5,7 [MW]\n1,9,20\n", "line 1: the title .* may mean `load 7`"),
         ("hour,area 1 Mvar\n1,20\n", "line 1: the column 'area 1 Mvar' is no"),
         ("hour;bus 5\n1;980\n2;1.050\n", "line 3: 1.050 .* ambiguous"),
         ("hour,bus 5,bus 7\n1,90,100\n2,80,90\n,170,190\n", "line 4: .* sum"),
@@ -141,7 +141,7 @@ def peak_bytes(action):
 
 
 def test_too_many_rows_are_refused_before_they_are_held(tmp_path):
-    path, case = long_file(tmp_path, 100_000), load("case9")
+    path, case = long_file(tmp_path, 300_000), load("case9")
 
     def refuse():
         with pytest.raises(meshbench.InputError, match=r"long.csv.*1,000 runs.*--scenario"):
@@ -161,7 +161,7 @@ def test_rows_beyond_the_limit_can_be_chosen_or_listed(tmp_path):
     assert len(make_request(path).on(case, print, most=5).chosen) == 5
     assert len(make_request(path).on(case, print, most=None).chosen) == 5
     chosen = make_request(path, ["4..5", "h1"]).on(case, print, most=3).chosen
-    assert [(each.name, each.scale) for each in chosen] == [("h1", 0.1), ("h4", 0.4), ("h5", 0.5)]
+    assert [(each.name, each.factor) for each in chosen] == [("h1", 0.1), ("h4", 0.4), ("h5", 0.5)]
     with pytest.raises(meshbench.InputError, match="4 rows are chosen, and the limit is 3"):
         make_request(path, "2..5").on(case, print, most=3)
 

@@ -120,9 +120,14 @@ def fixed_loads(net, bus):
     return net.load.index[(net.load.bus == bus) & net.load.in_service & ~net.load.controllable]
 
 
+def sheddable_loads(net, bus):
+    return net.load.index[(net.load.bus == bus) & net.load.controllable]
+
+
 def demand_of(net, bus):
     loads, motors = net.load.loc[fixed_loads(net, bus)], net.motor[net.motor.bus == bus]
-    return (loads.p_mw * loads.scaling).sum() + len(motors) * 2 * 0.8 / 0.9
+    wanted = net.load.max_p_mw[sheddable_loads(net, bus)].sum()
+    return (loads.p_mw * loads.scaling).sum() + len(motors) * 2 * 0.8 / 0.9 + wanted
 
 
 def set_demand(net, demands):
@@ -130,6 +135,7 @@ def set_demand(net, demands):
         if before := demand_of(net, bus):
             net.load.loc[fixed_loads(net, bus), "scaling"] *= mw / before
             net.motor.loc[net.motor.bus == bus, "scaling"] *= mw / before
+            net.load.loc[sheddable_loads(net, bus), list(LIMITS)] *= mw / before
         else:
             pp.create_load(net, bus, mw, controllable=False)
 

@@ -139,8 +139,9 @@ def test_a_profile_that_cannot_be_trusted_is_refused(tmp_path, text, words):
 
 
 def test_a_row_like_a_header_of_numbers_is_not_skipped(tmp_path):
+    text = "5,7\n90,100\n5,7\n80,90\n"
     with pytest.raises(InputError, match="line 3: it seems to be another header"):
-        totals(written(tmp_path, "5,7\n90,100\n5,7\n80,90\n"), profile="5")
+        totals(f"bus={written(tmp_path, text)}")
 
 
 @pytest.mark.parametrize("source", [None, 5, "n-1", "contab_ACTIVSg200"])
@@ -183,7 +184,7 @@ def test_an_area_is_scaled_to_its_column_and_keeps_its_power_factor(tmp_path):
 
 @pytest.mark.parametrize("case", ["case9", "case30"])  # both have these buses, and one these areas
 def test_columns_1_2_3_are_never_guessed(tmp_path, case):
-    with pytest.raises(InputError, match="line 1: the title '1' may mean `bus 1`, `area 1` or"):
+    with pytest.raises(InputError, match="line 1: the title '1' may mean `load 1`, `bus 1` or"):
         meshbench.scenarios(load(case), written(tmp_path, RTS))
 
 

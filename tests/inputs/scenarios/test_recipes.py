@@ -45,12 +45,12 @@ def test_the_noise_is_numpys_for_its_seed_with_a_pair_for_each_bus():
 def test_a_scale_comes_first_then_a_regions_total_then_single_buses():
     regions = (RegionDemand(Bus.BUS_AREA, 1, 120),)
     assert demands(Scenario("s")) == [10, 2, 30, 6, 50, 20]
-    assert demands(Scenario("s", 2, regions=regions)) == [30, 4, 90, 12, 100, 40]
-    assert demands(Scenario("s", 2, None, regions, {2: 45})) == [30, 4, 45, 6, 100, 40]
+    assert demands(Scenario("s", 2, regions=regions)) == [30, 6, 90, 18, 100, 40]
+    assert demands(Scenario("s", 2, None, regions, {2: 45})) == [30, 6, 45, 9, 100, 40]
 
 
 def test_a_load_level_multiplies_every_stated_demand():
-    regions = (RegionDemand(Bus.BUS_AREA, 1, 20, keeps_power_factor=True),)
+    regions = (RegionDemand(Bus.BUS_AREA, 1, 20),)
     scenario = Scenario("s", regions=regions, demand_mw={3: 7}, demand_mvar={3: 5})
     assert demands(scenario.at_level(3)) == [15, 3, 45, 9, 21, 15]
 

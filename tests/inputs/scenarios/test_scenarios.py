@@ -132,7 +132,7 @@ def test_a_change_table_by_hand(tmp_path):
 @pytest.mark.parametrize(
     ("row", "words"),
     [
-        ("1 0 CT_TBRCH 2 RATE_A CT_REL 0.5", "row 1: the change CT_TBRCH, RATE_A, CT_REL is not"),
+        ("1 0 CT_TGEN 2 PG CT_REL 0.5", "row 1: the change CT_TGEN, PG, CT_REL is not"),
         ("1 0 CT_TGEN 4 GEN_STATUS CT_REP 0", "row 1: case9 has no gen row 4"),
         ("1 0 CT_TAREALOAD 3 CT_LOAD_ALL_P CT_REP 9", "no area 3"),
         ("1 0 3", "matrix of 7 columns"),
