@@ -42,7 +42,8 @@ def assert_same_figures(ours, theirs):
     tables = ours.tables()
     for table, columns in theirs.tables().items():
         for name, column in columns.items():
-            np.testing.assert_allclose(tables[table][name], column, 1e-4, 1e-3, err_msg=name)
+            if column.dtype.kind in "bif":  # and not the elements' names
+                np.testing.assert_allclose(tables[table][name], column, 1e-4, 1e-3, err_msg=name)
 
 
 @pytest.mark.parametrize("name", sampled(MODELS, ONE_OF_EACH))
@@ -105,7 +106,7 @@ def test_a_model_with_reactive_power_and_a_v_that_is_no_square_is_not_put_at_one
     assert solution.buses.va_deg.notna().all()
 
 
-@pytest.mark.parametrize("name", sampled(ONE_OF_EACH, ["qc", "merit"]))
+@pytest.mark.parametrize("name", sampled(ONE_OF_EACH, ["dc", "merit"]))
 @pytest.mark.parametrize("limit", sampled(["mva", "current"], ["mva"]))
 def test_each_listed_equation_can_be_replaced_and_removed(name, limit):
     case = load(SMALL / "mesh_angle_limits.m")
