@@ -19,6 +19,7 @@ MAX_ARRAY_BYTES = 256 * MIB  # of what can only be loaded whole: a .npz array or
 # The 82,000-bus case has 4 million numbers, 2.2 million of them in its largest table.
 MAX_ARRAY_CELLS = 10_000_000  # of one table or sheet
 MAX_ELEMENTS = 400_000  # of one kind, such as branches
+MAX_MAT_CELLS = 500_000  # of all cell and struct arrays in a .mat file, such as buses' names
 MAX_COLUMNS = 250_000  # of a CSV file, which may give each bus's active and reactive demand
 MAX_COST_VALUES = 1000  # of one generator
 MAX_NESTING = 40
@@ -35,8 +36,13 @@ MATLAB_BUDGET = {
 
 class Count(NamedTuple):
     what: str
-    marks: str  # each of these characters stands for one
+    marks: str  # each of these characters stands for one; without any, each word does
     most: int
+
+    def in_text(self, text: str) -> int:
+        if not self.marks:
+            return len(text.replace(",", " ").split())
+        return sum(text.count(mark) for mark in self.marks if mark in text)  # `in` is far quicker
 
 
 class FileLimits(NamedTuple):
@@ -47,6 +53,10 @@ class FileLimits(NamedTuple):
 
 def _lines(most: int) -> Count:
     return Count("lines", "\n", most)
+
+
+def _words(most: int) -> Count:
+    return Count("numbers and words", "", most)
 
 
 def _json(size: int, values: int) -> FileLimits:
@@ -67,8 +77,10 @@ _BY_SUFFIX = {
     ".csv": CSV,
     ".json": JSON,
     # The 82,000-bus case has about 320,000 lines, and a million as Octave's text.
-    ".m": FileLimits(counts=(_lines(1_500_000), Count("rows and statements", ";", 1_500_000))),
-    ".mat": FileLimits(counts=(_lines(3_000_000),)),
+    ".m": FileLimits(
+        counts=(_lines(1_500_000), Count("rows", ";", 1_500_000), _words(MAX_ARRAY_CELLS))
+    ),
+    ".mat": FileLimits(counts=(_lines(3_000_000), _words(20_000_000))),
     ".raw": FileLimits(
         counts=(_lines(1_000_000), Count("fields", ",", 12_000_000)), line_length=10_000
     ),
@@ -95,10 +107,12 @@ def check_content(
     try:
         while block := text.read(MIB) + text.readline(limits.line_length + 1):
             check_bytes(file.tell(), limits, source)
-            for what, marks, most in limits.counts:
-                found[what] += sum(block.count(mark) for mark in marks if mark in block)
-                if found[what] > most:
-                    raise InputError(f"{source}: it is over the limit of {most:,} {what}")
+            for count in limits.counts:
+                found[count.what] += count.in_text(block)
+                if found[count.what] > count.most:
+                    raise InputError(
+                        f"{source}: it is over the limit of {count.most:,} {count.what}"
+                    )
             if limits.line_length:
                 lengths = list(map(len, block.split("\n")))
                 if (longest := max(lengths)) > limits.line_length:

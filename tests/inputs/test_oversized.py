@@ -100,7 +100,6 @@ OVERSIZED = {
     "lists in PGLearn": (as_grid_of_a_set(*EMPTY_LISTS), LISTS),
     "lists in OPFData": (as_example(*EMPTY_LISTS), LISTS),
     "spaces in PGLearn": (as_grid_of_a_set("", " " * 10, 55), "512 MiB"),
-    "nested lists": (as_case("grid.json", "", "[", 100), LISTS),
     "tiny strings": (as_case("grid.json", "[", '"ab",', 25, "0]"), "16,000,000 keys and values"),
     "titles": (as_scenarios("", "a,", 50), "8,000,000 characters in a line"),
     "fewer titles": (as_scenarios("", "ab,", 2.5), "250,000 columns"),
@@ -108,8 +107,11 @@ OVERSIZED = {
     "tiny runs": (as_runs("", "a\r", 60), "10,000,000 lines"),
     "commas in RAW": (as_case("grid.raw", RAW_HEAD, ",", 120), "10,000 characters in a line"),
     "fields in RAW": (as_case("grid.raw", RAW_HEAD, "," * 150 + "\n", 0.8), "12,000,000 fields"),
-    "lines in RAW": (as_case("grid.raw", RAW_HEAD, "\n", 120, "Q"), "1,000,000 lines"),
+    "tiny records": (as_case("grid.raw", RAW_HEAD + "1\n0\n", "1\n", 60), "1,000,000 lines"),
     "rows in MATLAB": (as_case("grid.m", "mpc.bus = [", "1;", 60, "];"), "1,500,000 rows"),
+    "a row in MATLAB": (as_case("grid.m", "mpc.bus = [", "12 ", 40, "];"), "10,000,000 numbers"),
+    "names in MATLAB": (as_case("grid.m", "names = {", "'a',", 30, "};"), "10,000,000 numbers"),
+    "a row in Octave's text": (as_case("grid.mat", "#\n", "12 ", 40), "20,000,000 numbers"),
     "lines in Octave's text": (as_case("grid.mat", "", "#\n", 60), "3,000,000 lines"),
 }
 

@@ -12,7 +12,7 @@ from collections.abc import Iterator, Mapping
 from dataclasses import dataclass
 from typing import NoReturn
 
-from meshbench.common.input_limits import MAX_RAW_FIELDS
+from meshbench.common.input_limits import MAX_ELEMENTS, MAX_RAW_FIELDS
 from meshbench.errors import InputError
 from meshbench.grid.columns import ISOLATED
 from meshbench.inputs.assembly import USED, FieldUse, warned, warnings_for
@@ -151,6 +151,10 @@ class Outline:
                 self._refuse_if_in_service(section, line, fields)
                 continue
             self.sections[section].append(self._record(section, line, fields))
+            if len(self.sections[section]) > MAX_ELEMENTS:
+                self._refuse(
+                    line, f"the {section} data is over the limit of {MAX_ELEMENTS:,} records"
+                )
         if _LAST_NEEDED in (section, *coming):
             self._refuse(
                 line, f"the file ends in the {section} data without a Q, so it is cut short"
