@@ -227,23 +227,18 @@ def _curtailed_mw(network: Network, point: OperatingPoint) -> np.ndarray:
     return np.maximum(_available_mw(network) - used, 0)
 
 
-def _names(network: Network, table: str, rows: np.ndarray) -> np.ndarray:
-    """The file's names, each as one printable line, which a terminal and a CSV line need."""
-    given = network.tables.given_names
-    names = (given.get((table, row), "") for row in rows.tolist())
-    printable = ("".join(each if each.isprintable() else " " for each in name) for name in names)
-    return np.array([name.strip() for name in printable], object)
-
-
 def _identities(network: Network, table: str, rows: np.ndarray) -> dict[str, np.ndarray]:
     """The columns that say which of the user's elements each row is."""
-    own = network.tables.own_row_names
+    own, given = network.tables.own_row_names, network.tables.given_names
     elements = [own.get((table, row), f"{table} {row + 1}") for row in rows.tolist()]
-    return {
-        "row": rows + 1,
-        "element": np.array(elements, object),
-        "name": _names(network, table, rows),
-    }
+    names = [given.get((table, row), "") for row in rows.tolist()]
+    return {"row": rows + 1, "element": _printable(elements), "name": _printable(names)}
+
+
+def _printable(texts: list[str]) -> np.ndarray:
+    """A control character would act on a terminal, or break a line of a kept solution."""
+    lines = ("".join(each if each.isprintable() else " " for each in text) for text in texts)
+    return np.array(list(lines), object)
 
 
 def _tables_of(network: Network, point: OperatingPoint, limit: str) -> Tables:
@@ -262,7 +257,6 @@ def _tables_of(network: Network, point: OperatingPoint, limit: str) -> Tables:
     tables = {
         "buses": {
             "id": ids,
-            "name": _names(network, "bus", network.buses.row),
             "vm": vm,
             "va_deg": np.degrees(point.va),
             "price": point.price,

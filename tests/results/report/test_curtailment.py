@@ -1,8 +1,14 @@
 """A study of available power: the table of curtailment, and the plot over time."""
 
+from dataclasses import replace
+
+import numpy as np
+import pytest
 from made_up_runs import INEXACT, run, stored, whole_table
 
 from meshbench.results.report.choice import Choice
+from meshbench.results.report.plots.series import over_time
+from meshbench.results.report.plots.style import plot_style
 
 
 def at(hour, format, curtailed, **columns):
@@ -41,3 +47,35 @@ def test_without_an_exact_format_the_optimums_is_unknown(tmp_path):
 
 def test_a_study_without_available_power_has_no_such_table(tmp_path):
     assert not whole_table(stored(tmp_path, [run("a", "exact-1")]), "curtailment").rows
+
+
+def plotted(folder, rows):
+    steps = {row["scenario"]: int(row["scenario"][1:]) for row in rows}
+    manifest = {"invocations": {"1": {"time_steps": steps}}}
+    with plot_style():
+        return over_time(replace(stored(folder, rows), manifest=manifest)).axes
+
+
+def lines(axes):
+    return np.array([line.get_ydata() for line in axes.lines])
+
+
+def test_the_plot_follows_time_and_not_the_order_of_the_runs(tmp_path):
+    power, curtailment, cost = plotted(tmp_path, three_hours()[::-1])
+    assert lines(power).tolist() == [[5, 6, 7], [10, 20, 30]]
+    used = power.collections[0].get_paths()[0].vertices
+    assert {(0, 10), (1, 17), (2, 18)} <= set(map(tuple, used))
+    np.testing.assert_array_equal(lines(curtailment), [[0, 0, 0], [9, 6, -3], [0, -2, np.nan]])
+    assert lines(cost)[-1] == pytest.approx([1, 1, 100])  # the miss
+    assert [each.get_text() for each in cost.get_xticklabels()] == ["h0", "h1", "h2"]
+
+
+def test_a_long_series_has_means_and_a_break_where_steps_are_left_out(tmp_path):
+    hours = [*range(24), *range(1200, 1248)]
+    power, *_, last = plotted(tmp_path, [at(hour, "exact-1", 0.0) for hour in hours])
+    np.testing.assert_array_equal(lines(power)[0], [6, *[np.nan] * 49, 6, 6])
+    assert last.get_xlabel() == "Means of 24 steps each"
+
+
+def test_scenarios_that_are_no_times_have_no_such_plot(tmp_path):
+    assert over_time(stored(tmp_path, three_hours())) is None

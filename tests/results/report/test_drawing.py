@@ -47,7 +47,7 @@ def test_a_bare_dispatch_shows_the_exact_flows_and_says_why():
 
 def test_buses_stand_at_their_coordinates_or_amid_their_neighbours():
     given = {row: (1000.0 * row, 500.0 * row**2) for row in range(9) if row != 4}
-    places = bus_places(edited(meshbench.load_case("case9"), coordinates=given), 1.5)
+    places = bus_places(edited(meshbench.load_case("case9"), coordinates=given))
     assert {row: tuple(places[row]) for row in given} == given
     assert places[4] == pytest.approx([4000, 8500])  # bus 5 lies between buses 4 and 6
 
@@ -55,7 +55,7 @@ def test_buses_stand_at_their_coordinates_or_amid_their_neighbours():
 @pytest.mark.parametrize("case", ["case16ci", "case300"])  # with islands, and by pivots
 def test_a_layout_keeps_neighbours_near_and_all_buses_apart(case):
     network = meshbench.load_case(case)
-    places = bus_places(edited(network, coordinates=dict.fromkeys(range(300), (0, 0))), 1)
+    places = bus_places(edited(network, coordinates=dict.fromkeys(range(300), (0, 0))))
     distances = np.linalg.norm(places[:, None] - places, axis=2)
     lengths = distances[network.branches.from_bus, network.branches.to_bus]
     assert lengths.mean() < 0.4 * distances.mean()

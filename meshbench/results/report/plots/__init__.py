@@ -3,13 +3,13 @@
 from dataclasses import dataclass
 
 from meshbench.results.analysis.results import Results
-from meshbench.results.report.plots import gaps, overview
+from meshbench.results.report.plots import gaps, overview, series
 from meshbench.results.report.plots.style import plot_style, render
 
 # A function's name is that of its files, and its docstring is the caption.
 _FUNCTIONS = (
     overview.accuracy_vs_time, gaps.loss_gaps, overview.profile, overview.distributions,
-    overview.error_vs_demand, gaps.penalty_sweep,
+    overview.error_vs_demand, series.over_time, gaps.penalty_sweep,
 )  # fmt: skip
 PLOTS = {function.__name__: function for function in _FUNCTIONS}
 GAP_PLOT = gaps.loss_gaps.__name__

@@ -22,8 +22,9 @@ _BINDS, _CURTAILED, _UNKNOWN = "#FFD92F", "#009E73", "#B9C6D2"
 _GREYS = ListedColormap(colormaps["Greys"](np.linspace(0.3, 1, 64))).with_extremes(bad=_UNKNOWN)
 _VOLTAGES = colormaps["coolwarm"].with_extremes(bad="white")
 _CLOSE = 1e-4  # to a limit: in p.u. of voltage, in radians, or as a share of a unit's power
+_MOST_STRETCH = 1.75  # of one axis against the other, to fill the room
 _LEAST_SPAN = 0.01  # p.u., so that rounding gets no colours
-_MOST_NUMBERED, _NOTES_OF_A_KIND, _LONGEST_NAME = 150, 4, 24
+_MOST_NUMBERED, _MOST_SQUARES, _NOTES_OF_A_KIND, _LONGEST_NAME = 150, 60, 4, 24
 
 Entries = dict[str, Any]  # of the legend
 
@@ -38,13 +39,16 @@ class _Drawing:
     def __init__(self, axes: Any, solution: Solution) -> None:
         self.axes, self.solution, self.network = axes, solution, solution.network
         branches, room = self.network.branches, _ROOM - 2 * _MARGIN
-        places = bus_places(self.network, room[0] / room[1])
+        places = bus_places(self.network)
         places = places - (places.min(axis=0) + places.max(axis=0)) / 2
-        self.places = places / max((np.ptp(places, axis=0) / room).max(), 1e-12)
+        factors = room / np.maximum(np.ptp(places, axis=0), 1e-12)
+        self.places = places * np.minimum(factors, _MOST_STRETCH * factors.min())
         self.ends = self.places[np.column_stack([branches.from_bus, branches.to_bus])]
         along = np.linspace(self.ends[:, 0], self.ends[:, 1], 9).reshape(-1, 2)
         self.inked = np.vstack([self.places, along])  # what a text should not hide
-        self.size = float(np.clip(75 / np.sqrt(len(places)), 1.8, 9))  # of a bus, in points
+        # A bus's size in points. On a map, buses crowd together in towns.
+        spacing = 72 * np.median(KDTree(self.places).query(self.places, 2)[0][:, 1])
+        self.size = float(np.clip(min(75 / np.sqrt(len(places)), max(spacing, 4.5)), 1.8, 9))
         self.is_dense = self.size < 3
         self.entries: Entries = {}
         self.notes: list[_Note] = []
@@ -113,7 +117,7 @@ class _Drawing:
             if chosen.any():
                 area = (1.25 * self.size) ** 2
                 self.axes.scatter(*self.places[chosen].T, area, vm[chosen], marker=marker, **style)
-                spots = self._spots(self.places[chosen], 2.2 * self.size)
+                spots = self._spots(self.places[chosen], 2.5 * self.size)
                 counted = _count(chosen, "bus", "buses")
                 self.entries[f"{counted} at or {side} voltage limit"] = (
                     spots,
@@ -121,19 +125,24 @@ class _Drawing:
                 )
         if high - low > _CLOSE:
             for at, which in ((vm.argmax(), "highest"), (vm.argmin(), "lowest")):
-                name = _called(f"bus {table.id[at]}", table.name[at])
-                self._note(self.places[at], f"{name}: {which}, {vm[at]:.3f} p.u.", binds[at])
+                text = f"bus {table.id[at]}: {which}, {vm[at]:.3f} p.u."
+                self._note(self.places[at], text, binds[at])
         return (dots, "Voltage [p.u.]") if has_voltages else None
 
     def number_buses(self) -> None:
-        """Each number stands on the side of its bus that has the most room."""
-        spots = self.places[:, None] + _around([(self.size + 2.5) / 72])
-        sides = KDTree(self.inked).query(spots)[0].argmax(axis=1)
-        for around, side, number in zip(spots, sides, self.network.buses.id, strict=True):
-            self.axes.text(
-                *around[side], number, ha="center", va="center_baseline", color="#444444",
-                size=min(self.size - 1.5, 7), zorder=5, in_layout=False,
-            )  # fmt: skip
+        """Each number stands on the side of its bus that has the most room, if any has enough."""
+        letter, lines = np.clip(self.size - 1.5, 5, 7), KDTree(self.inked)
+        taken, steps = self.places, _around([(self.size + 3) / 72])
+        for place, number in zip(self.places, self.network.buses.id, strict=True):
+            spots = place + steps
+            spots = spots[KDTree(taken).query(spots)[0] > (self.size + 2.5) / 72]
+            if len(spots):
+                taken = np.vstack([taken, spots[lines.query(spots)[0].argmax()]])
+                self.axes.text(
+                    *taken[-1], number, ha="center", va="center_baseline", color="#444444",
+                    size=letter, zorder=5, in_layout=False,
+                )  # fmt: skip
+        self.inked = np.vstack([self.inked, taken])
 
     def generators(self) -> None:
         table, network = self.solution.generators, self.network
@@ -141,12 +150,13 @@ class _Drawing:
         is_plant = (network.generators.p_max[network.own_generators] > 0) | (table.p_mw > 0)
         is_curtailed = table.curtailed_mw > _CLOSE * table.p_max_mw.max()
         is_full = is_plant & (table.p_mw >= (1 - _CLOSE) * table.p_max_mw)
+        are_many = is_plant.sum() > _MOST_SQUARES  # then they would hide the voltages
         for name, chosen, colour, width in (
-            ("generator", is_plant & ~is_full & ~is_curtailed, "#888888", 0.07),
-            ("generator at full power", is_full, "black", 0.13),
+            ("generator", is_plant & ~(is_full | is_curtailed | are_many), "#888888", 0.07),
+            ("generator at full power", is_full & (not are_many), "black", 0.13),
             ("curtailed", is_curtailed, _CURTAILED, 0.22),
         ):
-            if chosen.any() and (name == "curtailed" or not self.is_dense):
+            if chosen.any():
                 self.axes.plot(
                     *places[chosen].T, "s", color=colour, mfc="none", ms=1.6 * self.size,
                     mew=width * self.size, zorder=3,
@@ -171,18 +181,18 @@ class _Drawing:
             for middle, other in boxes:
                 cost += 1000 * (abs(spots - middle) < half + other).all(axis=1)
             boxes.append((spots[cost.argmin()], half))
-            self.axes.annotate(
-                text, place, boxes[-1][0], ha="center", va="center", size=7.5, zorder=6,
+            self.axes.plot(*np.transpose([place, boxes[-1][0]]), c="#0072B2", lw=0.5, zorder=5)
+            self.axes.text(
+                *boxes[-1][0], text, ha="center", va="center", size=7.5, zorder=6, in_layout=False,
                 bbox={"boxstyle": "round,pad=0.2", "fc": colour, "ec": "#555555", "lw": 0.4},
-                arrowprops={"arrowstyle": "-", "lw": 0.6, "shrinkA": 0, "color": "#0072B2"},
-                in_layout=False,
             )  # fmt: skip
 
     def _note(self, place: np.ndarray, text: str, binds: bool) -> None:
         self.notes.append(_Note(place, text, "#FFF2A8" if binds else "white"))
 
     def _spots(self, places: np.ndarray, size: float) -> Line2D:
-        self.axes.plot(*places.T, "o", color=_BINDS, ms=max(size, 5), mew=0, zorder=1)
+        layer = 3.5 if self.is_dense else 1
+        self.axes.plot(*places.T, "o", color=_BINDS, ms=max(size, 5), mew=0, zorder=layer)
         return Line2D([], [], ls="", marker="o", color=_BINDS, ms=10)
 
 

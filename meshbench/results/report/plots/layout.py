@@ -12,8 +12,8 @@ _MOST_FOR_NETWORKX = 200  # buses; its time grows with their square
 _PIVOTS, _ROUNDS = 80, 120
 
 
-def bus_places(network: Network, aspect: float) -> np.ndarray:
-    """Give x and y for each bus in service. A layout is widened towards the paper's `aspect`."""
+def bus_places(network: Network) -> np.ndarray:
+    """Give x and y for each bus in service."""
     count, given = len(network.buses), network.tables.coordinates
     places = np.array([given.get(row, (np.nan, np.nan)) for row in network.buses.row], float)
     is_known = np.isfinite(places).all(axis=1)
@@ -30,9 +30,7 @@ def bus_places(network: Network, aspect: float) -> np.ndarray:
     else:
         places = _relaxed(places, graph, pivots, hops)
     places -= places.mean(axis=0)
-    places = places @ np.linalg.svd(places, full_matrices=False)[2].T  # the long side lies across
-    width, height = np.ptp(places, axis=0)
-    return places * [np.clip(aspect * height / width, 1, aspect), 1]
+    return places @ np.linalg.svd(places, full_matrices=False)[2].T  # the long side lies across
 
 
 def _graph(network: Network) -> csr_array:
@@ -54,8 +52,6 @@ def _completed(places: np.ndarray, is_known: np.ndarray, graph: csr_array) -> np
     if not is_known.all():
         rows = csr_array(laplacian(graph))[~is_known]
         places[~is_known] = spsolve(rows[:, ~is_known], -rows[:, is_known] @ places[is_known])
-    if (abs(places) <= [180, 85]).all():  # degrees, of which those of longitude are shorter
-        places[:, 0] *= np.cos(np.radians(places[:, 1].mean()))
     return places
 
 

@@ -19,7 +19,7 @@ _NAME_WIDTH = 15
 _SAME_PRICE = 1e-6
 _NO_CURTAILMENT = COLUMNS["curtailed_mw"].tolerance
 _BRIEF = {
-    "buses": ["id", "name", "vm", "va_deg", "price", "demand_mw"],
+    "buses": ["id", "vm", "va_deg", "price", "demand_mw"],
     "generators": ["element", "name", "bus", "p_mw", "q_mvar", "p_max_mw", "curtailed_mw"],
     "branches": [
         "element", "name", "from_bus", "to_bus", "p_from_mw", "q_from_mvar", "loss_mw",
