@@ -10,7 +10,7 @@ from matplotlib.figure import Figure
 from matplotlib.patches import Patch
 
 from meshbench.common.columns import COLUMNS
-from meshbench.common.traits import GAPS, PENALIZED_GAPS
+from meshbench.common.traits import GAPS, OWN, PENALIZED_GAPS
 from meshbench.results.analysis.points import has, is_penalized
 from meshbench.results.analysis.results import Results
 from meshbench.results.report.plots.style import (
@@ -42,8 +42,10 @@ def loss_gaps(results: Results) -> Figure | None:
     1e-12 are drawn at 1e-12. Over scenarios, a grid has the largest gap of the feasible ones, and
     no value where the format missed any.
     """
-    labels = results.plotted[has(results.plotted, GAPS, PENALIZED_GAPS)].index
-    labels = labels[labels.isin(results.labels_with("gap_q"))]
+    is_listed = has(results.labels, GAPS, PENALIZED_GAPS)
+    may_have = (is_listed | (results.labels.family == OWN))[results.plotted.index]
+    labels = results.plotted.index[may_have]
+    labels = labels[labels.isin(results.labels_with("gap_q", is_listed))]
     if labels.empty:
         return None
     gaps = [results.by_grid.grid(name, labels).clip(lower=_FLOOR) for name in _TITLES]

@@ -70,7 +70,7 @@ def over_time(results: Results) -> Figure | None:
 
 def _steps(results: Results) -> pd.DataFrame | None:
     """The points of the first grid and load level that has a time series, in their order."""
-    runs = results.runs.assign(step=results.runs.scenario.map(time_steps(results.manifest)))
+    runs = results.runs.assign(step=results.runs.scenario.map(time_steps(dict(results.manifest))))
     for _, own in runs.dropna(subset="step").groupby("level", sort=False):
         steps = own.groupby("case")[["level", "scenario", "step", "demand_mw", "available_mw"]]
         if steps.ngroups >= _LEAST_STEPS:
@@ -102,7 +102,7 @@ def _formats(
     axes: Any, results: Results, measure: Column, cells: pd.DataFrame, steps: pd.DataFrame
 ) -> Entries:
     """A line for each format. A line for a family has the worst of its formats."""
-    entries = {}
+    entries: Entries = {}
     if measure is CURTAILMENT:
         values = (cells.curtailed_mw - cells.case.map(steps.optimal)).round(6)
         if values.isna().all():

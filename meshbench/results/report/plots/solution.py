@@ -38,7 +38,7 @@ def solution_figure(solution: Solution, exact: Solution | None) -> Figure:
     heights = [GRID_HEIGHT, 2.1 * rows]
     figure = Figure((figure_width(), sum(heights)), layout="constrained")
     figure.suptitle(whole(f"{solution.case}, {solution.format}", 120))
-    above, below = figure.subfigures(2, height_ratios=heights)
+    above, below = figure.subfigures(2, squeeze=False, height_ratios=heights).ravel()
     if exact and branches.p_from_mw.isna().all() and solution.buses.vm.isna().all():
         title = f"The exact solution, as {solution.format} gives no voltages or flows"
         draw_grid(above, exact, title)

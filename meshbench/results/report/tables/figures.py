@@ -10,7 +10,7 @@ import pandas as pd
 from meshbench.common.columns import COLUMNS, FIGURE, POWER_FLOW, REGRET, RESTORING, SHIFT, Column
 from meshbench.common.numbers import Style, seconds
 from meshbench.common.settings import Status
-from meshbench.common.traits import GAPS, METHOD, PENALIZED_GAPS
+from meshbench.common.traits import GAPS, METHOD, OWN, PENALIZED_GAPS
 from meshbench.results.analysis.cells import WORKED_OUT
 from meshbench.results.analysis.points import FEASIBLE, has, is_penalized, solves_ac
 from meshbench.results.analysis.results import Results
@@ -115,6 +115,14 @@ def _where(test: Callable[[pd.DataFrame], pd.Series]) -> Formats:
     return lambda results: results.labels_where(test(results.labels))
 
 
+def _with_gaps(results: Results) -> list[str]:
+    """Whether a user's own model has gaps is known only from its runs."""
+    labels, found = results.labels, results.labels_with("gap_p", among=False)
+    return results.labels_where(
+        has(labels, GAPS) | (labels.family.eq(OWN) & labels.index.isin(found))
+    )
+
+
 def _having(column: Column, results: Results) -> list[str]:
     """The formats that have a figure, or would have it if they had not failed."""
     labels = results.labels
@@ -147,7 +155,6 @@ def _of_figure(column: Column) -> FigureTable:
 
 _EXACT = _where(solves_ac)
 _CONVEX = _where(lambda labels: ~solves_ac(labels) & ~is_penalized(labels))
-_GAPS = _where(lambda labels: has(labels, GAPS))
 _PENALIZED_GAPS = _where(lambda labels: has(labels, PENALIZED_GAPS))
 _COSTS = [lambda results: [notes.limit_note(results)], notes.other_optima]
 _OPTIMUM = "Against the cheapest AC-feasible solution of the case in this run."
@@ -186,9 +193,9 @@ OF_THE_PAPER = {
     "table_08_approx_time": FigureTable("total_s",
         "Table VIII. Time of the approximate OPF model [s]", _CONVEX, [notes.timing], seconds),
     "table_09_gap_p": FigureTable("gap_p", "Table IX. Largest active loss gap [p.u.]",
-        _GAPS, [LOSS_GAP]),
+        _with_gaps, [LOSS_GAP]),
     "table_10_gap_q": FigureTable("gap_q", "Table X. Largest reactive loss gap [p.u.]",
-        _GAPS,
+        _with_gaps,
         [LOSS_GAP, "The reactive loss is often not unique, so its gap depends on the solver."]),
     "table_11_penalized_gap_p": FigureTable("gap_p",
         "Table XI. Largest active loss gap with the penalty [p.u.]",
