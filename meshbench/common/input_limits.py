@@ -64,8 +64,8 @@ def _json(size: int, values: int) -> FileLimits:
     return FileLimits(size, (containers, Count("keys and values", ",:", values)))
 
 
-# PGLib's largest case, as PowerModels saves it, has 9 million keys and values.
-JSON = _json(MAX_FILE_BYTES, 16_000_000)
+# PGLib's largest case, as PowerModels' JSON, has 8 million keys and values in about 100 MiB.
+JSON = _json(256 * MIB, 16_000_000)
 PGLEARN_GRID = _json(512 * MIB, 32_000_000)  # it has each formulation's solution too
 # A year of quarter hours for 4,000 loads has 140 million cells.
 CSV = FileLimits(
