@@ -15,13 +15,15 @@ import scipy.io
 import scipy.sparse
 
 from meshbench.common.files import decode, stored_in
-from meshbench.common.input_limits import MAX_FILE_BYTES, MAX_NESTING
+from meshbench.common.input_limits import MAX_FILE_BYTES, MAX_MAT_CELLS, MAX_NESTING
 from meshbench.errors import InputError, one_line
 from meshbench.grid.columns import Branch, Bus, Gen
 
 _KEYWORD = re.compile(r"# (\w+): ?(.*)")
 _HDF5_MARK = b"\x89HDF\r\n\x1a\n"
 _COMPRESSED_ELEMENT = 15
+# How a cell or struct array begins: its class, and then the length in bytes of its dimensions.
+_CONTAINER = re.compile(rb"\x06\0\0\0\x08\0\0\0[\x01\x02].{7}\x05\0\0\0(.)\0\0\0", re.DOTALL)
 _TOO_LARGE = f"it unpacks to more than the limit of {MAX_FILE_BYTES // 2**20} MiB"
 
 
@@ -78,15 +80,25 @@ def _is_solution_of(result: dict[str, Any], case: dict[str, Any]) -> bool:
 
 
 def _read_classic(content: bytes) -> dict[str, Any]:
-    unpacked = 0
+    room, cells = MAX_FILE_BYTES, _count_cells(content, 0)
     for element in _compressed_elements(content):
-        unpacked += len(zlib.decompressobj().decompress(element, MAX_FILE_BYTES + 1 - unpacked))
-        if unpacked > MAX_FILE_BYTES:
+        unpacked = zlib.decompressobj().decompress(element, room + 1)
+        if (room := room - len(unpacked)) < 0:
             raise ValueError(_TOO_LARGE)
+        cells = _count_cells(unpacked, cells)
     with warnings.catch_warnings():
         warnings.simplefilter("ignore")
         variables = scipy.io.loadmat(io.BytesIO(content))
     return {name: _from_scipy(value, 0) for name, value in variables.items() if name[:2] != "__"}
+
+
+def _count_cells(content: bytes, cells: int) -> int:
+    """Add those of each cell or struct array, as SciPy would make an object of every one."""
+    for head in _CONTAINER.finditer(content):
+        cells += math.prod(struct.unpack_from(f"<{head[1][0] // 4}I", content, head.end()))
+        if cells > MAX_MAT_CELLS:
+            raise ValueError(f"it is over the limit of {MAX_MAT_CELLS:,} cells")
+    return cells
 
 
 def _compressed_elements(content: bytes) -> Iterator[bytes]:
