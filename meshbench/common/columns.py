@@ -115,7 +115,7 @@ class Run:
     retries: int | None = _column(FIGURE, "The attempts after the first", None)
     violation: float = _largest("violation of a limit, as a share of its scale", "", 1e-5)
     lower_bound: float = _figure(
-        "The lower bound that a relaxation proves. It holds in any status",
+        "A relaxation's lower bound. It holds in any status, but a user's one only claims it",
         COST,
         HIGHER,
         1e-5,
@@ -204,6 +204,8 @@ class Run:
     stored_status: str = _column(FACT, "That set's label: `solved`, `infeasible` or its own word")
     slack_mw: float = _figure("How far soft equations gave way, in all", "MW", is_largest=True)
     case_notes: str = _column(FACT, "What was assumed in reading the case; a bar parts two notes")
+    ac_tests: int | None = _column(FACT, "The AC solutions put into a user's relaxation", None)
+    cut_off: str = _column(FIGURE, "How it cuts off one of them, and so is invalid")
     # Last, and of fixed length, so that it shows whether a line is whole.
     run_key: str = _column(PROVENANCE, "A digest of all that `--resume` compares")
 

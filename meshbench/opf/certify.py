@@ -124,9 +124,20 @@ def _with_proof(solution: Solution, proof: _Proof) -> Solution:
         )
     elif gap > CLOSED_GAP_PCT:
         sentences.append("It may well be the optimum, as a relaxation need not reach that.")
+    if solution.bound_is_claimed:
+        claim = solution.units.bound(solution.lower_bound)
+        sentences.append(
+            f"{solution.format} only claims its bound of {claim}, so that is not used."
+        )
     sentences += proof.remarks
     words = " ".join(sentences)
-    return replace(solution, lower_bound=proof.bound, certified_gap_pct=gap, certificate=words)
+    return replace(
+        solution,
+        lower_bound=proof.bound,
+        bound_is_claimed=False,
+        certified_gap_pct=gap,
+        certificate=words,
+    )
 
 
 def gap_in_words(cost: float, bound: float, units: Units) -> str:

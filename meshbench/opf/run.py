@@ -7,7 +7,7 @@ from dataclasses import replace
 import numpy as np
 
 from meshbench.common.settings import Settings, Status
-from meshbench.common.traits import Kind
+from meshbench.common.traits import CLAIMS_NO_SOLUTION, METHOD, Kind
 from meshbench.errors import InputError, one_line, place_of
 from meshbench.formats.base import Answer, Clock, Formulation
 from meshbench.formats.paper.formulations import PAPER
@@ -90,6 +90,8 @@ def judge(
     variables, constraints, residual = None, None, 0.0
     if readout:
         variables, constraints, residual = size_and_residual(readout.built, result)
+    # The readout is of the last stage only, and a user's model may have given it its start.
+    has_users_start = any(each.defined_at and each.family != METHOD for each in formulation.parts)
     solution = Solution(
         case=network.name,
         format=formulation.name,
@@ -104,7 +106,7 @@ def judge(
         cpu_s=answer.times.cpu_s,
         iterations=result.iterations,
         retries=result.retries,
-        by_row=bool(readout and readout.built.by_row),
+        by_row=has_users_start or bool(readout and readout.built.by_row),
         variables=variables,
         constraints=constraints,
     )
@@ -117,7 +119,8 @@ def judge(
     elif not formulation.self_reported and (shortfall := capacity_shortfall(network)):
         solution = solution.noting(shortfall, status=str(Status.INFEASIBLE), proved_infeasible=True)
     if formulation.kind == Kind.RELAXATION and formulation.build:  # a method proves nothing
-        solution = _with_proof(solution, answer)
+        # Only users' models are built by row, and one from `build_model` may have been edited.
+        solution = _with_proof(solution, answer, bool(formulation.defined_at) or solution.by_row)
     return solution
 
 
@@ -167,9 +170,14 @@ def _with_readout(
     return solution.noting(joined(*remarks), point=point)
 
 
-def _with_proof(solution: Solution, answer: Answer) -> Solution:
-    """What a relaxation's run proves: that there is no solution, or a lower bound on the cost."""
+def _with_proof(solution: Solution, answer: Answer, is_a_users: bool) -> Solution:
+    """What a relaxation's run proves: that there is no solution, or a lower bound on the cost.
+
+    Both hold only if it allows every AC solution, so a user's relaxation only claims them.
+    """
     if answer.result.proved_infeasible:
+        if is_a_users and not solution.proved_infeasible:
+            return solution.noting(CLAIMS_NO_SOLUTION)
         if solution.proved_infeasible or not assumes_quarter_turn(answer):
             return replace(solution, proved_infeasible=True)
         words = "that rules out only AC solutions within ±90° across each branch"
@@ -178,9 +186,10 @@ def _with_proof(solution: Solution, answer: Answer) -> Solution:
         return solution
     cost = solution.objective if answer.point else None
     try:
-        return replace(solution, lower_bound=lower_bound(solution.network, answer, cost))
+        bound = lower_bound(solution.network, answer, cost)
     except NoBound as cause:
         return solution.noting(f"it gives no lower bound, as {cause}")
+    return replace(solution, lower_bound=bound, bound_is_claimed=is_a_users)
 
 
 def _widest(gaps: np.ndarray) -> float:

@@ -31,11 +31,13 @@ Pair = tuple[str, str]  # a winner and a loser
 
 
 def inexact(results: Results) -> list[str]:
-    return results.labels_where(results.labels.kind.isin([Kind.APPROXIMATION, Kind.RELAXATION]))
+    """The rivals in accuracy. An invalid relaxation is none."""
+    is_inexact = results.labels.kind.isin([Kind.APPROXIMATION, Kind.RELAXATION])
+    return results.labels_where(is_inexact & ~results.labels.is_invalid)
 
 
 def inexact_and_convex(results: Results) -> list[str]:
-    return results.labels_where(results.labels.convex & (results.labels.kind != Kind.EXACT))
+    return [label for label in inexact(results) if results.labels.convex[label]]
 
 
 def errors(results: Results, column: Column) -> pd.Series:

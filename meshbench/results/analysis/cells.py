@@ -9,8 +9,10 @@ from meshbench.common.columns import DERIVED, FIGURES, POWER_FLOW, RESTORING, ST
 from meshbench.common.costs import percent_above
 from meshbench.common.settings import Status
 from meshbench.common.traits import FAMILIES, OWN, Kind
+from meshbench.errors import brief_list
 from meshbench.grid.verify.check import MISMATCH_TOLERANCE_MVA, TOLERANCE
 from meshbench.results.analysis import points
+from meshbench.results.analysis.speeds import ways_to_build
 
 _TIMED = [*(each.name for each in FIGURES if each.unit == "s"), "iterations"]
 # What a run that is not solved may still have.
@@ -65,6 +67,7 @@ def judged(stored: Sequence[Run]) -> pd.DataFrame:
     runs["solved"] = runs.status == Status.SOLVED
     is_balanced = runs.mismatch_mva < MISMATCH_TOLERANCE_MVA
     runs["verified"] = runs.solved & is_balanced & (runs.violation.fillna(0) <= TOLERANCE)
+    runs["built"] = ways_to_build(runs)
     return runs
 
 
@@ -72,6 +75,17 @@ def labels_of(runs: pd.DataFrame) -> pd.DataFrame:
     """Each label's traits, in the order of the tables."""
     labels = runs.groupby("label")[_TRAITS].first()
     return labels.loc[sorted(labels.index, key=lambda label: _place(labels.loc[label]))]
+
+
+def flaws_of(cells: pd.DataFrame) -> pd.DataFrame:
+    """For each label, whether it is an invalid relaxation, on which points that shows, and how."""
+    # A flaw that names a constraint says the most.
+    flawed = cells[cells.flaw != ""].sort_values("cut_off", key=lambda x: x == "", kind="stable")
+    found = flawed.groupby("label").agg(
+        flaw=("flaw", "first"), flawed_on=("case", lambda cases: brief_list(list(cases), 1))
+    )
+    found = found.astype(object).reindex(cells.label.unique(), fill_value="")
+    return found.assign(is_invalid=found.flaw != "")
 
 
 def cells_of(runs: pd.DataFrame, labels: pd.Index) -> pd.DataFrame:
@@ -88,6 +102,9 @@ def cells_of(runs: pd.DataFrame, labels: pd.Index) -> pd.DataFrame:
     is_always_restored = repetitions.feasible_s.count() == repetitions.size()
     cells["feasible_s"] = cells.feasible_s.where(is_always_restored)
     cells["lower_bound"] = repetitions.lower_bound.max()
+    cells["ac_tests"] = repetitions.ac_tests.max()
+    cells["cut_off"] = runs[runs.cut_off != ""].groupby(keys).cut_off.first()
+    cells["cut_off"] = cells.cut_off.fillna("")
     cells["cost_spread"] = (costs.max() - costs.min()) / costs.max().abs().clip(lower=1)
     cells.loc[~cells.solved, _OF_A_SOLUTION] = np.nan
     return _against_the_optimum(in_order(cells.reset_index(), labels), runs)

@@ -10,6 +10,7 @@ from meshbench.common.costs import SAME_COST_PCT, gap_pct, percent_above
 from meshbench.common.traits import Kind
 from meshbench.results.analysis.accuracy import MISS_PCT, TIE, typical_error
 from meshbench.results.analysis.estimates import mean_over_grids
+from meshbench.results.analysis.points import only_claims
 from meshbench.results.analysis.results import Results
 
 
@@ -33,20 +34,24 @@ def excess_cost(results: Results) -> pd.Series:
     return percent_above(cells.objective, cheapest).groupby(cells.label).max()
 
 
-def for_a_bound(results: Results) -> pd.Series:
-    """The least mean gap in percent, for each format that has it. A missing bound is a miss."""
+def for_a_bound(results: Results, claimed: bool = False) -> pd.Series:
+    """The least mean gap in percent, for each format that has it. A missing bound is a miss.
+
+    The formats that prove their bounds compete, or else those that only claim them.
+    """
     cells = results.shared
     # Where the optimum is not known, the best bound stands in for it.
     reference = cells.exact_cost.fillna(cells.groupby("case").lower_bound.transform("max"))
     gaps = gap_pct(reference, cells.lower_bound).fillna(MISS_PCT).clip(0, MISS_PCT)
     means = mean_over_grids(cells, gaps.where(reference.notna()))
-    means = means[cells.label[cells.lower_bound.notna()].unique()]
+    means = means[cells.label[cells.lower_bound.notna() & (only_claims(cells) == claimed)].unique()]
     return means[means <= means.min() + SAME_COST_PCT]
 
 
 def beaten_by(results: Results) -> pd.Series:
     """For each format that solved a case, the best-ranked one that beats it, or nothing."""
     ranking, speeds = results.ranking[results.ranking.solved > 0], results.feasible_speeds
+    invalid = ranking.index[ranking.is_invalid].tolist()
     ranking = ranking[ranking.index.isin(speeds.labels)]  # the others have no time to weigh
     # The mismatch depends on a format's own angles, so it serves only if nothing was restored.
     criteria = SCORE if results.has_restorations else MISMATCH, COST_ERROR, PRICE_ERROR
@@ -70,4 +75,4 @@ def beaten_by(results: Results) -> pd.Series:
 
     labels = ranking.index.tolist()
     winners = [next((one for one in labels if beats(one, other)), "") for other in labels]
-    return pd.Series(winners, labels, dtype=object)
+    return pd.Series(winners + ["it is invalid"] * len(invalid), labels + invalid, dtype=object)

@@ -5,7 +5,7 @@ import pandas as pd
 
 from meshbench.common.costs import gap_pct, is_clearly_above
 from meshbench.common.settings import Status
-from meshbench.common.traits import METHOD, OWN, Kind
+from meshbench.common.traits import CLAIMS_NO_SOLUTION, METHOD, OWN, Kind
 from meshbench.grid.angles import WIDEST_COVERED_DEG
 
 FEASIBLE, INFEASIBLE, UNKNOWN = CLASSES = "feasible", "proved infeasible", "unknown"
@@ -26,6 +26,13 @@ def solves_ac(rows: pd.DataFrame) -> pd.Series:
 def is_penalized(rows: pd.DataFrame) -> pd.Series:
     """Whether each row's format takes ξ, as the paper's and those derived from them do."""
     return rows.family.isin(["penalized", f"{OWN}-penalized"])
+
+
+def only_claims(rows: pd.DataFrame) -> pd.Series:
+    """Whether each row's format is a user's relaxation, which nobody has proved to be valid."""
+    return (
+        (rows.kind == Kind.RELAXATION) & rows.family.str.startswith(OWN) & (rows.family != METHOD)
+    )
 
 
 def gives_optimum(rows: pd.DataFrame) -> pd.Series:
@@ -75,7 +82,10 @@ def optimal_runs(rows: pd.DataFrame) -> pd.Series:
 
 
 def with_certified_gaps(cells: pd.DataFrame) -> pd.DataFrame:
-    """Add the gaps. A bound above a verified cost is `refuted`, or lowered if only by rounding."""
+    """Add the gaps. A bound above a verified cost is `refuted`, or lowered if only by rounding.
+
+    A claimed bound certifies nothing. A `flaw` on one point takes all of its format's bounds.
+    """
     comparable = cells.verified & ~cells.is_another_problem
     covered = comparable & ~(cells.widest_angle_deg > WIDEST_COVERED_DEG)
 
@@ -83,12 +93,22 @@ def with_certified_gaps(cells: pd.DataFrame) -> pd.DataFrame:
         return cells.objective.where(chosen).groupby(cells.case).transform("min")
 
     refuted = is_clearly_above(cells.lower_bound, cheapest(comparable))
-    bounds = cells.lower_bound.mask(refuted).clip(upper=cheapest(comparable))
-    best = bounds.groupby(cells.case).transform("max")
+    is_claimed, known = only_claims(cells), cheapest(covered & solves_ac(cells))
+    refuted |= is_claimed & is_clearly_above(cells.lower_bound, cells.exact_cost)
+    flaw = cells.cut_off.astype(object)
+    for shows, words in (
+        (is_clearly_above(cells.lower_bound, known), "its bound is above an AC solution's cost"),
+        (cells.message.str.contains(CLAIMS_NO_SOLUTION) & known.notna(),
+         "it has no solution, though an AC solution exists"),
+    ):  # fmt: skip
+        flaw = flaw.mask(is_claimed & shows & (flaw == ""), words)
+    is_invalid = (flaw != "").groupby(cells.label).transform("any")
+    bounds = cells.lower_bound.mask(refuted | is_invalid).clip(upper=cheapest(comparable))
+    best = bounds.mask(is_claimed).groupby(cells.case).transform("max")
     return cells.assign(
         beyond_bounds=comparable & ~covered,
-        refuted=refuted,
-        no_relaxation=is_clearly_above(cells.lower_bound, cheapest(covered & solves_ac(cells))),
+        refuted=refuted & ~is_invalid,
+        flaw=flaw,
         lower_bound=bounds,
         certified_gap=gap_pct(cells.objective, best).where(covered),
     )

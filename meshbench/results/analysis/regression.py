@@ -34,8 +34,9 @@ WORSE, CHANGED, BETTER, SAME, NOT_COMPARED = "worse", "changed", "better", "same
 EXIT_STATUS = {WORSE: 1, CHANGED: 1, BETTER: 0, SAME: 0, NOT_COMPARED: 2}
 
 MEAN, WORST, TYPICAL = "mean", "worst", "typical"
-# These count the points on which a format lacks a figure, is not solved, or was not run.
-LACKING, MISSED, NOT_RUN = COUNTS = "lacking", "missed", "not run"
+# These count the points on which a format lacks a figure, is not solved, is shown to be an invalid
+# relaxation, or was not run.
+LACKING, MISSED, INVALID, NOT_RUN = COUNTS = "lacking", "missed", "invalid", "not run"
 
 _NEAR_THE_LIMIT = 0.5  # a run that took this share of its time limit may time out by chance
 
@@ -145,7 +146,7 @@ def _direction(speeds: Speeds, factor: float) -> int:
 @dataclass(frozen=True, eq=False)
 class Change:
     label: str
-    column: Column | None  # None for points that are missed or not run
+    column: Column | None  # None for points that are missed, show it to be invalid, or are not run
     statistic: str
     old: float
     new: float
@@ -212,8 +213,11 @@ class RegressionCheck:
         columns = [each for each in columns if each not in self.unrecorded]
         for label, cells in self.judged.groupby("label", sort=False):
             found += self._misses(cells)
+            found += _flaws(cells)
             solved = cells[cells.solved_old & cells.solved_new]
             for column in columns:
+                if column.name == "lower_bound" and label in self.invalid.index:
+                    continue  # it has none that counts
                 if not solved[f"{column.name}_old"].equals(solved[f"{column.name}_new"]):
                     found += self._lacking(column, solved)
                     found += self._moves(label, column, solved)
@@ -222,11 +226,17 @@ class RegressionCheck:
                 points = int((self.judged.label == label).sum())
                 is_slower = time.direction > 0
                 found.append(Change(label, column, TYPICAL, time.old, time.new, is_slower, points))
+        found = [each for each in found if each.is_worse or each.label not in self.invalid.index]
         return sorted(found, key=lambda change: change.severity, reverse=True)
 
     @property
     def worse(self) -> list[Change]:
         return [change for change in self.changes if change.is_worse]
+
+    @cached_property
+    def invalid(self) -> pd.DataFrame:
+        """For each relaxation that is invalid in NEW, a cell that shows it. None gets better."""
+        return self.judged[self.judged.flaw_new != ""].groupby("label", sort=False).first()
 
     @cached_property
     def judged(self) -> pd.DataFrame:
@@ -267,7 +277,7 @@ class RegressionCheck:
     def _misses(self, cells: pd.DataFrame) -> Iterator[Change]:
         cells = cells[(self.must_be_solved & ~self.chance_timeouts)[cells.index]]
         before = (cells.mended | (~cells.solved_old & ~cells.missed)).sum()
-        yield from _counted(None, cells, before, cells.missed, cells.mended)
+        yield from _counted(None, cells, before, cells.missed, cells.mended, MISSED)
 
     def _lacking(self, column: Column, cells: pd.DataFrame) -> Iterator[Change]:
         """Failing must not pay: a lost figure would otherwise only drop out of the mean."""
@@ -275,7 +285,7 @@ class RegressionCheck:
         old, new = (_fails_to_give(column, cells, side) for side in ("old", "new"))
         lost = new & cells[f"{column.name}_old"].notna()
         gained = old & cells[f"{column.name}_new"].notna()
-        yield from _counted(column, cells, old.sum(), lost, gained)
+        yield from _counted(column, cells, old.sum(), lost, gained, LACKING)
 
     def _moves(self, label: str, column: Column, cells: pd.DataFrame) -> Iterator[Change]:
         cells = cells.dropna(subset=[f"{column.name}_old", f"{column.name}_new"])
@@ -301,6 +311,14 @@ class RegressionCheck:
                 yield Change(label, column, statistic, *values, harm > 0, len(cells), run)
 
 
+def _flaws(cells: pd.DataFrame) -> Iterator[Change]:
+    """A constraint's fault is new or mended only if the other folder tested for it too."""
+    old, new = cells.flaw_old != "", cells.flaw_new != ""
+    lost = new & (cells.ac_tests_old.notna() | (cells.cut_off_new == "")) & (not old.any())
+    gained = old & (cells.ac_tests_new.notna() | (cells.cut_off_old == "")) & (not new.any())
+    yield from _counted(None, cells, old.sum(), lost, gained, INVALID)
+
+
 def _fails_to_give(column: Column, cells: pd.DataFrame, side: str) -> pd.Series:
     """The format lacks the figure, and not because nobody asked for it or a time limit struck."""
     lacks = cells[f"{column.name}_{side}"].isna()
@@ -314,10 +332,14 @@ def _fails_to_give(column: Column, cells: pd.DataFrame, side: str) -> pd.Series:
 
 
 def _counted(
-    column: Column | None, cells: pd.DataFrame, before: int, lost: pd.Series, gained: pd.Series
+    column: Column | None,
+    cells: pd.DataFrame,
+    before: int,
+    lost: pd.Series,
+    gained: pd.Series,
+    statistic: str,
 ) -> Iterator[Change]:
     """A gain on one point does not make up for a loss on another, so each is a change."""
-    statistic = LACKING if column else MISSED
     for moved, step in ((lost, 1), (gained, -1)):
         if moved.any():
             counts = int(before), int(before + step * moved.sum())

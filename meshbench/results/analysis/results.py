@@ -11,9 +11,15 @@ import pandas as pd
 from meshbench.common.columns import COLUMNS, COST, RESTORING, Column, Run
 from meshbench.common.numbers import MONEY, Units, units_of
 from meshbench.common.settings import DEFAULT_PENALTY, LOSSES, Status
-from meshbench.results.analysis.cells import cells_of, judged, labels_of, over_scenarios
+from meshbench.results.analysis.cells import cells_of, flaws_of, judged, labels_of, over_scenarios
 from meshbench.results.analysis.estimates import mean_over_grids, medians_over_grids
-from meshbench.results.analysis.points import FEASIBLE, INFEASIBLE, UNKNOWN, is_penalized
+from meshbench.results.analysis.points import (
+    FEASIBLE,
+    INFEASIBLE,
+    UNKNOWN,
+    is_penalized,
+    only_claims,
+)
 from meshbench.results.analysis.speeds import Speeds, rank_formats
 
 _OF_A_POINT = [
@@ -202,8 +208,17 @@ class Results:
 
     @cached_property
     def best_bounds(self) -> pd.DataFrame:
-        """The cell that has each case's highest lower bound."""
-        bounded = self.of_all_formats.cells.dropna(subset="lower_bound")
+        """The cell that has each case's highest proved lower bound."""
+        cells = self.of_all_formats.cells
+        return self._highest_bounds(cells[~only_claims(cells)])
+
+    @cached_property
+    def best_claims(self) -> pd.DataFrame:
+        """The same for the bounds that users' relaxations claim."""
+        return self._highest_bounds(self.cells[only_claims(self.cells)])
+
+    def _highest_bounds(self, cells: pd.DataFrame) -> pd.DataFrame:
+        bounded = cells.dropna(subset="lower_bound")
         best = bounded.loc[bounded.groupby("case").lower_bound.idxmax()].set_index("case")
         return best.loc[[case for case in self.cases if case in best.index]]
 
@@ -224,7 +239,11 @@ class Results:
             return self.speeds
         runs = self.of_all_formats.runs
         runs = runs[~runs.solved | (runs.restored_status != "")]
-        return self._speeds(runs.assign(total_s=runs.feasible_s, solved=runs.feasible_s.notna()))
+        # Restoring is the same work for all formats, so all of it counts on either clock.
+        solving = runs.solve_s + runs.feasible_s - runs.total_s
+        return self._speeds(
+            runs.assign(total_s=runs.feasible_s, solve_s=solving, solved=runs.feasible_s.notna())
+        )
 
     @cached_property
     def feasible_times(self) -> pd.Series:
@@ -239,7 +258,8 @@ class Results:
         return times.where(ranking.restored > 0)
 
     def _speeds(self, runs: pd.DataFrame) -> Speeds:
-        everyone, shown = self.of_all_formats.labels.index.tolist(), self.labels.index.tolist()
+        everyone = self.of_all_formats.labels.index.tolist()
+        shown = self.labels_where(~self.labels.is_invalid)
         compared = runs[runs.case.isin(self.compared.case)]
         return Speeds(compared, everyone, shown, self.ways_to_choose)
 
@@ -252,6 +272,7 @@ def summarise(stored: Sequence[Run], manifest: Mapping[str, Any] | None = None) 
     runs = judged(stored)
     labels = labels_of(runs)
     cells = cells_of(runs, labels.index)
+    labels = labels.join(flaws_of(cells))
     sizes = cells.exact_cost if cells.exact_cost.notna().any() else cells.objective
     units = units_of((runs.minimises == LOSSES).any(), sizes.max())
     cells[[name for name, column in COLUMNS.items() if column.unit == COST]] *= units.factor

@@ -15,8 +15,8 @@ from pathlib import Path
 from typing import Any
 
 from meshbench.common.columns import Run
-from meshbench.common.settings import COST
-from meshbench.common.traits import OWN, Kind
+from meshbench.common.settings import COST, Status
+from meshbench.common.traits import CLAIMS_NO_SOLUTION, OWN, Kind
 from meshbench.inputs.catalog import known_cases
 from meshbench.results.folder import command
 from meshbench.results.folder import manifest as today
@@ -42,6 +42,8 @@ RETIRED_FILES = re.compile(
 def upgraded(runs: list[Run], columns: list[str]) -> list[Run]:
     """Fill in what a `runs.csv` with these columns lacks, and cut down its paths."""
     runs = _completed(runs)
+    if "cut_off" not in columns:
+        runs = list(map(_without_a_users_proof, runs))
     return runs if "case_notes" in columns else list(map(_published, runs))
 
 
@@ -52,6 +54,15 @@ def _completed(runs: list[Run]) -> list[Run]:
         buses[grid] = max(buses.get(grid, 0), run.buses or 0)
         repetitions[run.sitting] = max(repetitions.get(run.sitting, 1), run.repetition)
     return [run if run.sample else _upgraded(run, buses, repetitions[run.sitting]) for run in runs]
+
+
+def _without_a_users_proof(run: Run) -> Run:
+    """A user's relaxation once counted as a proof. A restoration's and a shortfall's still do."""
+    is_a_users = run.kind == Kind.RELAXATION and run.family.startswith(OWN)
+    is_its_own = run.status == Status.INFEASIBLE and " MW above what " not in run.message
+    if not (is_a_users and is_its_own and run.proved_infeasible):
+        return run
+    return replace(run, proved_infeasible=0, message=f"{run.message}; {CLAIMS_NO_SOLUTION}")
 
 
 def _published(run: Run) -> Run:

@@ -143,7 +143,7 @@ def test_a_gap_is_from_a_verified_cost_to_the_best_bound_that_stands(tmp_path):
     results = stored(tmp_path, rows)
     cells = results.cells.set_index("label")
     assert cells.certified_gap.dropna().to_dict() == pytest.approx({"exact-1": 5, "polar": 24})
-    assert [*cells.index[cells.refuted]] == [*cells.index[cells.no_relaxation]] == ["sdp"]
+    assert [*cells.index[cells.refuted]] == ["sdp"]
     assert results.best_bounds.label.to_dict() == {"a": "qc"}
 
 
@@ -162,7 +162,7 @@ def test_a_solution_beyond_a_quarter_turn_drops_a_bound_without_blaming_it(tmp_p
     ]
     cells = cells_of(tmp_path, rows)
     assert [*cells.index[cells.beyond_bounds], *cells.index[cells.refuted]] == ["polar", "qc"]
-    assert not cells.no_relaxation.any()
+    assert (cells.flaw == "").all()
     assert cells.certified_gap.dropna().to_dict() == pytest.approx({"exact-1": 30})
 
 

@@ -28,7 +28,7 @@ def simulated(seed, factors, cases=9, repetitions=10, looks=1):
     constant = {"solved": True, "timeout_s": np.nan, "sitting": 1, "cpu": "", "looks": looks}
     grids = {"base_case": runs.case, "level": runs.case, "scenario": "", "retries": 0}
     grids["sample"] = runs.case.astype(str)
-    constant["self_reported"] = 0
+    constant |= {"self_reported": 0, "built": "by equation"}
     times = total * drift * outliers
     return runs.assign(label=runs.label.astype(str), total_s=times, **constant, **grids)
 

@@ -31,7 +31,7 @@ def paired(case, logs, **columns):
 def speeds_of(rows, *choice):
     """Without a folder, which would take longer than all else."""
     usual = {"timeout_s": math.nan, "sitting": 1, "cpu": "", "scenario": "", "retries": 0}
-    usual |= {"looks": 1, "self_reported": 0}
+    usual |= {"looks": 1, "self_reported": 0, "built": "by equation"}
     runs = pd.DataFrame([usual | {"base_case": row["case"]} | row for row in rows])
     runs = runs.assign(label=runs.format, solved=runs.status == "solved", level=runs.base_case)
     return Speeds(runs.assign(sample=runs.case), runs.label.unique().tolist(), *choice)

@@ -201,7 +201,7 @@ def test_a_format_derived_from_a_penalized_one_is_penalized(tmp_path, plugin):
 def test_a_wrong_proof_of_infeasibility_is_a_failure(tmp_path, plugin):
     flags = "--format", "exact-1,wrong", "--scenarios", 2, "--plugin", plugin
     done = cli("run", "--case", "case9", *flags, "--out", tmp_path / "out", expect=1)
-    assert "wrong wrongly rules out any solution" in " ".join(done.stdout.split())
+    assert "wrong is an invalid relaxation" in " ".join(done.stdout.split())
     assert json.loads((tmp_path / "out/verdict.json").read_text())["points"] == {"feasible": 2}
 
 

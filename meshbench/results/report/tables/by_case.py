@@ -10,7 +10,7 @@ from meshbench.common.columns import COST_ERROR, TIME
 from meshbench.common.costs import gap_pct, percent_above
 from meshbench.common.numbers import Style, cost, fixed, rounded_down, rounded_up, seconds
 from meshbench.common.settings import Status
-from meshbench.results.analysis.points import gives_optimum, has
+from meshbench.results.analysis.points import gives_optimum, has, only_claims
 from meshbench.results.analysis.results import Results
 from meshbench.results.report.table import MARKS, NO_VALUE, NOT_RUN, Number, Table, or_mark, texts
 from meshbench.results.report.tables.figures import cell_texts, over_scenarios
@@ -34,15 +34,20 @@ def by_case_table(results: Results) -> Table:
     gaps = gap_pct(cells.exact_cost, cells.lower_bound)
     with_gaps = replace(results, cells=cells.assign(bound_gap=gaps))
     bounding = set(cells.label[cells.lower_bound.notna()])
+    claiming = bounding.intersection(cells.label[only_claims(cells)])
     for label in labels:
         word, figure = ("gap", _GAP) if label in bounding else ("error", COST_ERROR)
+        if label in claiming:
+            word = "claimed gap"
         (columns[f"{label} {word} [%]"],) = cell_texts(with_gaps, [label], figure, figure.style)
     for label, times in zip(labels, cell_texts(results, labels, TIME, seconds), strict=True):
         columns[f"{label} time [s]"] = times
 
     notes = ["The AC optimum is the cheapest AC-feasible solution that was found."]
     if bounding:
-        notes.append("A gap is how far a proved bound lies below it, rounded up.")
+        bound = "a bound" if claiming else "a proved bound"
+        notes.append(f"A gap is how far {bound} lies below it, rounded up.")
+    notes += words.claimed_bounds(results) + words.invalid_relaxations(results)
     if len(bounding) < len(labels):
         notes.append("An error is a format's own cost against the optimum.")
     notes += [*over_scenarios(results, TIME), words.limit_note(results), *words.timing(results)]
@@ -52,25 +57,28 @@ def by_case_table(results: Results) -> Table:
 def best_bound_table(results: Results) -> Table:
     results = results.by_grid
     cells = results.of_all_formats.cells
-    verified = cells[cells.certified_gap.notna()].groupby("case")
+    verified = cells[cells.verified & ~cells.is_another_problem & ~cells.beyond_bounds].groupby(
+        "case"
+    )
     cheapest, gap = verified.objective.min(), verified.certified_gap.min()
-    rows = [
-        [
-            str(case),
-            row.label,
-            or_mark(rounded_down(cost), row.lower_bound),
-            or_mark(cost, cheapest.get(case, math.nan)),
-            or_mark(rounded_up(fixed(4)), gap.get(case, math.nan)),
-        ]
-        for case, row in results.best_bounds.iterrows()
-    ]
-    unit = results.units.cost
-    header = ["Case", "Proved by", f"Lower bound [{unit}]", f"Best AC cost [{unit}]"]
-    header.append("Certified gap [%]")
+    proved, claimed, unit = results.best_bounds, results.best_claims, results.units.cost
+    cases = [case for case in results.cases if case in proved.index or case in claimed.index]
+    proved, claimed = proved.reindex(cases), claimed.reindex(cases)
+    columns: dict[str, Sequence[str]] = {
+        "Case": cases,
+        "Proved by": list(proved.label.fillna("none")),
+        f"Lower bound [{unit}]": texts(rounded_down(cost), proved.lower_bound),
+        f"Best AC cost [{unit}]": texts(cost, cheapest.reindex(cases)),
+        "Certified gap [%]": texts(rounded_up(fixed(4)), gap.reindex(cases)),
+    }
     notes = ["The global optimum lies between the bound and the cost.", words.bound_scope(results)]
+    if len(results.best_claims):
+        columns["Claimed by"] = list(claimed.label.fillna("none"))
+        columns[f"Claimed bound [{unit}]"] = texts(rounded_down(cost), claimed.lower_bound)
+        notes[0] = "The global optimum lies between the proved bound and the cost."
     if results.runs.repetition.max() > 1:
         notes.append("Each bound is the best of all repetitions, so a single run may prove less.")
-    return Table("The best lower bound", header, rows, notes)
+    return Table.of("The best lower bound", columns, notes)
 
 
 def published_table(results: Results) -> Table:
@@ -96,7 +104,7 @@ def _beside_published(cells: pd.DataFrame) -> list[str]:
     first, exact = cells.iloc[0], cells.exact_cost.iloc[0]
     dc = first.published_dc
     conic, linear, enveloped = (
-        cells[has(cells, name)]
+        cells[has(cells, name) & ~only_claims(cells)]
         for name in ("published_soc_gap", "published_dc", "published_qc_gap")
     )
     return [

@@ -28,8 +28,9 @@ from meshbench.errors import InputError, suggestion
 from meshbench.results.analysis.accuracy import MISS_PCT, mean_error, typical_error
 from meshbench.results.analysis.choices import beaten_by
 from meshbench.results.analysis.estimates import FALSE_CLAIM_RATE
+from meshbench.results.analysis.points import only_claims
 from meshbench.results.analysis.results import Results
-from meshbench.results.analysis.speeds import FAILURE_FACTOR, NARROW
+from meshbench.results.analysis.speeds import FAILURE_FACTOR, IN_ITS_CALL, NARROW, SOLVER, WHOLE
 from meshbench.results.report.table import Number, Table, texts
 from meshbench.results.report.tables.figures import cell_texts
 from meshbench.results.report.text import notes as words
@@ -63,7 +64,8 @@ def summary_table(results: Results) -> Table:
     ]
     ranking = results.ranking.loc[results.labels.index]
     columns = (_on_one_point if len(results.cases) == 1 else _over_points)(results, figures)
-    columns.append(_Shown("kind", "Kind", list(ranking.kind)))
+    kinds = ranking.kind.mask(only_claims(ranking), "claimed relaxation")
+    columns.append(_Shown("kind", "Kind", list(kinds.mask(ranking.is_invalid, "invalid"))))
     if wanted:
         columns = [each for word in wanted for each in _named(word, columns)]
     which = "All" if len(results.labels) == len(results.of_all_formats.labels) else "The chosen"
@@ -91,7 +93,7 @@ def _named(word: str, columns: list[_Shown]) -> list[_Shown]:
 
 
 def _notes(results: Results, shown: set[str]) -> list[str]:
-    notes = [words.limit_note(results)]
+    notes = [words.limit_note(results), *words.invalid_relaxations(results)]
     if COST_ERROR.name in shown:
         notes.append("Cost error is a format's own cost against the optimum.")
     if len(results.cases) > 1:
@@ -109,7 +111,7 @@ def _notes(results: Results, shown: set[str]) -> list[str]:
     if shown & {"time", "time_to_feasible"}:
         if results.speeds.pairs and not results.speeds.faster:
             notes.append(_UNRANKED)
-        notes += words.stated_times(results)
+        notes += words.stated_times(results) + words.fair_race(results)
     return notes
 
 
@@ -193,9 +195,18 @@ def ranking_table(results: Results) -> Table:
         "From": ratios("low"),
         "To": ratios("high"),
     }
+    if fair_race := words.fair_race(results):
+        solving = [results.speeds.typical_time(label, SOLVER) for label in ranking.index]
+        is_split = (ranking.solved > 0) & ~ranking.index.isin(results.speeds.built(IN_ITS_CALL))
+        columns["Ratio of"] = ranking.clock.map({WHOLE: "time", SOLVER: "solver's time"})
+        columns["Solver's time [s]"] = texts(
+            TIME.style, pd.Series(solving, ranking.index).where(is_split)
+        )
     notes = [
         *([] if results.speeds.faster else [_UNRANKED]),
         *words.stated_times(results),
+        *fair_race,
+        *words.invalid_relaxations(results),
         "Only the feasible points count, and all grids weigh the same. A format ranks above "
         "another only if it solves more of them or is shown to be faster.",
         "Time is the typical time: the geometric mean on each grid, and then over the grids. A "
@@ -239,7 +250,8 @@ def trade_off_table(results: Results) -> Table:
         notes = [words.REGRET_AND_SHIFT, *notes, counted]
     if results.has_feasible_times:
         notes.append(f"{words.FEASIBLE_TIME} That is the time that counts.")
-    notes += words.untimed_restoring(results)
+    notes += words.untimed_restoring(results) + words.fair_race(results)
+    notes += words.invalid_relaxations(results)
     return Table.of("Accuracy against time", columns, notes, bold=(lambda cell: cell == "none", ""))
 
 

@@ -12,8 +12,10 @@ from meshbench.common.terminal import wrapped
 from meshbench.errors import brief_list
 from meshbench.results.analysis import regression
 from meshbench.results.analysis.pairs import ONLY_NEW, ONLY_OLD, OTHER_DATA, Folder
+from meshbench.results.analysis.points import only_claims
 from meshbench.results.analysis.regression import (
     COUNTS,
+    INVALID,
     LACKING,
     MISSED,
     NOT_RUN,
@@ -28,6 +30,11 @@ from meshbench.results.report.text.commands import one_run_command
 _MOST_ROWS, _LONGEST_NAME, _LONGEST_COMMAND = 20, 60, 1000
 
 _STEPS = {RESTORING: "a restored dispatch", POWER_FLOW: "a converged power flow"}
+_POINTS = {
+    MISSED: "feasible points missed",
+    INVALID: "points that show it to be invalid",
+    NOT_RUN: "points not run",
+}
 _CAUSES = {
     ONLY_OLD: "NEW lacks them",
     ONLY_NEW: "OLD lacks them",
@@ -98,6 +105,15 @@ def _verdict(check: RegressionCheck) -> str:
 def _caveats(check: RegressionCheck) -> Iterator[str]:
     """All that the verdict does not cover."""
     pairs, judged = check.pairs, check.judged
+    for label, cell in check.invalid.iterrows():
+        yield (
+            f"In NEW, {_short(str(label))} is an invalid relaxation, so none of its figures counts "
+            f"as better. On {_short(cell.case)}, {cell.flaw_new}."
+        )
+    moved = {x.label for x in check.changes if x.column and x.column.name == "lower_bound"}
+    is_claimed = only_claims(judged.rename(columns=lambda name: name.removesuffix("_new")))
+    if len(claiming := judged.label[is_claimed & judged.label.isin(moved)]):
+        yield f"The bounds of {_names(claiming)} are only claimed, and not proved."
     for cause, cells in pairs.left_out.groupby("cause", sort=False):
         yield (
             f"Not compared, as {_cause(cause)}: {_count(len(cells), 'run')} of "
@@ -134,7 +150,7 @@ def _caveats(check: RegressionCheck) -> Iterator[str]:
 
 def _subject(change: Change) -> str:
     if change.column is None:
-        return "feasible points missed" if change.statistic == MISSED else "points not run"
+        return _POINTS[change.statistic]
     if change.statistic == LACKING:
         return f"points without {_STEPS.get(change.column.step, change.column.name)}"
     unit = _unit_of(change, change.column)
@@ -165,6 +181,8 @@ def _short(name: str) -> str:
 def _told(change: Change) -> str:
     if change.statistic == NOT_RUN:
         return f"is in OLD, but NEW lacks it on {_count(change.points, 'point')}"
+    if change.statistic == INVALID:
+        return f"is now an invalid relaxation, as {_count(int(change.new), 'point')} can show"
     if change.column is None:
         return f"newly misses {_count(int(change.new - change.old), 'feasible point')}"
     if change.statistic == LACKING:

@@ -75,6 +75,7 @@ def in_full(results: Results, folder: Path, width: int) -> str:
 def _remarks(results: Results) -> list[str]:
     remarks = [f"Warning: {warning}" for warning in warnings_on(results)]
     remarks += [*notes.untimed_restoring(results), *notes.stated_times(results)]
+    remarks += notes.fair_race(results)
     if failures.has_trouble(results):
         causes = _causes(results)
         is_elsewhere = not results.failed_runs.case.isin(results.compared.case).any()

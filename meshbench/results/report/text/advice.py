@@ -2,6 +2,8 @@
 
 import math
 
+import pandas as pd
+
 from meshbench.common.columns import COST_ERROR, Column
 from meshbench.common.costs import SAME_COST_PCT
 from meshbench.common.numbers import short_gap
@@ -32,7 +34,10 @@ def advice(results: Results) -> list[str]:
             "Choose one case with report --case, or add the missing runs with --resume."
         ]
     feasible = choices.for_a_dispatch(results)
-    sentences = _dispatch(results, feasible), _estimate(results, feasible), _bound(results)
+    sentences = [_dispatch(results, feasible), _estimate(results, feasible)]
+    sentences += [_bound(results), _claimed_bound(results)]
+    if invalid := results.labels_where(results.labels.is_invalid):
+        sentences.append(f"Do not use {_any_of(invalid)}: it cuts off AC solutions.")
     return list(filter(None, sentences))
 
 
@@ -65,7 +70,7 @@ def _estimate(results: Results, feasible: list[str]) -> str:
         quickest = times[exact].idxmin()
         if all((quickest, label) in results.speeds.faster for label in best):
             text += f" But {quickest} gives the exact value, and is faster."
-        elif times[best].min() >= times[quickest]:
+        elif all(results.speeds.ratio(label, quickest).estimate >= 1 for label in best):
             text += f" It saved no time over {quickest} in these runs."
     return text
 
@@ -73,14 +78,33 @@ def _estimate(results: Results, feasible: list[str]) -> str:
 def _bound(results: Results) -> str:
     if (gaps := choices.for_a_bound(results)).empty:
         return ""
-    text, cells = f"For a lower bound, use {_any_of(list(gaps.index))}", results.shared
+    return f"For a lower bound, use {_any_of(list(gaps.index))}{_how_far_below(results, gaps)}"
+
+
+def _claimed_bound(results: Results) -> str:
+    """A user's relaxation is worth a word if no proved bound is as tight."""
+    proved, gaps = choices.for_a_bound(results), choices.for_a_bound(results, claimed=True)
+    if gaps.empty or gaps.min() >= proved.min() - SAME_COST_PCT:
+        return ""
+    label = gaps.idxmin()
+    text = f"{label} claims a {'tighter' if len(proved) else 'lower'} bound"
+    text += f"{_how_far_below(results, gaps[[label]])} That holds only if the relaxation is valid"
+    if tests := results.cells.ac_tests[results.cells.label == label].sum():
+        tested = "the one AC solution" if tests == 1 else f"all {tests:.0f} AC solutions"
+        return f"{text}. It allows {tested} that it was tested on, which is no proof."
+    return f"{text}, and it was tested on no AC solution."
+
+
+def _how_far_below(results: Results, gaps: pd.Series) -> str:
+    """The end of a sentence on some formats' bounds."""
+    cells = results.shared
     own = cells[cells.label.isin(gaps.index)]
     if missed := own.case[own.lower_bound.isna()].nunique():
-        return f"{text}, though it gave none on {missed} of the {points_noun(results)}."
+        return f", though it gave none on {missed} of the {points_noun(results)}."
     if own.exact_cost.isna().any():
-        return f"{text}."
+        return "."
     average = " on average" if cells.case.nunique() > 1 else ""
-    return f"{text}: its bound is below the optimum by {short_gap(gaps.max())}%{average}."
+    return f": its bound is below the optimum by {short_gap(gaps.max())}%{average}."
 
 
 def _any_of(labels: list[str]) -> str:

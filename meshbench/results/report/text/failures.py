@@ -3,9 +3,8 @@
 import pandas as pd
 
 from meshbench.common.settings import Status
-from meshbench.common.traits import OWN
 from meshbench.errors import brief_list
-from meshbench.results.analysis.points import FEASIBLE, INFEASIBLE, UNKNOWN
+from meshbench.results.analysis.points import FEASIBLE, INFEASIBLE, UNKNOWN, only_claims
 from meshbench.results.analysis.results import Results
 from meshbench.results.report.text.commands import one_run_command
 from meshbench.results.report.text.notes import points_noun
@@ -92,14 +91,12 @@ def _further_trouble(results: Results) -> list[str]:
     if absent := len(results.cases) * len(results.labels) - len(cells):
         sentences.append(f"Not every format was run on every point: {absent} runs are missing.")
     is_unrestored = cells.solved & ~cells.restored_status.isin(["", Status.SOLVED])
-    is_false = cells.no_relaxation & cells.family.str.startswith(OWN)
-    is_bounded = cells.case.isin(cells.case[cells.lower_bound.notna() | cells.refuted])
+    has_a_bound = (cells.lower_bound.notna() | cells.refuted) & ~only_claims(cells)
+    is_bounded = cells.case.isin(cells.case[has_a_bound])
     for chosen, words in (
         (is_unrestored & cells.case.isin(results.compared.case),
          "The dispatch of {} could not be restored to an AC-feasible one on {}."),
-        (is_false, "{} is no relaxation: it costs more than a verified solution on {}."),
-        (cells.refuted & ~is_false,
-         "The bound of {} is left out on {}, as a verified solution costs less."),
+        (cells.refuted, "The bound of {} is left out on {}, as a verified solution costs less."),
         (is_feasible & (cells.proved_infeasible == 1),
          "{} wrongly rules out any solution of {}, where one passes the AC check."),
         (cells.beyond_bounds & is_bounded,

@@ -125,7 +125,7 @@ def _checks(results: Results) -> str:
         )
     if results.has_feasible_times:
         text += f" {notes.FEASIBLE_TIME}"
-    return text
+    return " ".join([text, *notes.claimed_bounds(results), *notes.invalid_relaxations(results)])
 
 
 def _reference_of_errors(results: Results) -> str:
@@ -152,13 +152,13 @@ def _timing(results: Results) -> str:
         which = "Some runs" if runs.timeout_s.isna().any() else "Runs"
         text += f" {which} had a time limit of {_numbers(timeouts)} s."
     if results.speeds.faster:
-        timed = len(results.of_all_formats.speeds.labels)
+        timed = results.of_all_formats.runs.query("self_reported != 1").label.nunique()
         text += (
             " Claims about speed rest on paired t-tests of the logarithms of the times, with a "
             f"Bonferroni correction for all pairs of the {timed} "
             f"formats that were run, at a joint significance level of {FALSE_CLAIM_RATE:.0%}."
         )
-    return text
+    return " ".join([text, *notes.fair_race(results)])
 
 
 def _origins(results: Results) -> str:

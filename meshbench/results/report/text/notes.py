@@ -8,8 +8,9 @@ from meshbench.common.settings import LIMIT_MEANINGS
 from meshbench.common.traits import FAMILIES, METHOD, Kind
 from meshbench.errors import brief_list
 from meshbench.formats.parts.readout import NOTICEABLE
-from meshbench.results.analysis.points import FEASIBLE, is_penalized
+from meshbench.results.analysis.points import FEASIBLE, is_penalized, only_claims
 from meshbench.results.analysis.results import Results
+from meshbench.results.analysis.speeds import BY_EQUATION, BY_ROW, IN_ITS_CALL
 
 REGRET_AND_SHIFT = (
     "Each dispatch is restored to the nearest one that is AC-feasible. Regret is what that costs "
@@ -127,12 +128,38 @@ def slack(results: Results) -> list[str]:
 
 
 def bound_scope(results: Results) -> str:
-    return f"A bound covers the AC solutions within ±90° across each branch. {limit_note(results)}"
+    scope = "A bound covers the AC solutions within ±90° across each branch."
+    return " ".join([scope, *claimed_bounds(results), limit_note(results)])
+
+
+def claimed_bounds(results: Results) -> list[str]:
+    cells = results.by_point.cells
+    if not (
+        labels := cells.label[only_claims(cells) & cells.lower_bound.notna()].unique().tolist()
+    ):
+        return []
+    return [
+        f"The bounds of {brief_list(labels)} are claimed and not proved: they hold only if a "
+        "relaxation allows every AC solution."
+    ]
+
+
+def flaws(results: Results) -> dict[str, str]:
+    """For each invalid relaxation, what shows it to be one."""
+    invalid = results.labels[results.labels.is_invalid]
+    return {str(label): f"On {row.flawed_on}, {row.flaw}." for label, row in invalid.iterrows()}
+
+
+def invalid_relaxations(results: Results) -> list[str]:
+    return [
+        f"{label} is an invalid relaxation, so it gives no bound and wins nothing. {flaw}"
+        for label, flaw in flaws(results).items()
+    ]
 
 
 def bounds(results: Results) -> list[str]:
     cells = results.of_all_formats.cells
-    bounding = " or ".join(cells.label[cells.lower_bound.notna()].unique())
+    bounding = " or ".join(cells.label[cells.lower_bound.notna() & ~only_claims(cells)].unique())
     best = results.best_bounds.reset_index().groupby("label", sort=False).case
     sources = "; ".join(f"{label} on {brief_list(list(cases), 9)}" for label, cases in best)
     return [
@@ -184,6 +211,28 @@ def stated_times(results: Results) -> list[str]:
     if not (listed := [f"{label} {seconds:.3g} s" for label, seconds in medians.items()]):
         return []
     return [f"Self-reported median times, which enter no claim about speed: {', '.join(listed)}."]
+
+
+def fair_race(results: Results) -> list[str]:
+    """Which claims about speed do not rest on the whole times."""
+    speeds, sentences = results.speeds, []
+    if not (users := speeds.built(BY_ROW)):
+        return []
+    if speeds.built(BY_EQUATION):
+        sentences.append(
+            "Against the built-in formats, claims about speed rest on the solver's time."
+        )
+    if calls := speeds.built(IN_ITS_CALL):
+        sentences.append(
+            f"To count as faster than such a model, the whole call of {brief_list(calls)} must "
+            "beat its solver's time."
+        )
+    if not sentences:
+        return []
+    return [
+        f"{brief_list(users)} {'is' if len(users) == 1 else 'are'} built row by row, which is the "
+        f"slower way, and the times include that. {' '.join(sentences)}"
+    ]
 
 
 def repetitions_in_words(results: Results) -> str:

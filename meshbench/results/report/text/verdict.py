@@ -2,6 +2,7 @@
 
 import json
 import math
+from itertools import product
 
 from meshbench.common.columns import COST_ERROR, SCORE, SHIFT
 from meshbench.common.traits import Kind
@@ -15,10 +16,10 @@ from meshbench.results.analysis.accuracy import (
 )
 from meshbench.results.analysis.choices import beaten_by
 from meshbench.results.analysis.estimates import FALSE_CLAIM_RATE
-from meshbench.results.analysis.points import FEASIBLE
+from meshbench.results.analysis.points import FEASIBLE, only_claims
 from meshbench.results.analysis.reproduction import MATCHED, TIMED, against_the_paper
 from meshbench.results.analysis.results import Results
-from meshbench.results.analysis.speeds import Speeds
+from meshbench.results.analysis.speeds import BY_EQUATION, BY_ROW, Speeds
 from meshbench.results.report.text import failures, notes
 from meshbench.results.report.text.advice import advice, least_error
 from meshbench.results.report.text.commands import command_for_the_worst_point, command_to_rank
@@ -42,7 +43,7 @@ def verdict(results: Results) -> dict[str, str]:
             results, COST_ERROR, inexact_and_convex(results)
         ),
         "To see the worst scenario": command_for_the_worst_point(results),
-        "Speed": _speed(results),
+        "Speed": " ".join([_speed(results), *notes.fair_race(results)]).strip(),
         "Fastest to a feasible dispatch": _fastest_to_feasible(results),
         "Fastest verified exact format": _fastest_exact(results),
         "What failed": failures.failures(results),
@@ -66,17 +67,21 @@ def verdict_json(results: Results, findings: dict[str, str]) -> str:
             "answered_infeasible": false_answers.get(label, 0),
             "time_ratio": number(row.ratio),
             "interval": [number(row.low), number(row.high)],
+            "ratio_of": row.clock,
         }
         for label, row in results.ranking.iterrows()
     ]
-    rivals, classes = inexact(results), results.points.point_class
+    rivals, classes, speeds = inexact(results), results.points.point_class, results.speeds
     content = {
         "generated_by": "meshbench",
         "false_claim_rate": FALSE_CLAIM_RATE,
         "repetitions": results.runs.repetition.nunique(),
-        "faster": results.speeds.faster,
+        "faster": speeds.faster,
         "faster_to_feasible": results.feasible_speeds.faster if results.has_feasible_times else [],
+        "by_solvers_time": list(product(speeds.built(BY_ROW), speeds.built(BY_EQUATION))),
         "ranking": ranking,
+        "only_claimed": results.labels_where(only_claims(results.labels)),
+        "invalid": notes.flaws(results),
         "points": classes.value_counts().to_dict(),
         "no_solution": classes[classes != FEASIBLE].to_dict(),
         "least_regret": most_accurate(results, SCORE, rivals),
@@ -100,7 +105,7 @@ def verdict_json(results: Results, findings: dict[str, str]) -> str:
 
 def warnings_on(results: Results) -> list[str]:
     finders = notes.assumptions, notes.busy_machine, notes.other_optima, notes.slack
-    return [warning for find in finders for warning in find(results)]
+    return [warning for find in (notes.invalid_relaxations, *finders) for warning in find(results)]
 
 
 def _against_the_paper(results: Results) -> str:
