@@ -13,17 +13,18 @@ from meshbench.benchmark.task import Outcome, Task
 from meshbench.common.columns import STORED
 from meshbench.common.processes import peak_memory_mb, reset_peak_memory
 from meshbench.common.settings import Settings, Status
-from meshbench.errors import InputError
+from meshbench.errors import InputError, one_line
 from meshbench.formats.base import Formulation
 from meshbench.formats.parts.start import starting_point
 from meshbench.formats.plugins.models import MalformedModel
 from meshbench.formats.selection import known_formulations
+from meshbench.grid.angles import QUARTER_TURN, largest_loop_shift, widest_angle, with_fitting_turns
 from meshbench.grid.build import build_network
 from meshbench.grid.fingerprint import fingerprint
 from meshbench.grid.network import Network
 from meshbench.grid.point import OperatingPoint
 from meshbench.grid.tables import tables_from_fields
-from meshbench.grid.verify.check import violations
+from meshbench.grid.verify.check import check, violations
 from meshbench.grid.verify.powerflow import try_dispatch
 from meshbench.opf.restoration import Restoration
 from meshbench.opf.restore import restore
@@ -103,6 +104,8 @@ def measure(task: Task) -> Outcome:
     solution = solve(timed)
     peak = math.nan if task.formulation.is_another_program else peak_memory_mb()
     outcome = outcome_of(task, solution).with_columns(peak_memory_mb=peak)
+    if solution.verified:
+        outcome = replace(outcome, ac_solution=solution.point)
     if task.restore and solution.verified:
         as_it_is = Restoration.of_verified(solution.objective)
         outcome = outcome.with_columns(**as_it_is.columns(solution.total_s))
@@ -113,6 +116,29 @@ def measure(task: Task) -> Outcome:
     if solution.status != Status.SOLVED:
         return outcome
     return _with_consequences(outcome, timed, solution)
+
+
+def tested(task: Task) -> Outcome:
+    """Put AC solutions into a user's relaxation, until it cuts one off."""
+    from meshbench.opf.audit.fit import cut_off  # which only such a sweep needs
+
+    network, count, misfit = task.made().network, 0, None
+    try:
+        formulation = task.with_code()
+        for found in task.against:
+            point = replace(found, va=with_fitting_turns(network, found.va))
+            if not misfit and _must_be_allowed(network, point, task.settings.limit):
+                misfit, count = cut_off(formulation, network, task.settings, point), count + 1
+    except (Exception, SystemExit) as error:  # of the user's code
+        return Outcome(task.run).with_columns(message=one_line(error))
+    words = f"it cuts off an AC solution: {misfit}".replace("`", "") if misfit else ""
+    return Outcome(task.run).with_columns(ac_tests=count, cut_off=words)
+
+
+def _must_be_allowed(network: Network, point: OperatingPoint, limit: str) -> bool:
+    """A bound covers only ±90°, and a reference may have solved under another kind of limit."""
+    is_covered = max(widest_angle(network, point.va), largest_loop_shift(network)) < QUARTER_TURN
+    return is_covered and check(network, point, limit).passed
 
 
 def restored(

@@ -12,6 +12,7 @@ from meshbench.benchmark.plan import Plan, in_running_order
 from meshbench.benchmark.request import AUTO, DEFAULT_BUDGET_S, STOPPING_CHECKS, Sweep
 from meshbench.benchmark.resume import cause_to_run_again, resume
 from meshbench.benchmark.task import Outcome, Task
+from meshbench.benchmark.validity import ValidityTest
 from meshbench.common.columns import Run
 from meshbench.common.files import unwritable
 from meshbench.common.settings import MAX_RUNS
@@ -31,6 +32,7 @@ class Repetitions:
     progress: Progress
     keys: dict[str, None] = field(default_factory=dict)  # of the runs called for so far, in order
     lacking: set[str] = field(default_factory=set)  # those of them that are yet to run
+    validity: ValidityTest = field(init=False)  # of the plan that is being run
 
     def begin(self, sweep: Sweep, plans: list[Plan]) -> dict[int, Plan]:
         """Leave only runs that belong with the new ones. Gives the plans by their invocations."""
@@ -55,9 +57,14 @@ class Repetitions:
         return invocations
 
     def run(self, plan: Plan, invocation: int) -> None:
+        self.validity = ValidityTest(plan)
         if plan.sweep.repeat == AUTO:
             self.store.notify(self._run_until_narrow(plan, invocation))
-            return
+        else:
+            self._run_as_often_as_asked(plan, invocation)
+        self.validity.run(self.store, self.run_all)
+
+    def _run_as_often_as_asked(self, plan: Plan, invocation: int) -> None:
         tasks = plan.tasks(range(1, int(plan.sweep.repeat) + 1))
         pending = self._call_for(tasks)
         if done := len(tasks) - len(pending):
@@ -94,7 +101,9 @@ class Repetitions:
                 pending.append(task)
             elif cause := cause_to_run_again(run, task, run.run_key in self.store.with_solution):
                 causes[cause] += 1
-                pending.append(replace(task, restore=task.restore or bool(run.restored_status)))
+                again = replace(task.run, cut_off=run.cut_off, ac_tests=run.ac_tests)
+                restore = task.restore or bool(run.restored_status)
+                pending.append(replace(task, run=again, restore=restore))
         for cause, count in causes.items():
             self.store.notify(f"{count} runs {cause}")
         self.lacking |= {task.run.run_key for task in pending}
@@ -105,5 +114,6 @@ class Repetitions:
             for outcome in self.run_all(one_pass):
                 run = replace(outcome.run, sitting=invocation)
                 self.store.add(run, outcome.prices, outcome.solution)
+                self.validity.collect(outcome)
                 self.lacking.discard(run.run_key)
                 advance(run)

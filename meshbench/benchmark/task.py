@@ -61,6 +61,8 @@ class Task:
     restore: bool = False
     scenario: Scenario = BASE
     answered: tuple[Formulation, ...] = ()  # a format of `--answers`, with this point's answer
+    # If there are any, the format is not run. It is only tested against these AC solutions.
+    against: tuple[OperatingPoint, ...] = ()
 
     def made(self) -> "Task":
         """The task on its scenario's network, which is made late, as a sweep may have thousands."""
@@ -107,6 +109,7 @@ class Outcome:
     prices: np.ndarray | None = None  # of the buses, in the file's order
     solution: dict[str, tuple[str, str]] = field(default_factory=dict)  # as CSV, if it is kept
     point: OperatingPoint | None = None  # if its dispatch is yet to be restored
+    ac_solution: OperatingPoint | None = None  # its own, or the restored one
 
     def with_columns(self, **values: Any) -> "Outcome":
         return replace(self, run=replace(self.run, **values))

@@ -105,18 +105,27 @@ class Worker:
     def run(self, task: "Task") -> "Outcome":
         from meshbench.benchmark.measure import measure, outcome_of
 
+        if task.against:
+            return self._test(task)
         if task.formulation.defined_at and task.run.case in self._shown:
             self._kill()  # a plugin may remember its answer, and only a new process surely forgets
         outcome = self._guarded(task, measure, partial(outcome_of, task))
         if outcome.point:
             found = self.restore(task.made().in_its_order(), outcome.point)
             columns = found.columns(outcome.run.total_s)
-            outcome = replace(outcome, point=None).with_columns(
+            outcome = replace(outcome, point=None, ac_solution=found.point).with_columns(
                 **columns, proved_infeasible=found.is_hopeless
             )
         if outcome.run.peak_memory_mb > _BLOATED_MB + MB_PER_BRANCH * len(task.network.branches):
             self._kill()  # it holds what an earlier run left; the next gets a new and warmed one
         return outcome.with_columns(machine=machine.machine_id(), cpu=machine.cpu_name())
+
+    def _test(self, task: "Task") -> "Outcome":
+        """Each AC solution takes a build and a few solves, and so adds to the timeout."""
+        from meshbench.benchmark.measure import outcome_of, tested
+
+        task = replace(task, timeout=task.timeout and task.timeout * (1 + len(task.against)))
+        return self._guarded(task, tested, partial(outcome_of, task))
 
     def restore(self, task: "Task", point: OperatingPoint) -> Restoration:
         """It has a timeout of its own, and whatever becomes of it leaves the run as it is."""

@@ -29,6 +29,7 @@ class Restoration:
     shift_pct: float = math.nan
     seconds: float = math.nan
     is_hopeless: bool = False  # the case is proved to have no solution
+    point: OperatingPoint | None = None  # the whole AC solution at `pg`
 
     @classmethod
     def of_verified(cls, cost: float) -> "Restoration":

@@ -104,7 +104,7 @@ class _Search:
         if not verdict.passed:
             return Restoration(Status.INACCURATE, verdict.complaint())
         cost = dispatch_cost(self.network, answer.point)
-        found = Restoration(Status.SOLVED, "", cost, answer.point.pg)
+        found = Restoration(Status.SOLVED, "", cost, answer.point.pg, point=answer.point)
         return found.measured_from(self.network, self.point.pg)
 
     def _solve(self, formulation: Formulation, start: OperatingPoint | None) -> Answer:
