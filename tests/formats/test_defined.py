@@ -141,7 +141,7 @@ def test_a_false_relaxation_certifies_nothing(tmp_path):
         "--out",
         tmp_path / "out",
     )
-    assert "lossy is no relaxation" in done.stdout
+    assert "lossy is an invalid relaxation" in done.stdout
     assert meshbench.load_results(tmp_path / "out").runs.certified_gap_pct.isna().all()
 
 
