@@ -28,7 +28,8 @@ def runs_frame(runs: Sequence[Run], whole_numbers: object = "Int64") -> pd.DataF
     """The runs as a DataFrame with the columns of `runs.csv`."""
     types = {str: object, float: float, int: whole_numbers}
     frame = pd.DataFrame(map(vars, runs), columns=list(STORED))
-    return frame.astype({name: types[column.type] for name, column in STORED.items()})
+    # The copy joins the columns into a few blocks. Beyond 100 of those, pandas warns.
+    return frame.astype({name: types[column.type] for name, column in STORED.items()}).copy()
 
 
 def with_worked_out(stored: Sequence[Run]) -> pd.DataFrame:
