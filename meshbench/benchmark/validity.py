@@ -9,7 +9,7 @@ import numpy as np
 from meshbench.benchmark.plan import Plan
 from meshbench.benchmark.task import Outcome, Task
 from meshbench.common.settings import Settings, Status
-from meshbench.common.traits import Kind
+from meshbench.common.traits import METHOD, Kind
 from meshbench.errors import brief_list
 from meshbench.formats.base import Formulation
 from meshbench.formats.paper.formulations import PAPER
@@ -80,7 +80,7 @@ class ValidityTest:
 
 
 def _is_a_users_relaxation(format: Formulation) -> bool:
-    return bool(format.kind == Kind.RELAXATION and format.defined_at and format.build)
+    return bool(format.kind == Kind.RELAXATION and format.defined_at and format.family != METHOD)
 
 
 def _exact_run(task: Task) -> Task:

@@ -81,7 +81,7 @@ def test_a_claimed_bound_certifies_no_gap(tmp_path):
     assert results.cells.certified_gap.dropna().tolist() == pytest.approx([10])
     advice = verdict(results)["Which format to use"]
     assert "For a lower bound, use soc" in advice
-    assert "mine claims a tighter bound" in advice
+    assert "mine claims a tighter one" in advice
     assert "mine claimed gap [%]" in whole_table(results, "by_case").header
 
 
@@ -120,7 +120,9 @@ def test_compare_counts_a_new_flaw_as_worse_and_its_bound_as_no_better(tmp_path)
         stored(tmp_path / name, [run("a", "exact-1"), run("a", "mine", **OWN, **columns)])
 
     def compared(old, new, expect=0):
-        return " ".join(cli("compare", tmp_path / old, tmp_path / new, expect=expect).stdout.split())
+        return " ".join(
+            cli("compare", tmp_path / old, tmp_path / new, expect=expect).stdout.split()
+        )
 
     assert "Worse: mine is now an invalid relaxation" in compared("sound", "flawed", 1)
     assert compared("flawed", "sound").startswith("Better")

@@ -8,6 +8,7 @@ import numpy as np
 import pytest
 from made_up_runs import INEXACT, run, stored, whole_table
 
+from meshbench.results.analysis.speeds import Speeds
 from meshbench.results.report.text.advice import advice
 from meshbench.results.report.text.verdict import verdict, verdict_json
 
@@ -83,7 +84,12 @@ def test_the_time_to_feasible_keeps_the_restoration(tmp_path, restoring, faster)
 def test_equal_solvers_get_a_false_claim_in_at_most_one_report_of_twenty(tmp_path):
     formats = {"soc": (1, 1, INEXACT), "one": (3, 1, OWN), "two": (3, 1, OWN)}
     formats["qc"] = formats["soc"]
-    assert sum(bool(race(tmp_path, formats, seed, 0.2).speeds.faster) for seed in range(100)) <= 5
+    runs, random, false = race(tmp_path, formats, noise=0).runs, np.random.default_rng(0), 0
+    for _ in range(600):
+        build, solve = random.lognormal(0, 0.2, (2, len(runs)))
+        noisy = runs.assign(total_s=(runs.total_s - 1) * build + solve, solve_s=solve)
+        false += bool(Speeds(noisy, list(formats)).faster)
+    assert false <= 30
 
 
 @pytest.mark.slow

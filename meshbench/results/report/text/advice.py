@@ -37,7 +37,7 @@ def advice(results: Results) -> list[str]:
     sentences = [_dispatch(results, feasible), _estimate(results, feasible)]
     sentences += [_bound(results), _claimed_bound(results)]
     if invalid := results.labels_where(results.labels.is_invalid):
-        sentences.append(f"Do not use {_any_of(invalid)}: it cuts off AC solutions.")
+        sentences.append(f"Do not use {_any_of(invalid)}, which cuts off AC solutions.")
     return list(filter(None, sentences))
 
 
@@ -87,7 +87,7 @@ def _claimed_bound(results: Results) -> str:
     if gaps.empty or gaps.min() >= proved.min() - SAME_COST_PCT:
         return ""
     label = gaps.idxmin()
-    text = f"{label} claims a {'tighter' if len(proved) else 'lower'} bound"
+    text = f"{label} claims {'a tighter one' if len(proved) else 'a lower bound'}"
     text += f"{_how_far_below(results, gaps[[label]])} That holds only if the relaxation is valid"
     if tests := results.cells.ac_tests[results.cells.label == label].sum():
         tested = "the one AC solution" if tests == 1 else f"all {tests:.0f} AC solutions"
