@@ -15,15 +15,14 @@ from meshbench.common.processes import peak_memory_mb, reset_peak_memory
 from meshbench.common.settings import Settings, Status
 from meshbench.errors import InputError, one_line
 from meshbench.formats.base import Formulation
+from meshbench.formats.outline import triangle
 from meshbench.formats.parts.start import starting_point
-from meshbench.formats.plugins.models import MalformedModel
+from meshbench.formats.plugins.reading import MalformedModel
 from meshbench.formats.selection import known_formulations
 from meshbench.grid.angles import QUARTER_TURN, largest_loop_shift, widest_angle, with_fitting_turns
-from meshbench.grid.build import build_network
 from meshbench.grid.fingerprint import fingerprint
 from meshbench.grid.network import Network
 from meshbench.grid.point import OperatingPoint
-from meshbench.grid.tables import tables_from_fields
 from meshbench.grid.verify.check import check, violations
 from meshbench.grid.verify.powerflow import try_dispatch
 from meshbench.opf.restoration import Restoration
@@ -48,28 +47,13 @@ def warm_up(formulation: Formulation, settings: Settings) -> int:
 
 @cache
 def _warm_up(name: str, solver: str | None, limit: str) -> None:
-    formulation, network = known_formulations().get(name), _triangle()
+    formulation, network = known_formulations().get(name), triangle()
     if formulation and not formulation.is_another_program:  # another program warms itself up
         with suppress(Exception):  # the real run will meet the same fault, and report it
             formulation.run(
                 network, formulation.obeyed(Settings(limit, solver=solver, warm_up=True))
             )
     gc.freeze()  # so that collecting between runs need not scan the libraries
-
-
-@cache
-def _triangle() -> Network:
-    bus = [[n, 3 if n == 1 else 1, 20, 5, 0, 1, 1, 1, 0, 0, 1, 1.1, 0.9] for n in (1, 2, 3)]
-    branch = [[n, n % 3 + 1, 0.01, 0.1, 0.02, 90, 0, 0, n == 3 and 1.02, 0, 1] for n in (1, 2, 3)]
-    fields = {
-        "baseMVA": 100,
-        "bus": bus,
-        "branch": branch,
-        "gen": [[n, 0, 0, 50, -50, 1, 100, 1, 90, 0] for n in (1, 2)],
-        "gencost": [[2, 0, 0, 3, 0.01, 10 * n, 0] for n in (1, 2)],
-    }
-    arrays = {name: np.array(value) for name, value in fields.items()}
-    return build_network(tables_from_fields(arrays, "warm-up"), "warm-up")
 
 
 def vet(task: Task) -> None:
@@ -152,7 +136,7 @@ def restored(
 @cache
 def _warm_up_restoring(limit: str) -> None:
     """The dispatch is too high and far off, so that the further starts are tried."""
-    restore(_triangle(), OperatingPoint.of(_triangle(), np.array([0.0, 2.0])), limit)
+    restore(triangle(), OperatingPoint.of(triangle(), np.array([0.0, 2.0])), limit)
 
 
 def outcome_of(task: Task, solution: Solution) -> Outcome:

@@ -136,6 +136,7 @@ def over_scenarios(cells: pd.DataFrame, compared: pd.DataFrame) -> pd.DataFrame:
     merged = shown.sort_values("solved", kind="stable").drop_duplicates(keys).set_index(keys)
     merged[numeric] = shown.groupby(keys)[numeric].median()
     merged[largest] = shown.groupby(keys)[largest].max()
+    merged = merged.copy()  # as in `runs_frame`
     for name, has_failed in (
         ("misses", ~compared.solved),
         (RESTORING, compared.solved & compared.restored_cost.isna()),
