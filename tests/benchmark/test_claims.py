@@ -11,7 +11,7 @@ import meshbench
 from meshbench.results.report.choice import Choice
 from meshbench.results.report.text.verdict import verdict, verdict_json
 
-CASE, MISTAKES = "pglib_opf_case3_lmbd__api", ROOT / "cases" / "methods" / "mistakes.py"
+CASE, MISTAKES = "pglib_opf_case14_ieee__sad", ROOT / "cases" / "methods" / "mistakes.py"
 OWN = {"family": "own", "kind": "relaxation", "convex": 1} | INEXACT
 
 
@@ -142,6 +142,15 @@ def test_a_sweep_names_the_wrong_envelopes_and_no_sound_twin(tmp_path, no_plots)
     tested = {row["format"] for row in read_csv(tmp_path / "runs.csv") if row["ac_tests"]}
     assert tested == {"envelopes", "wrong-envelopes", "same-soc"}
     assert "envelope[" in (tmp_path / "report.html").read_text("utf-8")
+
+
+@pytest.mark.slow
+def test_where_it_cuts_off_no_solution_it_is_not_accused_and_proves_nothing(tmp_path, no_report):
+    flags = "--case", "pglib_opf_case3_lmbd__api", "--format", "exact-1,soc,wrong-envelopes"
+    text = " ".join(cli("run", *flags, "--plugin", MISTAKES, "--out", tmp_path).stdout.split())
+    assert "soc proves that no solution is more than 9.4% lower" in text
+    assert "For a lower bound, use soc" in text
+    assert "wrong-envelopes claims a tighter one" in text
 
 
 @pytest.mark.slow

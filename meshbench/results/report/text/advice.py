@@ -89,10 +89,9 @@ def _claimed_bound(results: Results) -> str:
     label = gaps.idxmin()
     text = f"{label} claims {'a tighter one' if len(proved) else 'a lower bound'}"
     text += f"{_how_far_below(results, gaps[[label]])} That holds only if the relaxation is valid"
-    if tests := results.cells.ac_tests[results.cells.label == label].sum():
-        tested = "the one AC solution" if tests == 1 else f"all {tests:.0f} AC solutions"
-        return f"{text}. It allows {tested} that it was tested on, which is no proof."
-    return f"{text}, and it was tested on no AC solution."
+    tests = results.cells.ac_tests[results.cells.label == label].sum()
+    tested = {0: "no AC solution", 1: "only one AC solution"}.get(tests, f"{tests:g} AC solutions")
+    return f"{text}, and it was tested on {tested}. Before you rely on it, run meshbench audit."
 
 
 def _how_far_below(results: Results, gaps: pd.Series) -> str:
