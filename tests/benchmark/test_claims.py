@@ -159,7 +159,7 @@ def test_the_finding_needs_no_exact_format_and_outlives_its_command(tmp_path, no
     sweep(alone, "wrong-envelopes")
     found = invalid_in(alone)
     assert "envelope[" in found["wrong-envelopes"]
-    sweep(alone, "wrong-envelopes,dc", "--resume", "--keep-solutions")  # which runs it again
+    sweep(alone, "wrong-envelopes,soc", "--resume", "--keep-solutions")  # which runs it again
     sweep(exact, "exact-1")
     cli("merge", exact, alone, "--out", tmp_path / "merged")
     assert invalid_in(alone) == invalid_in(tmp_path / "merged") == found
