@@ -49,7 +49,7 @@ def test_tables_round_a_bound_down_and_a_gap_up(tmp_path):
     soc = run("a", "soc", objective=99.99959, lower_bound=99.99959, **INEXACT)
     results = stored(tmp_path, [run("a", "exact-1"), soc])
     assert table(results, "certified_gap") == {"exact-1": ["0.0005"]}
-    assert table(results, "best_bound")["a"] == ["soc", "99.999", "100.00", "0.0005"]
+    assert table(results, "best_bound")["a"] == ("soc", "99.999", "100.00", "0.0005")
 
 
 def test_the_proof_is_about_the_optimum_that_is_stated(tmp_path):

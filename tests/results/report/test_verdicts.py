@@ -40,7 +40,7 @@ def test_the_report_names_the_best_bound_and_the_formats_that_none_beats(tmp_pat
         "soc": "dc",
         "sdp": "exact-1",
     }
-    assert table(results, "best_bound")["a"] == ["sdp", "99.000", "100.00", "1.0000"]
+    assert table(results, "best_bound")["a"] == ("sdp", "99.000", "100.00", "1.0000")
     once = stored(tmp_path, rows[:5])
     assert {row[-1] for row in table(once, "accuracy_vs_time").values()} == {"none"}
 
