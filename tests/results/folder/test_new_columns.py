@@ -41,6 +41,12 @@ def test_a_unit_out_of_service_keeps_the_others_in_their_rows():
     assert math.isnan(solved(with_spur(20), "dc").curtailed_mw)
 
 
+def test_a_unit_that_takes_power_in_is_not_hidden_in_the_generation():
+    pump = with_cell(with_cell(with_spur(20), "gen", 3, 9, -15), "gen", 3, 8, -15)
+    text = solution_text(solved(pump, "dc"), 120, verbose=False)
+    assert "315.00 MW generated, net of 15.00 MW that units take in, for a demand of 315" in text
+
+
 def test_a_name_stays_one_line_of_text():
     names = {("gen", 0): "=1+1", ("gen", 1): 'a,"b"\nc\x1b[2J', ("gen", 2): "007"}
     solution = solved(wind_farm(given_names=names), "dc")
@@ -90,3 +96,15 @@ def test_a_later_releases_column_is_not_dropped(tmp_path):
     with pytest.raises(meshbench.InputError, match="other columns"):
         widen(path, "id,name,run_key\n")
     assert path.read_text() == text and list(tmp_path.iterdir()) == [path]
+
+
+def test_a_scenarios_available_power_reaches_the_runs(tmp_path, no_report):
+    """case9 has 315 MW of demand, so `merit` cannot use all of 1000 MW. It uses all of 50 MW."""
+    (tmp_path / "day.csv").write_text("hour,gen 2\n1,1000\n2,50\n")
+    flags = "--case case9 --format merit --scenarios day.csv --no-restore --keep-solutions --out o"
+    cli("run", *flags.split(), cwd=tmp_path)
+    windy, calm = read_csv(tmp_path / "o/runs.csv")
+    used = float(read_csv(tmp_path / "o/solutions/generators.csv")[1]["p_mw"])
+    assert [float(run["available_mw"]) for run in (windy, calm)] == [1000, 50]
+    assert float(windy["curtailed_mw"]) == pytest.approx(1000 - used)
+    assert float(calm["curtailed_mw"]) == pytest.approx(0, abs=1e-4)

@@ -32,6 +32,7 @@ def test_it_names_what_binds_in_case30():
     } <= set(words(drawing))  # fmt: skip
 
 
+@pytest.mark.slow
 def test_a_set_voltage_is_no_limit_that_binds():
     drawing, _ = drawn(solved("case33bw", "exact-1"))
     assert not [each for each in words(drawing) if "limit" in each]

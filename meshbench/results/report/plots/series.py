@@ -128,7 +128,7 @@ def _formats(
     axes.set_ylabel(title)
     if measure is not CURTAILMENT:
         axes.set_ylim(measure.tolerance / 2, 3 * max(axes.dataLim.y1, measure.tolerance))
-        log_axis(axes, most_ticks=5)
+        log_axis(axes, most_ticks=8)
     elif np.ptp(axes.get_ylim()) < 2 * measure.tolerance:  # rounding must not fill the axis
         axes.set_ylim(-measure.tolerance, measure.tolerance)
     return entries

@@ -17,7 +17,7 @@ Columns = dict[str, np.ndarray]
 _MOST_ROWS, _NOTABLE_ROWS = 10, 5
 _NAME_WIDTH = 15
 _SAME_PRICE = 1e-6
-_NO_CURTAILMENT = COLUMNS["curtailed_mw"].tolerance
+_NOTICEABLE_MW = COLUMNS["curtailed_mw"].tolerance
 _BRIEF = {
     "buses": ["id", "vm", "va_deg", "price", "demand_mw"],
     "generators": ["element", "name", "bus", "p_mw", "q_mvar", "p_max_mw", "curtailed_mw"],
@@ -119,8 +119,10 @@ def _state_of_the_grid(solution: Solution) -> dict[str, str]:
     tables = solution.tables()
     buses, loading = tables["buses"], tables["branches"]["loading_pct"]
     demand, loss = buses["demand_mw"].sum(), solution.loss_mw
+    taken_in = -np.minimum(tables["generators"]["p_mw"], 0).sum()  # such as a feeder's export
+    net = f", net of {power(taken_in)} that units take in" if taken_in > _NOTICEABLE_MW else ""
     facts = {
-        "power": f"{power(demand + loss)} generated, for a demand of {power(demand)}",
+        "power": f"{power(demand + loss)} generated{net}, for a demand of {power(demand)}",
         "losses": power(loss)
         + (f", or {100 * loss / demand:z.2f}% of demand" if demand > 0 else ""),
         "curtailed": _curtailment(solution),
@@ -166,7 +168,7 @@ def _brief(solution: Solution, name: str, columns: Columns) -> Table:
 
 def _most_notable(name: str, columns: Columns) -> tuple[str, np.ndarray]:
     if name == "generators":
-        if (columns["curtailed_mw"] > _NO_CURTAILMENT).any():
+        if (columns["curtailed_mw"] > _NOTICEABLE_MW).any():
             return "most curtailment", columns["curtailed_mw"]
         return "most power", abs(columns["p_mw"])
     if name == "buses":
