@@ -128,7 +128,7 @@ def markdown_report(contents: Contents) -> str:
         *map(as_markdown, contents.tables),
     ]
     for plot in contents.plots:
-        parts.append(f"## {plot.title}\n\n![](plots/{plot.name}.png)\n\n{plot.caption}\n")
+        parts.append(f"## {plot.title}\n\n![](plots/{plot.name}.png)\n\n{markdown(plot.caption)}\n")
     return "\n".join(parts)
 
 

@@ -21,7 +21,7 @@ _ROOM, _MARGIN = np.array([6.9, 4.2]), 0.3  # inches. The drawing's own unit is 
 _BINDS, _CURTAILED, _UNKNOWN = "#FFD92F", "#009E73", "#B9C6D2"
 _GREYS = ListedColormap(colormaps["Greys"](np.linspace(0.3, 1, 64))).with_extremes(bad=_UNKNOWN)
 _VOLTAGES = colormaps["coolwarm"].with_extremes(bad="white")
-_CLOSE = 1e-4  # to a limit: in p.u. of voltage, in radians, or as a share of a unit's power
+_CLOSE = 1e-4  # to a limit: in p.u. of voltage, in radians, or as a share of power
 _MOST_STRETCH = 1.75  # of one axis against the other, to fill the room
 _LEAST_SPAN = 0.01  # p.u., so that rounding gets no colours
 _MOST_NUMBERED, _MOST_SQUARES, _NOTES_OF_A_KIND, _LONGEST_NAME = 150, 60, 4, 24
@@ -148,7 +148,7 @@ class _Drawing:
         table, network = self.solution.generators, self.network
         places = self.places[network.generators.bus[network.own_generators]]
         is_plant = (network.generators.p_max[network.own_generators] > 0) | (table.p_mw > 0)
-        is_curtailed = table.curtailed_mw > _CLOSE * table.p_max_mw.max()
+        is_curtailed = table.curtailed_mw > _CLOSE * self.solution.available_mw
         is_full = is_plant & (table.p_mw >= (1 - _CLOSE) * table.p_max_mw)
         are_many = is_plant.sum() > _MOST_SQUARES  # then they would hide the voltages
         for name, chosen, colour, width in (
