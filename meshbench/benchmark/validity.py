@@ -42,8 +42,6 @@ class ValidityTest:
     def run(self, store: Store, run_all: Callable[[list[Task]], Iterator[Outcome]]) -> None:
         if not (tasks := self._due(store)):
             return
-        names = brief_list(list(dict.fromkeys(task.run.format for task in tasks)))
-        store.notify(f"testing {names} against the AC solutions")
         # An optimum is the solution that matters most, and a folder does not keep earlier ones.
         lacking = {x.run.case: x for x in tasks if x.run.case not in self._with_exact_run}
         if exact_runs := list(map(_exact_run, lacking.values())):

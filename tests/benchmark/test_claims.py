@@ -3,6 +3,7 @@
 import csv
 import json
 
+import pyomo.environ as pyo
 import pytest
 from made_up_runs import INEXACT, run, stored, whole_table
 from support import ROOT, cli, read_csv
@@ -130,6 +131,19 @@ def test_compare_counts_a_new_flaw_as_worse_and_its_bound_as_no_better(tmp_path)
     text = compared("untested", "flawed")
     assert text.startswith("Not worse")
     assert "cut[1] is off" in text
+
+
+@pytest.mark.slow
+def test_a_cut_is_tested_against_every_formats_restored_dispatch():
+    # The first generator gives 89.8 MW at the optimum, and about 87.7 MW in dc's restored one.
+    def at_least(model):
+        model.cut = pyo.Constraint(expr=model.pg[1] >= 0.89)
+
+    mine = meshbench.derive_format("mine", "soc", extend=at_least)
+    alone = meshbench.run_benchmark("case9", ["exact-1", mine]).set_index("format")
+    assert (alone.ac_tests["mine"] >= 1, alone.cut_off["mine"]) == (True, "")
+    with_dc = meshbench.run_benchmark("case9", ["dc", mine]).set_index("format")
+    assert "cut is off" in with_dc.cut_off["mine"]
 
 
 @pytest.mark.slow

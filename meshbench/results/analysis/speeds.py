@@ -17,7 +17,7 @@ from itertools import combinations, product
 import numpy as np
 import pandas as pd
 
-from meshbench.common.traits import Kind
+from meshbench.common.traits import METHOD, Kind
 from meshbench.results.analysis.estimates import FALSE_CLAIM_RATE, Design, mean_over_grids
 
 FAILURE_FACTOR = 10
@@ -31,6 +31,8 @@ _ORDER_EFFECT, _LEAST_MARGIN = 0.2, 0.01
 # How a format's model is built. A method or another program is one call, and only that is timed.
 BY_EQUATION, BY_ROW, IN_ITS_CALL = "by equation", "by row", "in its call"
 WHOLE, SOLVER = "total_s", "solve_s"  # the clocks
+# A solve is short, so the building just before it sways it, through the caches and the scheduler.
+_BUILD_EFFECT = 1.1
 
 
 @dataclass(frozen=True)
@@ -44,7 +46,8 @@ class Ratio:
 
 def ways_to_build(runs: pd.DataFrame) -> pd.Series:
     """How each run's format is built. A run that failed early does not tell, but the others do."""
-    is_one_call = (runs.kind == Kind.REFERENCE) | (runs.solved & runs.solve_s.isna())
+    is_one_call = (runs.kind == Kind.REFERENCE) | (runs.family == METHOD)
+    is_one_call |= runs.solved & runs.solve_s.isna()
     found = [each.groupby(runs.label).transform("any") for each in (is_one_call, runs.by_row == 1)]
     return pd.Series(np.select(found, [IN_ITS_CALL, BY_ROW], BY_EQUATION), runs.index)
 
@@ -152,6 +155,8 @@ class Speeds:
         low = self._ratio(label, to, *self._clocks(to, label)[::-1]).low
         high = self._ratio(label, to, *self._clocks(label, to)).high
         estimate = self._on_one_clock(label, to).estimate
+        if self.clock(label, to) == SOLVER:
+            low, high = low / _BUILD_EFFECT, high * _BUILD_EFFECT
         return Ratio(estimate, min(low, estimate), max(high, estimate))
 
     def _on_one_clock(self, label: str, to: str) -> Ratio:

@@ -52,6 +52,12 @@ def test_a_quicker_solve_wins_the_ranking_and_the_advice(tmp_path):
     assert "saved no time" not in " ".join(advice(results))
 
 
+@pytest.mark.parametrize(("solve", "faster"), [(1.08, []), (1.2, [("soc", "mine")])])
+def test_solvers_times_must_differ_by_a_tenth(tmp_path, solve, faster):
+    speeds = race(tmp_path, {"soc": (1, 1, INEXACT), "mine": (3, solve, OWN)}).speeds
+    assert (speeds.faster, speeds.is_narrow()) == (faster, True)
+
+
 def test_two_users_models_race_on_their_whole_times(tmp_path):
     results = race(tmp_path, {"lean": (1, 2, OWN), "bulky": (9, 1, OWN)})
     assert results.speeds.faster == [("lean", "bulky")]

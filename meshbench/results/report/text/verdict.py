@@ -43,7 +43,7 @@ def verdict(results: Results) -> dict[str, str]:
             results, COST_ERROR, inexact_and_convex(results)
         ),
         "To see the worst scenario": command_for_the_worst_point(results),
-        "Speed": " ".join([_speed(results), *notes.fair_race(results)]).strip(),
+        "Speed": " ".join([*notes.fair_race(results), _speed(results)]).strip(),
         "Fastest to a feasible dispatch": _fastest_to_feasible(results),
         "Fastest verified exact format": _fastest_exact(results),
         "What failed": failures.failures(results),
