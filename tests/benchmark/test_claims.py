@@ -39,6 +39,7 @@ def invalid_in(folder):
     return claims_of(meshbench.load_results(folder).analysis)["invalid"]
 
 
+@pytest.mark.slow
 def test_one_solve_claims_its_bound_and_certifying_does_not_use_it():
     assert meshbench.solve("case9", copy_of_soc()).bound_is_claimed
     assert meshbench.solve(meshbench.build_model("case9", "soc")).bound_is_claimed

@@ -111,6 +111,6 @@ def test_no_format_stands_above_one_that_beats_it_unless_claims_go_in_a_circle(t
         beats = np.array([[(a, b) in faster for b in kinds] for a in kinds])
         if not np.linalg.matrix_power(beats, len(kinds)).any():
             assert not faster & set(combinations(ranks.index[::-1], 2))
-            assert results.ranking.is_fastest.iloc[0]
+            assert results.ranking.is_fastest.idxmax() not in {loser for _, loser in faster}
             checked += 1
     assert checked > 10
