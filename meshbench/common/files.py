@@ -15,7 +15,6 @@ from functools import cached_property
 from pathlib import Path
 from typing import IO, Any
 
-from meshbench.common import input_limits
 from meshbench.common.input_limits import (
     MAX_ARRAY_BYTES,
     MIB,
@@ -26,7 +25,6 @@ from meshbench.common.input_limits import (
 )
 from meshbench.errors import InputError
 
-MAX_FILE_BYTES = input_limits.MAX_FILE_BYTES
 _UNPACKERS: dict[bytes, Any] = {b"\x1f\x8b\x08": gzip.open, b"BZh": bz2.open}  # by first bytes
 
 

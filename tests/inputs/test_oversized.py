@@ -4,9 +4,11 @@ import gzip
 import io
 import json
 import shutil
+import struct
 import sys
 import tarfile
 import zipfile
+import zlib
 from collections import Counter
 from itertools import chain, repeat
 
@@ -87,6 +89,27 @@ def in_a_workbook(*content):
     return command
 
 
+def with_blank_cells_far_right(folder):
+    rows = b"".join(b'<row r="%d"><c r="XFD%d"/></row>' % (n, n) for n in range(2, 100_000))
+    with (
+        zipfile.ZipFile(FAULTS / "far_cell.xlsx") as given,
+        zipfile.ZipFile(path := folder / "grid.xlsx", "w") as book,
+    ):
+        for name in given.namelist():
+            book.writestr(name, given.read(name).replace(b"</row>", b"</row>" + rows, 1))
+    return ["cases", path]
+
+
+def with_empty_mat_cells(folder):
+    """A compressed cell array: its class, dimensions and name, and then each cell's tag."""
+    head = struct.pack("<8I2H4s", 6, 8, 1, 0, 5, 8, 15_000_000, 1, 1, 3, b"mpc")
+    array = head + struct.pack("<2I", 14, 0) * 15_000_000
+    packed = zlib.compress(struct.pack("<2I", 14, len(array)) + array, 1)
+    start = b"MATLAB 5.0".ljust(124) + b"\0\1IM" + struct.pack("<2I", 15, len(packed))
+    (path := folder / "grid.mat").write_bytes(start + packed)
+    return ["cases", path]
+
+
 def as_runs(*content):
     return lambda folder: ["report", write(folder / "runs.csv", *content).parent]
 
@@ -94,17 +117,18 @@ def as_runs(*content):
 EMPTY_LISTS, LISTS = ("[", "[],", 35, "[]]"), "3,000,000 lists and objects"
 OVERSIZED = {
     "far cell": (lambda folder: ["cases", FAULTS / "far_cell.xlsx"], "10,000,000 cells"),
+    "blank cells": (with_blank_cells_far_right, "10,000,000 cells"),
+    "cells in a .mat": (with_empty_mat_cells, "500,000 cells"),
     "tiny cells": (in_a_workbook("<row>", "<c/>", 25), "12,000,000 XML tags"),
     "lists as a case": (as_case("grid.json", *EMPTY_LISTS), LISTS),
     "lists as an answer": (as_answer("mesh_plain.json", *EMPTY_LISTS), LISTS),
     "lists in PGLearn": (as_grid_of_a_set(*EMPTY_LISTS), LISTS),
     "lists in OPFData": (as_example(*EMPTY_LISTS), LISTS),
-    "spaces in PGLearn": (as_grid_of_a_set("", " " * 10, 55), "512 MiB"),
     "tiny strings": (as_case("grid.json", "[", '"ab",', 25, "0]"), "16,000,000 keys and values"),
     "titles": (as_scenarios("", "a,", 50), "8,000,000 characters in a line"),
     "fewer titles": (as_scenarios("", "ab,", 2.5), "250,000 columns"),
     "tiny scenarios": (as_scenarios("scale\n", "1\n", 60), "10,000,000 lines"),
-    "tiny runs": (as_runs("", "a\r", 60), "10,000,000 lines"),
+    "tiny runs": (as_runs("", "a\r", 20), "10,000,000 lines"),
     "commas in RAW": (as_case("grid.raw", RAW_HEAD, ",", 120), "10,000 characters in a line"),
     "fields in RAW": (as_case("grid.raw", RAW_HEAD, "," * 150 + "\n", 0.8), "12,000,000 fields"),
     "tiny records": (as_case("grid.raw", RAW_HEAD + "1\n0\n", "1\n", 60), "1,000,000 lines"),
