@@ -217,6 +217,8 @@ def test_formats_that_share_no_point_are_not_set_against_each_other(tmp_path):
     assert most_accurate(results, COST_ERROR, BOTH) == []
     assert not beaten_by(results).any()
     assert advice(results)[0].startswith("No point was run with all of the formats")
+    with_one_in_common = stored(tmp_path, [*rows, run("b", "dc", **figures(3))])
+    assert most_accurate(with_one_in_common, COST_ERROR, BOTH) == ["soc"]
 
 
 def test_the_plot_counts_a_miss_as_the_advice_does(tmp_path):

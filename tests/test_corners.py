@@ -1,0 +1,47 @@
+"""Rules that only an unusual input reaches."""
+
+import json
+
+import pytest
+from made_up_grids import bus, gen, grid, line
+from support import cli, load, solved, with_cell
+
+from meshbench.grid.build import edited
+from meshbench.grid.columns import Branch, Cost
+from meshbench.opf.diagnosis.data_errors import likely_errors
+from meshbench.opf.diagnosis.describe import describe
+
+
+def test_only_a_unit_that_can_do_nothing_but_consume_is_a_dispatchable_load():
+    condenser, battery = gen(2, PMAX=0), gen(2, PMIN=-10, PMAX=10)
+    consumer = gen(2, PMIN=-30, PMAX=0, QMIN=0, QMAX=0)
+    network = grid([bus(1), bus(2, PD=50)], [gen(1), condenser, battery, consumer], [line(1, 2)])
+    assert describe(network)["dispatchable loads"] == "1"
+
+
+def test_an_ordinary_tap_on_a_spur_is_not_called_upside_down():
+    def errors(tap):
+        network = with_cell(load("case9"), "branch", 0, Branch.TAP, tap)
+        return [x for x in likely_errors(network, lambda changed: True, [1]) if "upside" in x]
+
+    assert not errors(1.05)
+    assert errors(1.25)
+
+
+def test_refined_takes_the_same_steps_in_any_currency():
+    network = load("case9")
+    costs = network.tables.gencost.copy()
+    costs[:, Cost.COST :] *= 1000
+    dollars, cents = solved(network, "refined"), solved(edited(network, gencost=costs), "refined")
+    assert cents.objective == pytest.approx(1000 * dollars.objective, rel=1e-5)
+    assert cents.iterations == pytest.approx(dollars.iterations, rel=0.2)
+
+
+def test_a_study_is_not_extended_if_one_of_its_commands_is_unknown(tmp_path, no_report):
+    cli("run", "--case", "case9", "--format", "dc", "--no-restore", "--out", tmp_path)
+    cli("run", "--case", "case14", "--format", "dc", "--no-restore", "--out", tmp_path, "--resume")
+    manifest = json.loads((tmp_path / "run.json").read_text())
+    del manifest["invocations"]["1"]["request"]
+    (tmp_path / "run.json").write_text(json.dumps(manifest))
+    refusal = cli("run", "--format", "soc", "--out", tmp_path, "--resume", expect=2).stderr
+    assert "does not record the files of all its cases" in refusal
