@@ -12,7 +12,7 @@ from meshbench.inputs.pandapower.schema import as_number
 
 def bus_coordinates(bus: Any, geodata: Any) -> pd.DataFrame:
     """Give x and y by bus, from the column `geo`, or from pandapower 2's table `bus_geodata`."""
-    found = []
+    found: list[tuple[Any, tuple[Any, Any]]] = []
     with suppress(AttributeError, TypeError):
         found += zip(geodata.index, zip(geodata.x, geodata.y, strict=True), strict=True)
     with suppress(AttributeError, TypeError):

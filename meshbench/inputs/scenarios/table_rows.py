@@ -171,7 +171,7 @@ def _check_units(
             unit.row is not None and unit.row not in network.generators.row
         ):
             idle[column.owner] = None
-        elif unit.scaling != 1 and title.isdecimal():
+        elif unit.scaling != 1 and title.removesuffix(".0").isdecimal():
             raise InputError(
                 f"{place}: {column.owner} has a `scaling` of {unit.scaling:g}, which pandapower "
                 "applies to a profile, but has already applied to a result. Set it to 1, or give "

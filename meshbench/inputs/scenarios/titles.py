@@ -93,8 +93,10 @@ def _of_powers(titles: list[str], plain: list[str], prefix: str) -> Header:
     kind, _, reactive = prefix.rstrip("=").partition("_")
     for place, title in enumerate(plain):
         power, bare = _power(title), _BARE.fullmatch(title)
-        if prefix and title.isdecimal() and bare:
-            power = Power(kind, int(title), bool(reactive))
+        # After the title of a time or an index, 1.0 is no value of a file without a header.
+        number = title.removesuffix(".0") if others else title
+        if prefix and number.isdecimal() and _BARE.fullmatch(number):
+            power = Power(kind, int(number), bool(reactive))
         elif prefix and power and (power.kind, power.is_reactive) != (kind, bool(reactive)):
             raise ValueError(f"the column {titles[place]!r} does not go with {prefix}")
         if power in powers or title in others.values():

@@ -135,6 +135,16 @@ def test_a_matpower_case_counts_generators_by_row(tmp_path):
     assert (low.available_rows, low.bus[1, [Bus.PD, Bus.QD]].tolist()) == ((0, 2), [15, 3])
 
 
+def test_powermodels_numbers_its_loads_and_generators(tmp_path):
+    case = load(ROOT / "cases/files/exported_by_pandapower.json")
+    (found,) = meshbench.scenarios(case, written(tmp_path, "load 1,gen 1\n0,12.5\n"))
+    (gone,) = (each for each in case.tables.elements.loads if each.name == "load 1")
+    assert (case.tables.bus - found.tables.bus)[:, Bus.PD].sum() == pytest.approx(gone.power.real)
+    (row,) = found.tables.available_rows
+    assert found.tables.row_name("gen", row).startswith("gen 1 at")
+    assert found.tables.gen[row, Gen.PMAX] == 12.5
+
+
 @pytest.mark.parametrize("title", ["bus 2", "area 1"])
 @pytest.mark.filterwarnings("ignore:.*every bus")
 def test_a_stated_demand_includes_what_may_be_shed(tmp_path, title):
@@ -183,7 +193,7 @@ def test_a_profile_goes_with_a_table_of_generation(tmp_path):
 
 def test_an_idle_unit_stays_so_and_a_turbine_at_rest_gives_nothing(tmp_path):
     with pytest.warns(CaseWarning, match="sgen 5 is not in service"):
-        (found,) = networks(tmp_path, "feeder", "sgen=5,4\n9,-0.00001\n")
+        (found,) = networks(tmp_path, "feeder", "sgen=t,5.0,4.0\n1,9,-0.00001\n")
     assert np.array_equal(found.buses.demand_p, feeder().buses.demand_p)
     assert found.tables.gen[found.tables.available_rows, Gen.PMAX].tolist() == [0]
 
