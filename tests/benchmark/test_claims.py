@@ -112,6 +112,7 @@ def test_a_flaw_on_one_case_takes_every_win_on_all(tmp_path, flaw):
         assert results.cells.lower_bound[results.cells.label == "mine"].isna().all()
 
 
+@pytest.mark.slow
 def test_compare_counts_a_new_flaw_as_worse_and_its_bound_as_no_better(tmp_path):
     for name, columns in {
         "sound": {"lower_bound": 90.0, "ac_tests": 1},
