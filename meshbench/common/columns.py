@@ -80,7 +80,7 @@ def _as_it_is(what: str, unit: str, decimals: int) -> Any:
 BETWEEN_NOTES = " | "
 
 
-@dataclass(frozen=True, kw_only=True)
+@dataclass(frozen=True, kw_only=True, slots=True)  # a sweep keeps thousands
 class Run:
     """One line of `runs.csv`, in its order."""
 

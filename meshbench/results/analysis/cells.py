@@ -1,6 +1,7 @@
 """From runs to cells. A cell is one format on one point, with one value for each figure."""
 
 from collections.abc import Sequence
+from operator import attrgetter
 
 import numpy as np
 import pandas as pd
@@ -27,7 +28,7 @@ WORKED_OUT = {f"{name}_pct" if each.unit == "%" else name: each for name, each i
 def runs_frame(runs: Sequence[Run], whole_numbers: object = "Int64") -> pd.DataFrame:
     """The runs as a DataFrame with the columns of `runs.csv`."""
     types = {str: object, float: float, int: whole_numbers}
-    frame = pd.DataFrame(map(vars, runs), columns=list(STORED))
+    frame = pd.DataFrame(map(attrgetter(*STORED), runs), columns=list(STORED))
     # The copy joins the columns into a few blocks. Beyond 100 of those, pandas warns.
     return frame.astype({name: types[column.type] for name, column in STORED.items()}).copy()
 
