@@ -52,12 +52,13 @@ def _scenarios(results: Results) -> str:
         how = f", which are samples of the data set {asked.get('layout')}, on its own grid"
     if asked.get("kind") == "n-1":
         how = ": each outage of one branch or generator that does not split the grid"
-    if asked.get("kind") == "draws":
+    if "noise" in asked:
+        start = ", read from a file and then" if asked.get("kind") == "file" else ","
         (low, high), noise = asked["demand"], asked["noise"]
         how = (
-            f", drawn with seed {_recorded(results, 'settings').get('seed', 0)}. Each multiplies "
-            f"all demand by a uniform factor from {low:g} to {high:g}, and each load by a further "
-            f"one from {1 - noise:g} to {1 + noise:g}"
+            f"{start} drawn with seed {_recorded(results, 'settings').get('seed', 0)}. Each "
+            f"multiplies all demand by a uniform factor from {low:g} to {high:g}, and each load by "
+            f"a further one from {1 - noise:g} to {1 + noise:g}"
         )
         if asked["outages"]:
             how += ", and takes out one branch or generator"
