@@ -9,6 +9,7 @@ from meshbench.version import __version__ as __version__
 __all__ = [
     "CaseWarning",
     "InputError",
+    "audit",
     "build_model",
     "check",
     "define_format",

@@ -38,6 +38,7 @@ from meshbench.solvers.backends.options import BUILT_IN
 if TYPE_CHECKING:
     import pandas as pd
 
+    from meshbench.opf.audit.findings import Audit
     from meshbench.opf.diagnosis.explanation import Explanation
     from meshbench.opf.review import Review
     from meshbench.results.folder.ownership import OwnFiles
@@ -260,6 +261,14 @@ def check(
     return found
 
 
+def audit(format: str | Formulation, cases: Any = (), *, dc_lines: bool = False) -> "Audit":
+    """Test what a format's kind claims, on tiny grids and on `cases`: one case, or a list."""
+    from meshbench.opf.audit import run
+
+    networks = [load_case(case, dc_lines=dc_lines) for case in _listed(cases)]
+    return run.audit(_formulation(format), networks)
+
+
 def run_benchmark(
     cases: Any = (),
     formats: str | Formulation | Iterable[str | Formulation] = "all",
@@ -308,8 +317,7 @@ def run_benchmark(
         isinstance(path, str | os.PathLike) for path in answers.values()
     ):
         raise InputError('answers must give a path for each name, as in {"ridge": "ridge.npz"}')
-    is_one = isinstance(cases, str | os.PathLike | Network) or _is_pandapower_net(cases)
-    given = [cases] if is_one else list(cases)
+    given = _listed(cases)
     files = [case for case in given if isinstance(case, str | os.PathLike)]
     networks = [
         load_case(case, dc_lines=dc_lines, objective=objective)
@@ -370,6 +378,11 @@ def _solve_model(model: Any, solving: dict[str, Any]) -> Solution:
 
 def _formulation(format: str | Formulation) -> Formulation:
     return format if isinstance(format, Formulation) else find_formulation(format)
+
+
+def _listed(cases: Any) -> list[Any]:
+    is_one = isinstance(cases, str | os.PathLike | Network) or _is_pandapower_net(cases)
+    return [cases] if is_one else list(cases)
 
 
 def _is_pandapower_net(case: Any) -> bool:

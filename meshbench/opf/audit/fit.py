@@ -64,17 +64,24 @@ def cut_off(
     if formulation.build is None or widest_angle(network, point.va) >= QUARTER_TURN:
         return None
     settings = formulation.obeyed(settings)
-    # A solver's point is only nearly true, and the model is not to blame for that.
-    inexact = largest(power_mismatch(network, point).share)
-    inexact = max(inexact, check(network, point, settings.limit).violation)
-    model = Probe(formulation, network, settings, max(TOLERANCE, 100 * inexact))
+    model = Probe(formulation, network, settings, tolerance_at(network, point, settings.limit))
     if model.refusal or (fit := model.fit(point)) is None:
         return None
     if fit.misfits:
         return fit.misfits[0]
-    cost = network.cost(point.pg, point.qg)
-    excess = model.objective(fit) - cost
-    if formulation.kind == Kind.RELAXATION and excess > COST_TOLERANCE * max(abs(cost), 1):
+    return overpricing(model, model.objective(fit), network.cost(point.pg, point.qg))
+
+
+def tolerance_at(network: Network, point: OperatingPoint, limit: str) -> float:
+    """A solver's point is only nearly true, and the model is not to blame for that."""
+    mismatch = largest(power_mismatch(network, point).share)
+    return max(TOLERANCE, 100 * mismatch, 100 * check(network, point, limit).violation)
+
+
+def overpricing(model: "Probe", objective: float, cost: float) -> Misfit | None:
+    """A relaxation whose objective is above the cost gives no lower bound."""
+    excess = objective - cost
+    if model.kind == Kind.RELAXATION and excess > COST_TOLERANCE * max(abs(cost), 1):
         return Misfit(model.objective_name, "", excess, "the objective `{}` exceeds the true cost")
     return None
 
@@ -90,9 +97,8 @@ class Probe:
         tolerance: float = TOLERANCE,
     ) -> None:
         self.network, self._tolerance = network, tolerance
-        self._is_exact = formulation.kind == Kind.EXACT
-        self._is_approximation = formulation.kind == Kind.APPROXIMATION
-        self.model = model = formulation.pyomo_model(network, settings)
+        self.kind = formulation.kind
+        model = formulation.pyomo_model(network, settings)
         self.objective_name = next(model.component_data_objects(pyo.Objective, active=True)).name
         self._known = []
         # An expression gets a variable to stand for it, and a row that ties the two.
@@ -103,7 +109,9 @@ class Probe:
         for each in known_members(model, network):
             if isinstance(each.member, pyo.NumericValue) and each.member.is_variable_type():
                 self._known.append(each)
-            elif self._is_exact or each.name != "theta":  # other kinds may only estimate angles
+            elif (
+                self.kind == Kind.EXACT or each.name != "theta"
+            ):  # other kinds may only estimate angles
                 stand_in = block.value.add()
                 self._ties[id(block.tie.add(each.member == stand_in))] = each
                 self._known.append(each._replace(member=stand_in))
@@ -123,7 +131,7 @@ class Probe:
         fit = self._fit(point, starts)
         buses = self.network.buses
         turn = buses.angle[buses.is_reference][0]
-        if fit and fit.misfits and turn and not self._is_exact:  # it may measure angles from 0
+        if fit and fit.misfits and turn and self.kind != Kind.EXACT:  # it may measure angles from 0
             turned = self._fit(replace(point, va=point.va - turn), starts)
             if turned is None or not turned.misfits:
                 return turned
@@ -132,6 +140,24 @@ class Probe:
     def objective(self, fit: Fit) -> float:
         """Give the least that the objective can be at a point that fits, or NaN if not found."""
         return completion.least_objective(self.scaled.problem, fit.x, self._is_set)
+
+    def distances(self, point: OperatingPoint) -> dict[str, tuple[float, Misfit | None]]:
+        """Give for each equation how far the variables must move to meet it, whatever its units."""
+        if (fit := self.fit(point)) is None:
+            return {}
+        problem, step = self.scaled.problem, 1e-6
+        values = problem.evaluate(fit.x)[0][:-1]
+        moves = step * np.diag(1 / self.scaled.variable_scales)
+        slopes = [(problem.evaluate(fit.x + move)[0][:-1] - values) / step for move in moves]
+        with np.errstate(all="ignore"):
+            distances = abs(values - problem.row_upper) / np.linalg.norm(slopes, axis=0)
+        misfits = {misfit.name: misfit for misfit in fit.misfits}
+        found: dict[str, tuple[float, Misfit | None]] = {}
+        equations = np.flatnonzero(problem.row_lower == problem.row_upper)
+        for at in equations[np.argsort(distances[equations])]:
+            name = self._built.constraints[at].parent_component().name
+            found[name] = float(distances[at]), misfits.get(name)
+        return found
 
     def _fit(self, point: OperatingPoint, starts: int) -> Fit | None:
         problem, scales = self.scaled.problem, self.scaled.variable_scales
@@ -157,7 +183,7 @@ class Probe:
 
         is_open = completion.open_rows(problem, self._is_set)
         misfits += self._broken_rows(x, ~is_open)
-        if misfits and not self._is_approximation:  # whose every error is of interest
+        if misfits and self.kind != Kind.APPROXIMATION:  # whose every error is of interest
             return Fit(misfits, x)
         is_tie = np.array([id(row) in self._ties for row in self._built.constraints], dtype=bool)
         best = completion.complete(problem, x, self._is_set, is_tie, self._tolerance, starts)
