@@ -70,7 +70,7 @@ def load_case(case: Any, *, dc_lines: bool = False, objective: str | None = None
 
 def scenarios(
     case: Any = None,
-    scenarios: int | PathLike | None = None,
+    scenarios: Any = None,
     *,
     dataset: PathLike | None = None,
     scenario: str | Iterable[str] = (),
@@ -79,17 +79,18 @@ def scenarios(
     outages: bool = False,
     seed: int = 0,
     dc_lines: bool = False,
-    profile: str | None = None,
+    profile: str | int | None = None,
 ) -> Sequence[Network]:
-    """The networks of `--scenarios`: a number of draws, "n-1", or a file.
+    """The networks of `--scenarios`: a number of draws, "n-1", a file or a DataFrame.
 
+    A mapping such as {"load": frame, "sgen": frame} says what each table's bare titles count.
     `dataset` stands in place of both the case and the scenarios.
     `profile` is the column of a CSV file that is the shape of all demand.
     The result acts as a list, but makes each network only when that is asked for.
     """
     request = make_request(scenarios, scenario, demand, noise, outages, seed, profile, dataset)
     if request is None:
-        raise InputError('scenarios must be a number of draws, "n-1" or a file')
+        raise InputError('scenarios must be a number of draws, "n-1", a file or a DataFrame')
     if request.dataset is None:
         network = load_case(case, dc_lines=dc_lines)
     elif case is None:
@@ -113,7 +114,8 @@ def vary_case(
 ) -> Network:
     """A case with other demands or outages.
 
-    Demands are by bus number. A bus that is given only `demand_mw` keeps its power factor.
+    Demands are by bus number, and include the loads there that can be shed. A bus that is given
+    only `demand_mw` keeps its power factor.
     Branches and generators are rows of the case's tables, counted from 1.
     """
     network = load_case(case, dc_lines=dc_lines)
@@ -296,12 +298,12 @@ def run_benchmark(
     overwrite: bool = False,
     keep_solutions: bool = False,
     restore: bool = True,
-    scenarios: int | PathLike | None = None,
+    scenarios: Any = None,
     scenario: str | Iterable[str] = (),
     demand: tuple[float, float] | str | None = None,
     noise: float | None = None,
     outages: bool = False,
-    profile: str | None = None,
+    profile: str | int | None = None,
 ) -> "pd.DataFrame":
     """What `meshbench run` does, as the DataFrame that `load_results` has as `runs`.
 

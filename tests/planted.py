@@ -61,7 +61,10 @@ class _Model:
         units = case.generators
         for at, row in enumerate(self.rows):
             m.pg[row].bounds = 0 if wrong("p-min-0") else units.p_min[at], units.p_max[at]
-            m.qg[row].bounds = -units.q_max[at] if wrong("q-symmetric") else units.q_min[at], units.q_max[at]
+            m.qg[row].bounds = (
+                -units.q_max[at] if wrong("q-symmetric") else units.q_min[at],
+                units.q_max[at],
+            )
             n = self.numbers[units.bus[at]]
             if not (wrong("one-generator") and n in seen):
                 self.p[n], self.q[n] = self.p[n] + m.pg[row], self.q[n] + m.qg[row]
@@ -97,7 +100,9 @@ class _Model:
             if (i, k) not in self.pairs:
                 self.pairs[i, k] = real, imaginary = m.real.add(), m.imaginary.add()
                 real.value = 1
-                m.cuts.add(real**2 + imaginary**2 <= self.w[i] * self.w[k] * (1 - wrong("cone") / 500))
+                m.cuts.add(
+                    real**2 + imaginary**2 <= self.w[i] * self.w[k] * (1 - wrong("cone") / 500)
+                )
             real, imaginary = self.pairs[i, k]
         ends = [lines.from_bus[at], lines.to_bus[at]]
         least, most = buses.v_min[ends].prod(), buses.v_max[ends].prod()

@@ -5,6 +5,7 @@ import shlex
 import shutil
 import subprocess
 
+import pytest
 from support import ROOT, cli, read_csv
 
 
@@ -13,23 +14,22 @@ def in_cents(line):
     return re.sub(r"\d+\.\d{3,}", lambda number: f"{float(number[0]):.2f}", line)
 
 
+@pytest.mark.slow
 def test_the_tutorial_runs_and_prints_what_it_shows(tmp_path, no_plots):
-    text = (ROOT / "docs" / "tutorial.md").read_text("utf-8")
+    text, plugin = (ROOT / "docs" / "tutorial.md").read_text("utf-8"), tmp_path / "mine.py"
     for language, block in re.findall(r"```(\w+)\n(.*?)```", text, re.S):
         if language == "console":
             command, *shown = block.splitlines()
-            printed = cli(*shlex.split(command)[2:], cwd=tmp_path).stdout.splitlines()
-            assert set(map(in_cents, shown)) <= set(map(in_cents, printed))
+            done = cli(*shlex.split(command)[2:], cwd=tmp_path, expect=int("Failed:" in block))
+            assert set(map(in_cents, shown)) <= set(map(in_cents, done.stdout.splitlines()))
+        elif block.startswith("    return"):  # the mended line
+            plugin.write_text(re.sub(r"    return .*\n", block, plugin.read_text()))
         else:
-            (tmp_path / {"python": "mine.py", "latex": "paper.tex"}[language]).write_text(block)
-    errors = read_csv(tmp_path / "study/tables/regret.csv")
-    assert [row["Format"] for row in errors] == ["exact-1", "approx-3", "mine"]
-    runs = {run["format"]: run for run in read_csv(tmp_path / "study/runs.csv")}
-    exact, convex, mine = runs["exact-1"], runs["approx-3"], runs["mine"]
-    below = 100 * (1 - float(mine["objective"]) / float(exact["objective"]))
-    assert f"a cost {below:.2f}% below" in text
-    assert f"its shift is {float(mine['restored_shift_pct']):.1f}%" in text
-    assert f"`approx-3` is {float(convex['restored_shift_pct']):.3f}%" in text
+            (plugin if language == "python" else tmp_path / "paper.tex").write_text(block)
+    table = read_csv(tmp_path / "paper/tables/iterations.csv")
+    assert [row["Format"] for row in table] == ["exact-1", "Proposed"]
+    for row in table:
+        assert f"{row['case14']} iterations on `case14` and {row['case57']} on `case57`" in text
     if shutil.which("pdflatex"):
         command = ["pdflatex", "-interaction=nonstopmode", "-halt-on-error", "paper.tex"]
         subprocess.run(command, cwd=tmp_path, check=True, capture_output=True)

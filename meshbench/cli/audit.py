@@ -71,7 +71,7 @@ def audit(
             found = pool.call(_audit, chosen.name, loaded, networks, timeout=timeout)
         except (TimeoutError, BrokenExecutor) as error:
             cause = "the time ran out" if isinstance(error, TimeoutError) else "its process crashed"
-            found = Audit(chosen.name, chosen.kind, notes=[f"The audit did not end, as {cause}."])
+            found = Audit(chosen.name, chosen.kind, notes=[f"the audit did not end, as {cause}."])
     click.echo(json.dumps(found.to_dict(), indent=2) if as_json else str(found))
     return int(not found.passed)
 

@@ -1,4 +1,4 @@
-"""Move one limit or demand of a grid just past its AC point, which an exact model must then refuse."""
+"""Move a limit or a demand just past a grid's AC point, which an exact model must then refuse."""
 
 from collections.abc import Iterator
 from typing import NamedTuple
@@ -38,10 +38,10 @@ def at_buses(sample: Sample) -> Iterator[Breach]:
         for words, column, value in (
             ("the lower voltage limit", Bus.VMIN, vm + _STEP),
             ("the upper voltage limit", Bus.VMAX, vm - _STEP),
-            ("the active power balance, with too little", Bus.PD, table[Bus.PD] + _STEP * base),
-            ("the active power balance, with too much", Bus.PD, table[Bus.PD] - _STEP * base),
-            ("the reactive power balance, with too little", Bus.QD, table[Bus.QD] + _STEP * base),
-            ("the reactive power balance, with too much", Bus.QD, table[Bus.QD] - _STEP * base),
+            ("the active balance (too little power)", Bus.PD, table[Bus.PD] + _STEP * base),
+            ("the active balance (too much power)", Bus.PD, table[Bus.PD] - _STEP * base),
+            ("the reactive balance (too little power)", Bus.QD, table[Bus.QD] + _STEP * base),
+            ("the reactive balance (too much power)", Bus.QD, table[Bus.QD] - _STEP * base),
         ):
             yield Breach(words, bus, _STEP, "p.u.", "bus", (row, column), value)
         if buses.is_reference[at]:
@@ -84,7 +84,7 @@ def at_branches(sample: Sample) -> Iterator[Breach]:
     for at, row in enumerate(branches.row.tolist()):
         branch = f"branch {row + 1}"
         if np.isfinite(branches.rating[at]) and flow[at] > _LEAST_FLOW:
-            words = f"the rating at the {'sending' if sending[at] == flow[at] else 'receiving'} end"
+            words = f"the {'sending' if sending[at] == flow[at] else 'receiving'} end's rating"
             rating, cell = flow[at] * (1 - _STEP) * network.base_mva, (row, Branch.RATE_A)
             yield Breach(words, branch, _STEP * flow[at], "p.u.", "branch", cell, rating)
         lowest, highest = np.degrees([branches.angle_min[at], branches.angle_max[at]])

@@ -10,9 +10,9 @@ from meshbench.common.traits import Kind
 from meshbench.errors import in_a_sentence
 
 _CLAIMS = {
-    Kind.EXACT: "is exact: it keeps every AC-feasible point, and its solutions are AC-feasible",
-    Kind.RELAXATION: "is a relaxation: it keeps every AC-feasible point, at no higher a cost",
-    Kind.APPROXIMATION: "is an approximation: its equations nearly hold at AC-feasible points",
+    Kind.EXACT: "to be exact: its solutions are the AC-feasible points, and no others",
+    Kind.RELAXATION: "to be a relaxation: it keeps every AC-feasible point, at no higher a cost",
+    Kind.APPROXIMATION: "to be an approximation: it is close to the AC equations",
 }
 PLAIN = "the plain grid"
 
@@ -24,6 +24,8 @@ class Fault:
     element: str = ""
     amount: float | None = None
     grid: str = ""  # its features in words, or a case's name
+    # If the model has variables of its own, the error may lie in any constraint that sets them.
+    suspects: tuple[str, ...] = ()
 
 
 @dataclass(frozen=True)
@@ -33,7 +35,7 @@ class Error:
     constraint: str
     largest: float
     grid: str
-    of_base: float | None  # None if there is no base, or it lacks the constraint
+    of_base: float | None  # None if there is no base
 
 
 @dataclass
@@ -57,7 +59,7 @@ class Audit:
 
     def __str__(self) -> str:
         claim = _CLAIMS.get(Kind(self.kind), _CLAIMS[Kind.EXACT])
-        parts = [f"{self.format} claims that it {claim}.", *map(self._sentence, self.faults)]
+        parts = [f"{self.format} claims {claim}.", *map(self._sentence, self.faults)]
         parts = [_wrapped(part) for part in parts]
         if self.errors:
             parts.append(self._table())
@@ -65,18 +67,22 @@ class Audit:
         return "\n\n".join([*parts, _wrapped(self._verdict())])
 
     def _sentence(self, fault: Fault) -> str:
-        if not fault.grid:
-            return f"{fault.message}."
         where = fault.grid if fault.grid.startswith("with ") else f"on {fault.grid}"
         start = f"Right on {PLAIN}, but wrong" if PLAIN in self.grids else "Wrong"
-        return f"{start} {where}:\n{fault.message}."
+        text = f"{start} {where}:\n{fault.message.rstrip('.')}."
+        if fault.suspects:
+            names = in_a_sentence([f"`{name}`" for name in fault.suspects])
+            text += f"\nThe model's own variables can carry an error elsewhere. Look at {names}."
+        return text
 
     def _table(self) -> str:
-        headers = ["At AC-feasible points", "Largest error", f"In {self.base}", "Grid"]
+        headers = ["What is off", "At most", f"In {self.base}", "Grid"]
         rows = [[each.constraint, each.largest, each.of_base, each.grid] for each in self.errors]
         if not self.base:
-            headers, *rows = ([*row[:2], row[3]] for row in [headers, *rows])  # type: ignore[assignment]
-        return tabulate(rows, headers, floatfmt=".2g", missingval="-", maxcolwidths=45)
+            del headers[2]
+            for row in rows:
+                del row[2]
+        return tabulate(rows, headers, floatfmt=".2g", missingval="-")
 
     def _verdict(self) -> str:
         if self.faults:
@@ -92,5 +98,6 @@ class Audit:
 
 
 def _wrapped(text: str) -> str:
-    lines = text.split("\n")
-    return "\n  ".join(textwrap.fill(line, 98, break_on_hyphens=False) for line in lines)
+    """All lines but the first are indented."""
+    parts = (textwrap.wrap(part, 98, break_on_hyphens=False) for part in text.split("\n"))
+    return "\n  ".join(line for part in parts for line in part)

@@ -32,7 +32,7 @@ class Misfit:
     element: str  # such as "bus 2"; empty if that cannot be told
     amount: float  # in the constraint's own units
     words: str = "`{}` is off"
-    # If the model has variables of its own, the error may lie in any constraint that sets them.
+    # If the model has variables of its own, the error may lie in whatever else sets them.
     together_with: tuple[str, ...] = ()
 
     @property
@@ -44,7 +44,8 @@ class Misfit:
         if self.element:
             text += f" at {self.element}"
         if self.together_with:
-            text += f", given {in_a_sentence(self.together_with)}"
+            names = in_a_sentence([f"`{name}`" for name in self.together_with])
+            text += f", given {names}"
         return text
 
 
@@ -211,18 +212,28 @@ class Probe:
         return list(worst.values())
 
     def _of_completion(self, best: completion.Completion, is_open: np.ndarray) -> list[Misfit]:
-        """Name the rows that gave way, and with the first, all else that took part."""
+        """Name the row that gave way most, and all else that took part."""
         misfits = self._broken_rows(best.x, is_open)
         if not misfits:
             return [Misfit("semidefinite", "", best.error, "an eigenvalue of `{}` is below 0")]
         rows = [self._built.constraints[at] for at in best.binding_rows]
         names = [row.parent_component().name for row in rows if id(row) not in self._ties]
-        others = [f"`{name}`" for name in names if name != misfits[0].name]
-        for column in best.binding_bounds:
-            others.append(
-                f"the bounds of `{self._built.variables[column].parent_component().name}`"
-            )
-        return [replace(misfits[0], together_with=tuple(dict.fromkeys(others))), *misfits[1:]]
+        names += [self._built.variables[at].parent_component().name for at in best.binding_bounds]
+        others = dict.fromkeys(name for name in names if name != misfits[0].name)
+        return [replace(misfits[0], together_with=tuple(others))]
+
+    def fingerprints(self) -> dict[str, list[float]]:
+        """Give numbers for each constraint and variable that change if its data or bounds do."""
+        problem, scaled = self.scaled.problem, self.scaled
+        x = np.random.default_rng(0).uniform(0.9, 1.1, len(problem.start))
+        values = problem.evaluate(x / scaled.variable_scales)[0][:-1]
+        of_rows = (np.stack([problem.row_lower, problem.row_upper]) - values) * scaled.row_scales
+        of_variables = np.stack([problem.lower, problem.upper]) * scaled.variable_scales
+        members = [*self._built.constraints, *self._built.variables]
+        found: dict[str, list[float]] = {}
+        for member, numbers in zip(members, np.hstack([of_rows, of_variables]).T, strict=True):
+            found.setdefault(member.parent_component().name, []).extend(numbers)
+        return found
 
 
 def _beyond_bounds(variable: Any, value: float) -> list[tuple[str, float]]:

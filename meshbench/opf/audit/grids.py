@@ -57,6 +57,11 @@ Features = frozenset[Feature]
 RATINGS = {Feature.MVA: "mva", Feature.CURRENT: "current", Feature.AMPACITY: "ampacity"}
 
 
+def own_features(features: Features) -> Features:
+    """All grids but the plain one have resistance."""
+    return features - {Feature.RESISTANCE} or features
+
+
 class Room(StrEnum):
     """Where the limits are."""
 

@@ -1,5 +1,6 @@
 """The order of an audit: from the plain grid to those with many features, and the user's cases."""
 
+import textwrap
 from collections.abc import Callable, Iterator, Sequence
 from dataclasses import replace
 from functools import partial
@@ -18,8 +19,18 @@ from meshbench.grid.costs import Polynomial
 from meshbench.grid.network import Network
 from meshbench.opf.audit import breaches
 from meshbench.opf.audit.findings import PLAIN, Audit, Error, Fault
-from meshbench.opf.audit.grids import LIGHT, RATINGS, STYLES, USUAL, Features, Sample, sample
+from meshbench.opf.audit.grids import (
+    LIGHT,
+    RATINGS,
+    STYLES,
+    USUAL,
+    Features,
+    Sample,
+    own_features,
+    sample,
+)
 from meshbench.opf.audit.grids import Feature as F
+from meshbench.opf.audit.suspects import with_suspects
 from meshbench.opf.audit.trials import Trials, optimum
 from meshbench.opf.run import check_runnable
 
@@ -38,7 +49,12 @@ _MIXTURES = (
     _TRANSFORMERS | {F.ZERO_R, F.NEGATIVE_X, F.AMPACITY},
     *(_TRANSFORMERS | {F.CONDUCTANCE, rating} for rating in (F.MVA, F.CURRENT)),
 )
-_SINGLES = [set(), *({F.RESISTANCE, feature} for feature in F)]
+# Few cases have these, so a model that stops with an error on one has only left it out.
+_RARE = {
+    F.ZERO_X, F.NEGATIVE_R, F.CONDUCTANCE, F.ANGLE_WINDOW, F.LOAD, F.CAPABILITY, F.REACTIVE_COST,
+    F.PIECEWISE,
+}  # fmt: skip
+_SINGLES: list[set[F]] = [set(), *({F.RESISTANCE, feature} for feature in F)]
 GRIDS = tuple(map(frozenset, (*_SINGLES, *_MIXTURES)))
 _WITH_MORE_POINTS = {F.RESISTANCE, F.ANGLE_LIMIT, F.MVA, F.CURRENT}
 _WITH_OTHER_GENERATORS = {F.SHARED_BUS, F.CONSUMER, F.OUT_OF_SERVICE, F.BASE, F.LOAD, F.CAPABILITY}
@@ -56,7 +72,7 @@ def audit(
     auditor = _Auditor(formulation)
     for features in grids:
         # An approximation's errors are listed by the one feature that causes them.
-        if formulation.kind != Kind.APPROXIMATION or len(_own(features)) < 2:
+        if formulation.kind != Kind.APPROXIMATION or len(own_features(features)) < 2:
             auditor.try_grid(features)
     for case in cases:
         auditor.record(case.name, auditor.outcome(partial(_on_a_case, case), case.name))
@@ -88,21 +104,20 @@ class _Auditor:
         if isinstance(outcome, Fault):
             features, outcome = self._simplest(features, outcome)
             self._faulty.append(features)
+            outcome = with_suspects(outcome, self._formulation, features)
         # Every further grid has resistance, so a fault with that alone ends the tour.
-        if outcome and len(own := _own(features)) == 1:
+        if outcome and len(own := own_features(features)) == 1:
             self._left_out |= own - {F.RESISTANCE}
         self.record(_in_words(features), outcome)
 
     def _outcome_on(self, features: Features) -> Fault | _Untested | None:
-        # Many sound models leave piecewise costs out, and stop at once on one.
         test = partial(_on_a_grid, features, self._base)
-        return self.outcome(test, _in_words(features), may_raise=F.PIECEWISE in features)
+        return self.outcome(test, _in_words(features), may_raise=bool(features & _RARE))
 
     def _simplest(self, features: Features, fault: Fault) -> tuple[Features, Fault]:
-        for feature in reversed(F):
+        for feature in sorted(features - {F.RESISTANCE}, key=list(F).index, reverse=True):
             fewer = features - {feature}
-            is_new = fewer not in self._tried and feature != F.RESISTANCE
-            if is_new and isinstance(found := self._outcome_on(fewer), Fault):
+            if fewer not in self._tried and isinstance(found := self._outcome_on(fewer), Fault):
                 features, fault = fewer, found
         return features, fault
 
@@ -115,7 +130,7 @@ class _Auditor:
         except (Exception, SystemExit) as error:
             if isinstance(error, InputError) and not self._audit.grids and grid == PLAIN:
                 raise  # the model is malformed
-            words = one_line(error)
+            words = textwrap.shorten(one_line(error), 160, placeholder=" ...")
             if formulation.defined_at and formulation.defined_at.file not in words:
                 words = f"{place_of(error, formulation.defined_at)}: {words}"
             # A method may be made for one grid, as a learned one is.
@@ -134,12 +149,12 @@ class _Auditor:
     def _keep(self, trials: Trials, test: Test, grid: str) -> None:
         """Keep what is worth saying of a grid without a fault."""
         if trials.counts["unsolved"]:
-            self._remark(f"A solve gave no answer, though there is one ({trials.failure})", grid)
+            self._remark(f"a solve gave no answer, though there is one: {trials.failure}", grid)
         if trials.counts["undecided"] > trials.counts["points"]:
-            self._remark("At most points, the solver found no values for its own variables", grid)
+            self._remark("at most points, the solver found no values for its own variables", grid)
         if trials.objective_differs and self._formulation.kind == Kind.RELAXATION:
             words = (
-                "Its objective is below the generation cost, so meshbench takes no bound from it"
+                "its objective is below the generation cost, so meshbench takes no bound from it"
             )
             self._remark(words, grid)
         for name, amount in trials.largest.items():
@@ -157,15 +172,15 @@ class _Auditor:
         if isinstance(outcome, Fault):
             self._audit.faults.append(replace(outcome, grid=grid))
         elif outcome:
-            self._remark(f"It could not be tested ({outcome})", grid)
+            self._remark(f"it was not tested: {outcome}", grid)
         else:
             self._audit.grids.append(grid)
 
     def finished(self) -> Audit:
         for words, (first, *others) in self._remarks.items():
             where = first if first.startswith("with ") else f"on {first}"
-            more = f", and on {len(others)} more of the grids" if others else ""
-            self._audit.notes.append(f"{words} {where}{more}.")
+            more = f" and on {len(others)} more of the grids" if others else ""
+            self._audit.notes.append(f"{where}{more}, {words.rstrip('.')}.")
         self._audit.errors = [
             Error(name, amount, grid, self._of_base.get(name, 0.0) if self._base else None)
             for name, (amount, grid) in self._errors.items()
@@ -173,13 +188,8 @@ class _Auditor:
         return self._audit
 
 
-def _own(features: Features) -> Features:
-    """All grids but the plain one have resistance."""
-    return features - {F.RESISTANCE} or features
-
-
 def _in_words(features: Features) -> str:
-    named = [str(each) for each in F if each in _own(features)]
+    named = [str(each) for each in F if each in own_features(features)]
     return f"with {in_a_sentence(named)}" if named else PLAIN
 
 
@@ -195,7 +205,7 @@ def _on_a_grid(
         if base and features <= {F.RESISTANCE}:
             yield from (trials.is_close(sample(features, LIGHT, seed), base) for seed in range(8))
         return
-    own, samples = _own(features), []
+    own, samples = own_features(features), []
     usual, more = _POINTS[formulation.kind]
     count = more if len(own) != 1 or own <= _WITH_MORE_POINTS else usual
     for seed, style in zip(range(count), cycle(STYLES)):
@@ -206,7 +216,7 @@ def _on_a_grid(
 
 
 def _as_exact(features: Features, samples: list[Sample], trials: Trials) -> Iterator[Fault | None]:
-    first, own = samples[0], _own(features)
+    first, own = samples[0], own_features(features)
     yield trials.solves(first.network)
     # A negative price rewards any power that a loose equation lets the model waste.
     if len(own) != 1 or own == {F.RESISTANCE}:
@@ -217,7 +227,7 @@ def _as_exact(features: Features, samples: list[Sample], trials: Trials) -> Iter
         yield from (trials.refuses(first, breach) for breach in breaches.at_buses(first))
     if not features or (len(own) == 1 and own <= _WITH_OTHER_GENERATORS):
         yield from (trials.refuses(first, breach) for breach in breaches.at_generators(first))
-    # Which end is at its rating depends on the point, so each limit is tried at the first that fits.
+    # Which end of a branch carries more depends on the point.
     tried: set[tuple[str, str]] = set()
     for each in samples:
         for breach in breaches.at_branches(each):

@@ -142,8 +142,10 @@ class Trials:
 
 def _fault_of(misfits: list[Misfit]) -> Fault:
     first = misfits[0]
-    words = ", and ".join(map(str, misfits[:3]))
-    return Fault(f"at an AC-feasible point, {words}", first.constraint, first.element, first.amount)
+    words = ", and ".join(str(replace(each, together_with=())) for each in misfits[:2])
+    suspects = (first.name, *first.together_with) if first.together_with else ()
+    message = f"at an AC-feasible point, {words}"
+    return Fault(message, first.constraint, first.element, float(first.amount), suspects=suspects)
 
 
 def _not_feasible(network: Network, point: OperatingPoint) -> Fault | None:
