@@ -1,4 +1,4 @@
-"""Put an AC point into a model, solve for the variables that it leaves open, and see what breaks."""
+"""Put an AC point into a model, solve for the variables left open, and see what breaks."""
 
 from dataclasses import dataclass, replace
 from typing import Any

@@ -77,7 +77,7 @@ def _keys(network: Network) -> dict[str, list[int]]:
 
 
 def element_of(row: Any, known: list[Known], network: Network) -> str:
-    """Give words such as "bus 2" for a constraint, or none if its index and variables don't tell."""
+    """Give words such as "bus 2" for a constraint, or none if that cannot be told."""
     used = {id(variable) for variable in identify_variables(row.expr)}
     keys = _keys(network)
     seen: dict[str, set[int]] = {part: set() for part in keys}
@@ -92,7 +92,11 @@ def element_of(row: Any, known: list[Known], network: Network) -> str:
         if parts == ["bus"] and not is_of_pairs:
             return f"bus {_first(row.index())}"
     ends = network.buses.id[np.stack([network.branches.from_bus, network.branches.to_bus], axis=1)]
-    joining = [key for key, pair in zip(keys["branch"], ends.tolist(), strict=True) if set(pair) == seen["bus"]]  # fmt: skip
+    joining = [
+        key
+        for key, pair in zip(keys["branch"], ends.tolist(), strict=True)
+        if set(pair) == seen["bus"]
+    ]
     if not seen["generator"] and len(branches := seen["branch"] or joining) == 1:
         return f"branch {min(branches)}"
     for part in ("bus", "generator"):

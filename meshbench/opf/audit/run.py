@@ -245,7 +245,7 @@ def _on_a_case(case: Network, trials: Trials) -> Iterator[Fault | None]:
         if draw:
             slopes = case.base_mva * random.uniform((1, -3), (50, 3), (len(case.generators), 2))
             p_costs, q_costs = (
-                tuple(Polynomial((0, c)) for c in each) for each in slopes.T.tolist()
+                tuple(Polynomial((0, c, 0)) for c in each) for each in slopes.T.tolist()
             )
             priced = replace(network, p_costs=p_costs, q_costs=q_costs)
         point = optimum(priced)
