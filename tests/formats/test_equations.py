@@ -91,18 +91,6 @@ def test_each_row_is_its_equation():
     assert seen == set(expected)
 
 
-@pytest.mark.parametrize("format", every(5, EXACT))
-def test_reversing_a_line_changes_no_optimum_under_current_limits(format):
-    network = load(PLAIN)
-    for row in range(6):
-        branch = network.tables.branch.copy()
-        branch[row, :2] = branch[row, 1::-1]
-        solution = solved(edited(network, branch=branch), format, limit="current")
-        assert solution.objective == pytest.approx(
-            QUIRKS["mesh_plain"]["objective_current"], rel=1e-6
-        )
-
-
 def test_ampacity_limits_the_sending_end_only():
     forward = solved(load(PLAIN), limit="ampacity")
     branch = load(PLAIN).tables.branch.copy()

@@ -11,6 +11,8 @@ from meshbench.opf.audit.run import GRIDS, audit
 # Formats that share their equations share out the grids, so that together they meet all.
 KIN = [EXACT, ["polar", "rect"], ["iv"], ["soc", "qc", "sdp"]]
 SHARES = [(name, GRIDS[at :: len(kin)]) for kin in KIN for at, name in enumerate(kin)]
+# The paper's formats differ most where a branch has no resistance and its current is limited.
+SHARES[: len(EXACT)] = [(name, (*grids, GRIDS[-3])) for name, grids in SHARES[: len(EXACT)]]
 
 
 def assert_passes(formulation, grids):
@@ -28,7 +30,7 @@ def test_each_holds_on_a_grid_with_most_features(format):
 @pytest.mark.slow
 @pytest.mark.parametrize(("format", "grids"), SHARES, ids=[name for name, _ in SHARES])
 def test_exact_formats_and_relaxations(format, grids):
-    assert len(assert_passes(find_formulation(format), grids).grids) == len(grids)
+    assert len(assert_passes(find_formulation(format), grids).grids) == len(set(grids))
 
 
 @pytest.mark.slow
