@@ -79,7 +79,7 @@ def scenarios(
     outages: bool = False,
     seed: int = 0,
     dc_lines: bool = False,
-    profile: str | int | None = None,
+    profile: str | None = None,
 ) -> Sequence[Network]:
     """The networks of `--scenarios`: a number of draws, "n-1", a file or a DataFrame.
 
@@ -303,7 +303,7 @@ def run_benchmark(
     demand: tuple[float, float] | str | None = None,
     noise: float | None = None,
     outages: bool = False,
-    profile: str | int | None = None,
+    profile: str | None = None,
 ) -> "pd.DataFrame":
     """What `meshbench run` does, as the DataFrame that `load_results` has as `runs`.
 

@@ -167,16 +167,16 @@ class Probe:
         misfits = []
         for each in self._known:
             variable, value = each.member, float(values[each.quantity][each.at])
-            column, scale = self._column.get(id(variable)), 1.0
-            if column is not None:
-                scale = scales[column]
-                x[column], self._is_set[column] = value / scale, True
+            scale = 1.0
+            if (at := self._column.get(id(variable))) is not None:
+                scale = scales[at]
+                x[at], self._is_set[at] = value / scale, True
             elif not variable.fixed or variable.value is None:
                 continue  # nothing uses it
             for words, excess in _beyond_bounds(variable, value):
                 if excess > self._tolerance * max(scale, abs(value)):
                     misfits.append(Misfit(variable.name, f"{each.part} {each.key}", excess, words))
-        for column in np.flatnonzero((problem.lower > problem.upper) & ~self._is_set):
+        for column in np.flatnonzero((problem.lower > problem.upper) & ~self._is_set).tolist():
             excess = (problem.lower - problem.upper)[column] * scales[column]
             if excess > self._tolerance * scales[column]:
                 name = self._built.variables[column].name

@@ -47,7 +47,8 @@ def known_members(model: Any, network: Network) -> list[Known]:
         ("branch", _OF_BRANCHES),
     ):
         for name, quantity in quantities.items():
-            if quantity in of_part and hasattr(component := getattr(model, name, None), "keys"):
+            component = getattr(model, name, {})
+            if quantity in of_part and hasattr(component, "keys"):
                 found += [
                     Known(component[key], name, quantity, at, part, key)
                     for at, key in enumerate(keys[part])
@@ -84,6 +85,8 @@ def element_of(row: Any, known: list[Known], network: Network) -> str:
     for each in known:
         if id(each.member) in used:
             seen[each.part].add(each.key)
+            if each.part == "generator" and len(used) > 2:  # as in a balance, and in no limit
+                seen["bus"].add(keys["bus"][network.generators.bus[each.at]])
     component = row.parent_component()
     if component.is_indexed() and not isinstance(component, ConstraintList):
         indices = {_first(index) for index in component}

@@ -1,5 +1,6 @@
 """The order of an audit: from the plain grid to those with many features, and the user's cases."""
 
+import io
 import textwrap
 from collections.abc import Callable, Iterator, Sequence
 from dataclasses import replace
@@ -7,6 +8,7 @@ from functools import partial
 from itertools import cycle
 
 import numpy as np
+from pyomo.common.log import LoggingIntercept
 
 from meshbench.common.settings import Settings
 from meshbench.common.traits import Kind
@@ -70,12 +72,14 @@ def audit(
         raise InputError(f"{formulation.name} only reads stored answers, so it cannot be audited")
     check_runnable([formulation], Settings())
     auditor = _Auditor(formulation)
-    for features in grids:
-        # An approximation's errors are listed by the one feature that causes them.
-        if formulation.kind != Kind.APPROXIMATION or len(own_features(features)) < 2:
-            auditor.try_grid(features)
-    for case in cases:
-        auditor.record(case.name, auditor.outcome(partial(_on_a_case, case), case.name))
+    # Pyomo would warn, hundreds of times, of start values outside these grids' narrow limits.
+    with LoggingIntercept(io.StringIO(), "pyomo"):
+        for features in grids:
+            # An approximation's errors are listed by the one feature that causes them.
+            if formulation.kind != Kind.APPROXIMATION or len(own_features(features)) < 2:
+                auditor.try_grid(features)
+        for case in cases:
+            auditor.record(case.name, auditor.outcome(partial(_on_a_case, case), case.name))
     return auditor.finished()
 
 

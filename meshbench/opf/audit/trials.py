@@ -58,8 +58,8 @@ class Trials:
             return _fault_of(fit.misfits)
         objective, cost = model.objective(fit), network.cost(point.pg, point.qg)
         self.objective_differs |= abs(objective - cost) > COST_TOLERANCE * max(abs(cost), 1)
-        misfit = overpricing(model, objective, cost)
-        return _fault_of([misfit]) if misfit else None
+        too_dear = overpricing(model, objective, cost)
+        return _fault_of([too_dear]) if too_dear else None
 
     def refuses(self, sample: Sample, breach: Breach) -> Fault | None:
         model = self.probe(breach.applied_to(sample.network), _STRICT)

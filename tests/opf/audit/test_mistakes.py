@@ -115,7 +115,7 @@ def test_a_sound_twin_passes_also_on_a_case(twin):
     assert "case9" in found.grids
 
 
-def test_a_relaxation_that_claims_to_be_exact_fails():
+def test_a_missing_equation_shows_in_a_solution():
     found = meshbench.audit(meshbench.derive_format("loose", "exact-1", equations={"1k": None}))
     assert "its solution is not AC-feasible: the power balance" in found.faults[0].message
 
@@ -134,6 +134,16 @@ def test_an_error_is_a_fault_unless_the_format_declines_the_grid():
     declined = audit(stopping(NotImplementedError("no taps")), grids=grids)
     assert declined.passed
     assert declined.notes[0].startswith("with a tap, it was not tested")
+
+
+def test_pyomo_does_not_warn_of_starts_outside_narrow_limits(caplog):
+    def build(case, limit):
+        model = meshbench.build_model(case, "soc", limit=limit)
+        model.V[10] = 2
+        return model
+
+    assert audit(meshbench.define_format("far", build, kind="relaxation"), grids=GRIDS[2:3]).passed
+    assert not caplog.records
 
 
 def test_a_method_that_never_answers_does_not_pass():
