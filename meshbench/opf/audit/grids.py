@@ -275,7 +275,7 @@ class _Draw:
         costs = np.zeros((2 * count, 12))
         costs[:, :4] = POLYNOMIAL, 0, 0, 3
         costs[:count, 4:7] = np.column_stack([square, linear, fixed])
-        costs[count:, 4:6] = np.column_stack([square, slope / 10])
+        costs[count:, 4:7] = square[:, None] * (1, 20, 100)  # (q + 10)², so never negative
         if self._has(Feature.PIECEWISE):
             powers = mw[0] * np.array([0, 0.7, 1.2, 2])
             costs[0, :4] = PIECEWISE, 0, 0, 4
