@@ -7,6 +7,7 @@ from dataclasses import dataclass, replace
 from pathlib import Path
 
 from meshbench.common.files import bundled, read_text
+from meshbench.common.input_limits import SUITE
 from meshbench.common.settings import check_limit
 from meshbench.errors import InputError, suggestion
 from meshbench.inputs.catalog import CaseSource, distinct, find_cases
@@ -28,7 +29,7 @@ def bundled_suites() -> dict[str, Path]:
 def load_suite(word: str | os.PathLike[str]) -> Suite:
     path = _suite_file(os.fspath(word))
     cases, limit = [], None
-    for number, line in enumerate(read_text(path).split("\n"), start=1):
+    for number, line in enumerate(read_text(path, SUITE).split("\n"), start=1):
         entry = _entry(line)
         try:
             if setting := _LIMIT.fullmatch(entry):

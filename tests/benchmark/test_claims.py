@@ -181,3 +181,11 @@ def test_the_finding_needs_no_exact_format_and_outlives_its_command(tmp_path, no
     assert invalid_in(alone) == invalid_in(tmp_path / "merged") == found
     sweep(exact, "wrong-envelopes", "--resume", "--no-restore")
     assert "envelope[" in invalid_in(exact)["wrong-envelopes"]
+
+
+@pytest.mark.slow
+def test_merging_keeps_the_run_that_shows_a_flaw(tmp_path, no_report):
+    sweep(tmp_path / "untested", "wrong-envelopes", "--no-restore")
+    sweep(tmp_path / "tested", "wrong-envelopes")
+    cli("merge", tmp_path / "untested", tmp_path / "tested", "--out", tmp_path / "both")
+    assert list(invalid_in(tmp_path / "both")) == ["wrong-envelopes"]

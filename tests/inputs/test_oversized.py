@@ -117,6 +117,10 @@ def as_runs(*content):
 EMPTY_LISTS, LISTS = ("[", "[],", 35, "[]]"), "3,000,000 lists and objects"
 OVERSIZED = {
     "far cell": (lambda folder: ["cases", FAULTS / "far_cell.xlsx"], "10,000,000 cells"),
+    "suite": (
+        lambda folder: ["run", "--suite", write(folder / "s.txt", "", "case9\n", 0.1)],
+        "10,000 lines",
+    ),
     "blank cells": (with_blank_cells_far_right, "10,000,000 cells"),
     "cells in a .mat": (with_empty_mat_cells, "500,000 cells"),
     "tiny cells": (in_a_workbook("<row>", "<c/>", 25), "12,000,000 XML tags"),

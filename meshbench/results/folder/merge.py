@@ -112,6 +112,8 @@ def _is_the_same_result(one: Run, other: Run) -> bool:
 
 def _has_more(source: _Source, run: Run, owner: _Source, first: Run) -> bool:
     """Whether `run` would replace `first` under `--resume`. No failure is hidden by merging."""
+    if run.cut_off or first.cut_off:  # it shows that a relaxation is invalid
+        return not first.cut_off
     if first.status == Status.TIMEOUT:
         return not run.timeout_s <= first.timeout_s
     if not first.status == run.status == Status.SOLVED:
