@@ -2,10 +2,12 @@
 
 import json
 
+import pandas as pd
 import pytest
 from made_up_grids import bus, gen, grid, line
 from support import cli, load, solved, with_cell
 
+import meshbench
 from meshbench.grid.build import edited
 from meshbench.grid.columns import Branch, Cost
 from meshbench.opf.diagnosis.data_errors import likely_errors
@@ -45,3 +47,21 @@ def test_a_study_is_not_extended_if_one_of_its_commands_is_unknown(tmp_path, no_
     (tmp_path / "run.json").write_text(json.dumps(manifest))
     refusal = cli("run", "--format", "soc", "--out", tmp_path, "--resume", expect=2).stderr
     assert "does not record the files of all its cases" in refusal
+
+
+def test_available_power_in_kw_is_refused():
+    assert len(meshbench.scenarios("case9", pd.DataFrame({"gen 2": [3000]}))) == 1
+    with pytest.raises(meshbench.InputError, match="line 3: column 'gen 2' has 250000 MW"):
+        meshbench.scenarios("case9", pd.DataFrame({"gen 2": [0, 250_000]}))
+
+
+def test_no_repair_asks_for_more_sun():
+    """case9 needs over 315 MW. Its first generator has 250, and the others have 20 available."""
+    (dusk,) = meshbench.scenarios("case9", pd.DataFrame({"gen 2": [10], "gen 3": [10]}))
+    changes = meshbench.explain(dusk).to_dict()["changes"]
+    assert {each["row"] for each in changes if each["column"] == "PMAX"} == {1}
+
+
+def test_solve_names_what_is_out():
+    flags = "--case case9 --format dc --no-restore --scenarios n-1 --scenario branch-3"
+    assert "branch row 3 is out" in cli("solve", *flags.split()).stderr

@@ -66,6 +66,8 @@ def _one_run(
         )
         task = plan.task(point, formulation, settings, run).made()
         options.warn_about(network := task.network)
+        for table, row, _ in point.scenario.outages(point.network):
+            options.notify(f"{network.name}: {point.network.tables.row_name(table, row)} is out")
         if save_case:
             title = f"{network.name}, written by meshbench."
             tables = matpower_tables(network, network.tables)

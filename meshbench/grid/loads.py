@@ -60,9 +60,13 @@ class Loads:
         has_power_factor = (gen[:, Gen.QMIN] == 0) | (gen[:, Gen.QMAX] == 0)
         self._is_matpowers = (gen[:, Gen.PMIN] < 0) & (gen[:, Gen.PMAX] == 0) & has_power_factor
         self._is_sheddable = self._is_matpowers.copy()
+        self._gen_bus = gen[:, Gen.GEN_BUS].astype(int)
         if tables.elements is None:
             return
         self._units = dict(tables.elements.units)
+        for unit in self._units.values():  # the table has only the lowest of some joined buses
+            if unit.role == Role.SHEDDABLE and unit.row is not None and tables.own_row_names:
+                self._gen_bus[unit.row] = unit.bus
         self._is_sheddable[list(tables.elements.dispatchable_loads)] = True
         for bus, power in tables.elements.fixed_demand.items():
             if bus in self._row_of:
@@ -93,7 +97,7 @@ class Loads:
 
     def at_buses(self, numbers: list[int]) -> Group:
         is_on = self._is_sheddable & (self.gen[:, Gen.GEN_STATUS] > 0)
-        is_there = np.isin(self.gen[:, Gen.GEN_BUS], numbers)
+        is_there = np.isin(self._gen_bus, numbers)
         return Group(np.isin(self.bus, numbers), is_on & is_there)
 
     def totals(self, group: Group) -> tuple[float, float]:
@@ -143,7 +147,7 @@ class Loads:
         if unknown := [bus for bus in (*mw, *mvar) if bus not in self._row_of]:
             raise InputError(f"{self.original.source}: it has no bus {unknown[0]}")
         mw = dict(mw)
-        for bus in mw.keys() & set(self.gen[self._is_sheddable, Gen.GEN_BUS].astype(int).tolist()):
+        for bus in mw.keys() & set(self._gen_bus[self._is_sheddable].tolist()):
             fixed, wanted = self.totals(group := self.at_buses([bus]))
             if wanted and fixed + wanted > 0 <= mw[bus]:
                 factor = mw[bus] / (fixed + wanted)

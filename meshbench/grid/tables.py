@@ -226,7 +226,7 @@ def _switched_on(fields: Mapping[str, Any]) -> dict[str, Any]:
 
 
 def _table(fields: Mapping[str, Any], name: str, least_columns: int, source: str) -> np.ndarray:
-    table = fields[name]
+    table = np.array(fields[name]) if isinstance(fields[name], int | float) else fields[name]
     if not isinstance(table, np.ndarray) or table.dtype.kind not in "biufc" or table.ndim > 2:
         raise InputError(f"{source}: `{name}` is not a table of numbers")
     if table.size == 0:

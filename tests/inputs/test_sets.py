@@ -195,7 +195,7 @@ def test_a_load_scale_multiplies_a_sample_and_drops_its_stored_solution(split):
     request = make_request(None, "sample-2", dataset=split)
     network = request.dataset.network("cost")
     (sample,), *counts = request.on(network, pytest.fail)
-    assert (counts, request.least_count()) == ([0, range(1, 2), 4], 1)
+    assert (counts, request.least_count()) == ([0, range(1, 2), 4, False], 1)
     assert sample.at_level(1).label.status == "solved" and not sample.at_level(2).label.status
     doubled = sample.at_level(2).applied_to(network).tables.bus[:, Bus.PD]
     assert doubled == pytest.approx([0, 132, 220, 0])

@@ -62,7 +62,7 @@ def _refuse_a_guess(reading: Reading, pg: np.ndarray, transposed: np.ndarray) ->
         raise InputError(
             f"{reading.path}: the orientation of `pg` is in doubt. Its shape fits both ways, and "
             "its rows do not clearly meet the points' demands. Julia and MATLAB store a matrix "
-            "transposed. If one of them wrote it with a row for each point, add the number "
+            "transposed. If one of them wrote it with a row for each point, add a dataset "
             f"`{_TRANSPOSED}` = 1 to the file. If h5py shows a row for each point, add "
             f"`{_TRANSPOSED}` = 0."
         )

@@ -24,6 +24,7 @@ from meshbench.grid.costs import cost_points
 from meshbench.grid.network import Network
 from meshbench.grid.point import OperatingPoint, priced_limits
 from meshbench.grid.tables import CaseTables
+from meshbench.grid.verify.outside import vector_group_angles
 
 # MATPOWER ties the power factor of any row with PMIN < 0 and PMAX = 0. This sets it free.
 NOT_QUITE_ZERO_MW = 1e-10
@@ -165,6 +166,11 @@ def write_case(
         if np.isfinite(network.branches.rating[network.branches.g != 0]).any():
             note += ". There it does not count against a rating, which can move the optimum"
         notes.append(note)
+    if vector_group_angles(network).any():
+        notes.append(
+            "MATPOWER's OPF may not converge with the transformers' vector groups in SHIFT; "
+            "`meshbench export` takes them out"
+        )
     if given.branch_shunts is not None:
         notes.append("a shunt at only one end of a branch is now part of that bus's shunt")
     numbers = tables["bus"][:, Bus.BUS_I].astype(int).tolist()

@@ -20,6 +20,7 @@ from meshbench.inputs.scenarios.titles import Power
 from meshbench.inputs.scenarios.units import set_unit, unit_of
 
 _COLUMN_OF = {"area": Bus.BUS_AREA, "zone": Bus.ZONE}
+_MOST_TIMES = 100  # a larger power is in kW, and would pass for a huge curtailment
 _STANDSTILL = 1e-4  # of a unit's size. SimBench's wind goes down to -1e-5.
 
 
@@ -181,7 +182,15 @@ def _check_units(
             continue
         if column.kind == "load" and unit.role == Role.FIXED:
             continue
-        size = max(values.max(), abs(unit.power.real), _size(tables, unit.row))
+        size = max(abs(unit.power.real), _size(tables, unit.row))
+        plausible = _MOST_TIMES * max(size, abs(tables.bus[:, Bus.PD]).sum())
+        for row in rows[values[rows] > (plausible or np.inf)][:1]:
+            raise InputError(
+                f"{file.path}, line {file.lines[row]}: column {title!r} has {values[row]:g} MW, "
+                f"over {_MOST_TIMES} times both the size of {column.owner} and all demand. If it "
+                "is in kW, divide it by 1000. If it is meant, raise the unit's size in the case"
+            )
+        size = max(size, values.max())
         for row in rows[values[rows] < -_STANDSTILL * size][:1]:
             raise InputError(
                 f"{file.path}, line {file.lines[row]}: column {title!r} has {values[row]:g}, but "

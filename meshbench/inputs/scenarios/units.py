@@ -20,7 +20,7 @@ def unit_of(tables: CaseTables, column: Power) -> Unit:
     elif (unit := units[column.owner]).row is not None and not tables.own_row_names:
         raise LookupError(f"has edited rows, so it is not known which is {column.owner}")
     if unit.row is not None and column.is_reactive:
-        raise LookupError(f"leaves the reactive power of {column.owner} to the OPF")
+        raise LookupError(f"leaves the reactive power of {column.owner} to the OPF; omit it")
     if unit.row is not None and column.kind == "storage":
         raise LookupError(f"leaves the power of {column.owner} to the OPF")
     return unit
@@ -33,7 +33,10 @@ def _by_row(tables: CaseTables, column: Power) -> Unit:
         raise LookupError(f"has no {column.owner}; it has gen 1 to {len(tables.gen)}, by row")
     bus, least, most = tables.gen[column.number - 1, [Gen.GEN_BUS, Gen.PMIN, Gen.PMAX]].tolist()
     if least < 0 == most:
-        raise LookupError(f"has a dispatchable load as {column.owner}; give it as `bus {bus:.15g}`")
+        raise LookupError(
+            f"has a dispatchable load as {column.owner}. The title `bus {bus:.15g}` gives the "
+            "whole demand at its bus, of which each load keeps its share"
+        )
     return Unit(Role.HELD if least == most > 0 else Role.MOVABLE, int(bus), column.number - 1)
 
 

@@ -117,6 +117,7 @@ def _room(network: Network) -> Arrays:
     stops_at_0 = is_own & ~can_export(network)
     most["p_min"][stops_at_0] = np.maximum(generators.p_min[stops_at_0], 0)
     most["p_max"][is_load] = np.maximum(-generators.p_max[is_load], 0)
+    most["p_max"][np.isin(generators.row, network.tables.available_rows)] = 0  # it is the weather
     for name in ("p_min", "p_max"):
         most[name][network.dc_lines.to_end] = 0
     for name in ("q_min", "q_max"):

@@ -47,7 +47,11 @@ def _tables(run: Run, solution: "Solution") -> dict[str, tuple[list[str], list[l
         rows = zip(*(column[places].tolist() for column in table.values()), strict=True)
         found[name] = list(table), [list(map(_cell, row)) for row in rows]
     outages = [each.split() for each in run.outages.split(", ") if each]
-    found["outages"] = ["table", "row"], outages
+    name_of = solution.network.tables.own_row_names.get
+    found["outages"] = (
+        ["table", "row", "element"],
+        [[table, row, name_of((table, int(row) - 1), f"{table} {row}")] for table, row in outages],
+    )
     # What it takes to lay a solution out by the rows of the case's tables, per unit.
     network, tables = solution.network, solution.network.tables
     buses_out = sorted(set(range(len(tables.bus))) - set(network.buses.row.tolist()))

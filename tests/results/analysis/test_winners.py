@@ -224,3 +224,9 @@ def test_formats_that_share_no_point_are_not_set_against_each_other(tmp_path):
 def test_the_plot_counts_a_miss_as_the_advice_does(tmp_path):
     results = with_errors(tmp_path, as_a_grid, dc=[1, None], soc=[2, 4])
     assert typical_error(results, COST_ERROR)[BOTH].tolist() == pytest.approx([50.5, 3])
+
+
+def test_the_advice_says_where_it_caps_a_bounds_gap(tmp_path):
+    rows = [run(case, "exact-1") for case in "ab"]
+    rows += [run("a", "soc", lower_bound=90.0, **INEXACT), run("b", "soc", lower_bound=-900.0)]
+    assert "by 55% on average, counting 100% for one point" in advice(stored(tmp_path, rows))[-1]

@@ -104,7 +104,8 @@ def test_a_scenarios_available_power_reaches_the_runs(tmp_path, no_report):
     flags = "--case case9 --format merit --scenarios day.csv --no-restore --keep-solutions --out o"
     cli("run", *flags.split(), cwd=tmp_path)
     windy, calm = read_csv(tmp_path / "o/runs.csv")
-    used = float(read_csv(tmp_path / "o/solutions/generators.csv")[1]["p_mw"])
+    units = read_csv(tmp_path / "o/solutions/generators.csv")
+    used = [float(each["p_mw"]) for each in units if each["run_key"] == windy["run_key"]][1]
     assert [float(run["available_mw"]) for run in (windy, calm)] == [1000, 50]
     assert float(windy["curtailed_mw"]) == pytest.approx(1000 - used)
     assert float(calm["curtailed_mw"]) == pytest.approx(0, abs=1e-4)

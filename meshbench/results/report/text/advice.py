@@ -5,7 +5,7 @@ import math
 import pandas as pd
 
 from meshbench.common.columns import COST_ERROR, Column
-from meshbench.common.costs import SAME_COST_PCT
+from meshbench.common.costs import SAME_COST_PCT, gap_pct
 from meshbench.common.numbers import short_gap
 from meshbench.errors import brief_list
 from meshbench.results.analysis import accuracy, choices
@@ -103,6 +103,9 @@ def _how_far_below(results: Results, gaps: pd.Series) -> str:
     if own.exact_cost.isna().any():
         return "."
     average = " on average" if cells.case.nunique() > 1 else ""
+    if count := own.case[gap_pct(own.exact_cost, own.lower_bound) > accuracy.MISS_PCT].nunique():
+        points = "one point" if count == 1 else f"{count} points"
+        average += f", counting {accuracy.MISS_PCT:g}% for {points} where it is further off"
     return f": its bound is below the optimum by {short_gap(gaps.max())}%{average}."
 
 
