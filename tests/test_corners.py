@@ -5,9 +5,10 @@ import json
 import pandas as pd
 import pytest
 from made_up_grids import bus, gen, grid, line
-from support import cli, load, solved, with_cell
+from support import ROOT, cli, load, solved, with_cell
 
 import meshbench
+from meshbench.benchmark.task import shuffled
 from meshbench.grid.build import edited
 from meshbench.grid.columns import Branch, Cost
 from meshbench.opf.diagnosis.data_errors import likely_errors
@@ -65,3 +66,13 @@ def test_no_repair_asks_for_more_sun():
 def test_solve_names_what_is_out():
     flags = "--case case9 --format dc --no-restore --scenarios n-1 --scenario branch-3"
     assert "branch row 3 is out" in cli("solve", *flags.split()).stderr
+
+
+def test_a_reference_reads_its_equivalent_case_back_in_any_row_order():
+    network = load(ROOT / "cases/faults/export_iron_losses.json")
+    usual = solved(network, "pypower")
+    for seed in (1, 2):
+        other = solved(shuffled(network, seed), "pypower")
+        assert other.objective == pytest.approx(usual.objective, rel=1e-6)
+        prices = other.branches.sort_values("row").rating_price.tolist()
+        assert prices == pytest.approx(usual.branches.rating_price.tolist(), abs=1e-2)

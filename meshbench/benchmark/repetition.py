@@ -62,7 +62,7 @@ class Repetitions:
             self.store.notify(self._run_until_narrow(plan, invocation))
         else:
             self._run_as_often_as_asked(plan, invocation)
-        self.validity.run(self.store, self.run_all)
+            self.validity.run(self.store, self.run_all)
 
     def _run_as_often_as_asked(self, plan: Plan, invocation: int) -> None:
         tasks = plan.tasks(range(1, int(plan.sweep.repeat) + 1))
@@ -88,6 +88,8 @@ class Repetitions:
                     done += 1
                     self._run(self._call_for(plan.tasks([done])), invocation, advance)
                     last_took = time.monotonic() - now
+                    if done == 1:  # so that an interrupt, which such a sweep invites, keeps it
+                        self.validity.run(self.store, self.run_all)
             if summarise(read_runs(self.store.folder)[0]).speeds.is_narrow():
                 return f"the intervals are narrow after {done} repetitions"
         return f"some intervals are still wide after {done} repetitions, which is the most"

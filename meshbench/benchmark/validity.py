@@ -1,4 +1,4 @@
-"""Test users' relaxations against a sweep's AC solutions, once all timed runs are over."""
+"""Test users' relaxations against a sweep's AC solutions, while no timed run goes on."""
 
 from collections import defaultdict
 from collections.abc import Callable, Iterator

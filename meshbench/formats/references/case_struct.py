@@ -62,32 +62,39 @@ def read_answer(
     solver: str,
     result: Mapping[str, Any],
     network: Network,
+    solved: Network,
     solve_s: float,
     times: Times,
 ) -> Answer:
-    """`result` solves the `equivalent` of the network."""
+    """`result` is for `solved`, the network's `equivalent`, whose order may be another."""
     iterations = int(np.asarray(result["iterations"]).item())
     if not result["success"]:
         status = Status.ITERATION_LIMIT if iterations >= _ITERATION_LIMIT else Status.ERROR
         message = f"{program} did not converge"
         return Answer(SolverResult(status, message, iterations, solve_s, solver=solver), times)
-    bus, power = result["bus"][: len(network.buses)], result["gen"] / network.base_mva
-    branch, second_halves = np.split(result["branch"].copy(), [len(network.branches)])
-    is_split, ends = (
-        np.isin(network.branches.row, split_rows(network)),
-        [Branch.MU_SF, Branch.MU_ST],
-    )
+    bus = result["bus"][_places(network.buses.row, solved.buses.row)]
+    gen = result["gen"][_places(network.generators.row, solved.generators.row)]
+    branch = result["branch"][_places(network.branches.row, solved.branches.row)]
+    split, power = split_rows(network), gen / network.base_mva
+    is_split = np.isin(network.branches.row, split)
+    added = len(network.tables.branch) + np.searchsorted(split, network.branches.row[is_split])
+    second_halves = result["branch"][_places(added, solved.branches.row)]
     branch[is_split, Branch.MU_SF] += branch[is_split, Branch.MU_ST]
-    branch[is_split, Branch.MU_ST] = second_halves[:, ends].sum(axis=1)
+    branch[is_split, Branch.MU_ST] = second_halves[:, [Branch.MU_SF, Branch.MU_ST]].sum(axis=1)
     point = OperatingPoint(
         vm=bus[:, Bus.VM],
         va=np.radians(bus[:, Bus.VA]) + vector_group_angles(network),
         pg=power[:, Gen.PG],
         qg=power[:, Gen.QG],
         price=bus[:, Bus.LAM_P],
-        limit_prices=_limit_prices(bus, result["gen"], branch, network.base_mva),
+        limit_prices=_limit_prices(bus, gen, branch, network.base_mva),
     )
     return Answer(SolverResult(Status.SOLVED, "", iterations, solve_s, solver=solver), times, point)
+
+
+def _places(rows: np.ndarray, among: np.ndarray) -> np.ndarray:
+    order = np.argsort(among)
+    return order[np.searchsorted(among, rows, sorter=order)]
 
 
 def _limit_prices(bus: np.ndarray, gen: np.ndarray, branch: np.ndarray, base: float) -> LimitPrices:

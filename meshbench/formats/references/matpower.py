@@ -48,8 +48,9 @@ def _check_octave_installed() -> None:
 
 def run(network: Network, settings: Settings) -> Answer:
     """The solve is timed inside Octave after a first call, so that its start-up is left out."""
+    solvable = equivalent(network)
     inputs = {
-        "mpc": case_struct.in_service_case(equivalent(network)),
+        "mpc": case_struct.in_service_case(solvable),
         "flow_lim": "S" if settings.limit == "mva" else "I",
         "feastol": case_struct.FEASIBILITY_TOLERANCE,
     }
@@ -70,7 +71,9 @@ def run(network: Network, settings: Settings) -> Answer:
             raise RuntimeError(f"Octave failed: {errors[0] if errors else octave.returncode}")
         result = scipy.io.loadmat(output)
     times = Times(result["seconds"].item(), result["cpu"].item())
-    return case_struct.read_answer("MATPOWER", "mips", result, network, times.total_s, times)
+    return case_struct.read_answer(
+        "MATPOWER", "mips", result, network, solvable, times.total_s, times
+    )
 
 
 FORMULATION = Formulation(

@@ -46,7 +46,7 @@ def run(network: Network, settings: Settings) -> Answer:
         result = opf(case, options)
     solve_s, times = perf_counter() - solving, clock.read()
     result["iterations"] = result["raw"]["output"]["iterations"]
-    return case_struct.read_answer("PYPOWER", "pips", result, network, solve_s, times)
+    return case_struct.read_answer("PYPOWER", "pips", result, network, solvable, solve_s, times)
 
 
 def _mend_cost_functions() -> None:

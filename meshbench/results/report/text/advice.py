@@ -63,7 +63,7 @@ def _estimate(results: Results, feasible: list[str]) -> str:
     if results.shared.case.nunique() > 1 and math.isfinite(worst):
         error += f", and {_percent(worst, COST_ERROR)} at worst"
     need = f"For a convex estimate of the {results.units.noun}"
-    text = f"{need}, use {_any_of(best)}: its error is {error}."
+    text = f"{need}, use {_any_of(best)}: {'its' if len(best) == 1 else 'their'} error is {error}."
     text = " ".join([text, *_doubt(results, COST_ERROR, best, rivals)])
     times = results.ranking.time
     if exact := [label for label in feasible if not results.labels.convex[label]]:
