@@ -17,7 +17,7 @@ from meshbench.results.report.plots.style import plot_style
 DATA = ROOT / "tests" / "data"
 CHOICE = "--format soc,penalized --label soc=Ours --highlight soc --width column"
 REPORTS = {
-    **{f"v{version}": f"results_v{version}" for version in (1, 2, 3, 4)},
+    **{f"v{version}": f"results_v{version}" for version in (1, 2, 3, 4, 5)},
     **{name: f"report_inputs/{name}" for name in ("scenarios", "plugins", "losses", "repeats")},
     "chosen_formats": f"report_inputs/repeats {CHOICE}",
     "chosen_case": "report_inputs/scenarios --case case30 --label case30=Thirty --verbose",
