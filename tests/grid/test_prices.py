@@ -150,7 +150,7 @@ def test_kept_solutions_are_one_line_of_pandas_and_follow_their_runs(tmp_path):
     assert "1 runs whose solutions" in cli("run", *flags, "--keep-solutions", "--resume").stderr
     for name in ("buses", "generators", "branches"):
         kept, expected = (
-            pd.read_csv(out / "solutions" / f"{name}.csv"),
+            pd.read_csv(out / "solutions" / f"{name}.csv", converters={"name": str}),
             getattr(solved(PLAIN), name),
         )
         assert len(kept) == 4 * len(expected)
