@@ -10,6 +10,7 @@ from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 from meshbench.common import settings as checks
+from meshbench.common.files import is_in_the_working_folder
 from meshbench.common.settings import COST, DEFAULT_PENALTY, MAX_RUNS, Settings, SolverOptions
 from meshbench.errors import InputError
 from meshbench.inputs.catalog import CaseSource, package_folder
@@ -181,7 +182,7 @@ def with_scenarios(flags: dict[str, Any]) -> dict[str, Any]:
 def within_the_working_folder(path: str) -> str:
     """Make a path relative if it lies there, unless that would keep the name of the user's home."""
     whole, here = Path(os.path.abspath(path)), Path.cwd()  # noqa: PTH100 - a link keeps its name
-    is_within = whole.is_relative_to(here) and here not in Path.home().parents
+    is_within = is_in_the_working_folder(whole)
     return str(whole.relative_to(here)) if is_within and not path.startswith(".") else path
 
 

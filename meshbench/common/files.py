@@ -120,6 +120,11 @@ class PackedFile:
         return copy
 
 
+def is_in_the_working_folder(path: Path) -> bool:
+    """Whether a whole path may be published from there on, without the name of the user's home."""
+    return path.is_relative_to(here := Path.cwd()) and here not in Path.home().parents
+
+
 def draft_of(path: Path) -> Path:
     """Where a file's new content is written before it takes the file's place."""
     return path.with_name(f".{path.name}.{os.getpid()}.tmp")

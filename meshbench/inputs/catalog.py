@@ -11,6 +11,7 @@ from functools import cache
 from importlib.util import find_spec
 from pathlib import Path
 
+from meshbench.common.files import is_in_the_working_folder
 from meshbench.errors import InputError, suggestion
 from meshbench.inputs.readers import SUFFIXES, is_case_file, redirection
 
@@ -98,7 +99,7 @@ def distinct(sources: Iterable[CaseSource]) -> list[CaseSource]:
     for path, source in by_file.items():
         if names[source.name] == 1 or known_cases().get(source.name) == source.path:
             continue
-        if path.is_relative_to(here) and here not in Path.home().parents:
+        if is_in_the_working_folder(path):
             needs_suffix = stems[path.with_suffix("")] > 1 or path.parent == here
             shown = path if needs_suffix else path.with_suffix("")
             name = printable(shown.relative_to(here).as_posix())

@@ -104,8 +104,7 @@ def _how_far_below(results: Results, gaps: pd.Series) -> str:
         return "."
     average = " on average" if cells.case.nunique() > 1 else ""
     if count := own.case[gap_pct(own.exact_cost, own.lower_bound) > accuracy.MISS_PCT].nunique():
-        points = "one point" if count == 1 else f"{count} points"
-        average += f", counting {accuracy.MISS_PCT:g}% for {points} where it is further off"
+        average += _counted_as_misses(count, "is further off")
     return f": its bound is below the optimum by {short_gap(gaps.max())}%{average}."
 
 
@@ -148,8 +147,12 @@ def _misses(results: Results, column: Column, labels: list[str]) -> str:
     is_missed = results.sizes(column) > accuracy.MISS_PCT
     if not (count := is_missed.groupby(results.shared.label).sum()[labels].max()):
         return ""
+    return _counted_as_misses(count, "failed or did worse")
+
+
+def _counted_as_misses(count: int, cause: str) -> str:
     points = "one point" if count == 1 else f"{count} points"
-    return f", counting {accuracy.MISS_PCT:g}% for {points} where it failed or did worse"
+    return f", counting {accuracy.MISS_PCT:g}% for {points} where it {cause}"
 
 
 def _percent(value: float, column: Column) -> str:
