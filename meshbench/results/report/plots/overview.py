@@ -39,9 +39,9 @@ def accuracy_vs_time(results: Results) -> Figure | None:
     """Accuracy against time. Lower and further left is better.
 
     Cost error is a format's own cost against the optimum. Regret is what the nearest AC-feasible
-    dispatch costs above the optimum, and shift is the generation that moves to reach it. Each
-    error is a mean over the points, in which a miss counts as 100%. Errors below the tolerance are
-    drawn at the tolerance.
+    dispatch costs above the optimum, and shift is the generation that moves to reach it. Those
+    errors are means over the points, in which a miss counts as 100%. Any mismatch is a median.
+    Errors below the tolerance are drawn at the tolerance.
     """
     rows = results.ranking.loc[results.plotted.index].assign(feasible=results.feasible_times)
     rows = rows[(rows.solved > 0) & (rows.time > 0)]
