@@ -3,8 +3,21 @@
 import gc
 import sys
 from importlib import import_module
+from types import ModuleType
+from typing import Any
 
 from meshbench.common.processes import collector_paused
+
+
+class _ImportedOnUse(ModuleType):
+    def __getattr__(self, name: str) -> Any:
+        return getattr(import_module(self.__name__), name)
+
+
+def _import_numpy() -> None:
+    """SciPy asks NumPy for all its names, which would load its tools for Fortran and for tests."""
+    for name in ("f2py", "testing"):
+        vars(import_module("numpy")).setdefault(name, _ImportedOnUse(f"numpy.{name}"))
 
 
 def import_solvers() -> None:
@@ -13,6 +26,7 @@ def import_solvers() -> None:
         import_module("meshbench.benchmark.measure")
         return
     gc.disable()
+    _import_numpy()
     scipy = import_module("scipy")
     del sys.modules["scipy"]
     try:
@@ -30,6 +44,7 @@ def import_plots() -> None:
     sys.meta_path[:] = [each for each in finders if not type(each).__module__.startswith("pyomo")]
     try:
         with collector_paused():
+            _import_numpy()
             import_module("meshbench.results.report.plots")
             import_module("matplotlib.backends.backend_pdf")
     finally:

@@ -10,7 +10,7 @@ import click
 from meshbench.benchmark.imports import import_plots
 from meshbench.cli.options import PATH, Texts, notify, terminal_width, verbose_option
 from meshbench.errors import InputError
-from meshbench.results.folder.runs_file import RUNS, read_manifest, stored_columns
+from meshbench.results.folder.runs_file import RUNS, stored_columns
 
 if TYPE_CHECKING:
     from meshbench.results.analysis.results import Results
@@ -202,10 +202,12 @@ def compare(
     if markdown and as_json:
         raise InputError("--markdown and --json exclude each other")
     judged = chosen_figures(figures, tolerances)
-    before, after = (
-        Folder(runs_to_show(path, notify), stored_columns(path), read_manifest(path))
-        for path in (old, new)
-    )
+
+    def read(path: Path) -> Folder:
+        runs, manifest = runs_to_show(path, notify)
+        return Folder(runs, stored_columns(path), manifest)
+
+    before, after = read(old), read(new)
     if before.runs[0].minimises != after.runs[0].minimises:
         raise InputError("one folder's runs minimise the cost, and the other's the losses")
     labels = Choice(formats).applied_to(summarise([*before.runs, *after.runs])).labels.index

@@ -16,7 +16,8 @@ from typing import Any
 
 from meshbench.common.columns import Run
 from meshbench.common.settings import COST, Status
-from meshbench.common.traits import CLAIMS_NO_SOLUTION, OWN, Kind
+from meshbench.common.traits import CLAIMS_NO_SOLUTION, FAMILIES, OWN, Kind
+from meshbench.formats.registry import MODULES
 from meshbench.inputs.catalog import known_cases
 from meshbench.results.folder import command
 from meshbench.results.folder import manifest as today
@@ -25,6 +26,12 @@ from meshbench.results.folder.manifest import Manifest
 
 _WORD = re.compile(r"""(?:'[^']*'|"[^"]*"|\S)+""")  # with its quotes
 _SWITCHES = ("dc_lines", "as_published", "outages", "restore", "keep_solutions")
+
+# The formulations know their names too, but importing them takes a second.
+BUILT_IN_NAMES = {
+    *(f"{family}-{number}" for family in FAMILIES for number in range(1, 13)),
+    *(module.partition(".")[2].replace("_", "-") for module in MODULES),
+}
 
 # The files that a report had before version 5, and no longer has unasked.
 RETIRED_FILES = re.compile(
@@ -72,7 +79,8 @@ def _published(run: Run) -> Run:
     }
     changes["command"] = _published_line(run.command)
     changes["case_flags"] = _published_line(run.case_flags).removeprefix("meshbench run ")
-    return replace(run, **changes)
+    is_the_same = all(getattr(run, name) == text for name, text in changes.items())
+    return run if is_the_same else replace(run, **changes)
 
 
 @lru_cache(maxsize=1024)
@@ -151,7 +159,7 @@ def _format_digest(run: Run, old: Manifest) -> str:
     name = today.first_stage(run.format)
     if len(files := old.get("answer_files", {}).get(name, [])) == 1:
         return files[0]["digest"]
-    is_built_in = name in _built_in_traits() and not run.family.startswith(OWN)
+    is_built_in = name in BUILT_IN_NAMES and not run.family.startswith(OWN)
     unrecorded = today.BUILT_IN if is_built_in else today.NOT_RECORDED
     return old.get("plugins", {}).get(run.format, unrecorded)
 

@@ -6,6 +6,7 @@ import math
 import re
 from collections.abc import Iterable
 from contextlib import suppress
+from functools import lru_cache
 from pathlib import Path
 from typing import Any
 
@@ -40,16 +41,17 @@ def _cell(name: str, value: Any) -> str:
     return "" if value is None or math.isnan(value) else repr(kind(value))
 
 
-def read_manifest(folder: Path) -> Manifest:
+def read_manifest(folder: Path, rows: list[Run] | None = None) -> Manifest:
     """Read `run.json` in today's form. `local` has its requests as from this working folder.
 
     If `run.json` is missing or damaged, it has no `format_version`, and only what the runs show.
+    `rows` are the runs as they stand in the file, if they have been read already.
     """
     for stored in (_stored_manifest(folder), {}):
         with suppress(InputError, ValueError, LookupError, TypeError, AttributeError):
             manifest = stored
             if stored.get("format_version", 0) < FORMAT_VERSION:
-                manifest = upgraded_manifest(stored, _read_rows(folder)[0], folder)
+                manifest = upgraded_manifest(stored, rows or _read_rows(folder)[0], folder)
             else:
                 local = stored.get("local", {})
                 whole = local.get("requests", {})
@@ -74,11 +76,21 @@ def _stored_manifest(folder: Path) -> Manifest:
 
 def read_runs(folder: Path) -> tuple[list[Run], list[str]]:
     """Give the runs of a folder of any format version, and warnings about what was left out."""
-    runs, warnings, columns = _read_rows(folder)
-    runs = upgraded(runs, columns)
+    rows, warnings, columns = _read_rows(folder)
+    return _as_of_today(rows, columns, folder), warnings
+
+
+def read_folder(folder: Path) -> tuple[list[Run], list[str], Manifest]:
+    """Give the manifest too. That of an older version needs the runs, which are read only once."""
+    rows, warnings, columns = _read_rows(folder)
+    return _as_of_today(rows, columns, folder), warnings, read_manifest(folder, rows)
+
+
+def _as_of_today(rows: list[Run], columns: list[str], folder: Path) -> list[Run]:
+    runs = upgraded(rows, columns)
     if len({run.minimises for run in runs}) > 1:
         raise InputError(f"{folder / RUNS}: some runs minimise the cost and others the losses")
-    return runs, warnings
+    return runs
 
 
 def _read_rows(folder: Path) -> tuple[list[Run], list[str], list[str]]:
@@ -182,9 +194,10 @@ def _is_called_na(column: str, point: str) -> bool:
     return column in ("case", "format") or (column == "scenario" and point.endswith("#NA"))
 
 
+@lru_cache(maxsize=4096)  # most cells repeat one of the rows just above
 def _number(name: str, cell: str, decimal_comma: bool) -> float:
     kind, text = STORED[name].type, cell.replace(",", ".") if decimal_comma else cell
-    is_plain = text.lstrip("+-").lower() == "inf" or ("," not in text and NUMBER.fullmatch(text))
+    is_plain = ("," not in text and NUMBER.fullmatch(text)) or text.lstrip("+-").lower() == "inf"
     if not is_plain or (decimal_comma and "." in cell):
         raise ValueError(
             f"{name} is {cell!r}, which is not a plain number; "

@@ -14,7 +14,8 @@ from meshbench.errors import InputError, brief_list
 from meshbench.results.analysis.cells import with_worked_out
 from meshbench.results.analysis.results import summarise
 from meshbench.results.folder.arrays import kept_arrays
-from meshbench.results.folder.runs_file import RUNS, read_manifest, read_runs
+from meshbench.results.folder.manifest import Manifest
+from meshbench.results.folder.runs_file import RUNS, read_folder
 from meshbench.results.report.table import Number
 from meshbench.results.report.tables import named_table
 
@@ -22,13 +23,13 @@ if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
 
-def runs_to_show(folder: Path, notify: Callable[[str], None]) -> list[Run]:
-    runs, warnings = read_runs(folder)
+def runs_to_show(folder: Path, notify: Callable[[str], None]) -> tuple[list[Run], Manifest]:
+    runs, warnings, manifest = read_folder(folder)
     for warning in warnings:
         notify(warning)
     if not runs:
         raise InputError(f"{folder / RUNS}: holds no runs")
-    return runs
+    return runs, manifest
 
 
 class LoadedResults:
@@ -36,8 +37,8 @@ class LoadedResults:
 
     def __init__(self, folder: Path, notify: Callable[[str], None]) -> None:
         self._folder = folder.absolute()
-        self._stored = runs_to_show(folder, notify)
-        self.analysis = summarise(self._stored, read_manifest(folder))
+        self._stored, manifest = runs_to_show(folder, notify)
+        self.analysis = summarise(self._stored, manifest)
 
     @cached_property
     def runs(self) -> pd.DataFrame:
