@@ -20,7 +20,7 @@ from meshbench.common.columns import (
 )
 from meshbench.common.traits import Kind
 from meshbench.results.analysis.estimates import FALSE_CLAIM_RATE, chance_of_lead, mean_over_grids
-from meshbench.results.analysis.results import Results
+from meshbench.results.analysis.results import Results, remembered
 
 JUDGED = {"cost_error": COST_ERROR, "regret": SCORE, "shift_pct": SHIFT}  # as in verdict.json
 TIE = 1.01  # errors within this factor are equally good
@@ -40,12 +40,14 @@ def inexact_and_convex(results: Results) -> list[str]:
     return [label for label in inexact(results) if results.labels.convex[label]]
 
 
+@remembered
 def errors(results: Results, column: Column) -> pd.Series:
     """The error of each shared cell, capped at a miss's, or else failing would pay: where the
     optimum is almost free, any dispatch has a regret of thousands of percent."""
     return results.sizes(column).clip(0, MISS_PCT)
 
 
+@remembered
 def mean_error(results: Results, column: Column) -> pd.Series:
     """Each label's mean error. It is NaN for a format that has no such figure on any point."""
     means = mean_over_grids(results.shared, errors(results, column))
@@ -100,7 +102,8 @@ def _shown_closer(results: Results, column: Column, pairs: Iterable[Pair]) -> li
     # Every claim that the report could make takes a share of the chance of a false one.
     rivals = len(inexact(results.of_all_formats))
     claims = len(JUDGED) * max(rivals * (rivals - 1), 1) * results.ways_to_choose
-    cells = results.shared.assign(error=errors(results, column).clip(lower=column.tolerance))
+    sizes = errors(results, column).clip(lower=column.tolerance)
+    cells = results.shared[["case", "label"]].assign(error=sizes)
     table = cells.pivot(index="case", columns="label", values="error")
     points = results.points.loc[table.index]
     grids, samples = pd.factorize(points.base_case)[0], pd.factorize(points["sample"])[0]
@@ -123,26 +126,28 @@ def typical_error(results: Results, column: Column) -> pd.Series:
     return results.mean(column) if column is PRICE_ERROR else results.median(column)
 
 
-def violations(results: Results, kind: str, after_flow: bool) -> pd.DataFrame:
-    """Each label's mean and worst violation of one kind, and its share of violated points.
+def violations(results: Results, after_flow: bool) -> pd.DataFrame:
+    """Each label's mean and worst violation, and its share of violated points, by figure and kind.
 
     A point counts with its largest. The mean rests on the points that no format missed. A miss
     counts as violated, and is marked in `has_miss`. A power flow that diverges is the worst.
     """
     cells = results.shared
-    sizes = cells[f"own_{kind}"]
+    sizes, flows = (
+        cells[[f"{place}_{kind}" for kind in VIOLATED]].set_axis(VIOLATED, axis="columns")
+        for place in ("own", "pf")
+    )
     if after_flow:  # a verified solution is its own power flow
-        sizes = sizes.where(cells.verified & cells.pf_converged.isna(), cells[f"pf_{kind}"])
+        sizes = sizes.where(cells.verified & cells.pf_converged.isna(), flows)
         sizes = sizes.mask(cells.pf_converged == 0, np.inf)
-    is_missed = ~cells.solved & cells.label.isin(cells.label[sizes.notna()])
+    is_missed = sizes.notna().groupby(cells.label).transform("any").mask(cells.solved, False)
     is_violated = (is_missed | (sizes > 0)).astype(float).where(is_missed | sizes.notna())
     common = sizes.where(results.common(OBJECTIVE))
-    diverged = results.labels.index.isin(cells.label[common == np.inf])
-    mean = mean_over_grids(cells, common.replace(np.inf, np.nan)).reindex(results.labels.index)
+    diverged = (common == np.inf).groupby(cells.label).any()
     figures = {
-        "mean": mean.mask(diverged, np.inf),
+        "mean": mean_over_grids(cells, common.replace(np.inf, np.nan)).mask(diverged, np.inf),
         "worst": sizes.groupby(cells.label).max(),
         "share": mean_over_grids(cells, is_violated),
         "has_miss": is_missed.groupby(cells.label).any(),
     }
-    return pd.DataFrame(figures).reindex(results.labels.index)
+    return pd.concat(figures, axis="columns").reindex(results.labels.index)

@@ -11,7 +11,7 @@ from meshbench.common.traits import Kind
 from meshbench.results.analysis.accuracy import MISS_PCT, TIE, typical_error
 from meshbench.results.analysis.estimates import mean_over_grids
 from meshbench.results.analysis.points import only_claims
-from meshbench.results.analysis.results import Results
+from meshbench.results.analysis.results import Results, remembered
 
 
 def for_a_dispatch(results: Results) -> list[str]:
@@ -48,6 +48,7 @@ def for_a_bound(results: Results, claimed: bool = False) -> pd.Series:
     return means[means <= means.min() + SAME_COST_PCT]
 
 
+@remembered
 def beaten_by(results: Results) -> pd.Series:
     """For each format that solved a case, the best-ranked one that beats it, or nothing."""
     ranking, speeds = results.ranking[results.ranking.solved > 0], results.feasible_speeds

@@ -152,9 +152,9 @@ def mean_over_grids(cells: pd.DataFrame, values: pd.Series) -> pd.Series:
 
 def medians_over_grids(cells: pd.DataFrame, values: pd.Series) -> pd.Series:
     """Each label's median, in which every grid weighs the same."""
-    grids = cells[["base_case"]]
+    grids, numbers = cells.base_case.to_numpy(), values.to_numpy(float)
     medians = {
-        label: quantiles_over_grids(grids.iloc[rows], values.iloc[rows], [0.5])[0]
+        label: _quantiles(grids[rows], numbers[rows], [0.5])[0]
         for label, rows in cells.groupby("label").indices.items()
     }
     return pd.Series(medians, dtype=float)
@@ -164,11 +164,14 @@ def quantiles_over_grids(
     cells: pd.DataFrame, values: pd.Series, shares: Sequence[float]
 ) -> np.ndarray:
     """The quantiles of one format's values. With one value a grid, 0.5 gives the plain median."""
-    numbers = values.to_numpy(float)
+    return _quantiles(cells.base_case.to_numpy(), values.to_numpy(float), shares)
+
+
+def _quantiles(grids: np.ndarray, numbers: np.ndarray, shares: Sequence[float]) -> np.ndarray:
     order = np.argsort(numbers, kind="stable")[: np.count_nonzero(~np.isnan(numbers))]
     if not len(order):
         return np.full(len(shares), math.nan)
-    grid = pd.factorize(cells.base_case.to_numpy()[order])[0]
+    grid = pd.factorize(grids[order])[0]
     weights = 1 / np.bincount(grid)[grid]  # so that those of each grid add up to 1
     places = (np.cumsum(weights) - weights / 2) / weights.sum()
     found = np.interp(np.round(shares, 12), places.round(12), np.minimum(numbers[order], _MISS))
@@ -178,17 +181,16 @@ def quantiles_over_grids(
 def quantile_interval(cells: pd.DataFrame, values: pd.Series, share: float) -> np.ndarray:
     """Two of the values that have a quantile between them with 95% confidence, whatever their
     distribution. An end is NaN if the samples are too few to have one."""
-    cells = cells[values.notna()]
-    if cells.empty:
+    grids, numbers = cells.base_case.to_numpy(), values.to_numpy(float)
+    if not (is_known := ~np.isnan(numbers)).any():
         return np.full(2, math.nan)
     # Unequal weights are worth fewer samples than there are.
-    weights = (
-        (1 / cells.groupby("base_case").base_case.transform("size")).groupby(cells["sample"]).sum()
-    )
+    grid, sample = (pd.factorize(each[is_known])[0] for each in (grids, cells["sample"].to_numpy()))
+    weights = np.bincount(sample, 1 / np.bincount(grid)[grid])
     count = int(weights.sum() ** 2 / (weights**2).sum() + 1e-9)
     at_most = bdtr(np.arange(count + 1), count, share)  # the chance of so many below the quantile
     ranks = np.array(
         [np.sum(at_most < FALSE_CLAIM_RATE / 2), np.sum(at_most < 1 - FALSE_CLAIM_RATE / 2) + 1]
     )
-    ends = quantiles_over_grids(cells, values.dropna(), ((ranks - 0.5) / count).tolist())
+    ends = _quantiles(grids, numbers, ((ranks - 0.5) / count).tolist())
     return np.where((ranks >= 1) & (ranks <= count), ends, math.nan)

@@ -64,6 +64,8 @@ def against_the_paper(results: Results) -> pd.DataFrame:
         ["case", "run", "status", "summary"], cells.figure.unique().tolist(), "figure", "ours"
     )
     cells = cells.merge(ours, on=["case", "run", "figure"])
+    if cells.empty:
+        return cells.assign(verdict="", reason="")
     is_time, agrees = cells.figure == "total_s", _agree(cells)
     reasons = _reasons(cells, agrees).mask(is_time | agrees, "")
     verdicts = np.select([is_time, agrees, reasons != ""], [TIMED, MATCHED, EXPLAINED], UNEXPLAINED)

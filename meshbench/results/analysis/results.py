@@ -1,9 +1,9 @@
 """All that is known from a folder's runs. Tables, plots and text only show it."""
 
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Callable, Hashable, Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from functools import cached_property, wraps
-from typing import Any
+from typing import Any, TypeVar, cast
 
 import numpy as np
 import pandas as pd
@@ -34,20 +34,19 @@ _OF_A_POINT = [
 ]
 
 
-OfColumn = Callable[["Results", Column], pd.Series]
+Function = TypeVar("Function", bound=Callable[..., Any])
 
 
-def _remembered(method: OfColumn) -> OfColumn:
+def remembered(function: Function) -> Function:
     """Many tables and sentences ask for the same figures. Each gets a copy of its own."""
 
-    @wraps(method)
-    def look_up(results: "Results", column: Column) -> pd.Series:
-        key = method.__name__, column
-        if key not in results.known:
-            results.known[key] = method(results, column)
+    @wraps(function)
+    def look_up(results: "Results", *details: Hashable) -> Any:
+        if (key := (function, *details)) not in results.known:
+            results.known[key] = function(results, *details)
         return results.known[key].copy()
 
-    return look_up
+    return cast(Function, look_up)
 
 
 @dataclass(frozen=True, eq=False)
@@ -68,7 +67,7 @@ class Results:
     chosen_from: "Results | None" = None  # if these are only some of the formats
     ways_to_choose: int = 1  # a claim about some of the grids is one of several that could be made
     scenarios_of: "Results | None" = None  # if these sum up its scenarios
-    known: dict[tuple[str, Column], pd.Series] = field(default_factory=dict, init=False)
+    known: dict[tuple, Any] = field(default_factory=dict, init=False)
 
     @property
     def of_all_formats(self) -> "Results":
@@ -124,7 +123,7 @@ class Results:
         cells = self.of_all_formats.compared
         return cells.empty or cells.case.value_counts().max() == cells.label.nunique()
 
-    @_remembered
+    @remembered
     def sizes(self, column: Column) -> pd.Series:
         """A figure's size in each shared cell. A miss is infinite, so it counts as the worst."""
         cells, whole = self.shared, self.of_all_formats.shared
@@ -136,7 +135,7 @@ class Results:
         is_missed &= cells.label.isin(self.labels_with(column.name))
         return column.size(cells[column.name]).mask(is_missed, np.inf)
 
-    @_remembered
+    @remembered
     def common(self, column: Column) -> pd.Series:
         """Which shared cells are of points that no format missed, unless it missed them all."""
         whole = self.of_all_formats
@@ -144,18 +143,18 @@ class Results:
         answers = cells.label.isin(cells.label[np.isfinite(sizes)])
         return ~self.shared.case.isin(cells.case[np.isinf(sizes) & answers])
 
-    @_remembered
+    @remembered
     def median(self, column: Column) -> pd.Series:
         """Each label's median size, in which all grids weigh the same."""
         return medians_over_grids(self.shared, self.sizes(column)).reindex(self.labels.index)
 
-    @_remembered
+    @remembered
     def mean(self, column: Column) -> pd.Series:
         """Each label's mean size. A miss has none to add, so means rest on the common points."""
         sizes = self.sizes(column).where(self.common(column))
         return mean_over_grids(self.shared, sizes).reindex(self.labels.index)
 
-    @_remembered
+    @remembered
     def worst(self, column: Column) -> pd.Series:
         return self.sizes(column).groupby(self.shared.label).max().reindex(self.labels.index)
 

@@ -166,6 +166,7 @@ def _lines(text: str) -> tuple[str, ...]:
     return tuple(lines)
 
 
+@cache
 def _width(text: str) -> float:
     def ems(letter: str) -> float:
         if is_spelt_out(letter):

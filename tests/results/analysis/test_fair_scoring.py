@@ -201,6 +201,16 @@ def test_the_interval_of_the_95th_percentile_is_that_of_the_order_statistics(cou
     assert high == pytest.approx(expected, nan_ok=True)
 
 
+def test_unequal_weights_are_worth_fewer_samples():
+    # Ten samples of weight 1/10 and ninety of 1/90 are worth 2² / (1/10 + 1/90) = 36.
+    cells = pd.DataFrame({"base_case": ["a"] * 12 + ["b"] * 90, "sample": range(102)})
+    values = pd.Series([np.nan, np.nan, *range(10), *range(10, 100)])
+    shares = (binom.ppf([0.025, 0.975], 36, 0.5) + np.array([-0.5, 0.5])) / 36
+    places = [*np.arange(0.5, 10) / 20, *(0.5 + np.arange(0.5, 90) / 180)]
+    expected = np.interp(shares, places, range(100))
+    assert quantile_interval(cells, values, 0.5) == pytest.approx(expected)
+
+
 WILD = """
 import numpy as np
 from meshbench import define_method

@@ -80,7 +80,7 @@ def _heat_map(results: Results, gaps: list[pd.DataFrame], widest: float) -> Figu
         axes.set(title=title.removesuffix(" loss gap [p.u.]"), ylim=(len(down), 0))
         axes.set_xticks(*_ticks(across, (width - left - 0.3) / 2), rotation=90)
         axes.set_yticks(*_ticks(down, height))
-        axes.tick_params(length=0)
+        axes.tick_params(length=0, left=False, bottom=False)
         axes.spines[:].set_visible(False)
         axes.grid(visible=False)
         for name in (*axes.get_xticklabels(), *axes.get_yticklabels()):

@@ -208,9 +208,9 @@ class Series(NamedTuple):
 def colours_of(results: Results, labels: Iterable[str]) -> list[str]:
     """A format has the same colour in every plot: that of its family or kind, or the highlight."""
     colours = {}
-    for label, traits in results.labels.iterrows():
+    for traits in results.labels.itertuples():
         keys = traits.family.split("-")[0], (traits.kind, traits.convex), traits.kind
-        colours[label] = next(_COLOURS[key] for key in keys if key in _COLOURS)
+        colours[traits.Index] = next(_COLOURS[key] for key in keys if key in _COLOURS)
     return [_HIGHLIGHT if each in results.highlighted else colours[each] for each in labels]
 
 
@@ -220,9 +220,10 @@ def series_of(results: Results) -> Iterator[Series]:
     names = labels.index.to_series()
     if len(labels) > _MOST_LINES:
         names = names.where(names.isin(results.highlighted), labels.series)
-    for index, (name, members) in enumerate(labels.groupby(names, sort=False)):
-        own = members.index.tolist()
-        style = line_style(index, colours_of(results, own)[0])
+    colours = dict(zip(labels.index, colours_of(results, labels.index), strict=True))
+    for index, name in enumerate(names.unique()):
+        own = names.index[names == name].tolist()
+        style = line_style(index, colours[own[0]])
         if name in results.highlighted:
             style |= {"markerfacecolor": _HIGHLIGHT, "zorder": 4}
             style |= {"linewidth": 2.0, "markersize": 6, "markeredgecolor": "black"}
@@ -262,7 +263,7 @@ class RowFigure:
         for index, (axes, title) in enumerate(zip(self.panels, titles, strict=True)):
             axes.set(ylim=(len(names) - 0.5, -0.5), xlabel=whole(title, int(panel_width * 17)))
             axes.set_yticks(self.places, texts)
-            axes.tick_params("y", length=0, labelleft=index % columns == 0)
+            axes.tick_params("y", length=0, left=False, labelleft=index % columns == 0)
         for place, label in enumerate(labels):
             if label in results.highlighted:
                 for axes in self.panels:

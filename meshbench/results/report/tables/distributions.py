@@ -3,6 +3,7 @@
 import math
 from collections.abc import Iterator
 
+import numpy as np
 import pandas as pd
 
 from meshbench.common.columns import COLUMNS, OBJECTIVE, REGRET, RESTORING, SHIFT, Column
@@ -40,24 +41,28 @@ def outcome_table(results: Results) -> Table:
 
 
 def spread(column: Column, title: str, results: Results) -> Table:
-    rows, sizes, is_common = [], results.sizes(column), results.common(column)
-    shifts = results.sizes(SHIFT) if column is REGRET else None
-    for grid, cells in _blocks(results, results.shared):
-        if cells[column.name].isna().all():
+    shared, sizes, rows = results.shared, results.sizes(column), []
+    figures = shared[["label", "case", "base_case", "sample"]].assign(
+        found=column.size(shared[column.name]),
+        sizes=sizes,
+        common=sizes.where(results.common(column)),
+        is_done=shared.restored_cost.notna() if column.step == RESTORING else shared.solved,
+        shifts=results.sizes(SHIFT),
+    )
+    for grid, cells in _blocks(results, figures):
+        if cells.found.isna().all():
             continue
-        is_done = cells.restored_cost.notna() if column.step == RESTORING else cells.solved
-        shares = mean_over_grids(cells, is_done)
-        means = mean_over_grids(cells, sizes[cells.index].where(is_common))
+        means = mean_over_grids(cells, cells[["is_done", "common"]]).to_dict("index")
         for label, own in cells.groupby("label", sort=False):
-            found, worst = column.size(own[column.name]), NO_VALUE
-            if found.max() > column.tolerance:
-                worst = own.case[found.idxmax()].removeprefix(f"{grid}#")
-            figures = [*quantiles_over_grids(own, sizes[own.index], [0.5, 0.95, 1]), found.max()]
-            figures += [means[label], *quantile_interval(own, sizes[own.index], 0.95)]
-            row = [grid, str(label), worst, or_mark(fixed(1), 100 * shares[label])]
-            row += texts(column.style, figures)
-            if shifts is not None:
-                row += texts(SHIFT.style, quantiles_over_grids(own, shifts[own.index], [0.5, 1]))
+            found, worst = own.found.to_numpy(), NO_VALUE
+            if (largest := np.fmax.reduce(found)) > column.tolerance:
+                worst = own.case.iloc[np.argmax(found == largest)].removeprefix(f"{grid}#")
+            values = [*quantiles_over_grids(own, own.sizes, [0.5, 0.95, 1]), largest]
+            values += [means[label]["common"], *quantile_interval(own, own.sizes, 0.95)]
+            row = [grid, str(label), worst, or_mark(fixed(1), 100 * means[label]["is_done"])]
+            row += texts(column.style, values)
+            if column is REGRET:
+                row += texts(SHIFT.style, quantiles_over_grids(own, own.shifts, [0.5, 1]))
             rows.append(row)
     header = ["Grid", "Format", "Worst point", "Solved [%]", "Median", "95th percentile", "Worst"]
     header += ["Worst solved", "Mean", "95th percentile, from", "95th percentile, to"]
@@ -71,7 +76,7 @@ def spread(column: Column, title: str, results: Results) -> Table:
     ]
     if column.step == RESTORING:
         notes += ["A dispatch that is not restored is a miss.", words.REGRET_AND_SHIFT]
-    if shifts is not None:
+    if column is REGRET:
         header += ["Shift, median [%]", "Shift, worst [%]"]
     return Table(title, header, rows, notes, text_columns=3)
 
@@ -89,17 +94,15 @@ def _blocks(results: Results, cells: pd.DataFrame) -> Iterator[tuple[str, pd.Dat
 
 def violations_table(results: Results) -> Table:
     """The violations by kind, as papers on learned OPF have them."""
-    found = {
-        (kind, flow): violations(results, kind, flow).T.to_dict("list")
-        for kind in VIOLATED
-        for flow in (False, True)
-    }
+    found = [violations(results, after_flow).to_dict("index") for after_flow in (False, True)]
     rows = []
     for label in results.labels.index if results.has(COLUMNS["own_active_mw"]) else ():
         for kind in VIOLATED:
             row = [label, COLUMNS[f"own_{kind}"].heading(results.units, _VIOLATIONS[kind])]
-            for after_flow in (False, True):
-                mean, worst, share, has_miss = found[kind, after_flow][label]
+            for figures in found:
+                mean, worst, share, has_miss = (
+                    figures[label][name, kind] for name in ("mean", "worst", "share", "has_miss")
+                )
                 row += [_size(mean), Number("missed", math.inf) if has_miss == 1 else _size(worst)]
                 row.append(or_mark(fixed(1), 100 * share))
             rows.append(row)

@@ -9,7 +9,7 @@ from meshbench.common.costs import SAME_COST_PCT, gap_pct
 from meshbench.common.numbers import short_gap
 from meshbench.errors import brief_list
 from meshbench.results.analysis import accuracy, choices
-from meshbench.results.analysis.results import Results
+from meshbench.results.analysis.results import Results, remembered
 from meshbench.results.report.text.families import short_names
 from meshbench.results.report.text.notes import points_noun, shared_points
 
@@ -24,6 +24,7 @@ def what_was_compared(results: Results) -> str:
     return f"This run compares {count} formats, or ways to solve the OPF, on {subject}."
 
 
+@remembered
 def advice(results: Results) -> list[str]:
     """A sentence for each need that some format meets. One format alone leaves no choice."""
     if len(results.labels) < 2:

@@ -153,7 +153,8 @@ def _timing(results: Results) -> str:
         which = "Some runs" if runs.timeout_s.isna().any() else "Runs"
         text += f" {which} had a time limit of {_numbers(timeouts)} s."
     if results.speeds.faster:
-        timed = results.of_all_formats.runs.query("self_reported != 1").label.nunique()
+        whole = results.of_all_formats.runs
+        timed = whole.label[whole.self_reported != 1].nunique()
         text += (
             " Claims about speed rest on paired t-tests of the logarithms of the times, with a "
             f"Bonferroni correction for all pairs of the {timed} "
