@@ -25,7 +25,7 @@ from meshbench.grid.network import Network
 from meshbench.grid.point import OperatingPoint
 from meshbench.grid.verify.check import check, violations
 from meshbench.grid.verify.powerflow import try_dispatch
-from meshbench.opf.restoration import Restoration
+from meshbench.opf.restoration import Prospect, Restoration
 from meshbench.opf.restore import restore
 from meshbench.opf.run import failed_run, run_or_fail
 from meshbench.opf.solution import Solution
@@ -126,11 +126,11 @@ def _must_be_allowed(network: Network, point: OperatingPoint, limit: str) -> boo
 
 
 def restored(
-    network: Network, point: OperatingPoint, limit: str, seconds: float | None
+    network: Network, point: OperatingPoint, limit: str, seconds: float | None, prospect: Prospect
 ) -> Restoration:
     _warm_up_restoring(limit)
     gc.collect()
-    return restore(network, point, limit, seconds)
+    return restore(network, point, limit, seconds, prospect)
 
 
 @cache

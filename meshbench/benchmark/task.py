@@ -70,9 +70,13 @@ class Task:
             return self
         return replace(self, network=_applied(self.scenario, self.network), scenario=BASE)
 
+    @property
+    def is_shuffled(self) -> bool:
+        """A method may have learned the file's row order, so it keeps that in every round."""
+        return bool(self.run.seed) and all(x.family != METHOD for x in self.formulation.stages)
+
     def in_its_order(self) -> "Task":
-        """The task in its round's row order. A method may have learned the file's, and keeps it."""
-        if not self.run.seed or any(each.family == METHOD for each in self.formulation.stages):
+        if not self.is_shuffled:
             return self
         return replace(self, network=_shuffled(self.network, self.run.seed))
 

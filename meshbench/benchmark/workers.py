@@ -26,7 +26,7 @@ from meshbench.common.processes import result_of
 from meshbench.common.settings import ONE_THREAD, SCRATCH_VARIABLE, Settings, Status
 from meshbench.errors import one_line
 from meshbench.grid.point import OperatingPoint
-from meshbench.opf.restoration import NOT_TRIED, Restoration, Restorations
+from meshbench.opf.restoration import NOT_TRIED, Known, Prospect, Restoration, Restorations
 
 if TYPE_CHECKING:
     from meshbench.benchmark.task import Outcome, Task
@@ -110,11 +110,13 @@ class Worker:
         if task.formulation.defined_at and task.run.case in self._shown:
             self._kill()  # a plugin may remember its answer, and only a new process surely forgets
         outcome = self._guarded(task, measure, partial(outcome_of, task))
+        if outcome.ac_solution or outcome.run.proved_infeasible:
+            self._known(task).prospect = Prospect.OPEN if outcome.ac_solution else Prospect.HOPELESS
         if outcome.point:
-            found = self.restore(task.made().in_its_order(), outcome.point)
+            found = self.restore(task, outcome.point)
             columns = found.columns(outcome.run.total_s)
             outcome = replace(outcome, point=None, ac_solution=found.point).with_columns(
-                **columns, proved_infeasible=found.is_hopeless
+                **columns, proved_infeasible=found.prospect is Prospect.HOPELESS
             )
         if outcome.run.peak_memory_mb > _BLOATED_MB + MB_PER_BRANCH * len(task.network.branches):
             self._kill()  # it holds what an earlier run left; the next gets a new and warmed one
@@ -131,13 +133,14 @@ class Worker:
         """It has a timeout of its own, and whatever becomes of it leaves the run as it is."""
         from meshbench.benchmark.measure import restored
 
-        network, limit = task.network, task.settings.limit
-        key = network.digest, limit, task.run.repetition, network.generators.row.tobytes()
-        if known := self._restorations.find(key, network, point):
-            return known
+        known, limit = self._known(task), task.settings.limit
+        network = task.made().in_its_order().network
+        if shared := known.find(network, point):
+            return shared
         try:
             self._warm_up(task.formulation, task.settings)
-            found = self.call(restored, network, point, limit, task.timeout, timeout=task.timeout)
+            arguments = network, point, limit, task.timeout, known.prospect
+            found = self.call(restored, *arguments, timeout=task.timeout)
         except TimeoutError:
             found = Restoration(Status.TIMEOUT, _stopped(task))
         except BrokenExecutor:
@@ -146,8 +149,13 @@ class Worker:
             raise
         except Exception as error:
             found = Restoration(Status.ERROR, one_line(error))
-        self._restorations.add(key, point, found)
+        known.add(point, found)
         return found
+
+    def _known(self, task: "Task") -> Known:
+        run = task.run
+        key = task.network.digest, run.case, task.settings.limit, run.repetition, task.is_shuffled
+        return self._restorations.of(key, Prospect.IN_DOUBT if run.scenario else Prospect.OPEN)
 
     def warm_up_all(self, variants: Sequence[tuple["Formulation", Settings]]) -> None:
         for formulation, settings in variants:

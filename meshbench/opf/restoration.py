@@ -2,7 +2,8 @@
 
 import math
 import threading
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
+from enum import Enum, auto
 from typing import Any
 
 import numpy as np
@@ -20,6 +21,15 @@ _MOST_ROUNDS = 16  # runs come round by round, so those further back are not ask
 Round = tuple[object, ...]
 
 
+class Prospect(Enum):
+    """What is known of whether a point has any AC solution."""
+
+    IN_DOUBT = auto()  # nothing yet, and many points of its kind have none
+    OPEN = auto()
+    DIM = auto()  # a search found none, but that is no proof
+    HOPELESS = auto()  # it is proved to have none
+
+
 @dataclass(frozen=True, eq=False)
 class Restoration:
     status: str  # as a run's, or empty if there was no attempt
@@ -28,7 +38,7 @@ class Restoration:
     pg: np.ndarray | None = None  # the restored dispatch, which passes the AC check
     shift_pct: float = math.nan
     seconds: float = math.nan
-    is_hopeless: bool = False  # the case is proved to have no solution
+    prospect: Prospect = Prospect.OPEN
     point: OperatingPoint | None = None  # the whole AC solution at `pg`
 
     @classmethod
@@ -53,6 +63,7 @@ class Restoration:
 
 
 NOT_TRIED = Restoration("")
+HOPELESS = Restoration(Status.INFEASIBLE, "the case has no AC solution", prospect=Prospect.HOPELESS)
 
 
 def total_demand(network: Network, pg: np.ndarray) -> float:
@@ -64,20 +75,18 @@ def total_demand(network: Network, pg: np.ndarray) -> float:
     return float(total or abs(pg).sum() or 1.0)
 
 
-class Restorations:
-    """Remembers restored dispatches, as many formats give the same one. Threads may share it."""
+@dataclass
+class Known:
+    """What the formats of one round have shown so far."""
 
-    def __init__(self) -> None:
-        self._by_round: dict[Round, list[tuple[OperatingPoint, Restoration]]] = {}
-        self._lock = threading.Lock()
+    prospect: Prospect
+    restored: list[tuple[OperatingPoint, Restoration]] = field(default_factory=list)
 
-    def find(self, key: Round, network: Network, point: OperatingPoint) -> Restoration | None:
+    def find(self, network: Network, point: OperatingPoint) -> Restoration | None:
         """Find a restoration of the same dispatch. Its whole time counts for each format."""
-        with self._lock:
-            known = list(self._by_round.get(key, ()))
-        for other, restoration in known:
-            if restoration.is_hopeless:
-                return restoration
+        if self.prospect is Prospect.HOPELESS:
+            return HOPELESS
+        for other, restoration in self.restored:
             # A far or failed restoration may be its start's doing.
             is_near = restoration.shift_pct <= LARGE_SHIFT_PCT
             is_alike = is_near or np.allclose(point.voltage, other.voltage, 0, _SAME_VOLTAGE, True)
@@ -85,11 +94,24 @@ class Restorations:
                 return restoration.measured_from(network, point.pg)
         return None
 
-    def add(self, key: Round, point: OperatingPoint, restoration: Restoration) -> None:
+    def add(self, point: OperatingPoint, restoration: Restoration) -> None:
+        self.restored.append((point, restoration))
+        self.prospect = restoration.prospect
+
+
+class Restorations:
+    """Remembers the latest rounds, as many formats give the same dispatch. Threads may share it."""
+
+    def __init__(self) -> None:
+        self._by_round: dict[Round, Known] = {}
+        self._lock = threading.Lock()
+
+    def of(self, key: Round, at_first: Prospect) -> Known:
         with self._lock:
-            self._by_round.setdefault(key, []).append((point, restoration))
+            known = self._by_round.setdefault(key, Known(at_first))
             if len(self._by_round) > _MOST_ROUNDS:
                 del self._by_round[next(iter(self._by_round))]
+            return known
 
 
 def _is_same(network: Network, pg: np.ndarray, other: np.ndarray) -> bool:

@@ -24,11 +24,13 @@ from meshbench.grid.costs import Polynomial
 from meshbench.grid.network import Network
 from meshbench.grid.point import OperatingPoint
 from meshbench.grid.verify.check import check, dispatch_cost
-from meshbench.opf.bound import has_no_solution
-from meshbench.opf.restoration import LARGE_SHIFT_PCT, Restoration
+from meshbench.opf.bound import has_no_solution, with_even_costs
+from meshbench.opf.restoration import HOPELESS, LARGE_SHIFT_PCT, Prospect, Restoration
 from meshbench.solvers.builders.blueprint import Equation, Expression
 from meshbench.solvers.problem.result import SolverResult
 
+# This halves the time of a start that leads nowhere.
+_GIVE_UP_SOON: SolverOptions = {"ipopt.expect_infeasible_problem": "yes"}
 # The objective is flat near zero, and Ipopt would stop early. So distances are in hundredths of the
 # grid's size of power, which is usually MW, and the tolerance is tight.
 _DISTANCE_SCALE = 100
@@ -36,6 +38,9 @@ _OPTIONS: SolverOptions = {
     "ipopt.tol": 1e-10,
     "ipopt.nlp_scaling_obj_target_gradient": 0.0,
     "ipopt.nlp_scaling_method": "none",
+    # At full weight, a far dispatch's distance swamps the barrier and keeps the steps short.
+    "ipopt.obj_scaling_factor": 0.01,
+    **_GIVE_UP_SOON,
 }
 _REACTIVE_WEIGHT = 1e-4
 _TIME_SHARE = 0.7  # of what is left, for one solve
@@ -43,13 +48,25 @@ _NEARER = 1 - 1e-4  # a factor on the distance; within it, two starts have found
 
 
 def restore(
-    network: Network, point: OperatingPoint, limit: str, seconds: float | None = None
+    network: Network,
+    point: OperatingPoint,
+    limit: str,
+    seconds: float | None = None,
+    prospect: Prospect = Prospect.OPEN,
 ) -> Restoration:
-    """`seconds` is for all starts together, and so is the result's time."""
-    clock, deadline = Clock(), time.monotonic() + (seconds or math.inf)
+    """`seconds` is for all starts together. The result's time ends at the first verified dispatch.
+
+    Looking further for a nearer one is our wish for a fair shift, and no cost of the format.
+    """
+    search = _Search(network, point, limit, time.monotonic() + (seconds or math.inf))
     with collector_paused():
-        found = _Search(network, point, limit, deadline).run()
-    return replace(found, seconds=clock.read().total_s)
+        # A proof takes a fraction of the time of a restoration that fails.
+        if prospect is Prospect.IN_DOUBT and has_no_solution(network, search.settings):
+            return HOPELESS
+        clock = Clock()
+        first = search.first(prospect)
+        took = clock.read().total_s
+        return replace(search.nearest(first), seconds=took)
 
 
 @dataclass(frozen=True)
@@ -65,34 +82,37 @@ class _Search:
         left = self.deadline - time.monotonic()
         return Settings(self.limit, solver_options=solver_time_limit(_TIME_SHARE * left))
 
-    def run(self) -> Restoration:
-        # None stands for the start that all formats share.
-        others: list[OperatingPoint | None] = [None] if self.point.has_angles else []
-        found = self._from(self.point if others else None)
-        if found.status == Status.TIMEOUT:
-            return found
-        if found.pg is None:
-            return self._after_a_failure(found, others)
-        if found.shift_pct > LARGE_SHIFT_PCT:
-            relaxed = self._solve(QUICKEST_RELAXATION, None)
-            # No AC-feasible dispatch is nearer than the relaxation's.
-            if relaxed.point is None or self._is_nearer(relaxed.point.pg, found.pg):
-                for start in [relaxed.point, *others] if relaxed.point else others:
-                    other = self._from(start)
-                    if other.pg is not None and self._is_nearer(other.pg, found.pg):
-                        found = other
-        return found
+    @property
+    def starts(self) -> list[OperatingPoint | None]:
+        """None stands for the start that all formats share."""
+        return [self.point, None] if self.point.has_angles else [None]
 
-    def _after_a_failure(
-        self, failure: Restoration, starts: list[OperatingPoint | None]
-    ) -> Restoration:
+    def first(self, prospect: Prospect) -> Restoration:
+        found = self._from(self.starts[0])
+        if found.status in (Status.SOLVED, Status.TIMEOUT):
+            return found
+        if prospect is Prospect.DIM:
+            return replace(found, prospect=prospect)
         if has_no_solution(self.network, self.settings):
-            return Restoration(Status.INFEASIBLE, "the case has no AC solution", is_hopeless=True)
-        attempts = [partial(self._from, start) for start in starts]
-        for attempt in [*attempts, partial(self._from, None, ANY_ANGLE)]:
-            if (found := attempt()).status == Status.SOLVED:
-                return found
-        return failure
+            return HOPELESS
+        # This search does not depend on the dispatch, so its failure holds for every format.
+        some = ANY_ANGLE.run(with_even_costs(self.network), self._with(_GIVE_UP_SOON))
+        if some.point:
+            return self._from(some.point, ANY_ANGLE)
+        is_cut_short = some.result.status == Status.TIMEOUT
+        return found if is_cut_short else replace(found, prospect=Prospect.DIM)
+
+    def nearest(self, found: Restoration) -> Restoration:
+        if not found.shift_pct > LARGE_SHIFT_PCT:
+            return found
+        relaxed = self._solve(QUICKEST_RELAXATION, None).point
+        if relaxed and not self._is_nearer(relaxed.pg, found.pg):
+            return found  # no AC-feasible dispatch is nearer than the relaxation's
+        for start in [relaxed, *self.starts[1:]] if relaxed else self.starts[1:]:
+            other = self._from(start)
+            if other.pg is not None and self._is_nearer(other.pg, found.pg):
+                found = other
+        return found
 
     def _from(
         self, start: OperatingPoint | None, exact: Formulation = PAPER["exact-1"]
@@ -110,13 +130,15 @@ class _Search:
     def _solve(self, formulation: Formulation, start: OperatingPoint | None) -> Answer:
         if time.monotonic() > self.deadline:
             return Answer(SolverResult(Status.TIMEOUT, "the time was up"), Clock().read())
-        options = {**_OPTIONS, **self.settings.solver_options}
-        is_the_last = formulation is ANY_ANGLE
-        settings = replace(self.settings, solver_options=options, retry=is_the_last, polish=False)
+        settings = replace(self._with(_OPTIONS), retry=formulation is ANY_ANGLE)
         model = nearest_dispatch_model(formulation, self.network, self.point.pg, settings)
         if start:
             start_at(model, values_at(start, self.network))
         return formulation.solve(model, self.network, settings, Clock())
+
+    def _with(self, options: SolverOptions) -> Settings:
+        options = {**options, **self.settings.solver_options}
+        return replace(self.settings, solver_options=options, polish=False)
 
     def _is_nearer(self, pg: np.ndarray, other: np.ndarray | None) -> bool:
         wanted = self.point.pg

@@ -5,7 +5,7 @@ import pytest
 from made_up_grids import bus, gen, grid, line
 
 from meshbench.grid.point import OperatingPoint
-from meshbench.opf.restoration import Restoration, Restorations
+from meshbench.opf.restoration import HOPELESS, Prospect, Restoration, Restorations
 
 DISPATCH = np.array([0.6, 0.4])
 RESTORED = Restoration("solved", cost=1234.0, pg=np.array([0.62, 0.41]), shift_pct=3.0)
@@ -17,9 +17,13 @@ def two_buses(prices=(10, 10)):
 
 
 def knowing(network, restoration=RESTORED, dispatch=DISPATCH):
-    known = Restorations()
-    known.add(ROUND, OperatingPoint.of(network, dispatch), restoration)
-    return lambda other, key=ROUND: known.find(key, network, OperatingPoint.of(network, other))
+    rounds = Restorations()
+    rounds.of(ROUND, Prospect.OPEN).add(OperatingPoint.of(network, dispatch), restoration)
+
+    def find(other, key=ROUND):
+        return rounds.of(key, Prospect.OPEN).find(network, OperatingPoint.of(network, other))
+
+    return find
 
 
 @pytest.mark.parametrize("moved", [1e-5, 1e-3])
@@ -45,14 +49,13 @@ def test_a_restoration_is_shared_within_one_round():
 
 def test_a_case_without_a_solution_is_not_tried_again_with_another_dispatch():
     network, other = two_buses(), np.array([0.1, 0.9])
-    assert knowing(network, Restoration("infeasible", is_hopeless=True))(other).is_hopeless
+    assert knowing(network, HOPELESS)(other) is HOPELESS
     assert knowing(network, Restoration("infeasible"))(other) is None
 
 
 def test_only_recent_rounds_are_remembered():
-    network, known = two_buses(), Restorations()
-    point = OperatingPoint.of(network, DISPATCH)
+    rounds = Restorations()
     for number in range(40):
-        known.add((number,), point, RESTORED)
-    assert known.find((0,), network, point) is None
-    assert all(known.find((number,), network, point) for number in range(32, 40))
+        rounds.of((number,), Prospect.HOPELESS)
+    kept = [rounds.of((number,), Prospect.OPEN).prospect for number in (39, 32, 0)]
+    assert kept == [Prospect.HOPELESS, Prospect.HOPELESS, Prospect.OPEN]

@@ -24,7 +24,7 @@ from support import (
 import meshbench
 from meshbench.grid.build import scale_load
 from meshbench.grid.point import OperatingPoint
-from meshbench.opf.restoration import Restorations
+from meshbench.opf.restoration import Known, Prospect
 from meshbench.opf.restore import restore
 
 
@@ -86,13 +86,12 @@ def test_a_failed_restoration_leaves_the_run_solved():
 
 
 def test_equal_dispatches_are_restored_once():
-    network, known = load("case30"), Restorations()
+    network, known = load("case30"), Known(Prospect.OPEN)
     first, same, other = (solved(network, each).point for each in ("approx-2", "approx-8", "dc"))
-    known.add(("a round",), first, found := restore(network, first, "ampacity"))
-    shared = known.find(("a round",), network, same)
+    known.add(first, found := restore(network, first, "ampacity"))
+    shared = known.find(network, same)
     assert (shared.cost, shared.seconds) == (found.cost, found.seconds)
-    assert known.find(("a round",), network, other) is None
-    assert known.find(("another round",), network, first) is None
+    assert known.find(network, other) is None
 
 
 WB5 = ROOT / "cases/local_optima/wb5.m"

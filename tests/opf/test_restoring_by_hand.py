@@ -7,7 +7,7 @@ import pytest
 from made_up_grids import bus, gen, grid, line
 
 from meshbench.grid.point import OperatingPoint
-from meshbench.opf.restoration import NOT_TRIED, Restoration, total_demand
+from meshbench.opf.restoration import NOT_TRIED, Prospect, Restoration, total_demand
 from meshbench.opf.restore import restore
 
 
@@ -57,8 +57,7 @@ def test_of_equally_near_points_the_one_with_the_cheapest_reactive_power_is_take
 
 def test_a_case_that_is_proved_to_have_no_solution_is_hopeless():
     found = nearest(without_losses(0, 500), [2.0, 2.0])
-    assert (found.status, found.is_hopeless, found.pg) == ("infeasible", True, None)
-    assert not Restoration("infeasible").is_hopeless
+    assert (found.status, found.prospect, found.pg) == ("infeasible", Prospect.HOPELESS, None)
 
 
 @pytest.mark.parametrize(
