@@ -1,5 +1,6 @@
 """This checkout beside an earlier commit, by their own commands. The two take turns."""
 
+import gzip
 import io
 import statistics
 import subprocess
@@ -7,8 +8,9 @@ import sys
 import tarfile
 import tempfile
 import time
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from contextlib import contextmanager
+from functools import partial
 from pathlib import Path
 from typing import NamedTuple
 
@@ -16,11 +18,15 @@ import pandas as pd
 
 from meshbench.results.report.table import Table
 
-COMMIT = "94ccb97"
+COMMIT = "fb82ee6"
 CHECKOUT = Path(__file__).resolve().parents[1]
 NOW = "now"
+LARGEST_SWEEP = "results/study/paper-0"  # as the earlier commit has it, which both can read
 HEADLINE = "--case case118 --format all"
-STUDY = "--case case118 --format exact-1,approx-3,soc,dc --scenarios 50 --outages --limit mva"
+STUDY = (
+    "--case pglib_opf_case73_ieee_rts__api --demand 0.8:1 --format exact-1,elastic,soc,dc "
+    "--scenarios 30 --outages --limit mva"
+)
 SOLVES = "--format exact-1,approx-3 --limit mva --no-restore"
 
 
@@ -29,40 +35,55 @@ class Timed(NamedTuple):
     runs: pd.DataFrame
 
 
+def _git(*arguments: str) -> bytes:
+    return subprocess.run(["git", *arguments], cwd=CHECKOUT, check=True, capture_output=True).stdout
+
+
 @contextmanager
 def sources(commit: str) -> Iterator[dict[str, Path]]:
     """By the name of each version, the folder that holds its package."""
-    command = ["git", "archive", commit, "meshbench", "cases"]
-    archive = subprocess.run(command, cwd=CHECKOUT, check=True, capture_output=True)
+    archive = _git("archive", commit, "meshbench", "cases")
     with tempfile.TemporaryDirectory() as folder:
-        with tarfile.open(fileobj=io.BytesIO(archive.stdout)) as files:
+        with tarfile.open(fileobj=io.BytesIO(archive)) as files:
             files.extractall(folder)
         yield {NOW: CHECKOUT, commit: Path(folder)}
 
 
-def run(source: Path, arguments: str) -> Timed:
+def _seconds(source: Path, *arguments: str) -> float:
     """`python -m` takes the package from the working folder."""
+    started = time.perf_counter()
+    command = [sys.executable, "-m", "meshbench", *arguments]
+    subprocess.run(command, cwd=source, check=True, capture_output=True)
+    return time.perf_counter() - started
+
+
+def run(arguments: str, source: Path) -> Timed:
     with tempfile.TemporaryDirectory() as out:
-        command = [sys.executable, "-m", "meshbench", "run", *arguments.split(), "--out", out]
-        started = time.perf_counter()
-        subprocess.run(command, cwd=source, check=True, capture_output=True)
-        return Timed(time.perf_counter() - started, pd.read_csv(Path(out) / "runs.csv"))
+        seconds = _seconds(source, "run", *arguments.split(), "--out", out)
+        return Timed(seconds, pd.read_csv(Path(out) / "runs.csv"))
 
 
-def in_turns(commit: str, arguments: str, times: int) -> dict[str, list[Timed]]:
-    """After a round that is not timed, which fills the caches of cases and of bytecode."""
+def report(commit: str, source: Path) -> Timed:
+    with tempfile.TemporaryDirectory() as out:
+        runs = gzip.decompress(_git("show", f"{commit}:{LARGEST_SWEEP}/runs.csv.gz"))
+        Path(out, "runs.csv").write_bytes(runs)
+        Path(out, "run.json").write_bytes(_git("show", f"{commit}:{LARGEST_SWEEP}/run.json"))
+        return Timed(_seconds(source, "report", out), pd.read_csv(io.BytesIO(runs)))
+
+
+def in_turns(commit: str, job: Callable[[Path], Timed], times: int) -> dict[str, list[Timed]]:
+    """After a small sweep that is not timed, which fills the caches of bytecode."""
     with sources(commit) as versions:
-        rounds = [
-            {name: run(source, arguments) for name, source in versions.items()}
-            for _ in range(times + 1)
-        ]
-    return {name: [each[name] for each in rounds[1:]] for name in versions}
+        for source in versions.values():
+            run("--case case9 --format exact-1,elastic,soc,dc --scenarios 2", source)
+        rounds = [{name: job(source) for name, source in versions.items()} for _ in range(times)]
+    return {name: [each[name] for each in rounds] for name in versions}
 
 
 def _medians(commit: str, arguments: str, times: int) -> dict[str, pd.DataFrame]:
     """By version, with a row for each format and case."""
     found = {}
-    for name, timed in in_turns(commit, f"{arguments} {SOLVES}", times).items():
+    for name, timed in in_turns(commit, partial(run, f"{arguments} {SOLVES}"), times).items():
         runs = pd.concat(each.runs for each in timed).eval("share = build_s / total_s")
         figures = ["total_s", "share", "objective", "peak_memory_mb"]
         found[name] = runs.groupby(["format", "case"])[figures].median()
@@ -92,17 +113,15 @@ def solves(commit: str, large: list[str]) -> Table:
 
 
 def commands(commit: str) -> Table:
-    headline, study = in_turns(commit, HEADLINE, 7).values(), in_turns(commit, STUDY, 3).values()
-    figures = {
-        "The headline command [s]": [[each.whole_s for each in own] for own in headline],
-        "The study command [s]": [[each.whole_s for each in own] for own in study],
-        "The study command, over the sum of its solve_s": [
-            [each.whole_s / each.runs.solve_s.sum() for each in own] for own in study
-        ],
-    }
-    rows = [
-        _row(name, list(map(statistics.median, values)), ".1f") for name, values in figures.items()
-    ]
+    rows = []
+    for name, job, times in (
+        (f"run {STUDY}", partial(run, STUDY), 3),
+        (f"run {HEADLINE}", partial(run, HEADLINE), 7),
+        ("report on the study's largest sweep", partial(report, commit), 3),
+    ):
+        versions = in_turns(commit, job, times).values()
+        seconds = [statistics.median(each.whole_s for each in own) for own in versions]
+        rows.append(_row(f"{name} [s]", seconds, ".1f"))
     return Table(f"Whole commands beside {commit}", ["What", NOW, commit, "Ratio"], rows)
 
 

@@ -1,20 +1,16 @@
-"""`make bench-sweep`: the time outside the runs, the gain from two jobs, memory, and a report."""
+"""`make bench-sweep`: whole commands, the time outside the runs, two jobs, and memory."""
 
 import argparse
-import random
 import statistics
 import subprocess
 import sys
 import time
-from dataclasses import replace
 from pathlib import Path
-from typing import Any
 
 import earlier
 import psutil
 
-from meshbench.common.files import write_atomically
-from meshbench.results.folder.runs_file import RUNS, encode_runs, read_runs
+from meshbench.results.folder.runs_file import read_runs
 from meshbench.results.report.table import as_markdown
 
 COMMAND = [sys.executable, "-m", "meshbench"]
@@ -75,38 +71,13 @@ def memory_drift(out: Path) -> str:
     )
 
 
-def large_report(out: Path) -> str:
-    """Made-up runs, for timing only: the suite's, repeated under 200 names with jittered times."""
-    template, jitter = read_runs(out / "paper")[0], random.Random(0)
-    cases = list(dict.fromkeys(row.case for row in template))
-    rows = []
-    for number in range(200):
-        case = cases[number % len(cases)]
-        for repetition in (1, 2):
-            for row in (row for row in template if row.case == case):
-                factor = jitter.lognormvariate(0, 0.2)
-                times = {
-                    name: getattr(row, name) * factor for name in ("build_s", "solve_s", "total_s")
-                }
-                names: dict[str, Any] = {
-                    "case": f"made_up_{number}",
-                    "base_case": "",
-                    "sample": "",
-                    "repetition": repetition,
-                }
-                rows.append(replace(row, **times, **names, buses=(row.buses or 0) + number // 9))
-    (out / "large").mkdir(exist_ok=True)
-    write_atomically(out / "large" / RUNS, encode_runs(rows, header=True))
-    return f"report on {len(rows)} runs over 200 cases: {wall_time('report', out / 'large'):.1f} s."
-
-
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--out", type=Path, default=Path("results/bench"))
     parser.add_argument("--against", default=earlier.COMMIT, help="the earlier commit")
     arguments = parser.parse_args()
     print(as_markdown(earlier.commands(arguments.against)), flush=True)
-    for measurement in (long_sweep, parallel_gain, memory_drift, large_report):
+    for measurement in (long_sweep, parallel_gain, memory_drift):
         print(measurement(arguments.out), flush=True)
 
 
