@@ -1,6 +1,7 @@
 """All that is known from a folder's runs. Tables, plots and text only show it."""
 
 from collections.abc import Callable, Hashable, Mapping, Sequence
+from copy import copy
 from dataclasses import dataclass, field, replace
 from functools import cached_property, wraps
 from typing import Any, TypeVar, cast
@@ -44,7 +45,7 @@ def remembered(function: Function) -> Function:
     def look_up(results: "Results", *details: Hashable) -> Any:
         if (key := (function, *details)) not in results.known:
             results.known[key] = function(results, *details)
-        return results.known[key].copy()
+        return copy(results.known[key])
 
     return cast(Function, look_up)
 

@@ -35,11 +35,11 @@ def by_case_table(results: Results) -> Table:
     with_gaps = replace(results, cells=cells.assign(bound_gap=gaps))
     bounding = set(cells.label[cells.lower_bound.notna()])
     claiming = bounding.intersection(cells.label[only_claims(cells)])
-    for label in labels:
-        word, figure = ("gap", _GAP) if label in bounding else ("error", COST_ERROR)
-        if label in claiming:
-            word = "claimed gap"
-        (columns[f"{label} {word} [%]"],) = cell_texts(with_gaps, [label], figure, figure.style)
+    of_bounds = cell_texts(with_gaps, labels, _GAP, _GAP.style)
+    of_costs = cell_texts(results, labels, COST_ERROR, COST_ERROR.style)
+    for label, gap, error in zip(labels, of_bounds, of_costs, strict=True):
+        word = "claimed gap" if label in claiming else "gap" if label in bounding else "error"
+        columns[f"{label} {word} [%]"] = gap if label in bounding else error
     for label, times in zip(labels, cell_texts(results, labels, TIME, seconds), strict=True):
         columns[f"{label} time [s]"] = times
 

@@ -9,7 +9,7 @@ from meshbench.common.traits import FAMILIES, METHOD, Kind
 from meshbench.errors import brief_list
 from meshbench.formats.parts.readout import NOTICEABLE
 from meshbench.results.analysis.points import FEASIBLE, is_penalized, only_claims
-from meshbench.results.analysis.results import Results
+from meshbench.results.analysis.results import Results, remembered
 from meshbench.results.analysis.speeds import BY_EQUATION, BY_ROW, IN_ITS_CALL
 
 REGRET_AND_SHIFT = (
@@ -71,6 +71,7 @@ def untimed_restoring(results: Results) -> list[str]:
     return ["These runs have no time to feasible, so their times leave out the restoration."]
 
 
+@remembered
 def limit_note(results: Results) -> str:
     runs = results.runs
     ours = results.of_all_formats.runs[~results.of_all_formats.runs.is_another_problem]
@@ -205,6 +206,7 @@ def busy_machine(results: Results) -> list[str]:
     ]
 
 
+@remembered
 def stated_times(results: Results) -> list[str]:
     runs = results.runs[results.runs.self_reported == 1]
     medians = runs.dropna(subset="stated_s").groupby("label", sort=False).stated_s.median()
@@ -241,6 +243,7 @@ def repetitions_in_words(results: Results) -> str:
     return " to ".join(map(str, sorted({counts.min(), counts.max()})))
 
 
+@remembered
 def timing(results: Results) -> list[str]:
     runs, repetitions = results.runs, repetitions_in_words(results)
     sample = "from a single run" if repetitions == "1" else f"the median of {repetitions} runs"

@@ -6,7 +6,7 @@ from meshbench.common.settings import Status
 from meshbench.common.traits import Kind
 from meshbench.errors import brief_list
 from meshbench.results.analysis.points import FEASIBLE, INFEASIBLE, gives_optimum, verified_costs
-from meshbench.results.analysis.results import Results
+from meshbench.results.analysis.results import Results, remembered
 from meshbench.results.report.text.notes import limit_note, twin_formats
 
 _MOST_CASES = 9
@@ -50,6 +50,7 @@ def _value(results: Results) -> str:
     return f"The optima, in {unit}: {brief_list(values, _MOST_CASES)}."
 
 
+@remembered
 def _agreement(results: Results) -> str:
     cells = results.cells[results.cells.exact_cost.notna()]
     cells = cells.assign(cost_error=cells.cost_error - cells.lowered_pct)  # from the best of them
