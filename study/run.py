@@ -10,11 +10,13 @@ from pathlib import Path
 FOLDER = Path("results/study")
 DRAWS = {0: 20, 1: 20, 2: 10}  # by seed
 
-_QUICK = "exact-1,polar,approx-3,elastic,elastic@ipopt,dc,dc-loss,dc+exact-1,elastic+exact-1"
-_SLOW_WHEN_LARGE = "soc,qc,sdp,merit"  # to solve, or to restore
+_AT_ANY_SIZE = (
+    "exact-1,polar,approx-3,elastic,elastic@ipopt,soc,dc,dc-loss,dc+exact-1,elastic+exact-1"
+)
+_SLOW_WHEN_LARGE = "qc,sdp,merit"  # to solve, or to restore
 TIMEOUT_S = 120
 # Of the paper's formats that give the same answers under MVA limits, one stands for all.
-_SMALL = f"--format {_QUICK},{_SLOW_WHEN_LARGE},approx-1,penalized-3,lpac"
+_SMALL = f"--format {_AT_ANY_SIZE},{_SLOW_WHEN_LARGE},approx-1,penalized-3,lpac"
 _FEEDERS = "--format exact-1,refined,elastic,approx-3,penalized-3,soc,sdp,lpac,lindistflow"
 _LARGE = "--suite cases/study/large.txt"
 _DRAWN = {
@@ -41,7 +43,7 @@ PARTS = {
         for costs in ("linear", "quadratic")
     },
     "large": [
-        f"{_LARGE} --format {_QUICK} --repeat 2",
+        f"{_LARGE} --format {_AT_ANY_SIZE} --repeat 2",
         f"{_LARGE} --format {_SLOW_WHEN_LARGE} --resume",
     ],
 }
