@@ -49,17 +49,19 @@ def sources(commit: str) -> Iterator[dict[str, Path]]:
         yield {NOW: CHECKOUT, commit: Path(folder)}
 
 
-def _seconds(source: Path, *arguments: str) -> float:
-    """`python -m` takes the package from the working folder."""
+def _seconds(source: Path, folder: str, *arguments: str) -> float:
+    """`python -m` takes the package from the working folder. The last argument is `folder`."""
     started = time.perf_counter()
-    command = [sys.executable, "-m", "meshbench", *arguments]
-    subprocess.run(command, cwd=source, check=True, capture_output=True)
+    command = [sys.executable, "-m", "meshbench", *arguments, folder]
+    done = subprocess.run(command, cwd=source, check=False, capture_output=True, text=True)
+    if not Path(folder, "verdict.json").exists():  # the status is 1 too if a draw has no solution
+        sys.exit(done.stderr)
     return time.perf_counter() - started
 
 
 def run(arguments: str, source: Path) -> Timed:
     with tempfile.TemporaryDirectory() as out:
-        seconds = _seconds(source, "run", *arguments.split(), "--out", out)
+        seconds = _seconds(source, out, "run", *arguments.split(), "--out")
         return Timed(seconds, pd.read_csv(Path(out) / "runs.csv"))
 
 
@@ -68,7 +70,7 @@ def report(commit: str, source: Path) -> Timed:
         runs = gzip.decompress(_git("show", f"{commit}:{LARGEST_SWEEP}/runs.csv.gz"))
         Path(out, "runs.csv").write_bytes(runs)
         Path(out, "run.json").write_bytes(_git("show", f"{commit}:{LARGEST_SWEEP}/run.json"))
-        return Timed(_seconds(source, "report", out), pd.read_csv(io.BytesIO(runs)))
+        return Timed(_seconds(source, out, "report"), pd.read_csv(io.BytesIO(runs)))
 
 
 def in_turns(commit: str, job: Callable[[Path], Timed], times: int) -> dict[str, list[Timed]]:
