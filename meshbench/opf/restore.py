@@ -26,11 +26,11 @@ from meshbench.grid.point import OperatingPoint
 from meshbench.grid.verify.check import check, dispatch_cost
 from meshbench.opf.bound import has_no_solution, with_even_costs
 from meshbench.opf.restoration import HOPELESS, LARGE_SHIFT_PCT, Prospect, Restoration
+from meshbench.solvers.backends import ipopt
 from meshbench.solvers.builders.blueprint import Equation, Expression
 from meshbench.solvers.problem.result import SolverResult
 
-# This halves the time of a start that leads nowhere.
-_GIVE_UP_SOON: SolverOptions = {"ipopt.expect_infeasible_problem": "yes"}
+_GIVE_UP_SOON: SolverOptions = {f"ipopt.{key}": each for key, each in ipopt.GIVE_UP_SOON.items()}
 # The objective is flat near zero, and Ipopt would stop early. So distances are in hundredths of the
 # grid's size of power, which is usually MW, and the tolerance is tight.
 _DISTANCE_SCALE = 100

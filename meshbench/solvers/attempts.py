@@ -52,6 +52,8 @@ class Attempts:
         if self._settings.retry and solver in BUILT_IN and not is_final(result):
             self.note(f"retried with safer settings ({result.message})", is_retry=True)
             self._rows, self._safe = self._rows | needed, True
+            if solver == "ipopt" and result.status == Status.INFEASIBLE:
+                self._options = {**ipopt.GIVE_UP_SOON, **self._options}
             result = self._until_all_rows_hold(problem)
             if result.status == Status.ERROR and self._nearly is not None:
                 self.note(f"started again from the first solution ({result.message})", True)

@@ -46,6 +46,9 @@ TUNED_OPTIONS: SolverOptions = {
     "constr_mult_init_max": 0.0,
     "fast_step_computation": "yes",
 }
+# Where there is no solution, this ends in a third of the time. It lost none of the solutions on six
+# grids whose demand was raised to the edge of what they can carry.
+GIVE_UP_SOON: SolverOptions = {"expect_infeasible_problem": "yes"}
 _GAVE_UP = "Ipopt found no solution, though there may be one"
 _STATUSES = {
     "Solve_Succeeded": (Status.SOLVED, ""),
