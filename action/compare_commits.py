@@ -1,6 +1,20 @@
 """Run meshbench on a base commit and on the working folder, and say whether the head is worse.
 
 The exit status is 0 if it is not, 1 if it is, and 2 if the two could not be compared.
+
+Unless --base is given, the base is:
+- for a pull request, the commit that GitHub merged it into, or where its branch left the base one;
+- for a push, the branch before it, or else the commit where the branch left the default one;
+- for a merge queue, its base, and for any other event, the head's parent.
+A push that creates the default branch passes. A force push to it fails if the old commit is gone.
+Commits are fetched as needed, so in a private repository leave `persist-credentials` on.
+
+The base runs in a copy of its commit, with its own version of each file that the flags name. It
+takes the head's cases and scenarios if it lacks them, and runs without a plugin or answers that it
+lacks. Both share a file that git does not track, but such answers, or weights that a plugin reads
+from the repository, fail the job. So does a head that does not run, a format that ends in an error
+on every point, and a change to every point's data. A base that does not run is passed over only
+where the head mends it.
 """
 
 import argparse
@@ -25,7 +39,7 @@ FOLDER_FLAGS = ("--out", "--resume", "--overwrite")
 
 
 def main() -> int:
-    parser = argparse.ArgumentParser(description=__doc__, allow_abbrev=False)
+    parser = argparse.ArgumentParser(description=__doc__, formatter_class=argparse.RawTextHelpFormatter, allow_abbrev=False)
     parser.add_argument("--run", required=True, help="the flags of `meshbench run`, as one text")
     parser.add_argument("--compare", default="", help="further flags of `meshbench compare`")
     parser.add_argument(

@@ -27,6 +27,8 @@ SETS = {
     "PGLib": ["typical", "congested", "small-angle"],
     "Large": ["large"],
 }
+# Other formats run on these, and their errors are of another size, so they have a table apart.
+FEEDERS = {"Linear costs": ["sunny-linear"], "Quadratic costs": ["sunny-quadratic"]}
 
 
 @cache
@@ -81,7 +83,7 @@ def time_ratio(cells: pd.DataFrame, figure: str) -> pd.Series:
 def summary() -> pd.DataFrame:
     """A row for each set of points and each format."""
     found = {}
-    for name, parts in SETS.items():
+    for name, parts in (SETS | FEEDERS).items():
         cells = cells_of(parts)
         figures = [spread(cells, each).add_prefix(f"{each}_") for each in _ERRORS]
         for each in ("cost_error", "regret_plus_shift"):

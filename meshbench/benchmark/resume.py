@@ -1,4 +1,11 @@
-"""`--resume`: in a folder one name means one thing, and a stored run is found by its key."""
+"""`--resume`: in a folder one name means one thing, and a stored run is found by its key.
+
+If a name's meaning changes, the runs that rest on it move to `earlier/`:
+- a grid's data, kind of limit, conventions, solver or options: all on that grid;
+- a file of scenarios: those on its changed rows; the flags of draws: those on the grid's draws;
+- a plugin, its modules or data: those of its formats; a file of answers: those on changed answers;
+- the objective: all; a version of meshbench or of a solver: those that the command makes again.
+"""
 
 import math
 from collections.abc import Sequence

@@ -1,4 +1,11 @@
-"""Give case tables the meaning that they have in MATPOWER."""
+"""Give case tables the meaning that they have in MATPOWER.
+
+- A `RATE_A` of 0, or of 1e10 and more, is no rating.
+- Angle limits apply to the two bus angles, without the shift. A pair of zeros, or ±360, is none.
+- A load scale also multiplies dispatchable loads' limits, and stretches their cost curves.
+- Every type 3 bus keeps its angle. An island without one takes the bus of its largest generator.
+- A DC line takes PF and delivers PF − (LOSS0 + LOSS1·PF). It links no angles.
+"""
 
 import hashlib
 from dataclasses import replace

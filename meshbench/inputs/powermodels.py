@@ -1,4 +1,8 @@
-"""A network of PowerModels.jl, saved as JSON, with the meaning that its `solve_opf` gives it."""
+"""A network of PowerModels.jl, saved as JSON, with the meaning that its `solve_opf` gives it.
+
+A storage stays at its `ps` and `qs`, candidate branches are left out, and a closed switch is a
+branch of 1e-5 p.u. Angle limits count as written, though `parse_file` would narrow them to ±60°.
+"""
 
 import math
 from collections.abc import Iterator

@@ -2,6 +2,11 @@
 
 Each reader fills a `RawAnswer`. `check`, `--answers` and the format `stored` all pass it to
 `convert`, and differ only in what they do about a flaw.
+
+A value is flawed if it is NaN, a voltage that is not above 0, or over a million times the usual
+size. Angles may be measured from any bus, be wrapped at ±180°, or leave out the vector groups.
+Across a very short line, a saved voltage's last digit is worth more than the AC check allows, so a
+point that fails is moved towards balance, but no further than its file's `Rounding` can explain.
 """
 
 import math

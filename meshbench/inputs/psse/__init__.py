@@ -1,4 +1,20 @@
-"""PSS/E RAW files, revisions 30 to 35."""
+"""PSS/E RAW files, revisions 30 to 35.
+
+`fields.py` says of each field whether it is used, has no effect on an OPF, or gives a warning.
+
+- A three-winding transformer is three branches to a new bus, with limits of 0.5 and 1.5 p.u.
+- A shunt that the two ends of a branch do not share acts at the bus, outside the rating.
+- A switch, or a branch without impedance, has its given reactance, or else 1e-5 p.u.
+- A load's constant current is taken at the file's voltage. Its constant admittance is a shunt.
+- A DC line carries its scheduled power or current, less the losses. A converter takes the reactive
+  power of any angle in its range, or as a VSC gives `MINQ` to `MAXQ`, within `SMAX` and `IMAX`.
+- A STATCOM is a generator of reactive power up to `SHMX`, after the file's own generators.
+- Series FACTS devices, multi-terminal DC lines, GNE devices and induction machines are refused if
+  in service, and so are substations whose switches change the grid.
+
+MATPOWER's `psse2mpc` can give another answer. It leaves out magnetising admittances and impedance
+correction tables, and lets a DC line vary by 15%.
+"""
 
 from meshbench.grid.tables import CaseTables
 from meshbench.inputs.assembly import Assembly
