@@ -5,7 +5,7 @@ import re
 from collections.abc import Callable
 
 import pandas as pd
-from figures import FOLDER, SETS, results_of, summary
+from figures import FEEDERS, FOLDER, SETS, results_of, summary
 from matplotlib.lines import Line2D
 
 from meshbench.results.analysis.points import FEASIBLE, INFEASIBLE, UNKNOWN
@@ -22,8 +22,10 @@ from meshbench.results.report.plots.style import (
 PAGE = FOLDER.parents[1] / "docs" / "study.md"
 DISPATCH = ["exact-1", "polar", "dc+exact-1", "elastic+exact-1", "elastic", "approx-3", "soc", "dc"]
 ESTIMATE = ["elastic", "approx-1", "approx-3", "penalized-3", "sdp", "soc", "lpac", "dc-loss", "dc"]
-RESTORED = ["elastic", "approx-3", "penalized-3", "sdp", "soc", "dc-loss", "dc", "merit"]
+RESTORED = ["elastic", "approx-3", "sdp", "soc", "dc-loss", "dc", "merit"]
 BOUND = ["soc", "qc", "sdp"]
+TIMED = ["elastic", "elastic@ipopt", "approx-3", "dc", *BOUND]
+ON_FEEDERS = ["exact-1", "refined", "elastic", "soc", "lindistflow"]
 _LEAST_PCT = 1e-4  # the solvers' precision
 
 
@@ -43,8 +45,8 @@ def _error(name: str) -> Callable[[pd.Series], str]:
     )
 
 
-def _markdown(first: str, rows: dict[str, list[str]]) -> str:
-    lines = [[first, *SETS], ["---"] * (len(SETS) + 1)]
+def _markdown(titles: list[str], rows: dict[str, list[str]]) -> str:
+    lines = [titles, ["---"] * len(titles)]
     lines += [[name, *cells] for name, cells in rows.items()]
     return "".join(f"| {' | '.join(cells)} |\n" for cells in lines)
 
@@ -52,7 +54,7 @@ def _markdown(first: str, rows: dict[str, list[str]]) -> str:
 def _by_format(first: str, formats: list[str], cell: Callable[[pd.Series], str]) -> str:
     rows = dict(summary().iterrows())
     return _markdown(
-        first,
+        [first, *SETS],
         {
             f"`{format}`": [cell(rows[n, format]) if (n, format) in rows else "" for n in SETS]
             for format in formats
@@ -67,25 +69,41 @@ def _points() -> str:
     ]
     names = {FEASIBLE: "Feasible", INFEASIBLE: "Proved infeasible", UNKNOWN: "Unknown"}
     counts = {name: [str((own == each).sum()) for own in classes] for each, name in names.items()}
-    return _markdown("Points", counts)
+    return _markdown(["Points", *SETS], counts)
+
+
+def _time_to_feasible(row: pd.Series) -> str:
+    return _with_misses(number(row.time_to_feasible), row.time_to_feasible_misses)
+
+
+def _on_feeders() -> str:
+    figures = {
+        "cost error [%]": _error("cost_error"),
+        "shift [%]": _error("shift"),
+        "time to feasible": _time_to_feasible,
+    }
+    columns = [(name, figure) for name in FEEDERS for figure in figures]
+    return _markdown(
+        ["On feeders", *(f"{name}: {figure}" for name, figure in columns)],
+        {
+            f"`{format}`": [figures[each](summary().loc[name, format]) for name, each in columns]
+            for format in ON_FEEDERS
+        },
+    )
 
 
 def tables() -> list[str]:
     return [
         _points(),
-        _by_format(
-            "Time to feasible",
-            DISPATCH,
-            lambda row: _with_misses(number(row.time_to_feasible), row.time_to_feasible_misses),
-        ),
+        _by_format("Time to feasible", DISPATCH, _time_to_feasible),
         _by_format(
             "Mean regret + shift [%]", RESTORED, lambda row: number(row.regret_plus_shift_mean)
         ),
-        _by_format("Shift [%]", ["elastic", "approx-3", "soc", "dc", "merit"], _error("shift")),
-        _by_format("Mean cost error [%]", ESTIMATE, lambda row: number(row.cost_error_mean)),
+        _by_format("Shift [%]", ["elastic", "soc", "dc"], _error("shift")),
         _by_format("Cost error [%]", ESTIMATE, _error("cost_error")),
-        _by_format("Time", ["elastic", "approx-3", "dc", *BOUND], lambda row: number(row.time)),
+        _by_format("Time", TIMED, lambda row: number(row.time)),
         _by_format("Gap [%]", BOUND, _error("gap")),
+        _on_feeders(),
     ]
 
 
