@@ -22,7 +22,8 @@ from support import (
 
 import meshbench
 from meshbench.common.settings import LIMITS, Settings
-from meshbench.grid.columns import Branch, Cost
+from meshbench.formats.warm_starts import values_at
+from meshbench.grid.columns import Branch, Bus, Cost, Gen
 from meshbench.solvers.builders.from_pyomo import PyomoModel
 from meshbench.solvers.driver import solve_model
 from meshbench.solvers.problem.certificate import safe_bound
@@ -48,6 +49,38 @@ def test_no_bound_is_above_a_verified_cost_however_early_the_solver_stops(seed):
         assert (
             meshbench.solve(network, format, limit=limit, solver_options=early).lower_bound <= exact
         )
+
+
+def test_a_switch_without_resistance_does_not_loosen_the_bound():
+    """Its impedance alone would allow a million times the current that its buses can take."""
+    relaxed = solved(load("case141"), "soc")
+    assert relaxed.lower_bound == pytest.approx(251.5464, rel=1e-5)  # MATPOWER's optimum
+
+
+@pytest.mark.parametrize("seed", range(24))
+def test_the_ranges_that_proofs_rest_on_hold_every_ac_solution(seed):
+    """One thing at the end of a line takes all its power, so that its range is nearly reached."""
+    random, tables = np.random.default_rng(seed), load("case9").tables
+    bus, gen, branch = tables.bus[:2].copy(), tables.gen[:2].copy(), tables.branch[:1].copy()
+    tap, backwards, taker = random.choice([0.5, 2]), seed % 2, seed // 2 % 4
+    voltages = np.array([1, tap] if backwards else [1, 1 / tap])
+    bus[:, [Bus.VMAX, Bus.VMIN]] = voltages[:, None] * [1.01, 0.99]
+    branch[0, :6] = *([2, 1] if backwards else [1, 2]), 0, 1e-3, 0, 0
+    branch[0, Branch.TAP], power = tap, random.uniform(10, 50)
+    gen[:, [Gen.PMIN, Gen.PMAX, Gen.QMIN, Gen.QMAX]] = [[-900, 900, -900, 900], [0, 0, 0, 0]]
+    if taker == 0:
+        bus[1, [Bus.PD, Bus.QD]] = power, -power
+    elif taker == 1:
+        bus[1, [Bus.GS, Bus.BS]] = power, power
+    elif taker == 2:
+        gen[1, [Gen.PMIN, Gen.PMAX, Gen.QMIN, Gen.QMAX]] = -power, -power, power, power
+    else:
+        branch[0, Branch.BR_B] = power / 100
+    changed = {"bus": bus, "gen": gen, "branch": branch, "gencost": tables.gencost[:2]}
+    network = edited(load("case9"), **changed, branch_g=np.zeros(1))
+    values = values_at(solved(network).point, network)
+    ((_, most),) = meshbench.build_model(network, "soc").known_ranges["p"].values()
+    assert 0.9 * most < np.hypot(values["p"], values["q"]).item() <= most
 
 
 def test_a_bound_holds_for_any_duals_and_is_tight_for_the_right_ones():

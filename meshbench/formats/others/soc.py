@@ -26,6 +26,8 @@ from meshbench.grid.point import LimitPrices, OperatingPoint
 from meshbench.solvers.builders.blueprint import Expression, Relation
 
 _RELAXED = Recipe(("2b", "2c", "2d", "2h", "1o", "3k"), convex=True, is_relaxation=True)
+_SWITCHES_IN_A_ROW = 3
+_ROUNDING = 1e-12  # of a sum from which its largest part is taken again
 
 
 def build(network: Network, settings: Settings) -> Skeleton:
@@ -97,10 +99,31 @@ def _known_ranges(network: Network, limit: str) -> dict[str, tuple[np.ndarray, n
         spare -= np.nansum(np.minimum(buses.shunt_g, 0) * buses.v_max**2)
         if is_passive and spare > 0:
             current = np.fmin(current, np.sqrt(spare / branches.r))
+        current = _by_kirchhoff(network, current)
         losses = (np.where(z == 0, 0, z * current**2) for z in (branches.r, branches.x))
         po, qo = ((np.minimum(loss, 0), np.maximum(loss, 0)) for loss in losses)
     flow = -vs * current, vs * current
     return {"p": flow, "q": flow, "po": po, "qo": qo}
+
+
+def _by_kirchhoff(network: Network, current: np.ndarray) -> np.ndarray:
+    """No branch carries more than all else at one of its buses. Nothing else limits a switch."""
+    buses, branches, units = network.buses, network.branches, network.generators
+    p, q = np.maximum(-units.p_min, units.p_max), np.maximum(-units.q_min, units.q_max)
+    power = np.bincount(units.bus, np.hypot(p, q), len(buses))
+    at_bus = (power + np.hypot(buses.demand_p, buses.demand_q)) / buses.v_min
+    at_bus += np.hypot(buses.shunt_g, buses.shunt_b) * buses.v_max
+    # A row for each end. Behind the transformer, the voltage and the current are in its ratio.
+    bus = np.array([branches.from_bus, branches.to_bus])
+    ratio = np.array([branches.tap, np.ones(len(branches))])
+    charging = np.hypot(branches.g, branches.b) * buses.v_max[bus] / ratio
+    for _ in range(_SWITCHES_IN_A_ROW):
+        total = at_bus + np.bincount(
+            bus.ravel(), ((current + charging) / ratio).ravel(), len(buses)
+        )
+        others = total[bus] * ratio * (1 + _ROUNDING) - current
+        current = np.fmin(current, np.fmin(*others))
+    return current
 
 
 def read(solved: Readout) -> OperatingPoint:
