@@ -39,7 +39,9 @@ FOLDER_FLAGS = ("--out", "--resume", "--overwrite")
 
 
 def main() -> int:
-    parser = argparse.ArgumentParser(description=__doc__, formatter_class=argparse.RawTextHelpFormatter, allow_abbrev=False)
+    parser = argparse.ArgumentParser(
+        description=__doc__, formatter_class=argparse.RawTextHelpFormatter, allow_abbrev=False
+    )
     parser.add_argument("--run", required=True, help="the flags of `meshbench run`, as one text")
     parser.add_argument("--compare", default="", help="further flags of `meshbench compare`")
     parser.add_argument(

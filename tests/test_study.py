@@ -135,7 +135,7 @@ def method():
         f"have {timeout()} each",
         f"are {draws} [draws",
         f"the paper's {paper.base_case.nunique()} cases",
-        f"from {len({each.manifest['settings']['seed'] for each in sweeps})} seeds",
+        f"among {len({each.manifest['settings']['seed'] for each in sweeps})} seeds",
         f"{rated.base_case.nunique()} PGLib grids of {rated.buses.min():.0f} to "
         f"{rated.buses.max():.0f} buses",
         f"at {100 * low:g} to {100 * high:g}% of their demand",
@@ -165,7 +165,7 @@ def dispatch():
     return [
         f"a miss counts as {miss:g}%",
         f"all {len(others)} inexact formats in {len(DRAWS) - 1} of the {len(DRAWS)} sweeps of "
-        f"draws, and than {fewer} in the other",
+        f"draws. In the other sweep it beats {fewer} of them",
         f"{number(ratio)} times the time of `exact-1` on {one[0]} and {number(its_ratio)} times on "
         f"{other[0]}, for a regret of {number(regret[one[0]])}% and {number(regret[other[0]])}%",
         f"faster than `exact-1` in {polar_wins} of the {len(DRAWS)} sweeps",
@@ -186,7 +186,10 @@ def estimate():
     hopeless = cells[cells.point_class == "proved infeasible"]
     answered = hopeless[hopeless.solved]
     own = answered[answered.label == "elastic"]
+    assert own.message.str.contains("slack").all()
+    regrets = cells[cells.label == "elastic"].nlargest(1, "regret").iloc[0]
     worst = cells[cells.label == "dc"].nlargest(1, "cost_error").iloc[0]
+    assert regrets.case == worst.case
     return [
         f"takes {span(100 * of_format('elastic').time)}% of the time",
         f"takes {span(of_format('elastic@ipopt').time)} times as long",
@@ -195,8 +198,8 @@ def estimate():
         f"{far_off.isin(SETS['Congested draws']).sum()} are congested draws",
         f"{len(own)} of the {(hopeless.label == 'elastic').sum()} that are proved infeasible",
         f"`approx-3` answers {(answered.label == 'approx-3').sum()}.",
-        f"its slack on {own.message.str.contains('slack').sum()}.",
         f"{short(worst.case)}, whose optimum is only {number(worst.exact_cost)} $/h",
+        f"a regret of {regrets.regret:,.0f}%",
     ]
 
 
@@ -235,7 +238,7 @@ def feeders():
         f"{runs.base_case.nunique()} of MATPOWER's feeders, of {runs.buses.min():.0f} to "
         f"{runs.buses.max():.0f} buses",
         f"{runs.scenario.nunique()} hours of",
-        "their costs to 0.01%",
+        "the same error, to 0.01 percentage points",
         f"over 1% off in {(error.soc > 1).sum()} of the {len(error)} hours",
         f"no restoring in {is_feasible.sum()} hours",
     ]

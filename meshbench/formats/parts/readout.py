@@ -99,7 +99,7 @@ def burnt_power(network: Network, excess_loss: np.ndarray) -> list[str]:
         network,
         excess_loss,
         "its branches burn {total} beyond their losses, most in branch {row}; if wasting power "
-        "pays there, as at a negative price, its cost may be far too low",
+        "pays there, as at a negative price or a voltage limit, its cost may be far too low",
     )
 
 

@@ -22,7 +22,7 @@ from meshbench.results.analysis.estimates import FALSE_CLAIM_RATE, Design, mean_
 
 FAILURE_FACTOR = 10
 NARROW = 0.1  # the width of an interval of log ratios, so about ±5%
-_STRAY = 0.3  # how far a run's log time counts from the expected, unless the grid is noisier
+_STRAY = 0.3  # how far a run's log time counts from the expected, unless the point is noisier
 
 _WIDEST_REACH = math.log(1000)  # an interval beyond this factor says nothing
 # A first round takes the formats in a fixed order, whose effect must not pass for speed.
@@ -80,7 +80,7 @@ class Speeds:
         self._ratios: dict[tuple[str, str, str, str], Ratio] = {}
         keys = runs[["case", "repetition", "sitting", "cpu"]].fillna(0)
         round_of = keys.groupby(list(keys)).ngroup().to_numpy()
-        of_a_round = ["base_case", "level", "scenario", "sample", "repetition"]
+        of_a_round = ["case", "base_case", "level", "scenario", "sample", "repetition"]
         rounds = runs.groupby(round_of)[of_a_round].first()
         is_scenario = rounds.scenario != ""
         row_order = rounds.repetition.astype(str).mask(is_scenario, "")
@@ -90,11 +90,12 @@ class Speeds:
         places = pd.Index(labels).get_indexer(runs.label), round_of
         has_a_cause = np.zeros((len(labels), len(rounds)), dtype=bool)
         has_a_cause[places] = ~runs.solved | (runs.retries > 0)
+        point_of = pd.factorize(rounds.case)[0]
         self._logs, self._typical = {}, {}  # by clock, and then by label
         for clock in (WHOLE, SOLVER) if BY_ROW in self._built.values() else (WHOLE,):
             logs = np.full(has_a_cause.shape, np.nan)
             logs[places] = np.log(charged_times(runs, clock).clip(lower=1e-6))
-            typical = np.where(has_a_cause, logs, _without_strays(logs, self._design.stratum_of))
+            typical = np.where(has_a_cause, logs, _without_strays(logs, point_of))
             self._logs[clock] = dict(zip(labels, logs, strict=True))
             self._typical[clock] = dict(zip(labels, typical, strict=True))
 
@@ -203,15 +204,15 @@ def _allowed_width(ratio: Ratio) -> float:
     return max(NARROW, abs(math.log(ratio.estimate)) / 2)
 
 
-def _without_strays(logs: np.ndarray, stratum_of: np.ndarray) -> np.ndarray:
+def _without_strays(logs: np.ndarray, point_of: np.ndarray) -> np.ndarray:
     """Each log time is held near what its format and its round lead one to expect.
 
-    Otherwise one run that the machine has stalled would outweigh dozens of others.
+    Otherwise one run that the machine has stalled would outweigh dozens of others. Only the same
+    point's repetitions say what to expect, as another scenario may truly be far harder.
     """
     cleaned = logs.copy()
-    strata, sizes = np.unique(stratum_of, return_counts=True)
-    for stratum in strata[sizes >= 3]:
-        own = logs[:, stratum_of == stratum]
+    for point in np.flatnonzero(np.bincount(point_of) >= 3):
+        own = logs[:, point_of == point]
         with warnings.catch_warnings():
             warnings.simplefilter("ignore", RuntimeWarning)  # a format may have no time here
             of_round = np.nanmedian(own - np.nanmedian(own, axis=1, keepdims=True), axis=0)
@@ -219,7 +220,7 @@ def _without_strays(logs: np.ndarray, stratum_of: np.ndarray) -> np.ndarray:
             # For normal noise, 1.48 median distances are one standard deviation.
             deviation = 1.48 * np.nanmedian(abs(own - expected))
         most = np.fmax(_STRAY, 3 * deviation)
-        cleaned[:, stratum_of == stratum] = np.clip(own, expected - most, expected + most)
+        cleaned[:, point_of == point] = np.clip(own, expected - most, expected + most)
     return cleaned
 
 

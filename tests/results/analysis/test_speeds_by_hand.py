@@ -160,6 +160,16 @@ def test_a_stray_run_counts_only_a_little_unless_it_has_a_cause():
     assert typical_log([1, 1, 1, 1, 1], status="error", timeout_s=math.exp(6)) == 2
 
 
+def test_a_scenario_that_is_hard_for_one_format_is_no_stray():
+    """As noon is on a sunny feeder, for a format that needs one solve at night."""
+    rows = [
+        on("a", hour, format, total_s=math.exp(own), repetition=1)
+        for hour, log in enumerate([0, 0, 0, 2, 3])
+        for format, own in (("refined", log), ("soc", 0), ("dc", 0))
+    ]
+    assert math.log(speeds_of(rows).typical_time("refined")) == pytest.approx(1)
+
+
 def test_a_round_that_is_slow_for_all_formats_is_no_stray():
     slow = np.array([0, 0, 0, 0, 5])
     speeds = speeds_of(rounds("a", {"dc": 1 + slow, "soc": slow, "qc": 3 + slow}))

@@ -36,6 +36,11 @@ def test_each_need_gets_its_format(tmp_path):
     )
 
 
+def test_an_estimate_that_is_far_off_points_to_the_exact_format(tmp_path):
+    rows = [run("a", "exact-1", 2.0), run("a", "lindistflow", objective=92.0, **INEXACT)]
+    assert advice(stored(tmp_path, rows))[1].endswith("too far off, take the cost from exact-1.")
+
+
 def test_an_expensive_dispatch_is_not_advised_where_no_exact_format_was_run(tmp_path):
     costly = run("a", "costly", objective=130.0, kind="exact", family="own-exact", convex=0)
     assert advice(stored(tmp_path, [costly, run("a", "pypower")]))[0].endswith("use pypower.")

@@ -211,7 +211,7 @@ def ranking_table(results: Results) -> Table:
         "another only if it solves more of them or is shown to be faster.",
         "Time is the typical time: the geometric mean on each grid, and then over the grids. A "
         f"failure counts as {FAILURE_FACTOR} times the point's slowest success, or the timeout if "
-        "that is longer.",
+        "that is longer. A run far from its point's other repetitions counts as nearer to them.",
         f"Ratios are to {ranking.is_fastest.idxmax()}, on the same points and row orders, and all "
         f"intervals hold together with {1 - FALSE_CLAIM_RATE:.0%} confidence.",
         f"Cost error is the mean magnitude over {words.common_points(results, COST_ERROR)}. "

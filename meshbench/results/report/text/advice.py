@@ -13,6 +13,8 @@ from meshbench.results.analysis.results import Results, remembered
 from meshbench.results.report.text.families import short_names
 from meshbench.results.report.text.notes import points_noun, shared_points
 
+_FAR_OFF_PCT = 1.0
+
 
 def what_was_compared(results: Results) -> str:
     cases, count = results.by_grid.cases, len(results.labels)
@@ -73,6 +75,8 @@ def _estimate(results: Results, feasible: list[str]) -> str:
             text += f" But {quickest} gives the exact value, and is faster."
         elif all(results.speeds.ratio(label, quickest).estimate >= 1 for label in best):
             text += f" It saved no time over {quickest} in these runs."
+        elif worst > _FAR_OFF_PCT:
+            text += f" If that is too far off, take the {results.units.noun} from {quickest}."
     return text
 
 
@@ -106,7 +110,8 @@ def _how_far_below(results: Results, gaps: pd.Series) -> str:
     average = " on average" if cells.case.nunique() > 1 else ""
     if count := own.case[gap_pct(own.exact_cost, own.lower_bound) > accuracy.MISS_PCT].nunique():
         average += _counted_as_misses(count, "is further off")
-    return f": its bound is below the optimum by {short_gap(gaps.max())}%{average}."
+    whose = "its" if len(gaps) == 1 else "their"
+    return f": {whose} bound is below the optimum by {short_gap(gaps.max())}%{average}."
 
 
 def _any_of(labels: list[str]) -> str:
