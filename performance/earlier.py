@@ -11,6 +11,7 @@ import time
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from functools import partial
+from itertools import cycle, islice, permutations
 from pathlib import Path
 from typing import NamedTuple
 
@@ -78,7 +79,8 @@ def in_turns(commit: str, job: Callable[[Path], Timed], times: int) -> dict[str,
     with sources(commit) as versions:
         for source in versions.values():
             run("--case case9 --format exact-1,elastic,soc,dc --scenarios 2", source)
-        rounds = [{name: job(source) for name, source in versions.items()} for _ in range(times)]
+        orders = islice(cycle(permutations(versions)), times)  # so that neither is always first
+        rounds = [{name: job(versions[name]) for name in order} for order in orders]
     return {name: [each[name] for each in rounds] for name in versions}
 
 
@@ -93,7 +95,7 @@ def _medians(commit: str, arguments: str, times: int) -> dict[str, pd.DataFrame]
 
 
 def solves(commit: str, large: list[str]) -> Table:
-    small = _medians(commit, "--suite paper --repeat 10", 3)
+    small = _medians(commit, "--suite paper --repeat 3", 8)
     rows = []
     for each in (("exact-1", "case9"), ("approx-3", "case118")):
         shares = [version.share[each] for version in small.values()]
@@ -103,7 +105,7 @@ def solves(commit: str, large: list[str]) -> Table:
         rows.append(_row(f"{name} on the nine cases, geometric mean [s]", times, ".4f"))
     changes = [small[NOW].objective / small[commit].objective - 1]
     for case in large:
-        versions = _medians(commit, f"--case {case}", 3)
+        versions = _medians(commit, f"--case {case}", 8)
         changes.append(versions[NOW].objective / versions[commit].objective - 1)
         for key in versions[NOW].index:
             for figure, unit, style in (("total_s", "s", ".2f"), ("peak_memory_mb", "MiB", ".0f")):

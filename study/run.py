@@ -51,7 +51,9 @@ PARTS = {
 
 def run(part: str) -> None:
     """That some runs fail is one of the results. So only a missing verdict is an error."""
-    with tempfile.TemporaryDirectory() as temporary:
+    FOLDER.mkdir(parents=True, exist_ok=True)
+    # Beside the kept folder, so that the relative paths in `run.json` hold there too.
+    with tempfile.TemporaryDirectory(dir=FOLDER) as temporary:
         out, kept = Path(temporary), FOLDER / part
         for own in PARTS[part]:
             (out / "verdict.json").unlink(missing_ok=True)

@@ -103,7 +103,8 @@ def test_every_figure_in_the_readme():
     )
     assert elastic.cost_error_misses.sum() == 0
     others = summary().loc[list(SETS)].drop(["exact-1", "polar"], level="format")
-    assert (others.time_to_feasible > 1).all()
+    assert others.time_to_feasible["Large", "dc"] == pytest.approx(1, abs=0.05)
+    assert (others.time_to_feasible.drop(("Large", "dc")) > 1).all()
     assert (soc.time < sdp.time).all()
     assert (soc.gap_median > sdp.gap_median).all()
 
@@ -156,7 +157,7 @@ def dispatch():
     (fewer,) = (count for count in beaten if count < len(others))
     times = by_point("time_to_feasible", [*DRAWS, "large"])[list(others)]
     by_grid = np.exp(np.log(times).groupby("base_case").mean()).rename(index=short).stack()
-    (one, ratio), (other, its_ratio) = by_grid[by_grid < 1].items()
+    (one, ratio), (other, its_ratio) = by_grid[by_grid < 0.98].items()
     assert one[1] == other[1] == "dc"
     regret, error = on_large("regret").dc, by_point("cost_error")
     assert np.allclose(error.polar, error["exact-1"], rtol=0, atol=1e-4)
@@ -168,6 +169,7 @@ def dispatch():
         f"draws. In the other sweep it beats {fewer} of them",
         f"{number(ratio)} times the time of `exact-1` on {one[0]} and {number(its_ratio)} times on "
         f"{other[0]}, for a regret of {number(regret[one[0]])}% and {number(regret[other[0]])}%",
+        "led by over 2%",
         f"faster than `exact-1` in {polar_wins} of the {len(DRAWS)} sweeps",
     ]
 
@@ -210,8 +212,7 @@ def bound():
     one, other = sdp.index[sdp.status == "solved"]
     (refused,) = sdp.index[sdp.status == "error"]
     assert seconds.soc[[one, other]].max() < 1
-    assert np.isfinite(gap.qc).all()
-    gain = (gap.soc - gap.qc).sort_values()
+    (too_large,) = results_of("large").runs.query("label == 'qc' and status == 'timeout'").case
     return [
         f"over 1% on {(small.sdp > 1).sum()} of {len(small)} points for `sdp`, and on "
         f"{(small.soc > 1).sum()} for `soc`",
@@ -219,9 +220,8 @@ def bound():
         f"`soc` left {number(gap.soc[one])}% and {number(gap.soc[other])}% in under 1 s",
         f"its {timeout()} on {' and '.join(sdp.index[sdp.status == 'timeout'])}",
         f"need {re.search(r'about (.*? GiB)', sdp.message[refused])[1]} for {refused}",
-        f"in at most {seconds.qc.max():.0f} s",
-        f"{number(gain.iloc[-1])} percentage points over `soc` on {gain.index[-1]}, and at most "
-        f"{number(gain.iloc[-2])} on the others",
+        f"`qc` ran out of time on {short(too_large)}",
+        f"at most {number((gap.soc - gap.qc).max())} percentage points over `soc`",
     ]
 
 
