@@ -168,7 +168,9 @@ class Run:
         "Shift: the generation that moves to reach AC feasibility, as a share of demand",
         "%", LOWER, 1e-3, fixed(3), "Shift", in_summary=True, step=RESTORING,
     )  # fmt: skip
-    restored_status: str = _column(FIGURE, "How restoring ended; empty if it was not wanted")
+    restored_status: str = _column(
+        FIGURE, "How restoring ended; empty without a dispatch, or with --no-restore"
+    )
     restored_message: str = _column(FIGURE, "Why restoring failed")
     proved_infeasible: int | None = _column(FIGURE, "1 if it proves there is no solution", None)
     outages: str = _column(FACT, "What the scenario takes out")

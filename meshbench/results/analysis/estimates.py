@@ -48,13 +48,13 @@ class Design:
 
     def __init__(self, observations: pd.DataFrame) -> None:
         """Each row is an observation, with the columns `base_case`, `level` and `sample`."""
-        self.stratum_of, levels = pd.factorize(observations.level)
+        stratum_of, levels = pd.factorize(observations.level)
         self._grid = np.zeros(len(levels), dtype=int)
-        self._grid[self.stratum_of] = pd.factorize(observations.base_case)[0]
+        self._grid[stratum_of] = pd.factorize(observations.base_case)[0]
 
         # The observations of one stratum in one sample, such as a draw's repetitions, are a cell.
         sample_of, samples = pd.factorize(observations["sample"])
-        cells, self._cell_of = np.unique([self.stratum_of, sample_of], axis=1, return_inverse=True)
+        cells, self._cell_of = np.unique([stratum_of, sample_of], axis=1, return_inverse=True)
         self._stratum, self._sample = cells
         # The blocks are the components of a graph that joins each stratum to its samples.
         nodes = len(levels) + len(samples)
